@@ -1,0 +1,1 @@
+"""Pick one voice out of a noisy room with a microphone array."""

@@ -1,0 +1,68 @@
+"""Directions. x points ahead, y left and z up; a direction points from the array towards the source."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hearbeam.errors import InputError
+
+
+class Direction(NamedTuple):
+    """Azimuth runs anticlockwise from straight ahead (90 is left); elevation is up from the horizontal plane."""
+
+    azimuth_deg: float
+    elevation_deg: float = 0.0
+
+    def __str__(self) -> str:
+        return f"{self.azimuth_deg:g}" + (f",{self.elevation_deg:g}" if self.elevation_deg else "")
+
+
+def parse_direction(value: Any) -> Direction:
+    """A direction from an azimuth, a pair, a table or text such as "-70,10", with its azimuth in (−180, 180]."""
+    try:
+        azimuth, elevation = Direction(**value) if isinstance(value, Mapping) else Direction(*_parts(value))
+        azimuth, elevation = _degrees(azimuth), _degrees(elevation)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{value!r:.60} is not a direction. Give an azimuth in degrees, or azimuth,elevation, such as -70,10."
+        ) from None
+    if abs(elevation) > 90:
+        raise InputError(f"An elevation lies between -90 and 90 degrees, not {elevation:g}. The azimuth comes first.")
+    return Direction(azimuth if -180 < azimuth <= 180 else 180 - (180 - azimuth) % 360, elevation)
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [part.strip().removesuffix("deg").rstrip("°º ") for part in value.replace("−", "-").split(",")]
+    return [value] if isinstance(value, numbers.Real) else list(value)
+
+
+def _degrees(value: Any) -> float:
+    if isinstance(value, bool) or not math.isfinite(degrees := float(value)):
+        raise ValueError(value)
+    return degrees
+
+
+def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> NDArray[np.float64]:
+    """Unit vectors, shaped (..., 3), for angles that broadcast together."""
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], -1)
+
+
+def direction_of(vector: ArrayLike) -> Direction:
+    x, y, z = np.asarray(vector, float)
+    return Direction(math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y))))
+
+
+def angle_between_deg(first: Direction, second: Direction) -> float:
+    return math.degrees(math.acos(np.clip(unit_vectors(*first) @ unit_vectors(*second), -1, 1)))
+
+
+def even_sphere(count: int) -> NDArray[np.float64]:
+    """Unit vectors that cover the sphere evenly: a Fibonacci lattice."""
+    steps = np.arange(count) + 0.5
+    return unit_vectors(steps * 180 * (3 - math.sqrt(5)), np.degrees(np.arcsin(1 - 2 * steps / count)))

@@ -1,0 +1,1 @@
+"""Files and devices in and out."""

@@ -1,0 +1,56 @@
+"""The command line: parse, call, print."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from hearbeam.cli import commands
+from hearbeam.errors import HearbeamWarning, InputError
+
+
+class _Commands(click.Group):
+    """Imports a command only when it is asked for, and turns a user's mistake into one line and exit status 2."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"{commands.__name__}.{name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from hearbeam.kernels.compiler import when_compiling
+
+        try:
+            with warnings.catch_warnings(), when_compiling(_announce_compilation):
+                warnings.simplefilter("default", HearbeamWarning)
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(130)
+
+
+def _announce_compilation() -> None:
+    print("Compiling kernels for this computer. This happens once, and takes up to a minute.", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+@click.group(cls=_Commands, name="hearbeam", context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hearbeam")
+def main() -> None:
+    """Pick one voice out of a noisy room with a microphone array.
+
+    Angles are in degrees: 0 is straight ahead, 90 is left, and elevation is up. Start with `hearbeam demo`.
+    """

@@ -1,0 +1,1 @@
+"""The stream: filter bank, trackers, weight updates and post-filter."""

@@ -1,0 +1,19 @@
+"""Minimum variance, distortionless response: Capon's weights on the tracked noise and the learnt target."""
+
+import numpy as np
+
+from hearbeam.engine.aim import Aim
+from hearbeam.engine.methods.interface import Statistics
+from hearbeam.kernels.layout import Vector
+from hearbeam.kernels.linalg import minimum_variance
+
+
+class MVDR:
+    def __init__(self, aim: Aim) -> None:
+        self._scratch = np.zeros((2, len(aim.frequencies_hz)), np.float32)
+
+    def steer(self, aim: Aim) -> None:
+        """The statistics say all that this method needs."""
+
+    def solve(self, statistics: Statistics, weights: Vector) -> None:
+        minimum_variance(statistics.noise_factor, statistics.steering, self._scratch, weights)

@@ -1,0 +1,84 @@
+"""Everything that can be set on the engine. Python keywords, settings files and flags share these names."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, field_validator, model_validator
+
+from hearbeam.arrays.directions import Direction, parse_direction
+from hearbeam.documents import Table
+from hearbeam.engine.methods import METHODS
+from hearbeam.errors import InputError, suggest
+
+MAX_INTERFERERS = 64
+
+
+class Interferer(Table):
+    """A direction to keep down. Where not all can be, a higher priority is kept lower."""
+
+    azimuth_deg: float
+    elevation_deg: float = 0.0
+    priority: float = Field(default=1.0, ge=0.01, le=100)
+
+    @property
+    def direction(self) -> Direction:
+        return parse_direction((self.azimuth_deg, self.elevation_deg))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_direction(cls, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            return parse_direction(value)._asdict()
+        if "azimuth_deg" in value:
+            return {**value, **parse_direction((value["azimuth_deg"], value.get("elevation_deg", 0)))._asdict()}
+        return value
+
+
+class PICMVSettings(Table):
+    """The parameters of problem (13) in Pu et al."""
+
+    target_tolerance: float = Field(default=0.1, gt=0, lt=1)
+    """c: how far the gain towards the target may stray from 1."""
+    mismatch: float = Field(default=0.003, ge=0, le=10)
+    """δ: the length of the error in a steering vector that the constraints withstand."""
+    interference_weight: float = Field(default=0.001, ge=0, le=1000)
+    """μ, relative to the trace of the noise covariance: how much named interferers count against the noise."""
+    target_offsets_deg: tuple[float, ...] = Field(default=(0.0,), min_length=1, max_length=32)
+    """Θ: azimuths to protect, relative to the target's."""
+    interferer_offsets_deg: tuple[float, ...] = Field(default=(0.0,), min_length=1, max_length=32)
+    """Φ: azimuths to keep down, relative to each interferer's."""
+
+
+def _parse_target(value: Any) -> Direction | Literal["auto"]:
+    return "auto" if isinstance(value, str) and value.strip().lower() == "auto" else parse_direction(value)
+
+
+class Settings(Table):
+    target: Annotated[Direction | Literal["auto"], PlainValidator(_parse_target)]
+    method: str = "picmv"
+    interferers: tuple[Interferer, ...] = Field(default=(), max_length=MAX_INTERFERERS)
+    latency_ms: float = Field(default=5.0, ge=2, le=128)
+    post_filter_db: float = Field(default=8.0, ge=0, le=60)
+    """The most that the post-filter attenuates; 0 turns it off."""
+    direction_tolerance_deg: float = Field(default=5.0, ge=0, le=45)
+    gain_tolerance_db: float = Field(default=1.0, ge=0, le=6)
+    """How far the aim and each microphone's gain may be off, for the methods that model their uncertainty."""
+    follow: bool = False
+    """Keep the beam on the target as they move."""
+    auto_interferers: bool = False
+    """Treat the other talkers that the tracker finds as interferers."""
+    binaural: bool = False
+    ambience: float = Field(default=0.0, ge=0, le=1)
+    """The share of unprocessed sound in the output. At 1 the engine is bypassed."""
+    picmv: PICMVSettings = PICMVSettings()
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, name: str) -> str:
+        if name not in METHODS:
+            raise InputError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
+        return name
+
+    def changed(self, **changes: Any) -> Self:
+        """A validated copy with some values replaced."""
+        return self.parse(dict(self) | changes)

@@ -1,0 +1,65 @@
+"""The memory layout that lets the compiler work on eight frequency bins at once.
+
+Bins lie on the last axis, with real and imaginary parts apart on the axis before it:
+
+    Reals   (bins,)
+    Row     (2, bins)           one complex number per bin
+    Vector  (n, 2, bins)
+    Matrix  (n, n, 2, bins)
+
+Every innermost loop runs over bins and moves complex scalars with `get` and `put`. Kernels work in the precision of
+their arrays, so a bare float literal, which is float64, halves the speed of a float32 loop.
+"""
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from hearbeam.kernels.compiler import kernel
+
+Reals = NDArray[np.floating]
+Row = NDArray[np.floating]
+Vector = NDArray[np.floating]
+Matrix = NDArray[np.floating]
+
+
+def split(values: NDArray[np.number], dtype: DTypeLike = np.float32) -> NDArray[np.floating]:
+    """From NumPy's layout, complex (bins, ...), to the kernels', real (..., 2, bins)."""
+    moved = np.moveaxis(values, 0, -1)
+    return np.ascontiguousarray(np.stack([moved.real, moved.imag], axis=-2), dtype)
+
+
+def join(values: NDArray[np.floating]) -> NDArray[np.complexfloating]:
+    """The inverse of `split`."""
+    return np.moveaxis(values[..., 0, :] + 1j * values[..., 1, :], -1, 0)
+
+
+@kernel
+def get(row: Row, f: int) -> complex:
+    return complex(row[0, f], row[1, f])
+
+
+@kernel
+def put(row: Row, f: int, value: complex) -> None:
+    row[0, f] = value.real
+    row[1, f] = value.imag
+
+
+@kernel
+def power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def fill(values: NDArray[np.floating], value: float) -> None:
+    """`values[:] = value` for a contiguous array."""
+    flat = values.flat
+    for i in range(values.size):
+        flat[i] = value
+
+
+@kernel
+def copy(source: NDArray[np.floating], out: NDArray[np.floating]) -> None:
+    """`out[:] = source` for contiguous arrays, without the temporary that numba would allocate."""
+    flat_source, flat_out = source.flat, out.flat
+    for i in range(out.size):
+        flat_out[i] = flat_source[i]

@@ -1,0 +1,141 @@
+"""Small complex linear algebra on every bin at once. Results go to the last argument."""
+
+import numpy as np
+
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put
+
+TINY = np.float32(1e-20)
+
+
+@kernel
+def add_product(a: Row, b: Row, out: Row) -> None:
+    """out += a·b"""
+    for f in range(out.shape[-1]):
+        put(out, f, get(out, f) + get(a, f) * get(b, f))
+
+
+@kernel
+def subtract_product(a: Row, b: Row, out: Row) -> None:
+    """out −= a·b"""
+    for f in range(out.shape[-1]):
+        put(out, f, get(out, f) - get(a, f) * get(b, f))
+
+
+@kernel
+def add_conjugate_product(a: Row, b: Row, out: Row) -> None:
+    """out += conj(a)·b"""
+    for f in range(out.shape[-1]):
+        put(out, f, get(out, f) + get(a, f).conjugate() * get(b, f))
+
+
+@kernel
+def subtract_conjugate_product(a: Row, b: Row, out: Row) -> None:
+    """out −= conj(a)·b"""
+    for f in range(out.shape[-1]):
+        put(out, f, get(out, f) - get(a, f).conjugate() * get(b, f))
+
+
+@kernel
+def scale(factor: Reals, row: Row) -> None:
+    """row *= factor"""
+    for f in range(row.shape[-1]):
+        row[0, f] *= factor[f]
+        row[1, f] *= factor[f]
+
+
+@kernel
+def inner(w: Vector, x: Vector, out: Row) -> None:
+    """out = wᴴx. This is the beamformer's output, and the one place that defines its conjugation."""
+    fill(out, 0)
+    for i in range(len(w)):
+        add_conjugate_product(w[i], x[i], out)
+
+
+@kernel
+def squared_norm(x: Vector, out: Reals) -> None:
+    fill(out, 0)
+    for i in range(len(x)):
+        row = x[i]
+        for f in range(len(out)):
+            out[f] += power(get(row, f))
+
+
+@kernel
+def multiply(matrix: Matrix, x: Vector, out: Vector) -> None:
+    fill(out, 0)
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            add_product(matrix[i, j], x[j], out[i])
+
+
+@kernel
+def cholesky(matrix: Matrix, factor: Matrix) -> None:
+    """The lower-triangular L with LLᴴ = matrix, from the matrix's lower triangle.
+
+    The imaginary parts of the factor's diagonal hold 1/Lᵢᵢ, so that substitution never divides.
+    """
+    for j in range(len(matrix)):
+        for i in range(j, len(matrix)):
+            entry, pivot = factor[i, j], factor[j, j]
+            copy(matrix[i, j], entry)
+            for k in range(j):
+                subtract_conjugate_product(factor[j, k], factor[i, k], entry)
+            if i == j:
+                _take_root(pivot)
+            else:
+                scale(pivot[1], entry)
+
+
+@kernel
+def _take_root(pivot: Row) -> None:
+    for f in range(pivot.shape[-1]):
+        root = np.sqrt(max(pivot[0, f], TINY))
+        pivot[0, f] = root
+        pivot[1, f] = np.float32(1) / root
+
+
+@kernel
+def forward_substitute(factor: Matrix, x: Vector) -> None:
+    """x ← L⁻¹x"""
+    for i in range(len(x)):
+        for k in range(i):
+            subtract_product(factor[i, k], x[k], x[i])
+        scale(factor[i, i, 1], x[i])
+
+
+@kernel
+def back_substitute(factor: Matrix, x: Vector) -> None:
+    """x ← L⁻ᴴx"""
+    for i in range(len(x) - 1, -1, -1):
+        for k in range(i + 1, len(x)):
+            subtract_conjugate_product(factor[k, i], x[k], x[i])
+        scale(factor[i, i, 1], x[i])
+
+
+@kernel
+def solve(factor: Matrix, x: Vector, out: Vector) -> None:
+    """out = (LLᴴ)⁻¹x"""
+    copy(x, out)
+    forward_substitute(factor, out)
+    back_substitute(factor, out)
+
+
+@kernel
+def make_distortionless(steering: Vector, scratch: Row, weights: Vector) -> None:
+    """Rescale the weights so that wᴴa = 1."""
+    inner(weights, steering, scratch)
+    for f in range(scratch.shape[-1]):
+        gain = get(scratch, f)
+        put(scratch, f, gain * (np.float32(1) / max(power(gain), TINY)))
+    for i in range(len(weights)):
+        row = weights[i]
+        for f in range(row.shape[-1]):
+            put(row, f, get(row, f) * get(scratch, f))
+
+
+@kernel
+def minimum_variance(factor: Matrix, steering: Vector, scratch: Row, weights: Vector) -> None:
+    """Capon's weights R⁻¹a/(aᴴR⁻¹a), from the Cholesky factor of R."""
+    solve(factor, steering, weights)
+    make_distortionless(steering, scratch, weights)

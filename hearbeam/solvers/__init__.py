@@ -1,0 +1,1 @@
+"""Covariances and steering vectors in, weights out."""
