@@ -1,1 +1,32 @@
 """Pick one voice out of a noisy room with a microphone array."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hearbeam.errors import HearbeamWarning, InputError
+
+if TYPE_CHECKING:
+    from hearbeam.arrays import Array, Direction, load_array
+    from hearbeam.engine.enhancer import Enhancer
+    from hearbeam.engine.offline import enhance
+
+__all__ = ["Array", "Direction", "Enhancer", "HearbeamWarning", "InputError", "enhance", "load_array"]
+
+# Imported on first use, so that the command line and the solvers load only what they need.
+_HOMES = {
+    "Array": "arrays",
+    "Direction": "arrays",
+    "load_array": "arrays",
+    "Enhancer": "engine.enhancer",
+    "enhance": "engine.offline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hearbeam' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"hearbeam.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

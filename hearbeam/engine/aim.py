@@ -25,6 +25,10 @@ class Aim:
         response = self.response(azimuth_deg, elevation_deg)
         return response / response[:, :1]
 
+    def target_steering(self) -> Complexes:
+        """What is known of the target's response before any of it has been heard."""
+        return self.steering(*self.target)
+
     def response(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Complexes:
         """The model's responses as (bins, microphones in use, ...)."""
         return self.array.response(self.frequencies_hz, unit_vectors(azimuth_deg, elevation_deg))[:, self.microphones]

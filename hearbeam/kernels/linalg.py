@@ -5,7 +5,8 @@ import numpy as np
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put
 
-TINY = np.float32(1e-20)
+TINY = np.float32(1e-30)
+SMALLEST_PIVOT = np.float32(1e-20)
 
 
 @kernel
@@ -90,7 +91,7 @@ def cholesky(matrix: Matrix, factor: Matrix) -> None:
 @kernel
 def _take_root(pivot: Row) -> None:
     for f in range(pivot.shape[-1]):
-        root = np.sqrt(max(pivot[0, f], TINY))
+        root = np.sqrt(max(pivot[0, f], SMALLEST_PIVOT))
         pivot[0, f] = root
         pivot[1, f] = np.float32(1) / root
 
@@ -127,7 +128,7 @@ def make_distortionless(steering: Vector, scratch: Row, weights: Vector) -> None
     inner(weights, steering, scratch)
     for f in range(scratch.shape[-1]):
         gain = get(scratch, f)
-        put(scratch, f, gain * (np.float32(1) / max(power(gain), TINY)))
+        put(scratch, f, gain * (np.float32(1) / (power(gain) + TINY)))
     for i in range(len(weights)):
         row = weights[i]
         for f in range(row.shape[-1]):

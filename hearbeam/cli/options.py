@@ -1,0 +1,77 @@
+"""The flags that set up the engine, shared by the commands that run it."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hearbeam.arrays import Array, load_array
+from hearbeam.arrays.presets import PRESETS
+from hearbeam.documents import read_toml
+from hearbeam.engine.methods import METHODS
+from hearbeam.engine.settings import Settings
+from hearbeam.errors import InputError
+
+ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
+
+_OPTIONS = [
+    click.option("--array", metavar="NAME|FILE", help=ARRAY_HELP),
+    click.option("--target", metavar="AZ[,EL]|auto", help="The talker's direction in degrees: 0 ahead, 90 left."),
+    click.option("--follow/--no-follow", default=None, help="Keep the beam on the talker as they move."),
+    click.option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.  [default: picmv]"),
+    click.option(
+        "--interferer",
+        "interferers",
+        metavar="AZ[,EL]|auto",
+        multiple=True,
+        help="A direction to keep down. Repeatable.",
+    ),
+    click.option("--latency-ms", type=float, metavar="MS", help="From 2 to 128.  [default: 64 for files, 5 live]"),
+    click.option(
+        "--post-filter", "post_filter_db", type=float, metavar="DB", help="Most attenuation after the beam; 0 is off."
+    ),
+    click.option("--binaural/--mono", default=None, help="Left and right outputs that keep the talker's direction."),
+    click.option("--ambience", type=float, metavar="SHARE", help="Let this share of the surroundings through, 0 to 1."),
+    click.option(
+        "--config", type=click.Path(path_type=Path), metavar="FILE", help="A settings file. Flags override it."
+    ),
+]
+
+
+def engine_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the engine's flags. It receives `array` and `settings`: the values that were set, checked."""
+
+    @functools.wraps(command)
+    def resolved(array: str | None, config: Path | None, **arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in Settings.model_fields if name in arguments}
+        loaded, settings = _resolve(array, config, flags)
+        command(array=loaded, settings=settings, **arguments)
+
+    return functools.reduce(lambda function, option: option(function), reversed(_OPTIONS), resolved)
+
+
+def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+    stored_array, stored = _read_settings(config) if config else (None, {})
+    settings = stored | {name: value for name, value in flags.items() if value not in (None, ())}
+    if "auto" in flags["interferers"]:
+        settings["interferers"] = [direction for direction in flags["interferers"] if direction != "auto"]
+        settings["auto_interferers"] = True
+    source = array or stored_array
+    if source is None:
+        raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
+    if "target" not in settings:
+        raise InputError("Say where the talker is: --target AZIMUTH in degrees (0 ahead, 90 left), or --target auto.")
+    Settings.parse(settings)
+    return load_array(source), settings
+
+
+def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:
+    """A settings file's array, which if it is a path starts from the file's folder, and its other values."""
+    values = read_toml(path)
+    array = values.pop("array", None)
+    if not isinstance(array, str | None):
+        raise InputError(f"{path}: array is a preset's name or an array file's path, in quotes.")
+    Settings.parse({"target": 0} | values, path)
+    return (array if array is None or array.lower() in PRESETS else path.parent / array), values

@@ -1,0 +1,72 @@
+"""The low-delay filter bank: Mauler and Martin's asymmetric pair of windows.
+
+A long analysis window gives frequency resolution. The synthesis window covers only its newest samples, so the delay
+is the synthesis window's length. Their product is a Hann window of that length, and overlaps to a constant.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.errors import InputError
+
+MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 8_000, 96_000
+SHORTEST_FRAME_S = 0.032
+UPDATE_PERIOD_S = 0.016
+ADAPTIVE_BAND_HZ = 10_000
+"""Above this there is too little speech to learn from, and the beam is a fixed one."""
+
+
+@dataclass(frozen=True)
+class FilterBank:
+    """Sizes are in samples."""
+
+    sample_rate: int
+    latency: int
+    hop: int
+    size: int
+
+    @classmethod
+    def design(cls, sample_rate: float, latency_ms: float) -> "FilterBank":
+        """The bank with the most delay that does not exceed `latency_ms`."""
+        if not (isinstance(sample_rate, int | float | np.number) and MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE):
+            raise InputError(
+                f"The sample rate must be from {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz, not {sample_rate!r}. "
+                "Resample the audio."
+            )
+        rate = round(sample_rate)
+        overlap = 2 * math.ceil(latency_ms / 1000 / UPDATE_PERIOD_S / 2)
+        hop = int(latency_ms * rate / 1000 / overlap + 1e-9)
+        return cls(rate, overlap * hop, hop, _fast_size(max(overlap * hop, SHORTEST_FRAME_S * rate)))
+
+    @property
+    def period(self) -> int:
+        """Samples between updates of the weights."""
+        return round(UPDATE_PERIOD_S * self.sample_rate)
+
+    @property
+    def frequencies_hz(self) -> NDArray[np.float64]:
+        return np.arange(self.size // 2 + 1) * (self.sample_rate / self.size)
+
+    @property
+    def adaptive_frequencies_hz(self) -> NDArray[np.float64]:
+        return self.frequencies_hz[self.frequencies_hz <= ADAPTIVE_BAND_HZ]
+
+    def windows(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The analysis window, of `size` samples, and the synthesis window for the last `latency` of them."""
+        half = self.latency // 2
+        product = hann(self.latency)
+        analysis = np.sqrt(np.concatenate([hann(2 * (self.size - half))[: self.size - half], product[half:]]))
+        synthesis = product / analysis[-self.latency :] * (self.hop / half)
+        return analysis.astype(np.float32), synthesis.astype(np.float32)
+
+
+def hann(length: int) -> NDArray[np.float64]:
+    """A Hann window sampled between its zeros, so that it can be divided by."""
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
+
+
+def _fast_size(at_least: float) -> int:
+    return min(odd * 2 ** math.ceil(math.log2(at_least / odd) - 1e-9) for odd in (1, 3, 5, 9, 45))

@@ -1,0 +1,74 @@
+"""The most recent samples: the bounded buffer between the engine's two halves."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.engine.filterbank import FilterBank
+from hearbeam.kernels.compiler import exact_kernel, kernel
+from hearbeam.kernels.layout import Vector
+
+KEPT_S = 0.5
+LOUDEST = np.float32(1e12)
+"""Powers are held in float32, and must not overflow."""
+
+Samples = NDArray[np.float32]
+
+
+class History:
+    """A ring that one thread writes and another reads, without a lock.
+
+    Every sample is stored twice, a ring's length apart, so that any stretch is contiguous.
+    """
+
+    def __init__(self, microphones: int, bank: FilterBank) -> None:
+        self.capacity = math.ceil(KEPT_S * bank.sample_rate) + 2 * bank.size
+        self.samples = np.zeros((microphones, 2 * self.capacity), np.float32)
+        self.count = 0
+        """How many samples have been written. It moves only once they are in place."""
+        self.repaired = 0
+        """How many of them were not finite, or absurdly large, and became zeros."""
+
+    def write(self, block: Samples) -> None:
+        self.repaired += _write(block, self.count, self.samples)
+        self.count += len(block)
+
+    def stretch(self, end: int, length: int) -> Samples:
+        """A view, (microphones, length), of the samples before number `end`."""
+        start = (end - length) % self.capacity
+        return self.samples[:, start : start + length]
+
+
+@exact_kernel
+def _write(block: Samples, count: int, ring: Samples) -> int:
+    capacity, repaired = ring.shape[1] // 2, 0
+    position = count % capacity
+    for n in range(len(block)):
+        for m in range(len(ring)):
+            sample = block[n, m]
+            if not abs(sample) <= LOUDEST:
+                sample, repaired = np.float32(0), repaired + 1
+            ring[m, position] = ring[m, position + capacity] = sample
+        position = position + 1 if position + 1 < capacity else 0
+    return repaired
+
+
+@kernel
+def cut_frames(ring: Samples, first_end: int, hop: int, window: Samples, frames: Samples) -> None:
+    """Windowed frames, (frames, microphones, samples), of which the first ends before sample `first_end`."""
+    for t in range(len(frames)):
+        start = (first_end + t * hop - len(window)) % (ring.shape[1] // 2)
+        for m in range(len(ring)):
+            stretch, frame = ring[m, start:], frames[t, m]
+            for n in range(len(window)):
+                frame[n] = stretch[n] * window[n]
+
+
+@kernel
+def take_spectrum(spectrum: NDArray[np.complex64], microphones: NDArray[np.intp], out: Vector) -> None:
+    """From the transform's layout to the kernels', for these microphones and as many bins as `out` has."""
+    for i in range(len(out)):
+        source, row = spectrum[microphones[i]], out[i]
+        for f in range(row.shape[-1]):
+            row[0, f], row[1, f] = source[f].real, source[f].imag

@@ -1,0 +1,78 @@
+"""Whole signals: the engine's delay is removed, so the output lines up with the input and has its length."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hearbeam.arrays.array import Array
+from hearbeam.arrays.files import ArraySource, load_array
+from hearbeam.engine.audio_half import AudioHalf
+from hearbeam.engine.blocks import microphone_samples
+from hearbeam.engine.enhancer import mono_or_stereo
+from hearbeam.engine.history import History, Samples
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.stream import Stream
+from hearbeam.kernels.layout import join
+
+FILE_LATENCY_MS = 64.0
+
+
+def enhance(audio: ArrayLike, array: ArraySource, sample_rate: float, target: Any, **settings: Any) -> Samples:
+    """Pick one voice out of a whole recording, shaped (samples, channels).
+
+    The arguments are those of `Enhancer`, except that `latency_ms` is 64 by default. The result lines up with the
+    input, and is shaped (samples,), or (samples, 2) if binaural.
+    """
+    array = load_array(array)
+    blocks = enhance_blocks([audio], array, sample_rate, {"target": target, **settings})
+    return mono_or_stereo(np.concatenate(list(blocks)))
+
+
+def enhance_blocks(
+    blocks: Iterable[ArrayLike], array: Array, sample_rate: float, settings: Mapping[str, Any]
+) -> Iterator[Samples]:
+    """`enhance` for a recording that comes in blocks, in bounded memory. Results are (samples, outputs).
+
+    The settings are checked at once, before any block is read.
+    """
+    stream = Stream(array, sample_rate, Settings.parse({"latency_ms": FILE_LATENCY_MS, **settings}))
+    return _without_delay(stream, (microphone_samples(block, array) for block in blocks), len(array))
+
+
+def _without_delay(stream: Stream, blocks: Iterable[Samples], microphones: int) -> Iterator[Samples]:
+    early = stream.bank.latency
+    for block in blocks:
+        yield stream.process(block)[early:]
+        early = max(early - len(block), 0)
+    flush = np.zeros((stream.bank.latency, microphones), np.float32)
+    tail = np.empty((len(flush), stream.outputs), np.float32)
+    stream.render(flush, tail)
+    yield tail[early:]
+
+
+class Trace(NamedTuple):
+    output: Samples
+    parts: list[Samples]
+    frequencies_hz: NDArray[np.float64]
+    weights: NDArray[np.complexfloating]
+    """The last weights, (bins, microphones)."""
+
+
+def trace(
+    mixture: ArrayLike, parts: Sequence[ArrayLike], array: Array, sample_rate: float, settings: Settings
+) -> Trace:
+    """Enhance a mixture, and pass each of its parts through the same weights and gains, which they never influence."""
+    stream = Stream(array, sample_rate, settings)
+    bank, adaptation = stream.bank, stream.adaptation
+    halves = [stream.audio] + [AudioHalf(History(len(array), bank), bank, adaptation.beam, stream.audio) for _ in parts]
+    inputs = [np.pad(microphone_samples(audio, array), ((0, bank.latency), (0, 0))) for audio in (mixture, *parts)]
+    outputs = np.empty((len(inputs), len(inputs[0]), stream.outputs), np.float32)
+    for piece in stream.pieces(len(inputs[0])):
+        for half, samples, out in zip(halves, inputs, outputs, strict=True):
+            half.process(samples[piece], adaptation.beam, out[piece])
+        if stream.history.count <= len(inputs[0]) - bank.latency:
+            adaptation.catch_up()
+    output, *passed = (mono_or_stereo(out[bank.latency :]) for out in outputs)
+    return Trace(output, passed, bank.frequencies_hz, join(adaptation.beam.weights))

@@ -1,0 +1,42 @@
+"""The engine's two halves, joined."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hearbeam.arrays import Array
+from hearbeam.engine.adaptation_half import AdaptationHalf
+from hearbeam.engine.audio_half import AudioHalf
+from hearbeam.engine.filterbank import FilterBank
+from hearbeam.engine.history import History, Samples
+from hearbeam.engine.settings import Settings
+
+
+class Stream:
+    """Blocks are C-contiguous float32, (samples, microphones) in and (samples, outputs) out, of any length."""
+
+    def __init__(self, array: Array, sample_rate: float, settings: Settings) -> None:
+        self.bank = FilterBank.design(sample_rate, settings.latency_ms)
+        self.outputs = 2 if settings.binaural else 1
+        self.history = History(len(array), self.bank)
+        self.adaptation = AdaptationHalf(self.history, self.bank, array, settings)
+        self.audio = AudioHalf(self.history, self.bank, self.adaptation.beam)
+
+    def render(self, block: Samples, out: Samples) -> None:
+        """Run the audio half alone. Another thread is expected to call `adaptation.catch_up()`."""
+        for piece in self.pieces(len(block)):
+            self.audio.process(block[piece], self.adaptation.beam, out[piece])
+
+    def process(self, block: Samples) -> Samples:
+        """Run both halves in line. Updates fall on fixed samples, so the cut into blocks makes no difference."""
+        out = np.empty((len(block), self.outputs), np.float32)
+        for piece in self.pieces(len(block)):
+            self.audio.process(block[piece], self.adaptation.beam, out[piece])
+            self.adaptation.catch_up()
+        return out
+
+    def pieces(self, length: int) -> Iterator[slice]:
+        """The next `length` samples, cut wherever an update is due."""
+        period = self.bank.period
+        for start in range(-(self.history.count % period), length, period):
+            yield slice(max(start, 0), start + period)
