@@ -1,13 +1,11 @@
 """The half of the engine that listens and thinks: it reads the history and publishes finished beams."""
 
-import numpy as np
-
 from hearbeam.arrays import Array
 from hearbeam.engine.aim import Aim
 from hearbeam.engine.beam import Beam
 from hearbeam.engine.beam_maker import BeamMaker
 from hearbeam.engine.filterbank import FilterBank
-from hearbeam.engine.history import History, cut_frames
+from hearbeam.engine.history import History
 from hearbeam.engine.learner import Learner
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
@@ -32,11 +30,8 @@ class AdaptationHalf:
         self.position = 0
         self.skipped = 0
         self._history, self._bank = history, bank
-        self._window = bank.windows()[0]
-        self._frames = np.zeros((1, len(array), bank.size), np.float32)
-        self._spectra = np.zeros((1, len(array), len(bank.frequencies_hz)), np.complex64)
         self.aim = self._aim(array, settings)
-        self._learner = Learner(self.aim)
+        self._learner = Learner(self.aim, bank)
         self._maker = BeamMaker(self.aim, bank)
         self.beam = self._maker.make(self._learner)
 
@@ -63,9 +58,7 @@ class AdaptationHalf:
         return due
 
     def _update(self, end: int) -> None:
-        cut_frames(self._history.samples, end, 0, self._window, self._frames)
-        np.fft.rfft(self._frames, norm="ortho", out=self._spectra)
-        self._learner.update(self._spectra[0])
+        self._learner.update(self._history, end)
         self.beam = self._maker.make(self._learner)
         self.position = end
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.engine.beam import Beam
-from hearbeam.engine.filterbank import FilterBank
+from hearbeam.engine.filterbank import FilterBank, transform, transform_back
 from hearbeam.engine.history import History, Samples, cut_frames, take_spectrum
 from hearbeam.engine.postfilter import PostFilter, find_gains
 from hearbeam.kernels.compiler import kernel
@@ -79,9 +79,9 @@ class AudioHalf:
         if count:
             frames, spectra, filtered = self._frames[:count], self._spectra[:count], self._filtered[:count]
             cut_frames(history.samples, start + wait, hop, self._analysis_window, frames)
-            np.fft.rfft(frames, norm="ortho", out=spectra)  # without a norm, NumPy converts to float64
+            transform(frames, spectra)
             _filter(self._filtering, beam, self._leads, spectra, filtered)
-            np.fft.irfft(filtered, self._bank.size, norm="ortho", out=results)
+            transform_back(filtered, results)
         delayed = (start - self._bank.latency) % history.capacity
         _synthesise(self._synthesis, beam, results, wait, history.samples, delayed, out)
 

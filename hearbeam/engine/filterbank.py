@@ -48,7 +48,7 @@ class FilterBank:
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
-        return np.arange(self.size // 2 + 1) * (self.sample_rate / self.size)
+        return np.linspace(0, self.sample_rate / 2, self.size // 2 + 1)
 
     @property
     def adaptive_frequencies_hz(self) -> NDArray[np.float64]:
@@ -61,6 +61,15 @@ class FilterBank:
         analysis = np.sqrt(np.concatenate([hann(2 * (self.size - half))[: self.size - half], product[half:]]))
         synthesis = product / analysis[-self.latency :] * (self.hop / half)
         return analysis.astype(np.float32), synthesis.astype(np.float32)
+
+
+def transform(frames: NDArray[np.float32], spectra: NDArray[np.complex64]) -> None:
+    """The spectra of frames along the last axis. Without a `norm`, NumPy would convert to float64."""
+    np.fft.rfft(frames, norm="ortho", out=spectra)  # type: ignore[arg-type]
+
+
+def transform_back(spectra: NDArray[np.complex64], frames: NDArray[np.float32]) -> None:
+    np.fft.irfft(spectra, frames.shape[-1], norm="ortho", out=frames)  # type: ignore[arg-type]
 
 
 def hann(length: int) -> NDArray[np.float64]:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine import covariances, presence
 from hearbeam.engine.aim import Aim
-from hearbeam.engine.history import take_spectrum
+from hearbeam.engine.filterbank import FilterBank, transform
+from hearbeam.engine.history import History, cut_frames, take_spectrum
 from hearbeam.engine.methods import load_method
 from hearbeam.engine.methods.interface import Statistics
 from hearbeam.kernels import hermitian
@@ -22,10 +23,13 @@ FORGETTING_ANGLE_DEG = 15.0
 class Learner:
     """Keeps the statistics of two or more microphones and solves for their weights, over the adaptive bins."""
 
-    def __init__(self, aim: Aim) -> None:
+    def __init__(self, aim: Aim, bank: FilterBank) -> None:
         size, bins = len(aim.microphones), len(aim.frequencies_hz)
         self.aim = aim
         self._age = 0
+        self._window = bank.windows()[0]
+        self._frames = np.zeros((1, len(aim.array), bank.size), np.float32)
+        self._spectra = np.zeros((1, len(aim.array), len(bank.frequencies_hz)), np.complex64)
         self._microphones = np.array(aim.microphones)
         self._presence = presence.Presence.create(aim)
         self._covariances = covariances.Covariances.create(aim)
@@ -58,13 +62,15 @@ class Learner:
         self.aim = aim
         self._solve()
 
-    def update(self, spectrum: NDArray[np.complex64]) -> None:
-        """Learn from one frame of all the array's microphones, and solve."""
+    def update(self, history: History, end: int) -> None:
+        """Learn from the samples before number `end`, and solve."""
+        cut_frames(history.samples, end, 0, self._window, self._frames)
+        transform(self._frames, self._spectra)
         _observe(
             self._presence,
             self._covariances,
             self.statistics,
-            spectrum,
+            self._spectra[0],
             self._microphones,
             self._snapshot,
             self.weights,

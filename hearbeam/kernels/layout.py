@@ -39,7 +39,7 @@ def get(row: Row, f: int) -> complex:
 
 
 @kernel
-def put(row: Row, f: int, value: complex) -> None:
+def put(row: Row, f: int, value: complex | np.complexfloating) -> None:
     row[0, f] = value.real
     row[1, f] = value.imag
 

@@ -34,4 +34,4 @@ class Superdirective(DelayAndSum):
 
     def _whitened(self, aim: Aim, steering: Complexes) -> Complexes:
         noise = aim.diffuse() + SENSOR_NOISE * np.eye(len(aim.microphones))
-        return np.linalg.solve(noise, steering[..., None])[..., 0]
+        return np.linalg.solve(noise, steering[..., None])[..., 0].astype(complex)
