@@ -1,0 +1,39 @@
+"""How far the learnt response of the target may still be from the true one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.arrays.models import Complexes, Floats
+from hearbeam.engine.aim import Aim
+
+RESIDUE = 1 / 16
+"""The share of the tolerances that learning leaves. They describe the array model, but the response is learnt over
+some 256 updates, and averaging as many independent errors leaves 1/√256 of them."""
+
+
+class Mismatch(NamedTuple):
+    turns: Complexes
+    """(bins, microphones, 2): the change in the response when the aim is off sideways, and up or down."""
+    gains: Floats
+    """(bins, microphones): the radius of the disc in which each microphone's response lies, whatever the aim."""
+
+    @property
+    def radius(self) -> Floats:
+        """(bins,): the length of the error, were these causes independent."""
+        return np.hypot(np.linalg.norm(self.turns, axis=(1, 2)), np.linalg.norm(self.gains, axis=1))
+
+
+def mismatch(aim: Aim) -> Mismatch:
+    step = RESIDUE * aim.settings.direction_tolerance_deg
+    around = steering_around(aim, step * np.array([0, 1, 0, -1, 0]), step * np.array([0, 0, 1, 0, -1]))
+    gain_error = RESIDUE * (10 ** (aim.settings.gain_tolerance_db / 20) - 1)
+    return Mismatch((around[..., 1:3] - around[..., 3:]) / 2, gain_error * np.abs(around[..., 0]))
+
+
+def steering_around(aim: Aim, left_deg: Floats, up_deg: Floats) -> Complexes:
+    """The model's responses at angles from the target, as one who faces it measures them, even overhead."""
+    azimuth, elevation = aim.target
+    left, up = np.radians(left_deg), np.radians(elevation + up_deg)
+    turn = np.arctan2(np.sin(left), np.cos(left) * np.cos(up))
+    return aim.steering(azimuth + np.degrees(turn), np.degrees(np.arcsin(np.cos(left) * np.sin(up))))

@@ -1,0 +1,103 @@
+"""The engine's compiled, warm-started methods, against the solver library."""
+
+import numpy as np
+import pytest
+
+from hearbeam import solvers
+from hearbeam.arrays import Array, Direction, load_array
+from hearbeam.arrays.directions import angle_between_deg, direction_of
+from hearbeam.engine.aim import Aim, normalised
+from hearbeam.engine.methods import load_method
+from hearbeam.engine.methods.interface import Statistics
+from hearbeam.engine.methods.mismatch import steering_around
+from hearbeam.engine.methods.rmvb import response_errors
+from hearbeam.engine.settings import Settings
+from hearbeam.kernels.layout import join, split
+from hearbeam.kernels.linalg import cholesky
+from tests.solvers.random_problems import complex_normal, output_power
+
+NAMES = ["rmvb"]
+WIDE = {"direction_tolerance_deg": 45, "gain_tolerance_db": 6}
+EXACT = {"direction_tolerance_deg": 0, "gain_tolerance_db": 0}
+
+
+def aim_at(target=(20, 0), array=None, bins=27, **settings):
+    array = array or load_array("hearing-aid")
+    frequencies, microphones = np.linspace(0, 8000, bins), tuple(range(len(array)))
+    return Aim(array, frequencies, microphones, Direction(*target), (), Settings(target=target, **settings))
+
+
+def learnt(aim):
+    """Statistics with six interferers, a reverberant target and a response that the model does not fit."""
+    size, rivals = len(aim.microphones), aim.steering(np.linspace(60, 300, 6))
+    noise = normalised(rivals @ rivals.conj().mT) + 0.03 * aim.diffuse() + 0.001 * np.eye(size)
+    steering = aim.steering(*aim.target)
+    steering[:, 1:] *= 1 + 0.05 * complex_normal(np.random.default_rng(0), len(steering), size - 1)
+    target = normalised(steering[..., None] * steering[:, None].conj() + 0.2 * aim.diffuse())
+    factor = np.zeros_like(split(noise))
+    cholesky(split(noise), factor)
+    return Statistics(split(noise), factor, split(steering), split(target), split(steering))
+
+
+def settle(method, statistics, updates=30):
+    weights = np.zeros_like(statistics.steering)
+    for _ in range(updates):
+        method.solve(statistics, weights)
+    return join(weights).astype(complex)
+
+
+def assert_equivalent(weights, expected, statistics):
+    """The same weights, once the library's also pass the learnt response with a gain of 1."""
+    expected = expected / np.vecdot(join(statistics.steering), expected)[:, None]
+    noise = join(statistics.noise)
+    np.testing.assert_allclose(output_power(noise, weights), output_power(noise, expected), rtol=1e-4)
+    assert (np.linalg.norm(weights - expected, axis=1) < 2e-3 * np.linalg.norm(expected, axis=1)).all()
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("size", [2, 7, 32])
+def test_weights_are_finite_and_distortionless_from_the_first_update_and_after_steering(name, size):
+    array = Array(np.random.default_rng(size).uniform(-0.2, 0.2, (size, 3)))
+    method = load_method(name)(aim_at(array=array, bins=5))
+    for target, settings in [((20, 0), {}), ((-90, 90), EXACT), ((170, -30), WIDE), ((0, 0), {"gain_tolerance_db": 0})]:
+        aim = aim_at(target, array, bins=5, **settings)
+        method.steer(aim)
+        statistics = learnt(aim)
+        weights = settle(method, statistics, updates=1)
+        np.testing.assert_allclose(np.vecdot(weights, join(statistics.steering)), 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["rmvb"])
+def test_without_tolerances_a_method_is_mvdr(name):
+    aim = aim_at(**EXACT)
+    statistics = learnt(aim)
+    expected = settle(load_method("mvdr")(aim), statistics)
+    assert_equivalent(settle(load_method(name)(aim), statistics), expected, statistics)
+
+
+@pytest.mark.parametrize("settings", [{}, WIDE, {"gain_tolerance_db": 0}])
+def test_rmvb_settles_on_the_exact_solution(settings):
+    aim = aim_at(**settings)
+    statistics = learnt(aim)
+    uncertainty = solvers.Ellipsoid(join(statistics.steering), response_errors(aim).matrix)
+    expected = solvers.rmvb(join(statistics.noise), uncertainty)
+    assert_equivalent(settle(load_method("rmvb")(aim), statistics, updates=3), expected, statistics)
+
+
+def test_the_ellipsoid_is_flat_at_the_reference_and_longest_along_a_turn_of_the_aim():
+    aim = aim_at(direction_tolerance_deg=20)
+    axes = response_errors(aim).axes[-1]
+    turn = (aim.steering(20.1) - aim.steering(19.9))[-1]
+    lengths = np.linalg.norm(axes, axis=0)
+    assert abs(axes[0]).max() < 1e-7
+    assert lengths[-1] > 3 * lengths[-2]
+    assert abs(np.vdot(axes[:, -1], turn).real) > 0.999 * lengths[-1] * np.linalg.norm(turn)
+
+
+@pytest.mark.parametrize("target", [(30, 0), (-100, 60), (0, 90)])
+def test_offsets_from_the_target_are_true_angles(target):
+    aim = aim_at(target, Array(0.01 * np.vstack([np.zeros(3), np.eye(3)])), bins=2)
+    phases = np.angle(steering_around(aim, np.array([10, 0, -10]), np.array([0, 10, 0]))[1, 1:])
+    directions = [direction_of(column) for column in phases.T]
+    assert [angle_between_deg(aim.target, direction) for direction in directions] == pytest.approx([10, 10, 10])
+    assert angle_between_deg(directions[0], directions[2]) == pytest.approx(20)
