@@ -1,0 +1,170 @@
+"""Running many independent jobs: on this computer's cores or on a Dask cluster, and picking up where a run stopped."""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from hearbeam.errors import InputError
+
+CONNECT_TIMEOUT_S = 10
+JOURNAL_HEADING = b'{"hearbeam_journal": 1}\n'
+
+Job = TypeVar("Job")
+
+_interrupted = threading.Event()  # in a worker: the jobs already queued for it are to be dropped
+
+
+class Outcome(NamedTuple):
+    name: str
+    result: Any = None
+    error: BaseException | None = None
+    resumed: bool = False
+    """The result comes from the journal."""
+
+
+def run_jobs(
+    function: Callable[[Job], Any],
+    jobs: Mapping[str, Job],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    journal: Path | None = None,
+) -> Generator[Outcome, None, None]:
+    """Call `function` on each named job, and yield the outcomes as they come. A job that fails stops no other.
+
+    Closing the iterator, or an interrupt, cancels the jobs that have not started.
+
+    Args:
+        function: Defined at the top level of a module, so that other processes can import it.
+        workers: How many processes; one per core by default. A single worker runs in this process.
+        scheduler: The address of a Dask scheduler, whose workers then run the jobs.
+        journal: A file that keeps each result as JSON. Jobs whose names are already in it are not run again.
+    """
+    done = _read_journal(journal) if journal else {}
+    yield from (Outcome(name, done[name], resumed=True) for name in jobs if name in done)
+    waiting = {name: job for name, job in jobs.items() if name not in done}
+    with contextlib.closing(_run(function, waiting, min(workers or _cores(), len(waiting)), scheduler)) as outcomes:
+        for outcome in outcomes:
+            if journal and outcome.error is None:
+                _append(journal, json.dumps([outcome.name, outcome.result]).encode() + b"\n")
+            yield outcome
+
+
+def _run(
+    function: Callable[[Job], Any], jobs: Mapping[str, Job], workers: int, scheduler: str | None
+) -> Generator[Outcome, None, None]:
+    if workers <= 1 and not scheduler:
+        yield from (_attempt(function, name, job) for name, job in jobs.items())
+        return
+    with _cluster(scheduler) if scheduler else _Processes(workers) as executor:
+        names = {executor.submit(function, job): name for name, job in jobs.items()}
+        try:
+            for future in as_completed(names):
+                name, error = names.pop(future), future.exception()
+                yield Outcome(name, error=error) if error else Outcome(name, future.result())
+        finally:
+            for future in names:
+                future.cancel()
+
+
+def _attempt(function: Callable[[Job], Any], name: str, job: Job) -> Outcome:
+    try:
+        return Outcome(name, function(job))
+    except Exception as error:
+        return Outcome(name, error=error)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Processes(ProcessPoolExecutor):
+    """Workers that an interrupt from the terminal stops at once, in silence, and after their jobs have tidied up."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers, multiprocessing.get_context("spawn"), _prepare_worker)
+
+    def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> Future:
+        return super().submit(_run_interruptibly, function, *args, **kwargs)
+
+
+def _run_interruptibly(function: Callable[[Job], Any], job: Job) -> Any:
+    if _interrupted.is_set():
+        raise KeyboardInterrupt
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return function(job)
+    except KeyboardInterrupt:
+        _interrupted.set()
+        raise
+    finally:
+        _only_note_interrupts()
+
+
+def _only_note_interrupts() -> None:
+    signal.signal(signal.SIGINT, lambda *_: _interrupted.set())
+
+
+def _prepare_worker() -> None:
+    """One thread each, since the workers fill the cores; and no worker outlives the program."""
+    _only_note_interrupts()
+    import numpy  # noqa: F401  the limit reaches only the libraries that are loaded
+    import threadpoolctl
+
+    threadpoolctl.threadpool_limits(1)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install it with: pip install 'hearbeam[cluster]'") from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check that it is running.") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _read_journal(path: Path) -> dict[str, Any]:
+    _append(path, b"")
+    with path.open("rb+") as file:
+        heading = file.read(len(JOURNAL_HEADING))
+        if heading not in (b"", JOURNAL_HEADING):
+            raise InputError(f"{path} is not a journal of finished jobs. Name another file.")
+        lines = file.readlines()
+        if not heading:
+            file.write(JOURNAL_HEADING)
+        elif lines and not lines[-1].endswith(b"\n"):
+            file.write(b"\n")
+    results = {}
+    for line in lines:
+        with contextlib.suppress(ValueError, TypeError):  # cut short by a crash: that job runs again
+            name, result = json.loads(line)
+            results[name] = result
+    return results
+
+
+def _append(path: Path, line: bytes) -> None:
+    try:
+        with path.open("ab") as file:
+            file.write(line)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None

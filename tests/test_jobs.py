@@ -1,0 +1,62 @@
+import math
+import os
+import sys
+
+import pytest
+
+from hearbeam.errors import InputError
+from hearbeam.jobs import run_jobs
+
+JOBS = {"four": 4, "bad": -1, "nine": 9}
+
+
+def by_name(outcomes):
+    return {outcome.name: outcome for outcome in outcomes}
+
+
+def check(outcomes):
+    assert {name: outcome.result for name, outcome in outcomes.items()} == {"four": 2, "bad": None, "nine": 3}
+    assert isinstance(outcomes["bad"].error, ValueError)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_failed_job_stops_no_other(workers):
+    check(by_name(run_jobs(math.sqrt, JOBS, workers=workers)))
+
+
+def test_a_worker_that_dies_is_an_error_and_not_a_hang():
+    assert [bool(outcome.error) for outcome in run_jobs(os._exit, {"a": 1, "b": 1}, workers=2)] == [True, True]
+
+
+def test_a_cluster_gives_the_same_outcomes():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        check(by_name(run_jobs(math.sqrt, JOBS, scheduler=cluster.scheduler_address)))
+
+
+def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match=r"hearbeam\[cluster\]"):
+        list(run_jobs(math.sqrt, JOBS, scheduler="inproc://none"))
+
+
+def test_a_journal_resumes_after_a_stop_in_mid_line(tmp_path):
+    journal = tmp_path / "journal"
+    outcomes = run_jobs(math.sqrt, JOBS, workers=1, journal=journal)
+    next(outcomes)
+    outcomes.close()
+    journal.write_bytes(journal.read_bytes() + b'["nine", 1')
+    for expected in {"four"}, {"four", "nine"}:
+        outcomes = by_name(run_jobs(math.sqrt, JOBS, workers=1, journal=journal))
+        check(outcomes)
+        assert {name for name, outcome in outcomes.items() if outcome.resumed} == expected
+
+
+def test_another_kind_of_file_is_not_used_as_a_journal(tmp_path):
+    notes = tmp_path / "notes.txt"
+    notes.write_text("mine")
+    with pytest.raises(InputError, match="not a journal"):
+        list(run_jobs(math.sqrt, JOBS, journal=notes))
+    assert notes.read_text() == "mine"
