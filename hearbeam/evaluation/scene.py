@@ -1,0 +1,211 @@
+"""A scene: a room, an array and the sources around it, written in TOML or built in code."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, field_validator, model_validator
+
+from hearbeam.arrays import Array, Direction, load_array
+from hearbeam.arrays.directions import parse_direction
+from hearbeam.documents import Table, read_toml
+from hearbeam.engine.settings import Settings
+from hearbeam.errors import InputError, suggest
+from hearbeam.evaluation.room import Room
+from hearbeam.evaluation.sources import MAX_DURATION_S, Babble, Interferer, Route, Seconds, SensorNoise, Source
+
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenes").glob("*.toml"))}
+MAX_SAMPLES = 400_000_000  # over all microphones and all images
+MAX_REACH_M = 5.0
+CLEARANCE_M = 0.05
+SETTLING_S = 1.0
+
+
+def _array(value: Any) -> Array:
+    array = load_array(value)
+    if abs(array.positions_m).max() > MAX_REACH_M:
+        raise InputError(f"The microphones must lie within {MAX_REACH_M:g} m of the origin of their positions_m.")
+    return array
+
+
+LoadedArray = Annotated[Any, PlainValidator(_array)]
+
+
+class Errors(Table):
+    """How the truth differs from what the methods are told."""
+
+    gain_db: float = Field(default=0.0, ge=0, le=20)
+    phase_deg: float = Field(default=0.0, ge=0, le=180)
+    """Each microphone's gain and phase are drawn evenly from within plus or minus these."""
+    aim_deg: float = Field(default=0.0, ge=-180, le=180)
+    aim_elevation_deg: float = Field(default=0.0, ge=-90, le=90)
+    """Added to the target's true azimuth and elevation."""
+    true_array: LoadedArray = None
+    """The array that really listens, such as another head."""
+
+
+class PaperSettings(Table):
+    """The parameters of section V-B in Pu et al., for the rows that follow its protocol."""
+
+    tolerance: float = Field(default=0.1, gt=0, lt=1)
+    """c, for the target and for each interferer."""
+    mismatch: float = Field(default=0.01, ge=0, le=10)
+    """δ."""
+    interference_weight: float = Field(default=1.0, ge=0, le=1e6)
+    """μ, relative to the largest eigenvalue of the noise covariance."""
+
+
+class Scene(Table):
+    """Make one with `load_scene`, from a built-in name, a file or a dictionary with the file's keys."""
+
+    name: str = Field(default="scene", max_length=200)
+    description: str = Field(default="", max_length=2000)
+    array: LoadedArray
+    sample_rate: int = Field(default=16000, ge=8000, le=96000)
+    duration_s: float = Field(default=10.0, ge=2, le=MAX_DURATION_S)
+    lead_in_s: Seconds = 0.0
+    """The target and the interferers start after this, unless they have a `start_s`."""
+    level_dbfs: float = Field(default=-32.0, ge=-100, le=0)
+    """The target's level at the reference microphone."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    room: Room = Room()
+    target: Source = Source()
+    interferers: tuple[Interferer, ...] = Field(default=(), max_length=32)
+    babble: Babble | None = None
+    sensor_noise: SensorNoise = SensorNoise()
+    errors: Errors = Errors()
+    methods: tuple[str, ...] = Field(
+        default=("unprocessed", "delay-and-sum", "superdirective", "mpdr", "rmvb", "picmv"),
+        min_length=1,
+        max_length=100,
+    )
+    engine: dict[str, Any] = Field(default_factory=dict)
+    paper: PaperSettings = PaperSettings()
+
+    @property
+    def true_array(self) -> Array:
+        return self.errors.true_array or self.array
+
+    @property
+    def aim(self) -> Direction:
+        """The direction that the methods are given."""
+        azimuth, elevation = self.target.direction(self.room)
+        elevation = min(max(elevation + self.errors.aim_elevation_deg, -90), 90)
+        return parse_direction((azimuth + self.errors.aim_deg, elevation))
+
+    @property
+    def interferer_names(self) -> list[str]:
+        return [source.name or f"interferer {number}" for number, source in enumerate(self.interferers, 1)]
+
+    @property
+    def samples(self) -> int:
+        return round(self.duration_s * self.sample_rate)
+
+    @property
+    def scored(self) -> slice:
+        """The samples that metrics use: those in which the target talks, except the recording's first second."""
+        active = self.active(self.target)
+        return slice(max(active.start, round(SETTLING_S * self.sample_rate)), active.stop)
+
+    def active(self, source: Source) -> slice:
+        start_s = self.lead_in_s if source.start_s is None else source.start_s
+        stop_s = self.duration_s if source.stop_s is None else min(source.stop_s, self.duration_s)
+        return slice(round(start_s * self.sample_rate), round(stop_s * self.sample_rate))
+
+    def route(self, source: Source) -> Route:
+        return source.route(self.room, self.active(source).start / self.sample_rate)
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A validated copy with values replaced, by keys such as `seed`, `room.rt60_s` or `interferers.0.sir_db`."""
+        values: Any = self
+        for key, value in changes.items():
+            values = _replaced(values, key.split("."), value)
+        return self.parse(_given(values))
+
+    @field_validator("engine")
+    @classmethod
+    def _engine_accepts(cls, values: dict[str, Any]) -> dict[str, Any]:
+        Settings.parse({"target": 0} | values)
+        if "method" in values:
+            raise InputError("'method' belongs at the top of the scene, as methods = [...].")
+        return values
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        self._check_size()
+        if len(self.true_array) != len(self.array):
+            raise InputError(f"errors.true_array has {len(self.true_array)} microphones, and array {len(self.array)}.")
+        points_m = self.room.to_room(np.vstack([self.true_array.positions_m, np.zeros(3)]))
+        self.room.check_inside(points_m, "Part of the array", "room.array_position_m")
+        sources = {"target": self.target} | {f"interferers[{i}]": source for i, source in enumerate(self.interferers)}
+        for key, source in sources.items():
+            try:
+                self._check_source(source, points_m)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+        if self.scored.stop - self.scored.start < self.sample_rate:
+            raise InputError("target: it must talk for 1 s after the first second. Raise stop_s or duration_s.")
+        if len(set(self.interferer_names)) < len(self.interferers):
+            raise InputError("interferers: two have the same name. Give each its own.")
+        return self
+
+    def _check_size(self) -> None:
+        images = 2 + len(self.interferers) + bool(self.babble)
+        if (total := self.samples * len(self.array) * images) > MAX_SAMPLES:
+            raise InputError(
+                f"{images} sources at {len(self.array)} microphones make {total / 1e6:,.0f} million samples, "
+                f"and the limit is {MAX_SAMPLES / 1e6:.0f} million. Lower duration_s or sample_rate."
+            )
+
+    def _check_source(self, source: Source, array_points_m: np.ndarray) -> None:
+        active = self.active(source)
+        if active.stop - active.start < self.sample_rate:
+            raise InputError(
+                f"it sounds from {active.start / self.sample_rate:g} s to {active.stop / self.sample_rate:g} s, "
+                "and needs at least 1 s. Change start_s, stop_s, lead_in_s or duration_s."
+            )
+        points_m = self.route(source).points_m
+        placement = "position_m" if source.position_m else "distance_m or azimuth_deg"
+        self.room.check_inside(points_m[:1], "the source", placement)
+        self.room.check_inside(points_m, "part of its route", "moves")
+        if np.linalg.norm(points_m[:, None] - array_points_m, axis=-1).min() < CLEARANCE_M:
+            raise InputError(f"the source comes within {CLEARANCE_M:g} m of the array. Change {placement}.")
+
+
+def _given(values: Any) -> Any:
+    """A table as a dictionary of the keys that were set."""
+    return {key: getattr(values, key) for key in values.model_fields_set} if isinstance(values, Table) else values
+
+
+def _replaced(values: Any, path: list[str], value: Any) -> Any:
+    if not path:
+        return value
+    key, *rest = path
+    if isinstance(values, list | tuple):
+        if key not in [*map(str, range(len(values))), "*"]:
+            raise InputError(f"'{key}' is not a place in a list of {len(values)}. Count from 0, or give * for all.")
+        return [_replaced(item, rest, value) if key in ("*", str(i)) else item for i, item in enumerate(values)]
+    given = _given(values) if isinstance(values, Table | Mapping) else {}
+    inner = getattr(values, key, None) if isinstance(values, Table) else given.get(key)
+    return {**given, key: _replaced(inner, rest, value)}
+
+
+SceneSource = Scene | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_scene(source: SceneSource) -> Scene:
+    """The scene with this built-in name, in this file, or with these keys. A `Scene` is returned as it is."""
+    if isinstance(source, Scene):
+        return source
+    if isinstance(source, Mapping):
+        return Scene.parse(source)
+    path = BUILT_IN.get(str(source), Path(source))
+    if not path.suffix and not path.is_file():
+        raise InputError(f"'{source}' is neither a built-in scene nor a file. {suggest(str(source), BUILT_IN)}")
+    values = {"name": path.stem} | read_toml(path)
+    for table, key in (values, "array"), (values.get("errors"), "true_array"):
+        if isinstance(table, dict) and isinstance(table.get(key), str) and Path(table[key]).suffix:
+            table[key] = path.parent / table[key]
+    return Scene.parse(values, source)
