@@ -1,0 +1,86 @@
+"""New files that appear whole or not at all, and never in the place of an input."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from hearbeam.errors import InputError
+
+STANDARD_STREAM = Path("-")
+
+
+@contextlib.contextmanager
+def new_file(path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a hidden draft to write. It takes the name `path` if the block succeeds, and is removed if not.
+
+    Args:
+        force: Replace an existing file. A symbolic link stays, and the file that it points to is replaced.
+        inputs: Files that are never replaced, by whatever name or link `path` reaches them.
+    """
+    refuse_inputs([path], inputs)
+    with write_errors(path):
+        final = Path(os.path.realpath(path))
+        _refuse_existing(path, force)
+        if not final.parent.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {final.parent}. Create it first.")
+        draft = final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        with write_errors(path):
+            draft.touch(exist_ok=False)
+        yield draft
+        with write_errors(path):
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            _refuse_existing(path, force)
+            with contextlib.suppress(OSError):
+                shutil.copymode(final, draft)
+            draft.replace(final)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str, *, force: bool = False, inputs: Iterable[Path] = ()) -> None:
+    """Write a `new_file` in UTF-8."""
+    with new_file(path, force=force, inputs=inputs) as draft, write_errors(path):
+        draft.write_text(text, encoding="utf-8")
+
+
+@contextlib.contextmanager
+def write_errors(name: object) -> Iterator[None]:
+    """Report a full disk, a missing permission and the like as an `InputError`."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {name}: {error.strerror or error}.") from None
+
+
+def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise if an output is one of the inputs, under any name."""
+    taken = {identity: path for path in inputs if (identity := _identity(path))}
+    for output in outputs:
+        if (identity := _identity(output)) in taken:
+            raise InputError(
+                f"{output} is the input {taken[identity]}, which is never overwritten. Name another output."
+            )
+
+
+def _identity(path: Path) -> tuple[int, int | str] | None:
+    try:
+        status = os.fstat(sys.stdin.fileno()) if path == STANDARD_STREAM else path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino or os.path.realpath(path)  # some network drives number no files
+
+
+def _refuse_existing(path: Path, force: bool) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a folder or a device. Name a file.")
+    if path.exists() and not force:
+        raise InputError(f"{path} already exists. Pass --force to replace it.")

@@ -1,0 +1,113 @@
+"""WAV headers, read and written without seeking.
+
+libsndfile handles every other format. It does not serve here: it believes the length in the header of a recording
+that was never finished, misreads arecord's 24 bits in four bytes, and cannot write WAV to a pipe.
+"""
+
+import re
+import struct
+from typing import BinaryIO, Literal, NamedTuple
+
+from hearbeam.audio.pcm import Encoding, Layout
+
+MAX_HEADER_BYTES = 16 * 2**20
+UNKNOWN_LENGTH = 0xFFFFFFFF
+MAX_RIFF_BYTES = UNKNOWN_LENGTH - 1
+PLACEHOLDER_BYTES = 0x7F000000
+"""A program that writes to a pipe claims no audio, or at least this much."""
+LOOKAHEAD_BYTES = 4096
+
+_INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
+_MAX_METADATA_BYTES = 2**26
+
+
+class Header(NamedTuple):
+    consumed: bytes
+    """All that was taken from the stream."""
+    layout: Layout | None = None
+    """None unless this is a WAV file of plain samples, which come next in the stream."""
+    data_bytes: int = 0
+    """How much audio the header claims."""
+
+
+def read_header(stream: BinaryIO) -> Header:
+    consumed = bytearray()
+
+    def take(count: int) -> bytes:
+        data = stream.read(count)
+        consumed.extend(data)
+        return data
+
+    if not re.fullmatch(rb"(RIFF|RIFX|RF64|BW64)....WAVE", take(12), re.DOTALL):
+        return Header(bytes(consumed))
+    order: Literal["<", ">"] = ">" if consumed.startswith(b"RIFX") else "<"
+    layout, long_size = None, UNKNOWN_LENGTH
+    while len(start := take(8)) == 8 and _CHUNK_NAME.match(start):
+        name, size = struct.unpack(f"{order}4sI", start)
+        if name == b"data":
+            return Header(bytes(consumed), layout, long_size if size == UNKNOWN_LENGTH else size)
+        if len(consumed) + size > MAX_HEADER_BYTES:
+            break
+        body = take(size + size % 2)
+        if name == b"fmt ":
+            layout = _layout(body, order)
+        elif name == b"ds64":
+            long_size = int.from_bytes(body[8:16], "little")
+    return Header(bytes(consumed))
+
+
+def _layout(body: bytes, order: Literal["<", ">"]) -> Layout | None:
+    tag, channels, rate, _, frame_bytes, bits, subformat = struct.unpack_from(f"{order}HHIIHH8xI", body + bytes(28))
+    if not channels or frame_bytes % channels:
+        return None
+    width, coding = frame_bytes // channels, subformat if tag == _EXTENSIBLE else tag
+    padding = int((tag, bits, width) == (_INTEGER, 24, 4))
+    if (bits + 7) // 8 + padding != width:
+        return None
+    if coding == _FLOAT and width in (4, 8):
+        return Layout(Encoding("float", width, order), rate, channels)
+    if coding == _INTEGER and 1 <= width <= 8:
+        return Layout(Encoding("unsigned" if width == 1 else "signed", width, order, padding), rate, channels)
+    return None
+
+
+def audio_goes_on(lookahead: bytes, data_bytes: int) -> bool:
+    """Whether the bytes after the claimed end of the audio are more of it, rather than metadata or a little padding."""
+    for rest in (lookahead, lookahead[data_bytes % 2 :]):  # not all writers pad an odd length
+        size = min(int.from_bytes(rest[4:8], "little"), int.from_bytes(rest[4:8], "big"))
+        if rest.startswith((b"ID3\2", b"ID3\3", b"ID3\4")) or (_CHUNK_NAME.match(rest) and size < _MAX_METADATA_BYTES):
+            return False
+    return data_bytes == 0 or len(lookahead) == LOOKAHEAD_BYTES
+
+
+def header(layout: Layout, data_bytes: int | None) -> bytes:
+    """A header whose size does not depend on the audio's: it keeps room to become RF64, which passes 4 GiB."""
+    floating = layout.encoding.kind == "float"
+    rate, frame_bytes, bits = layout.sample_rate, layout.frame_bytes, 8 * layout.encoding.width
+    form = struct.pack(
+        "<HHIIHH", _FLOAT if floating else _INTEGER, layout.channels, rate, rate * frame_bytes, frame_bytes, bits
+    )
+
+    def assemble(kind: bytes, reserved: bytes, riff: int, data: int, frames: int) -> bytes:
+        described = (
+            _chunk(b"fmt ", form + bytes(2)) + _chunk(b"fact", _word(frames)) if floating else _chunk(b"fmt ", form)
+        )
+        return kind + _word(riff) + b"WAVE" + reserved + described + b"data" + _word(data)
+
+    unknown, room = [UNKNOWN_LENGTH] * 3, _chunk(b"JUNK", bytes(28))
+    open_ended = assemble(b"RIFF", room, *unknown)
+    if data_bytes is None:
+        return open_ended
+    sizes = len(open_ended) - 8 + data_bytes + data_bytes % 2, data_bytes, data_bytes // frame_bytes
+    if sizes[0] <= MAX_RIFF_BYTES:
+        return assemble(b"RIFF", room, *sizes)
+    return assemble(b"RF64", _chunk(b"ds64", struct.pack("<QQQ4x", *sizes)), *unknown)
+
+
+def _chunk(name: bytes, body: bytes) -> bytes:
+    return name + _word(len(body)) + body
+
+
+def _word(value: int) -> bytes:
+    return value.to_bytes(4, "little")
