@@ -1,0 +1,189 @@
+"""Pu et al.'s penalised inequality-constrained beamformer, tracked by a few ADMM iterations per update."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.arrays import unit_vectors
+from hearbeam.arrays.models import Complexes, Floats
+from hearbeam.engine.aim import Aim
+from hearbeam.engine.methods.interface import Statistics
+from hearbeam.errors import InputError
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
+from hearbeam.kernels.linalg import TINY, inner, make_distortionless, scale, squared_norm
+from hearbeam.solvers.penalised.admm import ONE, ZERO, Constraints, State, Work, run_round
+from hearbeam.solvers.penalised.problem import Bounds
+
+INTERFERENCE_TOLERANCE = 0.1
+"""The paper's c_φ. Only its ratio to μ matters."""
+INDISTINCT = 0.02
+"""The squared sine of the angle between two responses at which an interferer's priority is halved."""
+SAME_INTERFERER_DEG = 20.0
+"""An interferer that has moved less than this keeps its dual variables."""
+STEPS, COLD_ROUNDS = 3, 6
+STIFFNESS = np.float32(2)
+
+
+class Protection(NamedTuple):
+    """The directions around the target, and what is guaranteed there whether or not the iteration has converged."""
+
+    turns: Matrix
+    """Each direction's response over the target's, over c."""
+    limit: np.float32
+    """2/(1 − c): the highest level that feasible weights can have once they are rescaled to a gain of 1."""
+
+
+class PICMV:
+    _rounds: int
+
+    def __init__(self, aim: Aim) -> None:
+        self._set_problem(aim)
+
+    def steer(self, aim: Aim) -> None:
+        previous, state, rounds = self._aim, self._state, self._rounds
+        self._set_problem(aim)
+        if aim.settings.picmv == previous.settings.picmv:
+            self._state.inherit(state, _predecessors(aim, previous))
+            self._rounds = rounds
+
+    def solve(self, statistics: Statistics, weights: Vector) -> None:
+        if not self._advance(statistics, weights):  # an overflow would stay in the warm start for ever
+            self._set_problem(self._aim)
+            self._advance(statistics, weights)
+
+    def _advance(self, statistics: Statistics, weights: Vector) -> bool:
+        problem = statistics.noise, statistics.steering, self._protection, self._constraints
+        residual = _track(*problem, self._state, self._work, self._rounds, self._steps, weights)
+        self._rounds = 1
+        return math.isfinite(residual)
+
+    def _set_problem(self, aim: Aim) -> None:
+        bounds = problem_of(aim)
+        targets = bounds.steering[..., : bounds.hard]
+        tolerance = aim.settings.picmv.target_tolerance
+        self._protection = Protection(
+            split(_turns(targets * tolerance).mT / tolerance), np.float32(2 / (1 - tolerance))
+        )
+        self._constraints, self._state = bounds.for_kernels(np.float32), bounds.cold_start(np.float32)
+        self._work = Work.like(self._state)
+        self._steps = 1 if bounds.steering.shape[-1] == 1 else STEPS  # a lone constraint has none to trade off with
+        self._aim, self._rounds = aim, COLD_ROUNDS
+
+
+def problem_of(aim: Aim) -> Bounds:
+    """Problem (13) for the model's responses: the target, the directions around it, and then each interferer's.
+
+    Every response around the target is 1 at the reference, so the reference microphone alone meets the constraints
+    if δ ≤ c. For a larger δ, some responses that the engine may learn leave no solution.
+    """
+    settings, bins = aim.settings.picmv, len(aim.frequencies_hz)
+    if settings.mismatch > settings.target_tolerance:
+        raise InputError(
+            f"picmv.mismatch ({settings.mismatch:g}) is above picmv.target_tolerance ({settings.target_tolerance:g}), "
+            "so protecting the target can be infeasible. Lower the mismatch or raise the tolerance."
+        )
+    azimuth, elevation = aim.target
+    steering = aim.steering(azimuth + _target_offsets(aim), elevation)
+    hard = steering.shape[-1]
+    limit = np.full((bins, hard), settings.target_tolerance)
+    if len(directions := _interferers(aim)):
+        rivals = aim.response(directions[:, 0], directions[:, 1])
+        rivals = rivals / np.sqrt(np.mean(abs(rivals) ** 2, axis=1, keepdims=True) + TINY)
+        priority = directions[:, 2] * _distinctness(rivals, steering)
+        steering, limit = np.dstack([steering, rivals]), np.hstack([limit, INTERFERENCE_TOLERANCE / priority])
+    gain = np.arange(steering.shape[-1]) < hard
+    price = settings.interference_weight * len(aim.microphones)
+    return Bounds.of(steering, gain, limit, np.full(bins, settings.mismatch), np.full(bins, price), hard)
+
+
+def _target_offsets(aim: Aim) -> Floats:
+    return np.array(list(dict.fromkeys([0.0, *aim.settings.picmv.target_offsets_deg])))
+
+
+def _interferers(aim: Aim) -> Floats:
+    """Azimuth, elevation and priority: a row for each interference constraint."""
+    settings = aim.settings.picmv
+    offsets = settings.interferer_offsets_deg if settings.interference_weight else ()
+    rows = [(each.azimuth_deg + by, each.elevation_deg, each.priority) for each in aim.interferers for by in offsets]
+    return np.reshape(rows, (-1, 3))
+
+
+def _distinctness(rivals: Complexes, targets: Complexes) -> Floats:
+    """Near 1 where the array can tell an interferer from the target, and near 0 where it cannot.
+
+    Only the worst interferer is penalised, so one that cannot be kept down would let all the others through.
+    """
+    unit = targets / np.linalg.norm(targets, axis=1, keepdims=True)
+    squared_sine = 1 - np.max(abs(unit.conj().mT @ rivals), axis=1) ** 2 / rivals.shape[1]
+    return np.maximum(squared_sine / (squared_sine + INDISTINCT), 1e-6)
+
+
+def _turns(targets: Complexes) -> Complexes:
+    """Each response over the first, tending to 1 at a microphone that hardly hears the target."""
+    centre = targets[..., :1]
+    return 1 + (targets - centre) * centre.conj() / np.maximum(abs(centre) ** 2, 0.01)
+
+
+def _predecessors(aim: Aim, previous: Aim) -> dict[int, int]:
+    """For each constraint that carries on an earlier one, which that was."""
+    hard = len(_target_offsets(aim))
+    rows = {row: row for row in range(hard)}
+    new, old = (unit_vectors(*_interferers(each).T[:2]) for each in (aim, previous))
+    for row, nearness in enumerate(new @ old.T):
+        if nearness.max(initial=-1) > math.cos(math.radians(SAME_INTERFERER_DEG)):
+            rows[hard + row] = hard + int(nearness.argmax())
+    return rows
+
+
+@kernel
+def _track(
+    noise: Matrix,
+    steering: Vector,
+    protection: Protection,
+    constraints: Constraints,
+    state: State,
+    work: Work,
+    rounds: int,
+    steps: int,
+    weights: Vector,
+) -> float:
+    """Iterate on the latest statistics, write protected weights and return the sum of the residuals."""
+    for k in range(constraints.hard):
+        for i in range(len(steering)):
+            learnt, turn, out = steering[i], protection.turns[k, i], constraints.steering[k, i]
+            for f in range(out.shape[-1]):
+                put(out, f, get(learnt, f) * get(turn, f))
+    for _ in range(rounds):
+        run_round(noise, constraints, state, work, steps, STIFFNESS)
+    copy(state.weights, weights)
+    make_distortionless(steering, work.scratch, weights)
+    hard = constraints.steering[: constraints.hard]
+    _protect(hard, constraints.centre[0], constraints.margin[0], protection.limit, work.image[0], work.scratch, weights)
+    total = ZERO
+    for f in range(len(work.residual)):
+        total += work.residual[f]
+    return total
+
+
+@kernel
+def _protect(
+    targets: Matrix, centre: Reals, margin: Reals, limit: np.float32, response: Row, scratch: Row, weights: Vector
+) -> None:
+    """Blend distortionless weights with the reference microphone, just enough to bring every level to the limit."""
+    worst, kept = scratch[0], scratch[1]
+    fill(worst, 0)
+    for k in range(1, len(targets)):
+        inner(weights, targets[k], response)
+        for f in range(len(worst)):
+            worst[f] = max(worst[f], power(get(response, f) - centre[f]))
+    squared_norm(weights, kept)
+    for f in range(len(kept)):
+        level = np.sqrt(worst[f]) + margin[f] * np.sqrt(kept[f])
+        kept[f] = (limit - margin[f]) / (max(level, limit) - margin[f])
+    for i in range(len(weights)):
+        scale(kept, weights[i])
+    reference = weights[0, 0]
+    for f in range(len(kept)):
+        reference[f] += ONE - kept[f]
