@@ -148,7 +148,7 @@ def _track(
     rounds: int,
     steps: int,
     weights: Vector,
-) -> float:
+) -> np.float32:
     """Iterate on the latest statistics, write protected weights and return the sum of the residuals."""
     for k in range(constraints.hard):
         for i in range(len(steering)):
