@@ -1,17 +1,23 @@
 """A microphone array: where its microphones are, and what they hear."""
 
+import functools
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hearbeam.arrays.directions import Direction, angle_between_deg, unit_vectors
+from hearbeam.arrays.learnt import LearntTarget
 from hearbeam.arrays.models import Complexes, Floats, FreeField, ResponseModel, RigidSphere
-from hearbeam.errors import InputError
+from hearbeam.errors import HearbeamWarning, InputError
 
 MAX_MICROPHONES = 32
 MAX_CHANNELS = 256
 MAX_WIDTH_M = 5.0
 MIN_SPACING_M = 0.0005
+SUSPICIOUS_SPACING_M = 0.6
+MAX_GAIN_DB = 40
 
 
 class Array:
@@ -23,6 +29,7 @@ class Array:
         channel_count: How many channels the device delivers in all, if known.
         sample_rate: The device's own rate, if it has one.
         sphere_radius_m: The microphones sit on a rigid sphere of this radius around the origin, such as a head.
+        gains_db: How much louder each microphone is than its model says.
         name: What to call the array in messages.
     """
 
@@ -34,27 +41,32 @@ class Array:
         channel_count: int | None = None,
         sample_rate: int | None = None,
         sphere_radius_m: float | None = None,
+        gains_db: ArrayLike | None = None,
         name: str = "array",
     ) -> None:
         self.positions_m = _checked_positions(positions_m)
         self.channels = _checked_channels(channels, len(self), channel_count)
         self.channel_count = channel_count or (None if channels is not None else len(self))
         self.sample_rate = sample_rate
+        self.gains_db = _checked_gains(gains_db, len(self))
         self.name = name
-        self._model: ResponseModel = FreeField()
+        self.model: ResponseModel = FreeField()
+        self.targets: tuple[LearntTarget, ...] = ()
         if sphere_radius_m is not None:
-            self._model = _checked_sphere(sphere_radius_m, self.positions_m)
+            self.model = _checked_sphere(sphere_radius_m, self.positions_m)
 
     def __len__(self) -> int:
         return len(self.positions_m)
 
     def __repr__(self) -> str:
-        return f"<Array {self.name}: {len(self)} microphones, {self._model}>"
+        return f"<Array {self.name}: {len(self)} microphones, {self.model}>"
 
     def response(self, frequencies_hz: ArrayLike, towards: ArrayLike) -> Complexes:
         """Responses to plane waves from unit vectors (..., 3), as (bins, microphones, ...)."""
         vectors = np.asarray(towards, float)
-        flat = self._model.response(self.positions_m, np.array(frequencies_hz, float, ndmin=1), vectors.reshape(-1, 3))
+        flat = self.model.response(self.positions_m, np.array(frequencies_hz, float, ndmin=1), vectors.reshape(-1, 3))
+        if self.gains_db.any():
+            flat *= 10 ** (self.gains_db[:, None] / 20)
         return flat.reshape(*flat.shape[:2], *vectors.shape[:-1])
 
     def steering(self, frequencies_hz: ArrayLike, towards: ArrayLike) -> Complexes:
@@ -62,16 +74,40 @@ class Array:
         response = self.response(frequencies_hz, towards)
         return response / response[:, :1]
 
+    def target_response(self, frequencies_hz: ArrayLike, direction: Direction) -> Complexes:
+        """The `response` to a talker as (bins, microphones), corrected by any calibration made near them."""
+        frequencies = np.array(frequencies_hz, float, ndmin=1)
+        response = self.response(frequencies, unit_vectors(*direction))
+        if not self.targets:
+            return response
+        learnt = min(self.targets, key=lambda target: angle_between_deg(target.direction, direction))
+        modelled = self.steering(learnt.frequencies_hz, unit_vectors(*learnt.direction))
+        return response * learnt.correction(modelled, frequencies, angle_between_deg(learnt.direction, direction))
+
     def diffuse_covariance(self, frequencies_hz: ArrayLike) -> Complexes:
         """The covariance of sound that comes equally from all directions, as (bins, microphones, microphones)."""
-        return self._model.diffuse_covariance(self.positions_m, np.array(frequencies_hz, float, ndmin=1))
+        frequencies = np.asarray(frequencies_hz, float).tobytes()
+        gains = 10 ** (self.gains_db / 20)
+        return _diffuse_covariance(self.model, self.positions_m.tobytes(), frequencies) * np.outer(gains, gains)
+
+
+@functools.lru_cache(maxsize=4)
+def _diffuse_covariance(model: ResponseModel, positions: bytes, frequencies: bytes) -> Complexes:
+    return model.diffuse_covariance(np.frombuffer(positions).reshape(-1, 3), np.frombuffer(frequencies))
+
+
+def _numbers(values: ArrayLike) -> Floats:
+    """A read-only copy, which is empty if the values are not an array of numbers."""
+    try:
+        numbers = np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(0)
+    numbers.flags.writeable = False
+    return numbers
 
 
 def _checked_positions(positions_m: ArrayLike) -> Floats:
-    try:
-        positions = np.array(positions_m, float)
-    except (TypeError, ValueError, OverflowError):
-        positions = np.empty(0)
+    positions = _numbers(positions_m)
     if positions.ndim != 2 or positions.shape[1] != 3:
         raise InputError("positions_m must list three numbers per microphone: [[x, y, z], ...].")
     if not 2 <= len(positions) <= MAX_MICROPHONES:
@@ -88,7 +124,9 @@ def _checked_positions(positions_m: ArrayLike) -> Floats:
         )
     for first, second in np.argwhere(np.triu(distances < MIN_SPACING_M, 1)):
         raise InputError(f"Microphones {first} and {second} in positions_m coincide. Give each its own position.")
-    positions.flags.writeable = False
+    if (nearest := distances[distances > 0].min()) > SUSPICIOUS_SPACING_M:
+        message = f"No two microphones are closer than {nearest:.3g} m. If these are centimetres, give metres."
+        warnings.warn(message, HearbeamWarning, stacklevel=3)
     return positions
 
 
@@ -96,10 +134,19 @@ def _checked_channels(channels: Sequence[int] | None, microphones: int, count: i
     channels = tuple(range(microphones) if channels is None else channels)
     if len(channels) != microphones:
         raise InputError(f"channels lists {len(channels)} channels for {microphones} microphones. Give one each.")
-    limit = min(count or MAX_CHANNELS, MAX_CHANNELS)
+    if count is not None and not microphones <= count <= MAX_CHANNELS:
+        raise InputError(f"channel_count must be from {microphones} to {MAX_CHANNELS}, not {count}.")
+    limit = count or MAX_CHANNELS
     if len(set(channels)) < microphones or not all(channel in range(limit) for channel in channels):
         raise InputError(f"channels must be different whole numbers from 0 to {limit - 1}, not {list(channels)}.")
     return tuple(int(channel) for channel in channels)
+
+
+def _checked_gains(gains_db: ArrayLike | None, microphones: int) -> Floats:
+    gains = _numbers(np.zeros(microphones) if gains_db is None else gains_db)
+    if gains.shape != (microphones,) or not (abs(gains) <= MAX_GAIN_DB).all():
+        raise InputError(f"gains_db must list {microphones} numbers from -{MAX_GAIN_DB} to {MAX_GAIN_DB}, one each.")
+    return gains
 
 
 def _checked_sphere(radius_m: float, positions_m: Floats) -> RigidSphere:

@@ -1,6 +1,7 @@
 """Response models: what each microphone hears of a plane wave."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -27,8 +28,11 @@ class ResponseModel(Protocol):
 class FreeField:
     """Omnidirectional microphones with nothing between them."""
 
+    def __str__(self) -> str:
+        return "free field"
+
     def response(self, positions_m: Floats, frequencies_hz: Floats, towards: Floats) -> Complexes:
-        return np.exp(1j * _wavenumbers(frequencies_hz)[:, None, None] * (positions_m @ towards.T))
+        return phasors(frequencies_hz, positions_m @ towards.T / SPEED_OF_SOUND)
 
     def diffuse_covariance(self, positions_m: Floats, frequencies_hz: Floats) -> Complexes:
         distances = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
@@ -44,11 +48,14 @@ class RigidSphere:
 
     radius_m: float
 
+    def __str__(self) -> str:
+        return f"rigid sphere of radius {self.radius_m:g} m"
+
     def response(self, positions_m: Floats, frequencies_hz: Floats, towards: Floats) -> Complexes:
         modes, outwards = self._modes(positions_m, frequencies_hz)
         orders = np.arange(modes.shape[-1])
         legendre = np.polynomial.legendre.legvander(outwards @ towards.T, orders[-1])
-        return np.matmul(modes * (2 * orders + 1) * 1j**orders, legendre.mT).swapaxes(0, 1)
+        return np.matmul(modes * ((2 * orders + 1) * 1j**orders), legendre.mT).swapaxes(0, 1)
 
     def diffuse_covariance(self, positions_m: Floats, frequencies_hz: Floats) -> Complexes:
         modes, outwards = self._modes(positions_m, frequencies_hz)
@@ -59,26 +66,55 @@ class RigidSphere:
     def _modes(self, positions_m: Floats, frequencies_hz: Floats) -> tuple[Complexes, Floats]:
         """bₙ as (microphones, bins, orders), and the microphones' unit vectors."""
         radii = np.linalg.norm(positions_m, axis=1)
-        outside = np.maximum(radii, self.radius_m).round(6)
-        frequencies = np.asarray(frequencies_hz, float).tobytes()
-        modes = [_mode_strengths(self.radius_m, radius, outside.max(), frequencies) for radius in outside]
-        return np.stack(modes), positions_m / radii[:, None]
+        outside = tuple(np.maximum(radii, self.radius_m).round(6))
+        return _mode_strengths(self.radius_m, outside, frequencies_hz.tobytes()), positions_m / radii[:, None]
 
 
-@functools.lru_cache(maxsize=32)
-def _mode_strengths(sphere_m: float, radius_m: float, largest_m: float, frequencies: bytes) -> Complexes:
-    """bₙ = jₙ(kr) − hₙ(kr)·jₙ'(ka)/hₙ'(ka), as (bins, orders), with enough orders for radius `largest_m`."""
-    from scipy.special import spherical_jn, spherical_yn
-
-    k = np.maximum(_wavenumbers(np.frombuffer(frequencies)), 1e-9)[:, None]
-    reach = k.max() * largest_m
+@functools.lru_cache(maxsize=8)
+def _mode_strengths(sphere_m: float, radii_m: tuple[float, ...], frequencies: bytes) -> Complexes:
+    """bₙ = jₙ(kr) − hₙ(kr)·jₙ'(ka)/hₙ'(ka), as (radii, bins, orders), where hₙ = jₙ − i·yₙ."""
+    k = np.maximum(_wavenumbers(np.frombuffer(frequencies)), 1e-9)
+    distinct, which = np.unique(radii_m, return_inverse=True)
+    reach = k.max(initial=0) * distinct[-1]
     n = np.arange(int(reach + 4 * reach ** (1 / 3)) + 8)
     with np.errstate(all="ignore"):  # yₙ overflows at high orders and low frequencies, where nothing is scattered
-        slope = spherical_jn(n, k * sphere_m, derivative=True)
-        reflection = slope / (slope - 1j * spherical_yn(n, k * sphere_m, derivative=True))
-        incident = spherical_jn(n, k * radius_m)
-        scattered = reflection * (incident - 1j * spherical_yn(n, k * radius_m))
-    return incident - np.where(np.isfinite(scattered), scattered, 0)
+        surface = _spherical_hankel(len(n) + 1, k * sphere_m)
+        slope = n / (k * sphere_m)[:, None] * surface[:, :-1] - surface[:, 1:]
+        outgoing = _spherical_hankel(len(n), np.outer(distinct, k))
+        modes = outgoing.real - outgoing * (slope.real / slope)
+    return np.where(np.isfinite(modes), modes, 0)[which]
+
+
+def _spherical_hankel(orders: int, x: Floats) -> Complexes:
+    """jₙ(x) − i·yₙ(x) along a new last axis, for all orders at once. Importing SciPy's would slow every start.
+
+    yₙ is stable upwards and jₙ₊₁/jₙ downwards. The Wronskian jₙ₊₁yₙ − jₙyₙ₊₁ = 1/x² then gives jₙ.
+    """
+    y = [np.sin(x) / x, -np.cos(x) / x]
+    for n in range(orders):
+        y.append((2 * n + 1) / x * y[-1] - y[-2])
+    ratios = [np.zeros_like(x)]
+    for n in range(orders + 20, 0, -1):
+        ratios.append(x / (2 * n + 1 - x * ratios[-1]))
+    second, ratio = np.stack(y[1:], -1), np.stack(ratios[::-1][:orders], -1)
+    return 1 / (x[..., None] ** 2 * (ratio * second[..., :-1] - second[..., 1:])) - 1j * second[..., :-1]
+
+
+def phasors(frequencies_hz: Floats, leads_s: Floats) -> Complexes:
+    """exp(2πi·fτ) as (bins, ...) for leads τ.
+
+    On an even grid of n frequencies, each is a coarse step times a fine one: 2√n exponentials in place of n.
+    """
+
+    def exact(frequencies: Floats) -> Complexes:
+        return np.exp(2j * np.pi * np.multiply.outer(frequencies, leads_s))
+
+    count = len(frequencies_hz)
+    if count < 16 or np.ptp(np.diff(frequencies_hz)) > 1e-10:
+        return exact(frequencies_hz)
+    stride = math.isqrt(count)
+    coarse, fine = exact(frequencies_hz[::stride]), exact(frequencies_hz[:stride] - frequencies_hz[0])
+    return (coarse[:, None] * fine).reshape(len(coarse) * stride, *leads_s.shape)[:count]
 
 
 def _wavenumbers(frequencies_hz: Floats) -> Floats:

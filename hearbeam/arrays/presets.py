@@ -1,7 +1,4 @@
-"""Arrays known by name.
-
-The commercial arrays' positions come from public configuration files and were not checked on hardware.
-"""
+"""Arrays known by name."""
 
 from typing import NamedTuple
 
@@ -11,6 +8,10 @@ from hearbeam.arrays.array import Array
 from hearbeam.arrays.directions import unit_vectors
 
 HEAD_RADIUS_M = 0.0875
+CAVEAT = (
+    "Positions of commercial arrays come from public configuration files and were not checked on hardware.\n"
+    "`hearbeam calibrate` checks them against a recording."
+)
 
 
 class Preset(NamedTuple):

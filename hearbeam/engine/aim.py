@@ -26,8 +26,9 @@ class Aim:
         return response / response[:, :1]
 
     def target_steering(self) -> Complexes:
-        """What is known of the target's response before any of it has been heard."""
-        return self.steering(*self.target)
+        """What is known of the target's response before any of it has been heard: the model and any calibration."""
+        response = self.array.target_response(self.frequencies_hz, self.target)[:, self.microphones]
+        return response / response[:, :1]
 
     def response(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> Complexes:
         """The model's responses as (bins, microphones in use, ...)."""

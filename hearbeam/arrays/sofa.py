@@ -1,0 +1,188 @@
+"""Measured arrays from SOFA files (AES69)."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.arrays.array import MAX_MICROPHONES, MAX_WIDTH_M, MIN_SPACING_M
+from hearbeam.arrays.directions import even_sphere, unit_vectors
+from hearbeam.arrays.measured import NEIGHBOURS, Measured, align, equalise, fit_centres
+from hearbeam.arrays.models import Floats
+from hearbeam.errors import HearbeamWarning, InputError
+
+MAX_MEASUREMENTS = 100_000
+MAX_RESPONSES = 16_000
+"""Of a denser measurement, an even choice of directions is kept."""
+LONGEST_S = 0.1
+"""Only so much of each impulse response is read: the direct sound has arrived by then."""
+SAMPLES_AT_ONCE = 2**21
+
+
+def read_sofa(path: Path, receivers: Sequence[int] | None = None) -> tuple[Floats, Measured]:
+    """The positions and the response model of a file's receivers, or of some of them."""
+    import sofar
+
+    try:
+        with path.open("rb"), sofar.SofaStream(path.resolve()) as sofa:
+            return _read(sofa, path, receivers)
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, RuntimeError, AttributeError, ValueError, TypeError, IndexError, KeyError) as error:
+        raise InputError(
+            f"{path} is not a SOFA file, or is truncated or damaged ({getattr(error, 'strerror', error)}). "
+            "Copy or download it again."
+        ) from None
+
+
+def _read(sofa: Any, path: Path, receivers: Sequence[int] | None) -> tuple[Floats, Measured]:
+    if sofa.GLOBAL_DataType != "FIR" or sofa.Data_IR.ndim != 3:
+        raise InputError(
+            f"It holds {sofa.GLOBAL_DataType} data, and an array needs one impulse response per direction and "
+            "receiver (FIR). Export it as SimpleFreeFieldHRIR, GeneralFIR or SingleRoomSRIR."
+        )
+    count, available, _ = sofa.Data_IR.shape
+    if not 0 < count <= MAX_MEASUREMENTS:
+        raise InputError(f"It holds {count} measurements, and the limit is {MAX_MEASUREMENTS}.")
+    chosen = _chosen_receivers(receivers, available)
+    sample_rate = _sample_rate(sofa)
+    offsets = np.broadcast_to(_source_offsets(sofa), (count, 3))
+    kept = _distinct_directions(offsets, MAX_RESPONSES // len(chosen))
+    distances = np.linalg.norm(offsets[kept], axis=1, keepdims=True)
+    directions = offsets[kept] / distances
+
+    spectra, delays_s = _aligned_responses(sofa.Data_IR, kept, chosen, sample_rate)
+    spectra *= distances[..., None] / distances.max()
+    delays_s += np.broadcast_to(_values(sofa, "Data_Delay", 0), (count, available))[kept][:, chosen] / sample_rate
+    declared_m = np.broadcast_to(_points(sofa, "ReceiverPosition", [0, 0, 0]), (available, 3))[chosen]
+    centres_m, leads_s = fit_centres(directions, delays_s, declared_m)
+    picked = None if receivers is None else tuple(receivers)
+    model = Measured(directions, equalise(spectra, sample_rate), centres_m, leads_s, path.resolve(), picked)
+    return _positions(declared_m, centres_m, path), model
+
+
+def _chosen_receivers(receivers: Sequence[int] | None, available: int) -> list[int]:
+    count = available if receivers is None else len(receivers)
+    if not 2 <= count <= MAX_MICROPHONES:
+        advice = " An array file can pick some, with `sofa` and `receivers`." if count > MAX_MICROPHONES else ""
+        raise InputError(f"An array has 2 to {MAX_MICROPHONES} receivers, not {count}.{advice}")
+    chosen = list(range(available) if receivers is None else receivers)
+    if len(set(chosen)) < count or not all(0 <= receiver < available for receiver in chosen):
+        raise InputError(f"receivers must be different numbers from 0 to {available - 1}, not {chosen}.")
+    return chosen
+
+
+def _sample_rate(sofa: Any) -> float:
+    rates = _values(sofa, "Data_SamplingRate")
+    if np.ptp(rates) > 0 or not 4000 <= rates.max() <= 400_000:
+        raise InputError(f"Data.SamplingRate must be one rate from 4000 to 400000 Hz, not {np.unique(rates)[:3]}.")
+    return float(rates.max())
+
+
+def _values(sofa: Any, name: str, default: Any = None) -> Floats:
+    if default is not None and not hasattr(sofa, name):
+        return np.array(default, float, ndmin=2)
+    return _finite(getattr(sofa, name)[:], name.replace("_", "."))
+
+
+def _finite(stored: Any, name: str) -> Floats:
+    values = np.ma.filled(stored.astype(float), np.nan)
+    if not (abs(values) < 1e15).all():
+        raise InputError(f"{name} has values that are missing or not finite.")
+    return values
+
+
+def _points(sofa: Any, name: str, default: Any = None, *, like: str | None = None) -> Floats:
+    """A variable of coordinates as cartesian rows. It may take its type and units from another that it is `like`."""
+    points = _values(sofa, name, default)
+    if points.ndim == 3:
+        points = points[..., 0]
+    if not hasattr(sofa, name):
+        return points
+    described = name if hasattr(sofa, f"{name}_Type") else like or name
+    kind = getattr(sofa, f"{described}_Type", "cartesian").strip().lower()
+    units = getattr(sofa, f"{described}_Units", "").strip().lower()
+    if kind == "spherical" and units.startswith("deg"):
+        return unit_vectors(points[:, 0], points[:, 1]) * np.where(points[:, 2:] == 0, 1e-9, points[:, 2:])
+    if kind == "cartesian" and not units.startswith(("deg", "rad")):
+        return points
+    raise InputError(
+        f"{name} is of type '{kind}' in units '{units}'. It must be cartesian in metres, or spherical in degrees."
+    )
+
+
+def _source_offsets(sofa: Any) -> Floats:
+    """Where each source is in the listener's own frame: x along its view, and z as near its up as can be."""
+    view, up = np.broadcast_arrays(
+        _points(sofa, "ListenerView", [1, 0, 0]), _points(sofa, "ListenerUp", [0, 0, 1], like="ListenerView")
+    )
+    left = np.cross(up, view)
+    if (np.linalg.norm(left, axis=1) <= 1e-6 * np.linalg.norm(up, axis=1) * np.linalg.norm(view, axis=1)).any():
+        raise InputError("ListenerView and ListenerUp must point in different directions.")
+    axes = np.stack([view, left, np.cross(view, left)], 1)
+    offsets = _points(sofa, "SourcePosition") - _points(sofa, "ListenerPosition", [0, 0, 0])
+    return np.vecdot(axes / np.linalg.norm(axes, axis=-1, keepdims=True), offsets[:, None])
+
+
+def _distinct_directions(offsets: Floats, most: int) -> NDArray[np.intp]:
+    """Which measurements to keep, in order: for each direction, the farthest."""
+    distances = np.linalg.norm(offsets, axis=1)
+    order = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances)]
+    directions = offsets[order] / distances[order, None]
+    kept = np.unique(directions.round(4) + 0, axis=0, return_index=True)[1]
+    if len(kept) <= NEIGHBOURS:
+        raise InputError(
+            f"An array must be measured from at least {NEIGHBOURS + 1} directions, and this has {len(kept)}. "
+            "For one direction, give its positions and use `hearbeam calibrate`."
+        )
+    if len(kept) > most:
+        candidates = directions[kept]
+        kept = kept[[np.argmax(candidates @ wanted) for wanted in even_sphere(most)]]
+    return np.unique(order[kept])
+
+
+def _aligned_responses(
+    stored: Any, kept: NDArray[np.intp], receivers: list[int], sample_rate: float
+) -> tuple[NDArray[np.complex64], Floats]:
+    """`align` for the measurements that are kept, read a few at a time so that a large file needs little memory."""
+    length = round(LONGEST_S * sample_rate)
+    batch = max(SAMPLES_AT_ONCE // (length * len(receivers)), 1)
+    spectra, delays_s = [], []
+    for rows in np.split(kept, np.flatnonzero(np.diff(kept // batch)) + 1):
+        responses = _finite(stored[rows[0] : rows[-1] + 1, receivers, :length][rows - rows[0]], "Data.IR")
+        for row, receiver in np.argwhere(abs(responses).max(-1) < 1e-15):
+            raise InputError(
+                f"Receiver {receivers[receiver]} is silent in the first {LONGEST_S:g} s of measurement {rows[row]}. "
+                "An array file can leave it out, with `sofa` and `receivers`."
+            )
+        aligned, delays = align(responses, sample_rate)
+        spectra.append(aligned.astype(np.complex64))
+        delays_s.append(delays)
+    return np.concatenate(spectra), np.concatenate(delays_s)
+
+
+def _positions(declared_m: Floats, centres_m: Floats, path: Path) -> Floats:
+    """The file's own positions, unless they are placeholders or its responses contradict them."""
+    spread_m = declared_m - declared_m.mean(0)
+    declared_size, heard_size = np.linalg.norm(spread_m), np.linalg.norm(centres_m)
+    if heard_size < MIN_SPACING_M or heard_size < 0.2 * declared_size < 0.2 * MAX_WIDTH_M:
+        raise InputError(
+            "Sound reaches all its receivers at once, from every direction. Minimum-phase responses need their "
+            "Data.Delay, and ambisonic channels are not microphones."
+        )
+    if declared_size < MIN_SPACING_M:
+        return centres_m
+    if np.vdot(spread_m, centres_m) > 0.5 * declared_size * heard_size and declared_size < 5 * heard_size:
+        return declared_m
+    warnings.warn(
+        f"{path}: ReceiverPosition contradicts the impulse responses, so the positions are taken from those. "
+        "If left and right come out swapped, the file's source directions are mirrored.",
+        HearbeamWarning,
+        stacklevel=2,
+    )
+    return centres_m

@@ -1,0 +1,165 @@
+"""Positions from a table of text, as spreadsheets and scripts write them. What is ambiguous is refused."""
+
+import csv
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+from hearbeam.errors import InputError
+
+MAX_LINES = 1000
+SEPARATORS = "\t;| ,"
+"""Where two would do, the earlier is taken, because a comma may be a decimal one."""
+PER_METRE = {"m": 1, "cm": 100, "mm": 1000, "in": 1 / 0.0254}
+
+_NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_AXIS = re.compile(r"(?:(?:pos|position|mic|coord)[ _.-]?)?([xyz])(?:[ _-]?(?:pos|position|coord|coordinate|axis))?")
+_UNIT = re.compile(r"[ _/(\[]+(?:in )?([a-z]+)[)\]]?")
+_UNIT_NAMES = {"metre": "m", "centimetre": "cm", "millimetre": "mm", "inch": "in", "inche": "in"}
+_COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
+"""A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool
+
+
+class _Column(NamedTuple):
+    place: int
+    per_metre: float = 1
+
+
+def parse_spreadsheet(text: str) -> dict[str, Any]:
+    """One row per microphone, in channel order: x, y and perhaps z, in metres unless a header says otherwise."""
+    header, rows = _header_and_body(_rows(text))
+    width = len((header or rows[0]).cells)
+    for row in rows:
+        if len(row.cells) > width or (header is None and len(row.cells) < width):
+            raise InputError(
+                f"Line {row.line} has {len(row.cells)} columns, not {width}. "
+                "With decimal commas, separate the columns with semicolons."
+            )
+        row.cells.extend([""] * (width - len(row.cells)))
+    columns = _named_columns(header, rows) if header else _unnamed_columns(rows)
+    for place in set(range(width)) - {column.place for column in columns}:
+        _check_order(rows, place, header.cells[place] if header else "")
+    cells = [row.cells[column.place] for row in rows for column in columns]
+    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
+        raise InputError("The numbers hold both commas and points. Use one decimal mark and no thousands separator.")
+    return {"positions_m": [([_metres(row, column) for column in columns] + [0.0])[:3] for row in rows]}
+
+
+def _rows(text: str) -> list[_Row]:
+    """The lines that hold anything, split by the separator that brings out the most numbers."""
+    lines = unicodedata.normalize("NFKC", text).replace("−", "-").rstrip("\x1a").split("\n")
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(SEPARATORS)]
+    if len(filled) > MAX_LINES or any(len(line) > 10_000 for _, line in filled):
+        raise InputError("This is too long for a table with a row per microphone. Is it the right file?")
+    tables = [[_split(number, line, separator) for number, line in filled] for separator in SEPARATORS]
+    rows = max(tables, key=lambda table: sum(_count_numbers(row) for row in table if not row.is_comment))
+    return [row for row in rows if row.cells]
+
+
+def _split(number: int, line: str, separator: str) -> _Row:
+    comment = _COMMENT.match(line.lstrip())
+    if comment:
+        line = line.lstrip()[comment.end() :]
+    if separator == " ":
+        line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))
+    try:
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        cells = [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return _Row(number, cells, comment is not None)
+
+
+def _count_numbers(row: _Row) -> int:
+    return sum(_NUMBER.fullmatch(cell) is not None for cell in row.cells)
+
+
+def _header_and_body(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
+    """Above the first row with two numbers there may be titles and a header, which may be written as a comment."""
+    first = next((n for n, row in enumerate(rows) if not row.is_comment and _count_numbers(row) > 1), None)
+    if first is None:
+        raise InputError("No line gives a position. Write x, y, z in metres, one microphone per line.")
+    body = [row for row in rows[first:] if not row.is_comment]
+    if [row.cells[0].lower() for row in body[:2]] == ["x", "y"]:
+        raise InputError("The rows are x, y and z. Transpose the table, so that each microphone has a row.")
+    for row in reversed(rows[:first]):
+        if {"x", "y"} <= {_axis(cell)[0] for cell in row.cells}:
+            if not row.is_comment or len(row.cells) == len(body[0].cells):
+                return row, body
+        elif not row.is_comment and (len(row.cells) > 1 or re.match(r"[-+.]?\d", row.cells[0])):
+            raise InputError(
+                f"Line {row.line} is neither a position nor a header with columns x and y: {row.cells!s:.80}."
+            )
+    return None, body
+
+
+def _axis(title: str) -> tuple[str | None, str]:
+    """The axis and unit in a title such as "X (mm)" or "pos_y"."""
+    axis = _AXIS.match(title := title.lower())
+    unit = _UNIT.fullmatch(title, axis.end()) if axis else None
+    if axis is None or (unit is None and axis.end() < len(title)):
+        return None, ""
+    name = unit[1].replace("meter", "metre").removesuffix("s") if unit else ""
+    return axis[1], _UNIT_NAMES.get(name, name)
+
+
+def _named_columns(header: _Row, rows: list[_Row]) -> list[_Column]:
+    axes = sorted((axis, place, unit) for place, (axis, unit) in enumerate(map(_axis, header.cells)) if axis)
+    if "".join(axis for axis, _, _ in axes) not in ("xy", "xyz"):
+        raise InputError(f"Line {header.line} names an axis twice. Keep one column each for x, y and z.")
+    units = {unit for _, _, unit in axes}
+    if not units <= {"", *PER_METRE} or ("" in units and len(units) > 1):
+        raise InputError(f"Line {header.line}: give every axis a unit out of {', '.join(PER_METRE)}, or give none.")
+    for place, title in enumerate(header.cells if len(axes) == 2 else []):
+        if not _axis(title)[0] and _NUMBER.fullmatch(rows[0].cells[place]) and not _counts_rows(rows, place):
+            raise InputError(
+                f"There is no column z, but there are numbers under {title!r:.40}. Call it z or remove it."
+            )
+    return [_Column(place, PER_METRE[unit or "m"]) for _, place, unit in axes]
+
+
+def _unnamed_columns(rows: list[_Row]) -> list[_Column]:
+    width, numbered = len(rows[0].cells), _counts_rows(rows, 0)
+    labelled = not any(_NUMBER.fullmatch(row.cells[0]) for row in rows) or (numbered and width == 4)
+    if width - labelled not in (2, 3) or (numbered and not labelled):
+        raise InputError(
+            f"It is not clear which of the {width} columns are x, y and z. Add a header that names them, "
+            "and give each microphone a row."
+        )
+    return [_Column(place) for place in range(labelled, width)]
+
+
+def _numbering(rows: list[_Row], place: int) -> list[int]:
+    """The numbers in a column such as 1, 2, 3 or mic1, mic2, mic3. Empty for any other column."""
+    matches = [re.fullmatch(r"([^\d.,+-]*-?)(\d{1,9})(?:[.,]0*)?", row.cells[place]) for row in rows]
+    found = [match for match in matches if match]
+    return [int(match[2]) for match in found] if len(found) == len(rows) and len({m[1] for m in found}) == 1 else []
+
+
+def _counts_rows(rows: list[_Row], place: int) -> bool:
+    return sorted(_numbering(rows, place)) in (list(range(len(rows))), list(range(1, len(rows) + 1)))
+
+
+def _check_order(rows: list[_Row], place: int, title: str) -> None:
+    """The rows' order is the channels' order, so a column that says otherwise must not be passed over."""
+    numbers = _numbering(rows, place)
+    names_channels = re.match(r"ch(an|annel)?s?(?![a-z])", title.lower()) and numbers
+    if (_counts_rows(rows, place) and numbers != sorted(numbers)) or (names_channels and not _counts_rows(rows, place)):
+        raise InputError(
+            f"Column {place + 1} numbers the microphones {numbers}, but rows are taken as channels in their order. "
+            "Sort the rows and remove that column, or use a TOML array file with `channels`."
+        )
+
+
+def _metres(row: _Row, column: _Column) -> float:
+    cell = row.cells[column.place]
+    if not _NUMBER.fullmatch(cell):
+        raise InputError(f"Line {row.line}, column {column.place + 1}: {cell!r:.40} is not a number.")
+    return float(cell.replace(",", ".")) / column.per_metre
