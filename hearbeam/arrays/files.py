@@ -81,11 +81,12 @@ def load_array(source: ArraySource) -> Array:
         raise InputError(f"'{source}' is neither a preset nor an array file. {suggest(str(source), PRESETS)}")
     stored = ArrayFile.parse(_read_values(path), path)
     arguments = stored.model_dump(exclude={"format", "sofa", "receivers", "targets"}, exclude_none=True)
+    arguments.setdefault("name", path.name)
     model = None
     if stored.sofa is not None:
         arguments["positions_m"], model = read_sofa(path.resolve().parent / stored.sofa, stored.receivers)
     try:
-        array = Array(**{"name": path.name} | arguments)
+        array = Array(**arguments)
         if any(len(target.level_db) != len(array) for target in stored.targets):
             raise InputError("[[targets]] was learnt with another number of microphones. Remove it.")
     except InputError as error:

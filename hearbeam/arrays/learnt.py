@@ -41,7 +41,7 @@ class LearntTarget(Table):
 
     @property
     def frequencies_hz(self) -> Floats:
-        return self.step_hz * np.arange(len(self.level_db[0]))
+        return np.arange(len(self.level_db[0]), dtype=float) * self.step_hz
 
     def correction(self, modelled: Complexes, frequencies_hz: Floats, angle_deg: float) -> Complexes:
         """What to multiply the model's response by, `angle_deg` away, as (bins, microphones).

@@ -52,11 +52,11 @@ class Measured:
         return phasors(frequencies_hz, leads_s.T) * aligned.T
 
     def diffuse_covariance(self, positions_m: Floats, frequencies_hz: Floats) -> Complexes:
-        total = np.zeros((len(frequencies_hz), len(positions_m), len(positions_m)), complex)
+        total: Complexes = np.zeros((len(frequencies_hz), len(positions_m), len(positions_m)), complex)
         for towards in even_sphere(DIFFUSE_DIRECTIONS).reshape(8, -1, 3):
             response = np.ascontiguousarray(self.response(positions_m, frequencies_hz, towards))
-            total += response @ response.conj().mT
-        return total / DIFFUSE_DIRECTIONS
+            total += response @ response.conj().mT / DIFFUSE_DIRECTIONS
+        return total
 
     def _neighbours(self, towards: Floats) -> tuple[NDArray[np.intp], Floats]:
         """Indices and weights, (NEIGHBOURS, directions), by inverse distance.

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +15,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 
-class ResponseModel(Protocol):
+class ResponseModel(Hashable, Protocol):
     """Responses follow NumPy's Fourier transform: sound that arrives τ seconds early has phase +2πfτ."""
 
     def response(self, positions_m: Floats, frequencies_hz: Floats, towards: Floats) -> Complexes:

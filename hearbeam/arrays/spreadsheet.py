@@ -16,6 +16,7 @@ _NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf
 _AXIS = re.compile(r"(?:(?:pos|position|mic|coord)[ _.-]?)?([xyz])(?:[ _-]?(?:pos|position|coord|coordinate|axis))?")
 _UNIT = re.compile(r"[ _/(\[]+(?:in )?([a-z]+)[)\]]?")
 _UNIT_NAMES = {"metre": "m", "centimetre": "cm", "millimetre": "mm", "inch": "in", "inche": "in"}
+_CHANNEL = re.compile(r"ch(an|annel)?s?(?![a-z])", re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
 """A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
 
@@ -89,15 +90,17 @@ def _header_and_body(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
     body = [row for row in rows[first:] if not row.is_comment]
     if [row.cells[0].lower() for row in body[:2]] == ["x", "y"]:
         raise InputError("The rows are x, y and z. Transpose the table, so that each microphone has a row.")
-    for row in reversed(rows[:first]):
+    header = None
+    strays: list[_Row] = []
+    for row in rows[:first]:
         if {"x", "y"} <= {_axis(cell)[0] for cell in row.cells}:
             if not row.is_comment or len(row.cells) == len(body[0].cells):
-                return row, body
-        elif not row.is_comment and (len(row.cells) > 1 or re.match(r"[-+.]?\d", row.cells[0])):
-            raise InputError(
-                f"Line {row.line} is neither a position nor a header with columns x and y: {row.cells!s:.80}."
-            )
-    return None, body
+                header, strays = row, []
+        elif not row.is_comment and (header or len(row.cells) > 1 or re.match(r"[-+.]?\d", row.cells[0])):
+            strays.append(row)
+    for row in strays:
+        raise InputError(f"Line {row.line} is neither a position nor a header naming x and y: {row.cells!s:.80}.")
+    return header, body
 
 
 def _axis(title: str) -> tuple[str | None, str]:
@@ -118,7 +121,8 @@ def _named_columns(header: _Row, rows: list[_Row]) -> list[_Column]:
     if not units <= {"", *PER_METRE} or ("" in units and len(units) > 1):
         raise InputError(f"Line {header.line}: give every axis a unit out of {', '.join(PER_METRE)}, or give none.")
     for place, title in enumerate(header.cells if len(axes) == 2 else []):
-        if not _axis(title)[0] and _NUMBER.fullmatch(rows[0].cells[place]) and not _counts_rows(rows, place):
+        known = _axis(title)[0] or _CHANNEL.match(title) or _counts_rows(rows, place)
+        if not known and _NUMBER.fullmatch(rows[0].cells[place]):
             raise InputError(
                 f"There is no column z, but there are numbers under {title!r:.40}. Call it z or remove it."
             )
@@ -150,7 +154,7 @@ def _counts_rows(rows: list[_Row], place: int) -> bool:
 def _check_order(rows: list[_Row], place: int, title: str) -> None:
     """The rows' order is the channels' order, so a column that says otherwise must not be passed over."""
     numbers = _numbering(rows, place)
-    names_channels = re.match(r"ch(an|annel)?s?(?![a-z])", title.lower()) and numbers
+    names_channels = _CHANNEL.match(title) and numbers
     if (_counts_rows(rows, place) and numbers != sorted(numbers)) or (names_channels and not _counts_rows(rows, place)):
         raise InputError(
             f"Column {place + 1} numbers the microphones {numbers}, but rows are taken as channels in their order. "

@@ -67,7 +67,7 @@ def _details(array: Array) -> list[str]:
         lines.append(f"{channel:7}{numbers}{'   reference' if channel == array.channels[0] else ''}")
     lines += ["", "x points ahead (azimuth 0), y left (azimuth 90) and z up. Channels count from 0."]
     extent = np.linalg.svd(array.positions_m - array.positions_m.mean(0), compute_uv=False)
-    if (dimensions := np.count_nonzero(extent > 0.01 * extent[0])) < 3:
+    if (dimensions := int(sum(extent > 0.01 * extent[0]))) < 3:
         lines.append(_SHAPES[dimensions])
     lines += [f"Calibrated for a talker at {target.direction}." for target in array.targets]
     return lines + ([CAVEAT] if preset and preset.array is array and array.name != "hearing-aid" else [])
