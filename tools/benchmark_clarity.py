@@ -111,6 +111,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("half", choices=clarity_scenes.HALVES)
     parser.add_argument("--speech", type=Path, metavar="DIR", help="default: the bundled synthetic voices")
+    parser.add_argument("--head", metavar="FILE", help="a SOFA file: adds scenes in which it is taken for a sphere")
     parser.add_argument("--mode", choices=MODES, action="append", help="repeatable; default: all")
     parser.add_argument("--method", help="default: the engine's")
     parser.add_argument("--each", action="store_true", help="print every scene's figures too")
@@ -120,7 +121,8 @@ def main() -> None:
     method = {"method": arguments.method} if arguments.method else {}
     modes = {mode: MODES[mode] | method for mode in arguments.mode or MODES}
     voices = clarity_scenes.speakers(speech.find_speech(arguments.speech), arguments.half)
-    jobs = {scene.name: Job(scene, voices, modes) for scene in clarity_scenes.scenes(arguments.half)}
+    head = hearbeam.load_array(arguments.head) if arguments.head else None
+    jobs = {scene.name: Job(scene, voices, modes) for scene in clarity_scenes.scenes(arguments.half, head)}
     results = {}
     with progress_bar("Scoring", len(jobs)) as advance:
         for outcome in run_jobs(score, jobs, workers=arguments.workers):

@@ -17,6 +17,7 @@ from hearbeam.evaluation.speech import Speech
 HALVES = ("tuning", "reporting")
 DURATION_S = 8
 SNR_RANGE_DB = -10, 25
+MEASURED_HEAD_SNRS_DB = 4, -5, 22, 13
 NEAREST_RIVAL_DEG = 40
 NOISES = ("talkers", "babble", "party", "machine", "turns")
 
@@ -44,13 +45,17 @@ class Listener(NamedTuple):
     worn: bool
 
 
-def scenes(half: str) -> Iterator[Scene]:
-    """Each array twice, with the signal-to-noise ratios spread evenly over their range."""
-    number = HALVES.index(half)
-    ratios_db = np.random.default_rng(number).permutation(np.linspace(*SNR_RANGE_DB, 2 * len(ARRAYS)))
-    for index, snr_db in enumerate(ratios_db):
+def scenes(half: str, head: Array | None = None) -> Iterator[Scene]:
+    """Each array twice, at evenly spread signal-to-noise ratios. A measured head adds a few scenes at the end."""
+    number, modelled = HALVES.index(half), 2 * len(ARRAYS)
+    ratios_db = np.random.default_rng(number).permutation(np.linspace(*SNR_RANGE_DB, modelled))
+    for index, snr_db in enumerate([*ratios_db, *(MEASURED_HEAD_SNRS_DB if head else ())]):
         generator = np.random.default_rng([number, index])
-        listener = _listener(ARRAYS[index % len(ARRAYS)], generator)
+        if index < modelled:
+            listener = _listener(ARRAYS[index % len(ARRAYS)], generator)
+        else:
+            towards = head.positions_m / np.linalg.norm(head.positions_m, axis=1, keepdims=True)
+            listener = Listener(_on_model_head(towards, "measured head"), head, worn=True)
         yield _scene(f"{half}-{index:02}", listener, NOISES[index % len(NOISES)], snr_db, generator)
 
 
@@ -64,11 +69,14 @@ def speakers(speech: Speech, half: str) -> Speech:
 def _listener(name: str, generator: Generator) -> Listener:
     if name in WORN:
         angles = np.array(WORN[name], float)
-        model = Array(HEAD_RADIUS_M * unit_vectors(*angles.T), sphere_radius_m=HEAD_RADIUS_M, name=name)
-        return Listener(model, _other_head(angles, generator), worn=True)
+        return Listener(_on_model_head(unit_vectors(*angles.T), name), _other_head(angles, generator), worn=True)
     positions_m = np.divide(HOME_MADE[name], 1000) if name in HOME_MADE else load_array(name).positions_m
     misplaced_m = generator.normal(0, 0.0015 if name in HOME_MADE else 0.0003, positions_m.shape)
     return Listener(Array(positions_m, name=name), Array(positions_m + misplaced_m), worn=False)
+
+
+def _on_model_head(towards: Floats, name: str) -> Array:
+    return Array(HEAD_RADIUS_M * towards, sphere_radius_m=HEAD_RADIUS_M, name=name)
 
 
 def _other_head(angles: Floats, generator: Generator) -> Array:
