@@ -1,0 +1,1 @@
+"""Finding talkers and following them."""
