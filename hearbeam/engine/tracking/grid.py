@@ -14,6 +14,7 @@ COARSEST_STEP, FINEST_STEP = math.radians(10), math.radians(6)
 LEAST_DEPTH = 0.2
 """What a difference across a flat array counts for, against one along it."""
 AHEAD, LEFT, UP = np.eye(3)
+_SIDES = [("in front", "behind"), ("on the left", "on the right"), ("above it", "below it")]
 
 Ambiguity = Literal["cone", "mirror"]
 
@@ -31,15 +32,12 @@ class Grid:
 
     def __init__(self, array: Array) -> None:
         centred = array.positions_m - array.positions_m.mean(axis=0)
-        self._axis, _, normal = np.linalg.svd(centred)[2]
-        if np.ptp(np.cross(centred, self._axis), axis=0).max() < 1e-4:  # in a line, so any normal would do
-            normal = _perpendicular(self._axis, UP, AHEAD)
-        normal = normal * next(np.sign(normal @ towards) for towards in (UP, AHEAD, LEFT) if abs(normal @ towards) > 0.1)
-        self.ambiguity: Ambiguity | None
-        for self.ambiguity, self.side in ("cone", _perpendicular(self._axis, AHEAD, LEFT)), ("mirror", normal):  # noqa: B020
-            if self._folding_is_inaudible(array):
-                break
-        else:
+        self._axis, normal = _line_and_normal(centred)
+        self.ambiguity: Ambiguity | None = "cone"
+        self.side = _perpendicular(self._axis, AHEAD, LEFT)
+        if self._hears_folding(array):
+            self.ambiguity, self.side = "mirror", normal
+        if self._hears_folding(array):
             self.ambiguity = None
 
         width_m = np.linalg.norm(centred[:, None] - centred, axis=-1).max()
@@ -53,20 +51,32 @@ class Grid:
     def fold(self, vector: Floats, like: Floats | None = None) -> Floats:
         """Of the directions that sound like this unit vector, the one on the grid's side, or the nearest to `like`."""
         if self.ambiguity == "cone":
-            along = vector @ self._axis
+            along = float(vector @ self._axis)
             side = self.side if like is None else _perpendicular(self._axis, like, self.side)
             return along * self._axis + math.sqrt(max(1 - along**2, 0)) * side
         if self.ambiguity == "mirror":
             side = -self.side if like is not None and like @ self.side < -1e-6 else self.side
-            return vector - 2 * min(vector @ side, 0) * side
+            return vector - 2 * min(float(vector @ side), 0) * side
         return vector
 
-    def _folding_is_inaudible(self, array: Array) -> bool:
+    def caveat(self) -> str | None:
+        """What the array cannot tell, in a sentence for its user."""
+        given, other = _SIDES[abs(self.side).argmax()]
+        if self.ambiguity == "cone":
+            return (
+                f"A line array hears only the angle to its line. Each talker is given as if {given}, "
+                f"but could be {other} or anywhere else around the line."
+            )
+        if self.ambiguity == "mirror":
+            return f"A flat array hears both its sides alike. Each talker is given as if {given}, but could be {other}."
+        return None
+
+    def _hears_folding(self, array: Array) -> bool:
         """Asks the response model, since a head can tell apart what the positions alone cannot."""
         vectors = even_sphere(24)
-        both = array.response([1500, 3500], [vectors, [self.fold(vector) for vector in vectors]])
+        both = array.response([1500, 3500], np.array([[vector, self.fold(vector)] for vector in vectors]))
         both /= np.linalg.norm(both, axis=1, keepdims=True)
-        return bool(abs(np.vecdot(both[:, :, 0], both[:, :, 1], axis=1)).min() > 0.995)
+        return bool(abs((both[..., 0] * both[..., 1].conj()).sum(axis=1)).min() < 0.995)
 
     def _candidates(self, step: float) -> Floats:
         if self.ambiguity is None:
@@ -74,12 +84,20 @@ class Grid:
         if self.ambiguity == "cone":
             return _arc(self._axis, self.side, np.linspace(0, math.pi, 2 * round(math.pi / step / 2) + 1))
         first = _perpendicular(self.side, AHEAD, LEFT)
-        rings = []
+        second, rings = np.cross(self.side, first), []
         # A plane hears little of a rise from its own level, so the lowest ring stands for more than the others.
         for height in 0, *np.arange(2 * step, math.pi / 2, 1.5 * step):
             turns = np.linspace(0, 2 * math.pi, 4 * math.ceil(math.pi / 2 * math.cos(height) / step - 0.1), False)
-            rings.append(_arc(first, np.cross(self.side, first), turns) * math.cos(height) + self.side * math.sin(height))
+            rings.append(_arc(first, second, turns) * math.cos(height) + self.side * math.sin(height))
         return np.vstack([*rings, self.side])
+
+
+def _line_and_normal(centred: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors along the array's length and across its thinnest extent, the second up, ahead or left."""
+    axis, _, normal = np.linalg.svd(centred)[2]
+    if abs(np.cross(centred, axis)).max() < 1e-4:  # in a line, so any normal would do
+        normal = _perpendicular(axis, UP, AHEAD)
+    return axis, normal * np.sign(normal[abs(normal).argmax()])
 
 
 def _perpendicular(axis: Floats, wanted: Floats, otherwise: Floats) -> Floats:

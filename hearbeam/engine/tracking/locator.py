@@ -54,7 +54,7 @@ class Locations(NamedTuple):
     """Over the whole recording, strongest first."""
     timeline: tuple[Interval, ...]
     ambiguity: Ambiguity | None
-    """"mirror" if the array cannot tell the two sides of its plane apart, "cone" if it hears only the angle to its line."""
+    """Either "mirror", if both sides of a flat array sound alike, or "cone", if only the angle to a line counts."""
 
 
 def locate(

@@ -1,8 +1,8 @@
 """From frames to bearings: where the sounds that have just begun come from.
 
 Only bins whose power has just risen take part, because there the direct sound is ahead of its echoes. Such a bin x fits
-a direction with response a by g = (|aᴴΓ⁻¹x|² / (aᴴΓ⁻¹a · xᴴΓ⁻¹x))⁴, where Γ is the covariance of a diffuse field, so that
-reverberation favours no direction. A direction's score is the sum of g over the bins, in standard deviations above
+a direction with response a by g = (|aᴴΓ⁻¹x|² / (aᴴΓ⁻¹a · xᴴΓ⁻¹x))⁴, where Γ is the covariance of a diffuse field, so
+that reverberation favours no direction. A direction's score is the sum of g over the bins, in standard deviations above
 chance. The best direction takes the bins that it explains, and the rest are searched once more.
 """
 
@@ -146,7 +146,7 @@ def _fit_directions(model: _Model, work: _Work, spectrum: NDArray[np.complex64],
         x = np.complex64(0)
         for j in range(i + 1):
             x += model.whitening[f, i, j] * spectrum[model.microphones[j], model.bins[f]]
-        length += power(x)
+        length += x.real * x.real + x.imag * x.imag
         a = model.responses[f, i]
         for d in range(len(fit)):
             product[0, d] += a[0, d] * x.real + a[1, d] * x.imag
