@@ -1,6 +1,7 @@
 """Reading and validating the small text files that people write: settings, arrays and scenes."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,10 @@ import pydantic
 
 from hearbeam.errors import InputError, suggest
 
-MAX_FILE_BYTES = 4 * 2**20
+MAX_FILE_BYTES = 2**20
+MAX_KEY_PARTS = 16
+
+_NUMBERS = (float, int, float | None, int | None)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -20,6 +24,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+# tomllib's time and memory grow with the square of a key's depth.
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
+_DEEP_KEY = re.compile(rf"(?:^[ \t]*+\[*+|[{{,])(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)
+
 
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with plain newlines."""
@@ -28,6 +36,8 @@ def read_text(path: Path) -> str:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r:.80} is not a file name.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(
             f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB for a text file. Is it the right file?"
@@ -50,10 +60,11 @@ def _encoding(data: bytes) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path} has a key with over {MAX_KEY_PARTS} dotted parts. Is it the right file?")
     try:
-        return tomllib.loads(read_text(path))
-    except InputError:
-        raise
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
@@ -74,10 +85,12 @@ class Table(pydantic.BaseModel):
 
     @pydantic.model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, values: Any) -> Any:
+    def _refuse_mistaken_keys(cls, values: Any) -> Any:
         for key in values if isinstance(values, Mapping) else ():
             if key not in cls.model_fields:
-                raise InputError(f"Unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+                raise InputError(f"Unknown key '{key!s:.60}'. {suggest(str(key), cls.model_fields)}")
+            if isinstance(values[key], bool) and cls.model_fields[key].annotation in _NUMBERS:
+                raise InputError(f"{key} is a number, not {str(values[key]).lower()}.")
         return values
 
 

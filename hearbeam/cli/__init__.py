@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import signal
 import sys
 import warnings
 from typing import Any
@@ -10,6 +11,7 @@ import click
 
 from hearbeam.cli import commands
 from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.interrupts import Stopped, stop_signals_raise
 
 
 class _Commands(click.Group):
@@ -27,16 +29,16 @@ class _Commands(click.Group):
         from hearbeam.kernels.compiler import when_compiling
 
         try:
-            with warnings.catch_warnings(), when_compiling(_announce_compilation):
+            with stop_signals_raise(), warnings.catch_warnings(), when_compiling(_announce_compilation):
                 warnings.simplefilter("default", HearbeamWarning)
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
             click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+            ctx.exit(128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))
 
 
 def _announce_compilation() -> None:

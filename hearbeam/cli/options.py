@@ -1,6 +1,7 @@
 """The flags that set up the engine, shared by the commands that run it."""
 
 import functools
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,10 @@ _OPTIONS = [
 ]
 
 
+class _SettingsFile(Settings):
+    array: str | None = None
+
+
 def engine_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the engine's flags. It receives `array` and `settings`: the values that were set, checked."""
 
@@ -54,10 +59,7 @@ def engine_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
     stored_array, stored = _read_settings(config) if config else (None, {})
-    settings = stored | {name: value for name, value in flags.items() if value not in (None, ())}
-    if "auto" in flags["interferers"]:
-        settings["interferers"] = [direction for direction in flags["interferers"] if direction != "auto"]
-        settings["auto_interferers"] = True
+    settings = stored | _spell_out_auto({name: value for name, value in flags.items() if value not in (None, ())})
     source = array or stored_array
     if source is None:
         raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
@@ -69,9 +71,19 @@ def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> t
 
 def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:
     """A settings file's array, which if it is a path starts from the file's folder, and its other values."""
-    values = read_toml(path)
+    values = _spell_out_auto(read_toml(path))
+    _SettingsFile.parse({"target": 0} | values, path)
     array = values.pop("array", None)
-    if not isinstance(array, str | None):
-        raise InputError(f"{path}: array is a preset's name or an array file's path, in quotes.")
-    Settings.parse({"target": 0} | values, path)
-    return (array if array is None or array.lower() in PRESETS else path.parent / array), values
+    if array is None or array.lower() in PRESETS:
+        return array, values
+    beside = path.parent / os.path.expanduser(array)  # noqa: PTH111  an unknown user is no error here
+    return (beside if beside.suffix or os.path.lexists(beside) else array), values
+
+
+def _spell_out_auto(values: dict[str, Any]) -> dict[str, Any]:
+    """An interferer called "auto" stands for the setting `auto_interferers`."""
+    listed = values.get("interferers")
+    if not isinstance(listed, list | tuple):
+        return values
+    named = [entry for entry in listed if not (isinstance(entry, str) and entry.strip().lower() == "auto")]
+    return values | {"interferers": named} | ({"auto_interferers": True} if len(named) < len(listed) else {})

@@ -4,26 +4,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.arrays import Array
+from hearbeam.arrays.array import MAX_CHANNELS
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.engine.history import Samples
 from hearbeam.errors import InputError
+
+_USUAL_MOST_CHANNELS = 64
 
 
 def microphone_samples(audio: ArrayLike, array: Array) -> Samples:
     """The array's microphones as contiguous float32. Integers are scaled so that their full range is ±1."""
     samples = _two_dimensional(audio)
-    length, channels = samples.shape
-    if length in (len(array), array.channel_count) and channels > max(length, max(array.channels) + 1, 32):
+    if _looks_transposed(samples, array):
         raise InputError(
             f"The audio is shaped {samples.shape}, which looks like (channels, samples). "
             "hearbeam takes (samples, channels): pass audio.T."
         )
-    picked = samples.take(microphone_channels(array, channels), axis=1)
+    picked = samples.take(microphone_channels(array, samples.shape[1]), axis=1)
     if picked.dtype.kind in "iu":
         half_range = 2.0 ** (8 * picked.itemsize - 1)
         picked = picked / half_range - (picked.dtype.kind == "u")
     with np.errstate(over="ignore", invalid="ignore"):  # the engine repairs what is not finite
         return np.ascontiguousarray(picked, np.float32)
+
+
+def _looks_transposed(samples: np.ndarray, array: Array) -> bool:
+    length, channels = samples.shape
+    layouts = (len(array), array.channel_count)
+    if channels in layouts or channels <= length:
+        return False
+    if array.channel_count is None and channels <= max(_USUAL_MOST_CHANNELS, max(array.channels) + 1):
+        return False  # a short block from a device with channels to spare
+    return length in layouts or channels > MAX_CHANNELS
 
 
 def _two_dimensional(audio: ArrayLike) -> np.ndarray:

@@ -1,0 +1,136 @@
+"""Many recordings into one folder. An output exists only when it is whole, so a run resumes by skipping those."""
+
+import collections
+import contextlib
+import os
+import warnings
+from collections.abc import Generator, Iterator, Sequence
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hearbeam.atomic import STANDARD_STREAM, refuse_inputs, write_errors
+from hearbeam.audio.enhancing import Treatment, enhance_recording
+from hearbeam.audio.names import audio_files, is_folder, visible_entries
+from hearbeam.audio.reading import open_audio
+from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.interrupts import stop_signals_raise
+from hearbeam.jobs import run_jobs
+
+_heard: ContextVar[list[str]] = ContextVar("warnings of this job")
+
+
+class Job(NamedTuple):
+    name: str
+    source: Path
+    """A file, or a folder with one mono file per microphone. Paths are absolute, since a worker may be anywhere."""
+    destination: Path
+    treatment: Treatment
+
+
+class Report(NamedTuple):
+    name: str
+    seconds: float = 0.0
+    warnings: Sequence[str] = ()
+    error: str | None = None
+    skipped: bool = False
+
+
+def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Job]:
+    """One job for each recording in `sources`. The outputs keep their names and subfolders under `folder`."""
+    if STANDARD_STREAM in sources:
+        raise InputError(f"Standard input is one recording, so its output is a file, not the folder {folder}.")
+    folder, sources = _absolute(folder), [_absolute(source) for source in sources]
+    recordings = list(dict.fromkeys(found for source in sources for found in _recordings(source, folder, treatment)))
+    if not recordings:
+        raise InputError(f"There are no audio files in {', '.join(map(str, sources))}.")
+    root = os.path.commonpath([*sources, *(recording.parent for recording in recordings)])
+    names = [recording.relative_to(root) for recording in recordings]
+    stems = [name if is_folder(root / name) else name.with_suffix("") for name in names]
+    uses = collections.Counter(str(stem).casefold() for stem in stems)
+    stems = [stem if uses[str(stem).casefold()] == 1 else name for stem, name in zip(stems, names, strict=True)]
+    outputs = [folder / f"{stem}.{treatment.output_format.name}" for stem in stems]
+    refuse_inputs(outputs, (file for path in recordings for file in _files(path, treatment)))
+    return [Job(str(name), root / name, output, treatment) for name, output in zip(names, outputs, strict=True)]
+
+
+def _absolute(path: Path) -> Path:
+    """A link to a file keeps its own name, which the output takes."""
+    return Path(os.path.realpath(path)) if is_folder(path) else Path(os.path.realpath(path.parent), path.name)
+
+
+def _files(path: Path, treatment: Treatment) -> list[Path]:
+    """The audio files in a folder, or else the path itself: a folder that cannot be read then fails as a job."""
+    try:
+        return audio_files(path, raw=treatment.raw is not None)
+    except InputError:
+        return [path]
+
+
+def _recordings(path: Path, outputs: Path, treatment: Treatment) -> Iterator[Path]:
+    if path == outputs:
+        raise InputError(f"{outputs} holds the inputs, which are never overwritten. Name another output folder.")
+    files = _files(path, treatment)
+    yield from [path] if len(files) > 1 and all(_is_mono(file, treatment) for file in files) else files
+    for entry in visible_entries(path) if files != [path] else ():
+        if is_folder(entry) and not entry.is_symlink() and entry != outputs:
+            yield from _recordings(entry, outputs, treatment)
+
+
+def _is_mono(path: Path, treatment: Treatment) -> bool:
+    with contextlib.suppress(InputError), open_audio(path, raw=treatment.raw) as recording:
+        return recording.channels == 1
+    return False
+
+
+def _is_done(job: Job) -> bool:
+    return not job.treatment.force and os.path.isfile(job.destination)  # noqa: PTH113  never raises
+
+
+def run(jobs: Sequence[Job], *, workers: int | None, scheduler: str | None) -> Generator[Report, None, None]:
+    """Yield a report for each job as it ends."""
+    waiting = {job.name: job for job in jobs if not _is_done(job)}
+    yield from (Report(job.name, skipped=True) for job in jobs if job.name not in waiting)
+    with contextlib.closing(run_jobs(_work, waiting, workers=workers, scheduler=scheduler)) as outcomes:
+        for outcome in outcomes:
+            yield outcome.result or Report(outcome.name, error=_describe(outcome.error))
+
+
+def _work(job: Job) -> Report:
+    with stop_signals_raise(), _collected_warnings() as heard:
+        try:
+            with open_audio(job.source, raw=job.treatment.raw) as recording:
+                with write_errors(job.destination):
+                    job.destination.parent.mkdir(parents=True, exist_ok=True)
+                return Report(job.name, enhance_recording(recording, job.destination, job.treatment), heard)
+        except Exception as error:
+            return Report(job.name, warnings=heard, error=_describe(error))
+
+
+def _describe(error: BaseException | None) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+class _Collector:
+    """Shows a warning as before, unless it comes from a job. Unlike `catch_warnings`, this is safe among threads."""
+
+    def __init__(self) -> None:
+        self.show = warnings.showwarning
+
+    def __call__(self, message: Warning | str, *details: Any, **options: Any) -> None:
+        if (heard := _heard.get(None)) is None:
+            self.show(message, *details, **options)
+        elif str(message) not in heard:
+            heard.append(str(message))
+
+
+@contextlib.contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    warnings.simplefilter("always", HearbeamWarning)
+    if not isinstance(warnings.showwarning, _Collector):
+        warnings.showwarning = _Collector()
+    token = _heard.set([])
+    try:
+        yield _heard.get()
+    finally:
+        _heard.reset(token)

@@ -1,0 +1,60 @@
+"""A batch on the command line: its progress and its summary."""
+
+import contextlib
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+import numpy as np
+
+from hearbeam.audio import batch
+from hearbeam.audio.enhancing import Treatment
+from hearbeam.audio.names import natural_key
+from hearbeam.cli.progress import progress_bar
+from hearbeam.engine.offline import enhance
+from hearbeam.errors import InputError
+
+
+def enhance_batch(
+    sources: Sequence[Path], folder: Path, treatment: Treatment, *, workers: int | None, scheduler: str | None
+) -> None:
+    jobs, reports = batch.plan(sources, folder, treatment), list[batch.Report]()
+    if not scheduler:
+        _warm_up(treatment)
+    try:
+        with (
+            progress_bar(_recordings(len(jobs)), len(jobs)) as advance,
+            contextlib.closing(batch.run(jobs, workers=workers, scheduler=scheduler)) as ended,
+        ):
+            for report in ended:
+                reports.append(report)
+                advance(1)
+    finally:
+        click.echo("\n".join(_summary(reports, len(jobs), folder)), err=True)
+    if failed := sum(report.error is not None for report in reports):
+        raise InputError(f"{_recordings(failed)} failed. Without --force, a second run tries only those again.")
+
+
+def _warm_up(treatment: Treatment) -> None:
+    """Compile the kernels once for all workers, and refuse settings that would fail on every file."""
+    noise = np.random.default_rng(0).normal(0, 0.01, (1600, len(treatment.array)))
+    with warnings.catch_warnings(action="ignore"):
+        enhance(noise, treatment.array, treatment.array.sample_rate or 16000, **treatment.settings)
+
+
+def _summary(reports: list[batch.Report], total: int, folder: Path) -> list[str]:
+    lines = []
+    for report in sorted(reports, key=lambda report: natural_key(Path(report.name))):
+        lines += [f"Warning: {report.name}: {warning}" for warning in report.warnings]
+        if report.error is not None:
+            lines.append(f"Failed: {report.name}: {report.error}")
+    done = [report.seconds for report in reports if report.error is None and not report.skipped]
+    lines.append(f"Enhanced {len(done)} of {_recordings(total)} ({sum(done):.1f} s of audio) into {folder}.")
+    if skipped := sum(report.skipped for report in reports):
+        lines.append(f"Skipped {skipped} whose output already exists. --force does them again.")
+    return lines
+
+
+def _recordings(count: int) -> str:
+    return "1 recording" if count == 1 else f"{count} recordings"
