@@ -13,7 +13,7 @@ from hearbeam.errors import InputError
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
 from hearbeam.kernels.linalg import TINY, inner, make_distortionless, scale, squared_norm
-from hearbeam.solvers.penalised.admm import ONE, ZERO, Constraints, State, Work, run_round
+from hearbeam.solvers.penalised.admm import ONE, ZERO, Discs, State, Work, run_round
 from hearbeam.solvers.penalised.problem import Bounds
 
 INTERFERENCE_TOLERANCE = 0.1
@@ -23,15 +23,15 @@ INDISTINCT = 0.02
 SAME_INTERFERER_DEG = 20.0
 """An interferer that has moved less than this keeps its dual variables."""
 STEPS, COLD_ROUNDS = 3, 6
-STIFFNESS = np.float32(2)
+STIFFNESS = 2.0
 
 
-class Protection(NamedTuple):
-    """The directions around the target, and what is guaranteed there whether or not the iteration has converged."""
-
+class Directions(NamedTuple):
+    steering: Matrix
+    """Every constraint's vector. Those around the target come first, and follow its learnt response."""
     turns: Matrix
-    """Each direction's response over the target's, over c."""
-    limit: np.float32
+    """Those vectors over the target's response, entry by entry."""
+    limit: float
     """2/(1 − c): the highest level that feasible weights can have once they are rescaled to a gain of 1."""
 
 
@@ -54,19 +54,17 @@ class PICMV:
             self._advance(statistics, weights)
 
     def _advance(self, statistics: Statistics, weights: Vector) -> bool:
-        problem = statistics.noise, statistics.steering, self._protection, self._constraints
+        problem = statistics.noise, statistics.steering, self._directions, self._discs
         residual = _track(*problem, self._state, self._work, self._rounds, self._steps, weights)
         self._rounds = 1
         return math.isfinite(residual)
 
     def _set_problem(self, aim: Aim) -> None:
         bounds = problem_of(aim)
-        targets = bounds.steering[..., : bounds.hard]
         tolerance = aim.settings.picmv.target_tolerance
-        self._protection = Protection(
-            split(_turns(targets * tolerance).mT / tolerance), np.float32(2 / (1 - tolerance))
-        )
-        self._constraints, self._state = bounds.for_kernels(np.float32), bounds.cold_start(np.float32)
+        turns = _turns(bounds.steering[..., : bounds.hard] * tolerance) / tolerance
+        self._directions = Directions(split(bounds.steering.mT), split(turns.mT), 2 / (1 - tolerance))
+        self._discs, self._state = bounds.discs(np.float32), bounds.cold_start(np.float32)
         self._work = Work.like(self._state)
         self._steps = 1 if bounds.steering.shape[-1] == 1 else STEPS  # a lone constraint has none to trade off with
         self._aim, self._rounds = aim, COLD_ROUNDS
@@ -85,17 +83,14 @@ def problem_of(aim: Aim) -> Bounds:
             "so protecting the target can be infeasible. Lower the mismatch or raise the tolerance."
         )
     azimuth, elevation = aim.target
-    steering = aim.steering(azimuth + _target_offsets(aim), elevation)
-    hard = steering.shape[-1]
-    limit = np.full((bins, hard), settings.target_tolerance)
-    if len(directions := _interferers(aim)):
-        rivals = aim.response(directions[:, 0], directions[:, 1])
-        rivals = rivals / np.sqrt(np.mean(abs(rivals) ** 2, axis=1, keepdims=True) + TINY)
-        priority = directions[:, 2] * _distinctness(rivals, steering)
-        steering, limit = np.dstack([steering, rivals]), np.hstack([limit, INTERFERENCE_TOLERANCE / priority])
-    gain = np.arange(steering.shape[-1]) < hard
+    targets = aim.steering(azimuth + _target_offsets(aim), elevation)
+    azimuths, elevations, priorities = _interferers(aim).T
+    rivals = aim.response(azimuths, elevations) if priorities.size else targets[..., :0]
+    rivals = rivals / np.sqrt(np.mean(abs(rivals) ** 2, axis=1, keepdims=True) + TINY)
+    limits = INTERFERENCE_TOLERANCE / (priorities * _distinctness(rivals, targets))
+    tolerances = np.full(targets[:, 0].shape, settings.target_tolerance)
     price = settings.interference_weight * len(aim.microphones)
-    return Bounds.of(steering, gain, limit, np.full(bins, settings.mismatch), np.full(bins, price), hard)
+    return Bounds.of(targets, rivals, tolerances, limits, np.full(bins, settings.mismatch), np.full(bins, price))
 
 
 def _target_offsets(aim: Aim) -> Floats:
@@ -141,8 +136,8 @@ def _predecessors(aim: Aim, previous: Aim) -> dict[int, int]:
 def _track(
     noise: Matrix,
     steering: Vector,
-    protection: Protection,
-    constraints: Constraints,
+    directions: Directions,
+    discs: Discs,
     state: State,
     work: Work,
     rounds: int,
@@ -150,17 +145,17 @@ def _track(
     weights: Vector,
 ) -> np.float32:
     """Iterate on the latest statistics, write protected weights and return the sum of the residuals."""
-    for k in range(constraints.hard):
+    for k in range(discs.hard):
         for i in range(len(steering)):
-            learnt, turn, out = steering[i], protection.turns[k, i], constraints.steering[k, i]
+            learnt, turn, out = steering[i], directions.turns[k, i], directions.steering[k, i]
             for f in range(out.shape[-1]):
                 put(out, f, get(learnt, f) * get(turn, f))
     for _ in range(rounds):
-        run_round(noise, constraints, state, work, steps, STIFFNESS)
+        run_round(noise, directions.steering, discs, state, work, steps, STIFFNESS)
     copy(state.weights, weights)
     make_distortionless(steering, work.scratch, weights)
-    hard = constraints.steering[: constraints.hard]
-    _protect(hard, constraints.centre[0], constraints.margin[0], protection.limit, work.image[0], work.scratch, weights)
+    targets, limit = directions.steering[: discs.hard], np.float32(directions.limit)
+    _protect(targets, discs.centre[0], discs.margin[0], limit, work.image[0], work.scratch, weights)
     total = ZERO
     for f in range(len(work.residual)):
         total += work.residual[f]

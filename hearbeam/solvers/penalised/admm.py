@@ -35,9 +35,9 @@ PerCone = NDArray[np.floating]
 """(constraints + 1, bins): the constraints' discs, then the ball."""
 
 
-class Constraints(NamedTuple):
-    steering: Matrix
-    """aᵢ, as (constraints, n, 2, bins)."""
+class Discs(NamedTuple):
+    """Where each response aᵢᴴw must lie."""
+
     centre: PerConstraint
     """dᵢ"""
     margin: PerConstraint
@@ -88,7 +88,7 @@ class Work(NamedTuple):
     residual: Reals
     """Σρᵢ|aᵢᴴw − dᵢ − zᵢ|² + σ‖w − v‖², which vanishes only at the optimum."""
     scratch: Row
-    rounding: np.floating
+    rounding: float
     """A bound on the relative rounding error of a Cholesky factorisation."""
 
     @classmethod
@@ -96,31 +96,31 @@ class Work(NamedTuple):
         n, cones, (bins,), dtype = len(state.weights), len(state.kept), state.norm.shape, state.norm.dtype
         shapes = [(n, n, 2), (cones - 1, 2), (cones,), (cones,), (), (), (2,)]
         factor, image, length, radius, objective, residual, scratch = (np.zeros((*s, bins), dtype) for s in shapes)
-        return cls(factor, image, length, radius, objective, residual, scratch, 4 * n * np.finfo(dtype).eps)
+        return cls(factor, image, length, radius, objective, residual, scratch, 4 * n * float(np.finfo(dtype).eps))
 
 
 @kernel
 def run_round(
-    covariance: Matrix, constraints: Constraints, state: State, work: Work, steps: int, stiffness: np.floating
+    covariance: Matrix, steering: Matrix, discs: Discs, state: State, work: Work, steps: int, stiffness: float
 ) -> None:
-    """Some iterations with one factorisation, and then new penalties."""
-    _factorise(covariance, constraints.steering, state.penalty, work.rounding, work.scratch, work.factor)
+    """Some iterations with one factorisation, and then new penalties. `steering` is (constraints, n, 2, bins)."""
+    _factorise(covariance, steering, state.penalty, work.rounding, work.scratch, work.factor)
     for _ in range(steps):
-        reflect(constraints, state, work)
-        _fit_weights(constraints.steering, work.factor, work.image, state.weights)
-        relax(constraints, state, work)
-        shrink(constraints, state, work)
+        reflect(discs, state, work)
+        _fit_weights(steering, work.factor, work.image, state.weights)
+        relax(discs, state, work)
+        shrink(discs, state, work)
     _output_power(covariance, state.weights, work.objective)
-    rebalance(constraints, state, work, stiffness)
+    rebalance(discs, state, work, stiffness)
 
 
 @kernel
-def reflect(constraints: Constraints, state: State, work: Work) -> None:
+def reflect(discs: Discs, state: State, work: Work) -> None:
     """What the step in w aims at, times the penalties: each variable less its scaled dual."""
     count = len(work.image)
     for i in range(count):
         _reflect(state.point[i], state.kept[i], state.penalty[i], work.image[i])
-        real, penalty, centre = work.image[i, 0], state.penalty[i], constraints.centre[i]
+        real, penalty, centre = work.image[i, 0], state.penalty[i], discs.centre[i]
         for f in range(len(real)):
             real[f] += penalty[f] * centre[f]
     for i in range(len(state.weights)):
@@ -135,7 +135,7 @@ def _reflect(point: Row, kept: Reals, penalty: Reals, out: Row) -> None:
 
 
 @kernel
-def relax(constraints: Constraints, state: State, work: Work) -> None:
+def relax(discs: Discs, state: State, work: Work) -> None:
     """The dual step, over-relaxed, given aᵢᴴw in `work.image`. It leaves the points' squared lengths."""
     count = len(work.image)
     fill(work.residual, 0)
@@ -144,7 +144,7 @@ def relax(constraints: Constraints, state: State, work: Work) -> None:
         cone = min(i, count)
         value = work.image[i] if i < count else state.weights[i - count]
         if i < count:
-            centre = constraints.centre[i]
+            centre = discs.centre[i]
             for f in range(len(centre)):
                 value[0, f] -= centre[f]
         _relax(value, state.kept[cone], state.penalty[cone], state.point[i], work.residual)
@@ -167,7 +167,7 @@ def _add_power(row: Row, out: Reals) -> None:
 
 
 @kernel
-def shrink(constraints: Constraints, state: State, work: Work) -> None:
+def shrink(discs: Discs, state: State, work: Work) -> None:
     """The step in (z, v, t), which replaces Lemmas 1 to 3 and Proposition 5.
 
     It minimises Σρᵢ(|pointᵢ| − radiusᵢ)₊² + σ(‖point‖ − y)² + μt. That is quadratic in τ and in y between the places
@@ -177,12 +177,12 @@ def shrink(constraints: Constraints, state: State, work: Work) -> None:
         length = work.length[cone]
         for f in range(len(length)):
             length[f] = np.sqrt(length[f]) + TINY
-    if constraints.hard < len(work.image):
+    if discs.hard < len(work.image):
         for _ in range(2):
-            _fit_level(constraints, state, work)
-    _fit_norm(constraints, state, work)
+            _fit_level(discs, state, work)
+    _fit_norm(discs, state, work)
     for i in range(len(work.image)):
-        radius, growth = work.radius[i], constraints.growth[i]
+        radius, growth = work.radius[i], discs.growth[i]
         for f in range(len(radius)):
             radius[f] = max(radius[f] + growth[f] * state.norm[f], ZERO)
     copy(state.norm, work.radius[-1])
@@ -193,30 +193,30 @@ def shrink(constraints: Constraints, state: State, work: Work) -> None:
 
 
 @kernel
-def _fit_level(constraints: Constraints, state: State, work: Work) -> None:
+def _fit_level(discs: Discs, state: State, work: Work) -> None:
     pull, weight, level, norm = work.scratch[0], work.scratch[1], state.level, state.norm
     fill(work.scratch, 0)
-    for i in range(constraints.hard, len(work.image)):
-        length, growth, penalty = work.length[i], constraints.growth[i], state.penalty[i]
+    for i in range(discs.hard, len(work.image)):
+        length, growth, penalty = work.length[i], discs.growth[i], state.penalty[i]
         for f in range(len(level)):
             reach = length[f] - growth[f] * norm[f]
             binding = penalty[f] * np.float32(reach >= level[f])
             pull[f] += binding * reach
             weight[f] += binding
     for f in range(len(level)):
-        level[f] = max(pull[f] - HALF * constraints.price[f], ZERO) / (weight[f] + TINY)
+        level[f] = max(pull[f] - HALF * discs.price[f], ZERO) / (weight[f] + TINY)
 
 
 @kernel
-def _fit_norm(constraints: Constraints, state: State, work: Work) -> None:
+def _fit_norm(discs: Discs, state: State, work: Work) -> None:
     """Fit y, and leave the radii that the discs would have at y = 0."""
     pull, weight, norm, ball = work.scratch[0], work.scratch[1], state.norm, work.length[-1]
     copy(state.penalty[-1], weight)
     for f in range(len(norm)):
-        pull[f] = weight[f] * ball[f] - HALF * constraints.norm_price[f]
+        pull[f] = weight[f] * ball[f] - HALF * discs.norm_price[f]
     for i in range(len(work.image)):
-        length, radius, growth, penalty = work.length[i], work.radius[i], constraints.growth[i], state.penalty[i]
-        if i < constraints.hard:
+        length, radius, growth, penalty = work.length[i], work.radius[i], discs.growth[i], state.penalty[i]
+        if i < discs.hard:
             fill(radius, 1)
         else:
             copy(state.level, radius)
@@ -226,39 +226,38 @@ def _fit_norm(constraints: Constraints, state: State, work: Work) -> None:
             pull[f] += binding * reach
             weight[f] += binding * growth[f]
     for f in range(len(norm)):
-        norm[f] = min(max(pull[f], ZERO) / weight[f], ball[f], constraints.norm_limit[f])
+        norm[f] = min(max(pull[f], ZERO) / weight[f], ball[f], discs.norm_limit[f])
 
 
 @kernel
-def rebalance(constraints: Constraints, state: State, work: Work, stiffness: np.floating) -> None:
+def rebalance(discs: Discs, state: State, work: Work, stiffness: float) -> None:
     """Match each penalty to the curvature of its constraint, multiplier over radius, given wᴴRw in `work.objective`.
 
-    `stiffness` scales the penalties of the penalised constraints. Multipliers are capped at what the precision can
-    resolve, so that constraints which cannot all be met are traded off instead of overflowing.
+    `stiffness` scales the penalties of the discs.
     """
-    count, objective, price = len(work.image), work.objective, constraints.price
+    count, objective, price = len(work.image), work.objective, discs.price
     for f in range(len(objective)):
-        objective[f] += price[f] * state.level[f] + constraints.norm_price[f] * state.norm[f]
+        objective[f] += price[f] * state.level[f] + discs.norm_price[f] * state.norm[f]
         objective[f] = max(objective[f], NEGLIGIBLE)
-    wanted, ball = work.scratch[0], work.scratch[1]
+    wanted, ball, factor = work.scratch[0], work.scratch[1], np.float32(stiffness)
     fill(ball, 0)
     for i in range(count):
-        multiplier, radius, centre = work.length[i], work.radius[i], constraints.centre[i]
-        kept, penalty, margin = state.kept[i], state.penalty[i], constraints.margin[i]
+        multiplier, radius, centre = work.length[i], work.radius[i], discs.centre[i]
+        kept, penalty, margin = state.kept[i], state.penalty[i], discs.margin[i]
         for f in range(len(kept)):
             multiplier[f] *= penalty[f] * (ONE - kept[f])
         for f in range(len(kept)):
             ball[f] += margin[f] * multiplier[f]
-        if i < constraints.hard:
-            share = MULTIPLIER_FLOOR / np.float32(constraints.hard)
+        if i < discs.hard:
+            share = MULTIPLIER_FLOOR / np.float32(discs.hard)
             for f in range(len(kept)):
                 floor = share * objective[f] / max(centre[f], ONE)
-                wanted[f] = HALF * stiffness * (multiplier[f] + floor) / (radius[f] + RADIUS_FLOOR)
+                wanted[f] = HALF * factor * (multiplier[f] + floor) / (radius[f] + RADIUS_FLOOR)
         else:
-            share = HALF * MULTIPLIER_FLOOR / np.float32(count - constraints.hard)
+            share = HALF * MULTIPLIER_FLOOR / np.float32(count - discs.hard)
             for f in range(len(kept)):
                 floor = RADIUS_FLOOR * objective[f] / price[f]
-                wanted[f] = stiffness * (multiplier[f] + share * price[f]) / (radius[f] + floor)
+                wanted[f] = factor * (multiplier[f] + share * price[f]) / (radius[f] + floor)
         _set_penalty(wanted, kept, penalty, state.point[i : i + 1])
     for f in range(len(ball)):
         wanted[f] = TWO * ball[f] / (state.norm[f] + TINY) + TINY
@@ -279,7 +278,7 @@ def _set_penalty(wanted: Reals, kept: Reals, penalty: Reals, point: Vector) -> N
 
 @kernel
 def _factorise(
-    covariance: Matrix, steering: Matrix, penalty: PerCone, rounding: np.floating, scratch: Row, factor: Matrix
+    covariance: Matrix, steering: Matrix, penalty: PerCone, rounding: float, scratch: Row, factor: Matrix
 ) -> None:
     """The Cholesky factor of R + σI + Σρᵢaᵢaᵢᴴ, its diagonal raised so that rounding cannot make it indefinite."""
     loading = penalty[-1]
@@ -294,7 +293,7 @@ def _factorise(
                 add_product(steering[k, i], scratch, factor[i, j])
         diagonal = factor[j, j, 0]
         for f in range(len(diagonal)):
-            diagonal[f] += rounding * diagonal[f] + loading[f]
+            diagonal[f] += np.float32(rounding) * diagonal[f] + loading[f]
     cholesky(factor, factor)
 
 

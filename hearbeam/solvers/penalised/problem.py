@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from hearbeam.arrays.models import Complexes, Floats
-from hearbeam.kernels.layout import split
-from hearbeam.solvers.penalised.admm import Constraints, State
+from hearbeam.solvers.algebra import quadratic
+from hearbeam.solvers.penalised.admm import Discs, State
 
-LEAST_PRICE = 1e-12
+LEAST = 1e-12
+"""Keeps prices and penalties off zero."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,20 @@ class Bounds:
     hard: int
 
     @classmethod
-    def of(cls, steering: Complexes, gain: Floats, limit: Floats, mismatch: Floats, price: Floats, hard: int) -> Self:
-        """From constraints |aᵢᴴw − gainᵢ| + mismatch·‖w‖ ≤ limitᵢ, times t for those that are not hard."""
-        weight = 1 / limit
-        return cls(
-            steering * weight[:, None], gain * weight, mismatch[:, None] * weight, np.maximum(price, LEAST_PRICE), hard
-        )
+    def of(
+        cls,
+        targets: Complexes,
+        interferers: Complexes,
+        tolerances: Floats,
+        limits: Floats,
+        mismatch: Floats,
+        price: Floats,
+    ) -> Self:
+        """From |aᴴw − 1| + δ‖w‖ ≤ tolerance for the targets, and |aᴴw| + δ‖w‖ ≤ limit·t for the interferers."""
+        weight, hard = 1 / np.hstack([tolerances, limits]), targets.shape[-1]
+        steering = np.dstack([targets, interferers])
+        steering *= weight[:, None]
+        return cls(steering, weight * (np.arange(weight.shape[-1]) < hard), mismatch[:, None] * weight, price, hard)
 
     def __getitem__(self, problems: NDArray[np.intp]) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[problems] for field in fields(self)[:-1]})
@@ -44,23 +53,30 @@ class Bounds:
         hard = np.s_[..., : self.hard]
         return replace(self, steering=self.steering[hard], centre=self.centre[hard], margin=self.margin[hard])
 
-    def for_kernels(self, dtype: DTypeLike) -> Constraints:
-        margin = self.margin.T
+    def objective(self, covariance: Complexes, weights: Complexes) -> Floats:
+        worst = self.levels(weights)[:, self.hard :].max(axis=-1, initial=0)
+        return quadratic(covariance, weights) + self.price * worst
+
+    def in_units(self, length: Floats) -> Self:
+        """The same problem for weights that are `length` times as long. Its objective is length² times as large."""
+        steering, margin = self.steering * (1 / length)[:, None, None], self.margin / length[:, None]
+        return replace(self, steering=steering, margin=margin, price=self.price * length**2)
+
+    def discs(self, dtype: DTypeLike) -> Discs:
+        margin, price = self.margin.T, np.maximum(self.price, LEAST)
         widest = margin[self.hard :].max(axis=0, initial=0)
         growth = np.concatenate([-margin[: self.hard], widest - margin[self.hard :]])
         norm_limit = 1 / margin[: self.hard].max(axis=0, initial=1e-30)
-        reals = [self.centre.T, margin, growth, norm_limit, self.price * widest, self.price]
-        centre, margin, growth, norm_limit, norm_price, price = (np.ascontiguousarray(each, dtype) for each in reals)
-        steering = split(self.steering.mT, dtype)
-        return Constraints(steering, centre, margin, growth, norm_limit, norm_price, price, self.hard)
+        reals = [self.centre.T, margin, growth, norm_limit, price * widest, price]
+        return Discs._make([*(np.ascontiguousarray(each, dtype) for each in reals), self.hard])
 
-    def cold_start(self, dtype: DTypeLike, objective: float = 1.0) -> State:
-        """A state whose first step gives Capon's weights, lightly loaded, for a rough size of the objective."""
+    def cold_start(self, dtype: DTypeLike) -> State:
+        """A state whose first step gives Capon's weights, lightly loaded, if the objective is near 1."""
         problems, n, count = self.steering.shape
         hard, penalty = self.hard, np.empty((count + 1, problems))
-        penalty[:hard] = objective / np.maximum(self.centre.T[:hard], 1) / max(hard, 1)
-        penalty[hard:count] = self.price**2 / (2 * objective * max(count - hard, 1))
-        penalty[count] = objective * (self.margin / np.maximum(self.centre, 1)).min(axis=-1) + LEAST_PRICE
+        penalty[:hard] = 1 / np.maximum(self.centre.T[:hard], 1) / max(hard, 1)
+        penalty[hard:count] = self.price**2 / (2 * max(count - hard, 1)) + LEAST
+        penalty[count] = (self.margin / np.maximum(self.centre, 1)).min(axis=-1) + LEAST
         point = np.zeros((count + n, 2, problems), dtype)
         point[:hard, 0] = -np.minimum(self.centre.T[:hard], 1)
         weights, norm = np.zeros((n, 2, problems), dtype), np.zeros(problems, dtype)
