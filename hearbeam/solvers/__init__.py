@@ -5,7 +5,40 @@ and a set of vectors (..., n, k), one per column. The beamformer's output is wá´
 """
 
 from hearbeam.solvers.calculus import ellipsoid_product, ellipsoid_sum
+from hearbeam.solvers.classical import capon, diagonal_loading, eigenvalue_thresholding, mainbeam_constrained, mv_epc
+from hearbeam.solvers.covering import ellipsoid_union, minimum_volume_ellipsoid, sample_ellipsoid
 from hearbeam.solvers.ellipsoid import Ellipsoid
 from hearbeam.solvers.ellipsoidal import rmvb, rmvb_feasible
+from hearbeam.solvers.estimation.estimate import SteeringEstimate, estimate_steering
+from hearbeam.solvers.estimation.sector import Sector
+from hearbeam.solvers.performance import output_power, power_estimate, sinr, worst_case_sinr
+from hearbeam.solvers.scattered import GeneralRankSolution, general_rank
+from hearbeam.solvers.worst_case import DTPAKSolution, dtpak, probability_constrained
 
-__all__ = ["Ellipsoid", "ellipsoid_product", "ellipsoid_sum", "rmvb", "rmvb_feasible"]
+__all__ = [
+    "DTPAKSolution",
+    "Ellipsoid",
+    "GeneralRankSolution",
+    "Sector",
+    "SteeringEstimate",
+    "capon",
+    "diagonal_loading",
+    "dtpak",
+    "eigenvalue_thresholding",
+    "ellipsoid_product",
+    "ellipsoid_sum",
+    "ellipsoid_union",
+    "estimate_steering",
+    "general_rank",
+    "mainbeam_constrained",
+    "minimum_volume_ellipsoid",
+    "mv_epc",
+    "output_power",
+    "power_estimate",
+    "probability_constrained",
+    "rmvb",
+    "rmvb_feasible",
+    "sample_ellipsoid",
+    "sinr",
+    "worst_case_sinr",
+]

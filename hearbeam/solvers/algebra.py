@@ -1,4 +1,4 @@
-"""Products that NumPy lacks for batches of vectors and matrices."""
+"""What NumPy lacks for batches of vectors and matrices."""
 
 from typing import Any
 
@@ -21,3 +21,8 @@ def quadratic(matrix: NDArray[Any], vector: NDArray[Any]) -> Floats:
 def outer(vector: NDArray[Any]) -> NDArray[Any]:
     """xxᴴ"""
     return vector[..., :, None] * vector[..., None, :].conj()
+
+
+def negligible(values: Floats) -> NDArray[np.bool_]:
+    """Which eigenvalues or singular values (..., n) are zero but for rounding."""
+    return values <= values.shape[-1] * np.finfo(float).eps * values.max(axis=-1, keepdims=True)

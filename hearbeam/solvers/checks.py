@@ -57,6 +57,14 @@ def as_columns(value: ArrayLike, name: str, size: int | None = None, *, empty: b
     return columns
 
 
+def as_transform(value: ArrayLike, name: str, size: int) -> Complexes:
+    """A matrix (..., m, n) that is applied to vectors of the given size."""
+    matrix = as_finite(value, name)
+    if matrix.ndim < 2 or matrix.shape[-2] == 0 or matrix.shape[-1] != size:
+        raise InputError(f"{name} must have shape (..., m, {size}), not {matrix.shape}.")
+    return matrix
+
+
 def as_covariance(value: ArrayLike, name: str, size: int | None = None, *, definite: bool = False) -> Complexes:
     """A Hermitian matrix (..., n, n) that is positive semidefinite or, if asked, positive definite."""
     matrix = as_finite(value, name)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hearbeam.arrays.models import Floats
 from hearbeam.errors import InputError
+from hearbeam.solvers.algebra import negligible
 from hearbeam.solvers.checks import as_columns, as_covariance, as_finite, as_number, as_vector, batch_shape, require
 
 THICKNESS = 1e-13
@@ -65,7 +66,8 @@ class Ellipsoid:
     def axes(self) -> NDArray[Any]:
         """The principal semi-axes as columns, shortest first: the A of `from_axes`."""
         squares, directions = np.linalg.eigh(self.matrix)
-        return unstack((directions * np.sqrt(squares.clip(0))[..., None, :]).mT, like=self.centre).mT
+        lengths = np.sqrt(np.where(negligible(squares), 0, squares))
+        return unstack((directions * lengths[..., None, :]).mT, like=self.centre).mT
 
     def scaled(self, factor: ArrayLike) -> Self:
         """The ellipsoid with the same centre and every axis longer by the factor."""

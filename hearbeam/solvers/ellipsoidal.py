@@ -7,7 +7,7 @@ from hearbeam.arrays.models import Complexes
 from hearbeam.solvers.algebra import apply
 from hearbeam.solvers.checks import as_covariance, batch_shape, require
 from hearbeam.solvers.ellipsoid import Ellipsoid, as_uncertainty, stack, stack_matrix, unstack
-from hearbeam.solvers.secular import secular_roots
+from hearbeam.solvers.secular import nearest_point
 
 INFEASIBLE = "uncertainty contains the zero vector, which no weights can pass. Make the ellipsoid smaller"
 
@@ -17,9 +17,7 @@ def rmvb(covariance: ArrayLike, uncertainty: Ellipsoid) -> Complexes:
 
         minimise wᴴRw   subject to   Re wᴴa ≥ 1 for all a in the ellipsoid       (1.18)
 
-    In coordinates where R = I and the ellipsoid's matrix is diag(s) and its centre b, the point of the ellipsoid
-    nearest the origin is yᵢ = bᵢx/(x + sᵢ), where x solves Σ sᵢbᵢ²/(x + sᵢ)² = 1. The weights are y/‖y‖². A flat
-    ellipsoid may leave the equation without a root: then x = 0, and y is the part of b that is known exactly.
+    In coordinates where R = I, the weights are y/‖y‖², with y the point of the ellipsoid nearest the origin.
 
     Args:
         covariance: R, positive definite, (..., n, n).
@@ -37,11 +35,9 @@ def rmvb(covariance: ArrayLike, uncertainty: Ellipsoid) -> Complexes:
 
     whiten = stack_matrix(np.linalg.inv(np.linalg.cholesky(covariance)))
     s, rotation = np.linalg.eigh(whiten @ uncertainty.matrix @ whiten.mT)
-    flat = s <= s.shape[-1] * np.finfo(float).eps * s[..., -1:]
-    s, basis = np.where(flat, 0, s), whiten.mT @ rotation
+    basis = whiten.mT @ rotation
     b = apply(basis.mT, stack(uncertainty.centre))
-    x = secular_roots(np.sqrt(s) * abs(b), s)[..., None]
-    y = b * np.divide(x, x + s, out=np.ones_like(b), where=~flat)
+    y = nearest_point(b, s)
 
     nearest = np.vecdot(y, y)
     require(nearest > 1e-14 * np.vecdot(b, b), INFEASIBLE)

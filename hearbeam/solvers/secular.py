@@ -4,8 +4,20 @@ import numpy as np
 
 from hearbeam.arrays.models import Floats
 from hearbeam.kernels.compiler import exact_kernel
+from hearbeam.solvers.algebra import negligible
 
 MAX_STEPS = 100
+
+
+def nearest_point(b: Floats, s: Floats) -> Floats:
+    """The point nearest the origin in the ellipsoid with centre b and matrix diag(s).
+
+    It is bᵢx/(x + sᵢ), where x solves Σ sᵢbᵢ²/(x + sᵢ)² = 1. A flat ellipsoid may leave the equation without a root:
+    then x = 0, and the point is the part of b that is known exactly.
+    """
+    s = np.where(negligible(s), 0, s)
+    x = secular_roots(np.sqrt(s) * abs(b), s)[..., None]
+    return b * np.divide(x, x + s, out=np.ones_like(b), where=s > 0)
 
 
 def secular_roots(lengths: Floats, offsets: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Steering vector estimation by Huang, Zhou and Vorobyov."""

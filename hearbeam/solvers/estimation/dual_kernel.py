@@ -1,0 +1,181 @@
+"""The fast path: Newton's method on the estimation problem's four Lagrange multipliers z.
+
+Any z that leaves S = A₀ + ΣzᵢAᵢ positive definite bounds the objective from below, problem (36). The bound has corners
+where S is singular and where a multiplier changes sign. A logarithmic barrier of weight τ rounds them, and τ is lowered
+as z converges. Then τS⁻¹ tends to the solution Y of the relaxation, which as a rule holds aaᴴ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.arrays.models import Complexes, Floats
+from hearbeam.kernels.compiler import exact_kernel
+from hearbeam.solvers.estimation.problem import Relaxation
+
+MAX_STEPS = 400
+CENTRED = 0.25
+"""The Newton decrement below which τ may be lowered."""
+SHRINK = 0.1
+
+
+class _Newton(NamedTuple):
+    """Working space."""
+
+    z: Floats
+    trial: Floats
+    inverse: Complexes
+    """S⁻¹"""
+    products: Complexes
+    """AᵢS⁻¹"""
+    hessian: Complexes
+    gradient: Floats
+    drift: Floats
+    """−τ times the gradient's derivative by τ."""
+    step: Floats
+    tangent: Floats
+    """τ times the derivative of the best z by τ."""
+
+
+def solve_dual(relaxation: Relaxation, precision: float) -> tuple[Complexes, Floats]:
+    """For a flat batch, Y and a lower bound on the objective, which is infinite where nothing is feasible."""
+    cost, forms, low, high = relaxation
+    z, trial, gradient, drift, step, tangent = np.zeros((6, 4))
+    inverse, products = np.zeros(cost.shape[1:], complex), np.zeros(forms.shape[1:], complex)
+    newton = _Newton(z, trial, inverse, products, np.zeros((4, 4), complex), gradient, drift, step, tangent)
+    lifted, bounds = np.empty_like(cost), np.empty(len(cost))
+    ceilings = np.linalg.trace(cost).real / forms[:, 2, 0, 0].real  # no allowed vector costs more
+    for k, ceiling in enumerate(ceilings):
+        tau, bounds[k] = _follow_path(Relaxation(cost[k], forms[k], low[k], high[k]), ceiling, precision, newton)
+        lifted[k] = tau * inverse
+    return lifted, bounds
+
+
+@exact_kernel
+def _follow_path(problem: Relaxation, ceiling: float, precision: float, newton: _Newton) -> tuple[float, float]:
+    """Returns the last τ, and the bound."""
+    tau, bound, polished = ceiling / len(problem.cost), 0.0, 0
+    for i in range(4):
+        newton.z[i], newton.step[i], newton.tangent[i] = tau * (i >= 2), 0, 0
+    _move(problem, 0.0, 0.0, newton)
+    for _ in range(MAX_STEPS):
+        bound = _lower_bound(problem, newton.z)
+        if bound > 2 * ceiling:
+            return tau, np.inf
+        _differentiate(problem, tau, newton)
+        decrement = _newton_step(tau, newton)
+        if decrement > CENTRED:
+            if not _move(problem, 1 / (1 + decrement), 0.0, newton):
+                break
+        elif tau > precision * bound:
+            fall = 1 - SHRINK
+            while fall > 1e-3 and not _move(problem, 1.0, -fall, newton):
+                fall /= 2
+            tau *= 1 - fall
+        elif decrement < precision or polished == 6 or not _move(problem, 1.0, 0.0, newton):
+            break
+        else:
+            polished += 1
+    return tau, bound
+
+
+@exact_kernel
+def _lower_bound(problem: Relaxation, z: Floats) -> float:
+    bound = 0.0
+    for i in range(4):
+        bound -= max(z[i] * problem.low[i], z[i] * problem.high[i])
+    return bound
+
+
+@exact_kernel
+def _move(problem: Relaxation, along_step: float, along_tangent: float, newton: _Newton) -> bool:
+    """Move z and invert S, unless S would not be positive definite."""
+    for i in range(4):
+        newton.trial[i] = newton.z[i] + along_step * newton.step[i] + along_tangent * newton.tangent[i]
+    matrix, size = newton.products[0], len(problem.cost)
+    for r in range(size):
+        for c in range(size):
+            matrix[r, c] = problem.cost[r, c]
+            for i in range(4):
+                matrix[r, c] += newton.trial[i] * problem.forms[i, r, c]
+    if not _invert(matrix):
+        return False
+    for r in range(size):
+        for c in range(size):
+            newton.inverse[r, c] = matrix[r, c]
+    for i in range(4):
+        newton.z[i] = newton.trial[i]
+    return True
+
+
+@exact_kernel
+def _differentiate(problem: Relaxation, tau: float, newton: _Newton) -> None:
+    """The derivatives of −τ·log det S, plus those of each max(z·low, z·high) with its corner rounded."""
+    for i in range(4):
+        trace = _multiply(problem.forms[i], newton.inverse, newton.products[i])
+        for j in range(i + 1):
+            newton.hessian[i, j] = newton.hessian[j, i] = tau * _trace_of_product(
+                newton.products[i], newton.products[j]
+            )
+        z, half = newton.z[i], (problem.high[i] - problem.low[i]) / 2
+        r = np.sqrt(tau**2 + (z * half) ** 2)
+        curvature = half**2 * tau / (r * (tau + r))
+        newton.gradient[i] = problem.low[i] + half + z * half**2 / (tau + r) - tau * trace
+        newton.hessian[i, i] = (1 + 1e-14) * newton.hessian[i, i] + curvature
+        newton.drift[i] = tau * trace + z * curvature
+
+
+@exact_kernel
+def _newton_step(tau: float, newton: _Newton) -> float:
+    """Set the step and the tangent. Returns the Newton decrement."""
+    if not _invert(newton.hessian):
+        return np.nan
+    squared = 0.0
+    for i in range(4):
+        newton.step[i] = newton.tangent[i] = 0
+        for j in range(4):
+            newton.step[i] -= newton.hessian[i, j].real * newton.gradient[j]
+            newton.tangent[i] += newton.hessian[i, j].real * newton.drift[j]
+        squared -= newton.step[i] * newton.gradient[i]
+    return np.sqrt(abs(squared) / tau)
+
+
+@exact_kernel
+def _invert(matrix: Complexes) -> bool:
+    """Gauss-Jordan elimination in place. False unless the Hermitian matrix is positive definite."""
+    for k in range(len(matrix)):
+        if not matrix[k, k].real > 0:
+            return False
+        reciprocal, matrix[k, k] = 1 / matrix[k, k].real, 1
+        for c in range(len(matrix)):
+            matrix[k, c] *= reciprocal
+        for r in range(len(matrix)):
+            if r != k:
+                factor, matrix[r, k] = matrix[r, k], 0
+                for c in range(len(matrix)):
+                    matrix[r, c] -= factor * matrix[k, c]
+    return True
+
+
+@exact_kernel
+def _multiply(sparse: Complexes, dense: Complexes, out: Complexes) -> float:
+    """Write the product, and return its trace."""
+    trace = 0.0
+    for r in range(len(out)):
+        for c in range(len(out)):
+            out[r, c] = 0
+        for k in range(len(out)):
+            if (factor := sparse[r, k]) != 0:
+                for c in range(len(out)):
+                    out[r, c] += factor * dense[k, c]
+        trace += out[r, r].real
+    return trace
+
+
+@exact_kernel
+def _trace_of_product(first: Complexes, second: Complexes) -> float:
+    trace = 0.0
+    for r in range(len(first)):
+        for c in range(len(first)):
+            trace += (first[r, c] * second[c, r]).real
+    return trace
