@@ -56,7 +56,7 @@ def mainbeam_constrained(
 
 
 def mv_epc(covariance: ArrayLike, points: ArrayLike, rank: int) -> Complexes:
-    """Unit gain for many steering vectors (..., n, k), through their best approximation of a low rank, equation (1.9)."""
+    """Unit gain for many steering vectors (..., n, k), approximated at a low rank, equation (1.9)."""
     covariance = as_covariance(covariance, "covariance", definite=True)
     points = as_columns(points, "points", covariance.shape[-1])
     rank = as_count(rank, "rank", at_most=min(points.shape[-2:]))

@@ -39,7 +39,7 @@ def dtpak(
     covariance = as_covariance(covariance, "covariance")
     size = covariance.shape[-1]
     steering, radius = as_vector(steering, "steering", size), as_number(radius, "radius", at_least=0)
-    mapping = np.eye(size) if transform is None else as_transform(transform, "transform", size)
+    mapping = np.eye(size, dtype=complex) if transform is None else as_transform(transform, "transform", size)
     batch_shape(covariance=(covariance, 2), steering=(steering, 1), radius=(radius, 0), transform=(mapping, 2))
     return _solve(covariance, steering, radius, None if transform is None else _triangular_factor(mapping))
 
@@ -63,7 +63,8 @@ def probability_constrained(
     batch_shape(
         covariance=(covariance, 2), steering=(steering, 1), error_covariance=(errors, 2), probability=(chance, 0)
     )
-    return _solve(covariance, steering, np.sqrt(2) * erfinv(np.sqrt(chance)), np.linalg.cholesky(errors).conj().mT)
+    factor = np.linalg.cholesky(errors, upper=True).astype(complex, copy=False)
+    return _solve(covariance, steering, np.sqrt(2) * erfinv(np.sqrt(chance)), factor)
 
 
 def solve_diagonal(values: Floats, b: Complexes, radius: Floats) -> DTPAKSolution:
@@ -77,7 +78,7 @@ def solve_diagonal(values: Floats, b: Complexes, radius: Floats) -> DTPAKSolutio
 
     with np.errstate(divide="ignore", invalid="ignore"):
         inverses, rooted = np.where(null, 0, 1 / values), excess > EQUAL * hidden
-        lengths = abs(b) * inverses * np.where(rooted & ~infeasible, excess**-0.5, 0)[..., None]
+        lengths: Floats = abs(b) * inverses * np.where(rooted & ~infeasible, excess**-0.5, 0)[..., None]
         y = np.where(rooted, 1 / secular_roots(lengths, inverses), 0)[..., None]
         direction = np.where(null, np.where(rooted[..., None], b / y, 0), b / (values + y))
         power = 1 / np.sum(values * abs(direction) ** 2, axis=-1)  # equation (32)
@@ -94,7 +95,7 @@ def solve_diagonal(values: Floats, b: Complexes, radius: Floats) -> DTPAKSolutio
 
 def _triangular_factor(transform: Complexes) -> Complexes:
     """B with BᴴB = AᴴA. A QR factorisation finds it without squaring A's condition number."""
-    factor = np.linalg.qr(transform, mode="r")
+    factor = np.asarray(np.linalg.qr(transform, mode="r"))
     independent = ~negligible(abs(np.linalg.diagonal(factor))).any(axis=-1)
     require(independent & (factor.shape[-2] == factor.shape[-1]), "transform must have full column rank")
     return factor

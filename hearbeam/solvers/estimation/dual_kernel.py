@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.arrays.models import Complexes, Floats
-from hearbeam.kernels.compiler import exact_kernel
+from hearbeam.kernels.compiler import kernel
 from hearbeam.solvers.estimation.problem import Relaxation
 
 MAX_STEPS = 400
@@ -48,10 +48,10 @@ def solve_dual(relaxation: Relaxation, precision: float) -> tuple[Complexes, Flo
     for k, ceiling in enumerate(ceilings):
         tau, bounds[k] = _follow_path(Relaxation(cost[k], forms[k], low[k], high[k]), ceiling, precision, newton)
         lifted[k] = tau * inverse
-    return lifted, bounds
+    return lifted, np.where(bounds > 2 * ceilings, np.inf, bounds)
 
 
-@exact_kernel
+@kernel
 def _follow_path(problem: Relaxation, ceiling: float, precision: float, newton: _Newton) -> tuple[float, float]:
     """Returns the last τ, and the bound."""
     tau, bound, polished = ceiling / len(problem.cost), 0.0, 0
@@ -61,9 +61,11 @@ def _follow_path(problem: Relaxation, ceiling: float, precision: float, newton: 
     for _ in range(MAX_STEPS):
         bound = _lower_bound(problem, newton.z)
         if bound > 2 * ceiling:
-            return tau, np.inf
+            break
         _differentiate(problem, tau, newton)
         decrement = _newton_step(tau, newton)
+        if decrement < 0:
+            break
         if decrement > CENTRED:
             if not _move(problem, 1 / (1 + decrement), 0.0, newton):
                 break
@@ -79,7 +81,7 @@ def _follow_path(problem: Relaxation, ceiling: float, precision: float, newton: 
     return tau, bound
 
 
-@exact_kernel
+@kernel
 def _lower_bound(problem: Relaxation, z: Floats) -> float:
     bound = 0.0
     for i in range(4):
@@ -87,7 +89,7 @@ def _lower_bound(problem: Relaxation, z: Floats) -> float:
     return bound
 
 
-@exact_kernel
+@kernel
 def _move(problem: Relaxation, along_step: float, along_tangent: float, newton: _Newton) -> bool:
     """Move z and invert S, unless S would not be positive definite."""
     for i in range(4):
@@ -108,7 +110,7 @@ def _move(problem: Relaxation, along_step: float, along_tangent: float, newton: 
     return True
 
 
-@exact_kernel
+@kernel
 def _differentiate(problem: Relaxation, tau: float, newton: _Newton) -> None:
     """The derivatives of −τ·log det S, plus those of each max(z·low, z·high) with its corner rounded."""
     for i in range(4):
@@ -125,11 +127,11 @@ def _differentiate(problem: Relaxation, tau: float, newton: _Newton) -> None:
         newton.drift[i] = tau * trace + z * curvature
 
 
-@exact_kernel
+@kernel
 def _newton_step(tau: float, newton: _Newton) -> float:
-    """Set the step and the tangent. Returns the Newton decrement."""
+    """Set the step and the tangent. Returns the Newton decrement, or −1 if rounding has left no step."""
     if not _invert(newton.hessian):
-        return np.nan
+        return -1.0
     squared = 0.0
     for i in range(4):
         newton.step[i] = newton.tangent[i] = 0
@@ -140,7 +142,7 @@ def _newton_step(tau: float, newton: _Newton) -> float:
     return np.sqrt(abs(squared) / tau)
 
 
-@exact_kernel
+@kernel
 def _invert(matrix: Complexes) -> bool:
     """Gauss-Jordan elimination in place. False unless the Hermitian matrix is positive definite."""
     for k in range(len(matrix)):
@@ -157,7 +159,7 @@ def _invert(matrix: Complexes) -> bool:
     return True
 
 
-@exact_kernel
+@kernel
 def _multiply(sparse: Complexes, dense: Complexes, out: Complexes) -> float:
     """Write the product, and return its trace."""
     trace = 0.0
@@ -165,14 +167,15 @@ def _multiply(sparse: Complexes, dense: Complexes, out: Complexes) -> float:
         for c in range(len(out)):
             out[r, c] = 0
         for k in range(len(out)):
-            if (factor := sparse[r, k]) != 0:
+            factor = sparse[r, k]
+            if factor != 0:
                 for c in range(len(out)):
                     out[r, c] += factor * dense[k, c]
         trace += out[r, r].real
     return trace
 
 
-@exact_kernel
+@kernel
 def _trace_of_product(first: Complexes, second: Complexes) -> float:
     trace = 0.0
     for r in range(len(first)):

@@ -69,7 +69,7 @@ class Problem(NamedTuple):
         return np.stack([sector, similarity, norm / self.least - 1, 1 - norm / self.most], axis=-1)
 
     def feasible(self, vectors: Complexes) -> NDArray[np.bool_]:
-        return (self.slack(vectors) >= -1e-6).all(axis=-1)
+        return self.slack(vectors).min(axis=-1) >= -1e-6
 
     @property
     def _sector_scale(self) -> Floats:

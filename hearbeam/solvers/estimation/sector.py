@@ -27,4 +27,4 @@ class Sector:
         samples = inside if outside is None else as_columns(outside, "outside", inside.shape[-2])
         batch_shape(inside=(inside, 2), outside=(samples, 2))
         self.matrix = (-1 if outside is None else 1) * samples @ samples.conj().mT / samples.shape[-1]
-        self.limit = np.vecdot(inside, self.matrix @ inside, axis=-2).real.max(axis=-1)
+        self.limit = np.sum(inside.conj() * (self.matrix @ inside), axis=-2).real.max(axis=-1)

@@ -44,7 +44,11 @@ def decompose(problem: Problem, matrix: Complexes) -> Complexes:
     two of the forms, so each pair gives candidates. One of them is optimal whenever the paper guarantees an optimum.
     """
     values, vectors = np.linalg.eigh(matrix)
-    factor, length, forms = vectors * np.sqrt(values.clip(0)), np.eye(len(matrix)), problem.phase_free_forms
+    factor, length, forms = (
+        vectors * np.sqrt(values.clip(0)),
+        np.eye(len(matrix), dtype=complex),
+        problem.phase_free_forms,
+    )
     while factor.shape[1] > 2:
         factor = np.column_stack([_drop_column(factor[:, :3], [length, *forms], 1), factor[:, 3:]])
     candidates = [np.sqrt(values.sum()) * vectors[:, -1]]
@@ -55,7 +59,7 @@ def decompose(problem: Problem, matrix: Complexes) -> Complexes:
 
 
 def refine(problem: Problem, start: Complexes) -> Complexes:
-    """A local optimum near a vector, for the rare ellipsoid that leaves the relaxation without a solution of rank one."""
+    """A local optimum near a vector, for the rare relaxation that has no solution of rank one."""
     from scipy.optimize import minimize
 
     length, scale = np.sqrt(problem.most), quadratic(problem.cost, start)
