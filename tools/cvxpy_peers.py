@@ -1,11 +1,14 @@
-"""The solvers' problems as cvxpy states them, compiled once: the tests' oracle and the benchmark's peer."""
+"""The solvers' problems solved another way, mostly by cvxpy: the tests' oracle and the benchmark's peer."""
 
 import functools
+import warnings
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
+
+from hearbeam.solvers import Sector
 
 Values = NDArray[Any]
 
@@ -28,7 +31,8 @@ def solve(problem: cp.Problem, **values: Any) -> bool:
     """Set the parameters by name and solve. False if the problem is infeasible."""
     for name, value in values.items():
         problem.param_dict[name].value = value
-    problem.solve(cp.CLARABEL, warm_start=False)  # a reused solver keeps the scaling of the last problem
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # callers compare with their own tolerance
+        problem.solve(cp.CLARABEL, warm_start=False)  # a reused solver keeps the scaling of the last problem
     return "optimal" in problem.status
 
 
@@ -60,39 +64,50 @@ def general_rank(covariance: Values, signal: Values, radius: float) -> Values:
     return weights
 
 
+def general_rank_optimum(covariance: Values, signal: Values, radius: float) -> float:
+    """The global optimum with no cone problem: 1/v is the greatest t·λmax(S − η²I/(1 − t), R) for 0 < t < 1."""
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    low, high = 0.0, 1 - 1e-12
+    for _ in range(4):
+        t = np.linspace(low, high, 101)
+        matrices = whiten @ (signal - radius**2 * np.eye(len(signal)) / (1 - t[:, None, None])) @ whiten.conj().T
+        levels = t * np.linalg.eigvalsh(matrices)[:, -1]
+        low, high = t[np.clip(levels.argmax() + np.array([-1, 1]), 0, 100)]
+    return 1 / levels.max()
+
+
 @functools.cache
-def _relaxation(size: int) -> cp.Problem:
-    lifted = cp.Variable((size + 1, size + 1), PSD=True)
+def _relaxation(size: int, similar: bool) -> cp.Problem:
+    lifted = cp.Variable((size + similar, size + similar), PSD=True)
     block = lifted[:size, :size]
     cost, sector = (cp.Parameter((size, size), name=name) for name in ("cost", "sector"))
-    similarity = cp.Parameter((size + 1, size + 1), name="similarity")
     limit, least, most = (cp.Parameter(name=name) for name in ("limit", "least", "most"))
-    constraints = [
-        cp.sum(cp.multiply(sector, block)) <= limit,
-        cp.trace(block) >= least,
-        cp.trace(block) <= most,
-        cp.sum(cp.multiply(similarity, lifted)) <= 0,
-        lifted[size, size] == 1,
-    ]
+    constraints = [cp.sum(cp.multiply(sector, block)) <= limit, cp.trace(block) >= least, cp.trace(block) <= most]
+    if similar:
+        similarity = cp.Parameter(lifted.shape, name="similarity")
+        constraints += [cp.sum(cp.multiply(similarity, lifted)) <= 1, lifted[size, size] == 1]
     return cp.Problem(cp.Minimize(cp.sum(cp.multiply(cost, block))), constraints)
 
 
 def steering_bound(
     cost: Values,
-    sector: Values,
-    limit: float,
-    norms: tuple[float, float],
-    centre: Values,
-    metric: Values,
-    tolerance: float,
+    sector: Sector,
+    min_squared_norm: float | None = None,
+    max_squared_norm: float | None = None,
+    centre: Values | None = None,
+    radius: float = 1.0,
+    transform: Values | None = None,
 ) -> float:
-    """The value of Huang, Zhou and Vorobyov's relaxation (35), or infinity if it is infeasible.
-
-    It bounds the least aᴴ·cost·a with aᴴ·sector·a ≤ limit, ‖a‖² within `norms` and (a − c)ᴴ·metric·(a − c) ≤ tolerance.
-    """
-    shift = np.column_stack([np.eye(2 * len(centre)), -real_vector(centre)])
-    similarity = shift.T @ real_matrix(metric) @ shift
-    similarity[-1, -1] -= tolerance
-    problem = _relaxation(2 * len(centre))
-    values = {"cost": real_matrix(cost), "sector": real_matrix(sector), "similarity": similarity}
-    return problem.value if solve(problem, **values, limit=limit, least=norms[0], most=norms[1]) else np.inf
+    """The value of Huang, Zhou and Vorobyov's relaxation (35) of `estimate_steering`, with R⁻¹ as the cost."""
+    size = len(cost)
+    values = {"cost": real_matrix(cost), "sector": real_matrix(sector.matrix), "limit": sector.limit}
+    if centre is not None:
+        shift = np.column_stack([np.eye(2 * size), -real_vector(centre)]) / radius
+        shift = shift if transform is None else real_matrix(transform) @ shift
+        values["similarity"] = shift.T @ shift
+    problem = _relaxation(2 * size, centre is not None)
+    return (
+        problem.value
+        if solve(problem, **values, least=min_squared_norm or size, most=max_squared_norm or size)
+        else np.inf
+    )

@@ -40,7 +40,7 @@ def minimum_volume_ellipsoid(points: ArrayLike) -> Ellipsoid:
     """The Löwner-John ellipsoid of real or complex points (..., n, k), problem (1.62). It is flat where they are."""
     samples = _as_points(points)
     centres = stack(samples.mT)
-    return _cover_each(centres, np.zeros((*centres.shape, 0)), like=samples)
+    return _cover_each(centres, np.zeros((*centres.shape, 1)), like=samples)
 
 
 def ellipsoid_union(ellipsoids: Sequence[Ellipsoid]) -> Ellipsoid:
@@ -83,39 +83,35 @@ def _cover(centres: Floats, axes: Floats) -> tuple[Floats, Floats]:
 def _widest_distribution(centres: Floats, axes: Floats) -> tuple[Floats, Floats]:
     """The dual problem: the mean and covariance of the distribution on the sets whose covariance has most volume.
 
-    The least ellipsoid has that centre and shape. Set i has the mass zᵢ²/‖z‖². On it, u has a mean and a factor of
-    its covariance that are the columns of Uᵢ/‖Uᵢ‖, which keeps the mean of ‖u‖² at 1.
+    The least ellipsoid has that centre and shape. Set i has a mass in proportion to ‖Uᵢ‖². On it, u has a mean and a
+    factor of its covariance that are the columns of Uᵢ/‖Uᵢ‖, which keeps the mean of ‖u‖² at 1.
     """
     from scipy.optimize import minimize
 
-    count, _, rank = axes.shape
+    count, size, rank = axes.shape
 
     def evaluate(variables: Floats) -> tuple[float, Floats, Floats, Floats]:
         """−log det of the covariance and its gradient, the mean, and the covariance."""
-        z, u = variables[:count], variables[count:].reshape(count, rank, rank + 1)
-        mass, norms = z**2 / (z @ z), np.linalg.norm(u, axis=(1, 2), keepdims=True)
-        u = u / norms
-        moments = axes @ u
-        mean = mass @ (centres + moments[..., 0])
-        moments[..., 0] += centres - mean
-        spread = np.tensordot(mass[:, None, None] * moments, moments, ([0, 2], [0, 2]))
+        length = np.linalg.norm(variables)
+        u = variables.reshape(count, rank, rank + 1) / length
+        roots, moments = np.linalg.matrix_norm(u) + 1e-300, axes @ u
+        mean = roots @ moments[..., 0] + roots**2 @ centres
+        moments[..., 0] += roots[:, None] * (centres - mean)
+        spread = np.tensordot(moments, moments, ([0, 2], [0, 2]))
         whitened = np.linalg.inv(spread) @ moments
-        by_z = 2 * z * (np.sum(whitened * moments, axis=(1, 2)) - len(mean)) / (z @ z)
-        by_u = 2 * mass[:, None, None] * axes.mT @ whitened
-        by_u = (by_u - u * np.sum(u * by_u, axis=(1, 2), keepdims=True)) / norms
-        return -np.linalg.slogdet(spread)[1], -np.r_[by_z, by_u.ravel()], mean, spread
+        through_roots = np.vecdot(whitened[..., 0], centres - mean) / roots
+        gradient = 2 * (axes.mT @ whitened + (through_roots[:, None, None] - size) * u) / length
+        return -np.linalg.slogdet(spread)[1], -gradient.ravel(), mean, spread
 
-    start = np.r_[np.ones(count), np.tile(np.eye(rank, rank + 1, 1).ravel(), count)]
+    start = np.tile(np.eye(rank, rank + 1, 1).ravel(), count)
     options = {"ftol": 0, "gtol": 1e-10, "maxcor": 30}
     return evaluate(minimize(lambda x: evaluate(x)[:2], start, jac=True, method="L-BFGS-B", options=options).x)[2:]
 
 
 def _reach(centres: Floats, axes: Floats) -> float:
     """The greatest ‖cᵢ + Aᵢu‖ with ‖u‖ ≤ 1, from the dual of this trust-region problem."""
-    squares = np.vecdot(centres, centres)
-    if axes.size:
-        values, vectors = np.linalg.eigh(axes.mT @ axes)
-        pull, gaps = apply((axes @ vectors).mT, centres), values[:, -1:] - values
-        x = secular_roots(abs(pull), gaps)
-        squares = squares + values[:, -1] + x + np.sum(pull**2 / (gaps + x[:, None] + 1e-300), axis=1)
+    values, vectors = np.linalg.eigh(axes.mT @ axes)
+    pull, gaps = apply((axes @ vectors).mT, centres), values[:, -1:] - values
+    x = secular_roots(abs(pull), gaps)
+    squares = np.vecdot(centres, centres) + values[:, -1] + x + np.sum(pull**2 / (gaps + x[:, None] + 1e-300), axis=1)
     return float(np.sqrt(squares.max()))

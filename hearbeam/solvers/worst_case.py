@@ -78,7 +78,7 @@ def solve_diagonal(values: Floats, b: Complexes, radius: Floats) -> DTPAKSolutio
 
     with np.errstate(divide="ignore", invalid="ignore"):
         inverses, rooted = np.where(null, 0, 1 / values), excess > EQUAL * hidden
-        lengths: Floats = abs(b) * inverses * np.where(rooted & ~infeasible, excess**-0.5, 0)[..., None]
+        lengths = np.where((rooted & ~infeasible)[..., None], abs(b) * inverses / np.sqrt(excess)[..., None], 0)
         y = np.where(rooted, 1 / secular_roots(lengths, inverses), 0)[..., None]
         direction = np.where(null, np.where(rooted[..., None], b / y, 0), b / (values + y))
         power = 1 / np.sum(values * abs(direction) ** 2, axis=-1)  # equation (32)

@@ -17,18 +17,22 @@ class Mismatch(NamedTuple):
     """(bins, microphones, 2): the change in the response when the aim is off sideways, and up or down."""
     gains: Floats
     """(bins, microphones): the radius of the disc in which each microphone's response lies, whatever the aim."""
+    share: Floats
+    """(bins,): the length of the error relative to the response's, were these causes independent."""
 
     @property
-    def radius(self) -> Floats:
-        """(bins,): the length of the error, were these causes independent."""
-        return np.hypot(np.linalg.norm(self.turns, axis=(1, 2)), np.linalg.norm(self.gains, axis=1))
+    def covariance(self) -> Complexes:
+        """(bins, microphones, microphones): that of an error with these sizes as its standard deviations."""
+        return self.turns @ self.turns.conj().mT + self.gains[..., None] ** 2 * np.eye(self.gains.shape[1])
 
 
 def mismatch(aim: Aim) -> Mismatch:
     step = RESIDUE * aim.settings.direction_tolerance_deg
     around = steering_around(aim, step * np.array([0, 1, 0, -1, 0]), step * np.array([0, 0, 1, 0, -1]))
     gain_error = RESIDUE * (10 ** (aim.settings.gain_tolerance_db / 20) - 1)
-    return Mismatch((around[..., 1:3] - around[..., 3:]) / 2, gain_error * np.abs(around[..., 0]))
+    response, turns = around[..., 0], (around[..., 1:3] - around[..., 3:]) / 2
+    share = np.hypot(np.linalg.norm(turns, axis=(1, 2)) / np.linalg.norm(response, axis=1), gain_error)
+    return Mismatch(turns, gain_error * np.abs(response), share)
 
 
 def steering_around(aim: Aim, left_deg: Floats, up_deg: Floats) -> Complexes:

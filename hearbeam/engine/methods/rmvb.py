@@ -41,7 +41,7 @@ def response_errors(aim: Aim) -> Ellipsoid:
     The response is 1 at the reference by definition, so the ellipsoid is flat there. It can therefore never reach
     the origin, and every bin is feasible: at worst, the weights pass the reference microphone alone.
     """
-    turns, gains = mismatch(aim)
+    turns, gains, _ = mismatch(aim)
     size = gains.shape[-1]
     others = np.eye(size)[:, 1:] * gains[..., None] * np.sqrt(size - 1)  # √k covers k discs at their edges together
     discs = np.concatenate([others, 1j * others], axis=-1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from hearbeam.arrays.models import Complexes, Floats
 from hearbeam.kernels.compiler import kernel
-from hearbeam.solvers.estimation.problem import Relaxation
+from hearbeam.solvers.estimation.problem import Problem, Relaxation, shifted
 
 MAX_STEPS = 400
 CENTRED = 0.25
@@ -23,12 +23,12 @@ class _Newton(NamedTuple):
     """Working space."""
 
     z: Floats
-    trial: Floats
     inverse: Complexes
     """S⁻¹"""
     products: Complexes
     """AᵢS⁻¹"""
     hessian: Complexes
+    trial: Floats
     gradient: Floats
     drift: Floats
     """−τ times the gradient's derivative by τ."""
@@ -37,26 +37,45 @@ class _Newton(NamedTuple):
     """τ times the derivative of the best z by τ."""
 
 
-def solve_dual(relaxation: Relaxation, precision: float) -> tuple[Complexes, Floats]:
-    """For a flat batch, Y and a lower bound on the objective, which is infinite where nothing is feasible."""
-    cost, forms, low, high = relaxation
-    z, trial, gradient, drift, step, tangent = np.zeros((6, 4))
-    inverse, products = np.zeros(cost.shape[1:], complex), np.zeros(forms.shape[1:], complex)
-    newton = _Newton(z, trial, inverse, products, np.zeros((4, 4), complex), gradient, drift, step, tangent)
-    lifted, bounds = np.empty_like(cost), np.empty(len(cost))
-    ceilings = np.linalg.trace(cost).real / forms[:, 2, 0, 0].real  # no allowed vector costs more
-    for k, ceiling in enumerate(ceilings):
-        tau, bounds[k] = _follow_path(Relaxation(cost[k], forms[k], low[k], high[k]), ceiling, precision, newton)
-        lifted[k] = tau * inverse
-    return lifted, np.where(bounds > 2 * ceilings, np.inf, bounds)
+class DualSolution(NamedTuple):
+    vectors: Complexes
+    """The principal vector of X, aligned with the centre."""
+    matrices: Complexes
+    """X, the relaxation's stand-in for aaᴴ."""
+    bounds: Floats
+    """On the objective, from below. Infinite where nothing is feasible."""
+
+
+def solve_dual(problems: Problem, *precisions: float) -> DualSolution:
+    """Solve a flat batch to each relative precision in turn.
+
+    Each pass measures from the last one's answer, the first from the centre. That keeps rounding out of a tight
+    similarity constraint, and out of an objective that is far smaller at the answer than at the centre.
+    """
+    vectors, size = problems.centre, problems.centre.shape[-1] + 1
+    products = np.zeros((5, size, size), complex)
+    newton = _Newton(np.zeros(4), products[0], products[1:], np.zeros((4, 4), complex), *np.zeros((5, 4)))
+    ceilings = np.linalg.trace(problems.cost).real * problems.most  # no allowed vector costs more
+    tau, bounds, inverses = ceilings / size, np.empty(len(vectors)), np.empty((len(vectors), size, size), complex)
+    z = np.outer(tau, [0, 0, 1, 1])
+    for precision in precisions:
+        for k, parts in enumerate(zip(*problems.relaxed(vectors), strict=True)):
+            newton.z[:] = z[k]
+            tau[k], bounds[k] = _follow_path(Relaxation(*parts), tau[k], ceilings[k], precision, newton)
+            z[k], inverses[k] = newton.z, newton.inverse
+        matrices = tau[:, None, None] * shifted(vectors) @ inverses @ shifted(vectors).conj().mT
+        values, directions = np.linalg.eigh(matrices)
+        lengths = np.sqrt(values[:, -1].clip(problems.least, problems.most))
+        vectors = problems.aligned(lengths[:, None] * directions[..., -1])
+    return DualSolution(vectors, matrices, np.where(bounds > 2 * ceilings, np.inf, bounds))
 
 
 @kernel
-def _follow_path(problem: Relaxation, ceiling: float, precision: float, newton: _Newton) -> tuple[float, float]:
+def _follow_path(
+    problem: Relaxation, tau: float, ceiling: float, precision: float, newton: _Newton
+) -> tuple[float, float]:
     """Returns the last τ, and the bound."""
-    tau, bound, polished = ceiling / len(problem.cost), 0.0, 0
-    for i in range(4):
-        newton.z[i], newton.step[i], newton.tangent[i] = tau * (i >= 2), 0, 0
+    bound, polished = 0.0, 0
     _move(problem, 0.0, 0.0, newton)
     for _ in range(MAX_STEPS):
         bound = _lower_bound(problem, newton.z)
@@ -74,7 +93,7 @@ def _follow_path(problem: Relaxation, ceiling: float, precision: float, newton: 
             while fall > 1e-3 and not _move(problem, 1.0, -fall, newton):
                 fall /= 2
             tau *= 1 - fall
-        elif decrement < precision or polished == 6 or not _move(problem, 1.0, 0.0, newton):
+        elif decrement < 10 * precision or polished == 6 or not _move(problem, 1.0, 0.0, newton):
             break
         else:
             polished += 1

@@ -15,7 +15,7 @@ from hearbeam.solvers.estimation.problem import Problem
 from hearbeam.solvers.estimation.sector import Sector
 from hearbeam.solvers.estimation.semidefinite import decompose, refine, solve_relaxation
 
-PRECISION = 1e-8
+PRECISIONS = 1e-3, 1e-8
 CERTIFIED_GAP = 1e-5
 
 
@@ -98,21 +98,13 @@ def estimate_steering(
     return SteeringEstimate(*(checks.unflatten(part, batch) for part in results))
 
 
-def fast_path(problems: Problem, precision: float) -> tuple[Complexes, Complexes, Floats]:
-    """For a flat batch: the principal vector of the relaxation's X, X itself, and a lower bound on the objective."""
-    lifted, bounds = solve_dual(problems.relaxed(), precision)
-    values, vectors = np.linalg.eigh(lifted[:, :-1, :-1])
-    length = np.sqrt(values.sum(axis=1).clip(problems.least, problems.most))
-    return problems.aligned(length[:, None] * vectors[..., -1]), lifted[:, :-1, :-1], bounds
-
-
 def _positive(value: ArrayLike | None, name: str, default: float) -> Floats:
     return checks.as_number(default if value is None else value, name, above=0)
 
 
 def _solve(problems: Problem, route: str) -> tuple[Complexes, Floats]:
     """The best vectors found, and lower bounds. Each further route is taken only while an answer is in doubt."""
-    steering, matrices, bounds = fast_path(problems, PRECISION)
+    steering, matrices, bounds = solve_dual(problems, *PRECISIONS)
 
     def doubtful() -> NDArray[np.intp]:
         settled = _merit(problems, steering) * (1 - CERTIFIED_GAP) < bounds
@@ -126,9 +118,9 @@ def _solve(problems: Problem, route: str) -> tuple[Complexes, Floats]:
     if route == "sdp" or (route == "auto" and doubtful().size and importlib.util.find_spec("cvxpy")):
         for k in np.flatnonzero(np.isfinite(bounds)) if route == "sdp" else doubtful():
             problem = problems.select(k)
-            lifted, value = solve_relaxation(problem.relaxed(), scale=float(quadratic(problem.cost, steering[k])))
+            matrix, value = solve_relaxation(problem, near=steering[k])
             earlier, bounds[k] = ([], value) if route == "sdp" else ([steering[k]], max(value, bounds[k]))
-            choose(k, *earlier, *decompose(problem, lifted[:-1, :-1]))
+            choose(k, *earlier, *decompose(problem, matrix))
     for k in doubtful():
         problem = problems.select(k)
         choose(

@@ -38,19 +38,21 @@ class Problem(NamedTuple):
     def select(self, index: Any) -> "Problem":
         return Problem(*(part[index] for part in self))
 
-    def relaxed(self) -> Relaxation:
-        """Equations (31) to (33), with each form scaled so that its bounds are near 1."""
-        size, zero = self.centre.shape[-1], np.zeros_like(self.limit)
-        shift = np.concatenate([np.broadcast_to(np.eye(size), self.metric.shape), -self.centre[..., None]], axis=-1)
-        forms = np.zeros((*zero.shape, 5, size + 1, size + 1), complex)
-        forms[..., 0, :-1, :-1] = self.cost
-        forms[..., 1, :-1, :-1] = self.sector / self._sector_scale[..., None, None]
-        forms[..., 2, :, :] = shift.conj().mT @ self.metric @ shift
-        forms[..., 3, :-1, :-1] = np.eye(size) / self.most[..., None, None]
-        forms[..., 4, -1, -1] = 1
+    def relaxed(self, origin: Complexes) -> Relaxation:
+        """Equations (31) to (33) for Y = yyᴴ with y = [a − origin, 1], scaled to have bounds near 1."""
+        whole, offset, zero = shifted(origin), shifted(origin - self.centre), np.zeros_like(self.limit)
+        cost, sector = (whole.conj().mT @ form @ whole for form in (self.cost, self.sector))
+        last = np.zeros_like(cost)
+        last[..., -1, -1] = 1
+        forms = [
+            sector / self._sector_scale[..., None, None],
+            offset.conj().mT @ self.metric @ offset,
+            whole.conj().mT @ whole / self.most[..., None, None],
+            last,
+        ]
         low = np.stack([zero - 2, zero - 1, self.least / self.most, zero + 1], axis=-1)  # the first two never bind
         high = np.stack([self.limit / self._sector_scale, zero + 1, zero + 1, zero + 1], axis=-1)
-        return Relaxation(forms[..., 0, :, :].copy(), forms[..., 1:, :, :].copy(), low, high)
+        return Relaxation(cost, np.stack(forms, axis=-3), low, high)
 
     @property
     def phase_free_forms(self) -> list[Complexes]:
@@ -62,10 +64,12 @@ class Problem(NamedTuple):
         return vectors * np.exp(1j * np.angle(np.vecdot(vectors, apply(self.metric, self.centre))))[..., None]
 
     def slack(self, vectors: Complexes) -> Floats:
-        """(..., 4): by what share each constraint is met. Negative where it is not."""
+        """(..., 4): the room left by each constraint, relative to the vectors' size. Negative where it is broken."""
         norm = np.vecdot(vectors, vectors).real
         sector = (self.limit - quadratic(self.sector, vectors)) / self._sector_scale
-        similarity = 1 - quadratic(self.metric, vectors - self.centre)
+        similarity = (1 - quadratic(self.metric, vectors - self.centre)) / np.sqrt(
+            1 + quadratic(self.metric, self.centre)
+        )
         return np.stack([sector, similarity, norm / self.least - 1, 1 - norm / self.most], axis=-1)
 
     def feasible(self, vectors: Complexes) -> NDArray[np.bool_]:
@@ -75,3 +79,9 @@ class Problem(NamedTuple):
     def _sector_scale(self) -> Floats:
         """No less than |aᴴGa| for any allowed length."""
         return np.linalg.matrix_norm(self.sector) * self.most + TINY
+
+
+def shifted(origin: Complexes) -> Complexes:
+    """The matrix that takes [d, 1] to origin + d."""
+    size = origin.shape[-1]
+    return np.concatenate([np.broadcast_to(np.eye(size), (*origin.shape, size)), origin[..., None]], axis=-1)

@@ -7,19 +7,19 @@ import numpy as np
 
 from hearbeam.arrays.models import Complexes
 from hearbeam.errors import InputError
-from hearbeam.solvers.algebra import quadratic
+from hearbeam.solvers.algebra import outer, quadratic
 from hearbeam.solvers.ellipsoid import stack, stack_matrix, unstack
-from hearbeam.solvers.estimation.problem import Problem, Relaxation
+from hearbeam.solvers.estimation.problem import Problem
 
 
-def solve_relaxation(relaxation: Relaxation, scale: float) -> tuple[Complexes, float]:
-    """Y and the optimal value, which is near `scale`. The value is infinite if nothing is feasible, 0 if unknown."""
+def solve_relaxation(problem: Problem, near: Complexes) -> tuple[Complexes, float]:
+    """X and the optimal value: infinite if nothing is feasible, 0 if unknown. A rough answer sets the scale."""
     try:
         import cvxpy as cp
     except ImportError:
         raise InputError("The semidefinite route needs cvxpy. Install it with: pip install 'hearbeam[sdp]'") from None
 
-    size = len(relaxation.cost)
+    relaxation, scale, size = problem.relaxed(0 * near), float(quadratic(problem.cost, near)), len(near) + 1
     real = cp.Variable((2 * size, 2 * size), PSD=True)  # solved far more accurately than a Hermitian variable
     values = stack_matrix(relaxation.forms).reshape(4, -1) @ real.flatten("C")
     objective = cp.Minimize(stack_matrix(relaxation.cost / scale).ravel() @ real.flatten("C"))
@@ -30,10 +30,10 @@ def solve_relaxation(relaxation: Relaxation, scale: float) -> tuple[Complexes, f
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # the caller checks the accuracy
             program.solve(cp.CLARABEL)
     except cp.SolverError:
-        return np.eye(size, dtype=complex), 0.0
+        return outer(near), 0.0
     if real.value is None:
-        return np.eye(size, dtype=complex), np.inf if program.status == cp.INFEASIBLE else 0.0
-    join = np.kron([1, 1j], np.eye(size))
+        return outer(near), np.inf if program.status == cp.INFEASIBLE else 0.0
+    join = np.kron([1, 1j], np.eye(size - 1, size))
     return join @ real.value @ join.conj().T, scale * program.value
 
 

@@ -9,14 +9,14 @@ from hearbeam.arrays.directions import angle_between_deg, direction_of
 from hearbeam.engine.aim import Aim, normalised
 from hearbeam.engine.methods import load_method
 from hearbeam.engine.methods.interface import Statistics
-from hearbeam.engine.methods.mismatch import steering_around
+from hearbeam.engine.methods.mismatch import mismatch, steering_around
 from hearbeam.engine.methods.rmvb import response_errors
 from hearbeam.engine.settings import Settings
 from hearbeam.kernels.layout import join, split
 from hearbeam.kernels.linalg import cholesky
 from tests.solvers.random_problems import complex_normal, output_power
 
-NAMES = ["rmvb"]
+NAMES = ["rmvb", "dtpak", "general-rank", "steering-estimation"]
 WIDE = {"direction_tolerance_deg": 45, "gain_tolerance_db": 6}
 EXACT = {"direction_tolerance_deg": 0, "gain_tolerance_db": 0}
 
@@ -67,7 +67,7 @@ def test_weights_are_finite_and_distortionless_from_the_first_update_and_after_s
         np.testing.assert_allclose(np.vecdot(weights, join(statistics.steering)), 1, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["rmvb"])
+@pytest.mark.parametrize("name", ["rmvb", "dtpak"])
 def test_without_tolerances_a_method_is_mvdr(name):
     aim = aim_at(**EXACT)
     statistics = learnt(aim)
@@ -82,6 +82,47 @@ def test_rmvb_settles_on_the_exact_solution(settings):
     uncertainty = solvers.Ellipsoid(join(statistics.steering), response_errors(aim).matrix)
     expected = solvers.rmvb(join(statistics.noise), uncertainty)
     assert_equivalent(settle(load_method("rmvb")(aim), statistics, updates=3), expected, statistics)
+
+
+@pytest.mark.parametrize("settings", [{}, WIDE])
+def test_dtpak_settles_on_the_exact_solution(settings):
+    aim = aim_at(**settings)
+    statistics, transform = learnt(aim), np.linalg.cholesky(mismatch(aim).covariance, upper=True)
+    expected = solvers.dtpak(join(statistics.noise), join(statistics.steering), 1, transform=transform).weights
+    assert_equivalent(settle(load_method("dtpak")(aim), statistics, updates=3), expected, statistics)
+
+
+@pytest.mark.parametrize("settings", [{}, WIDE, EXACT])
+def test_general_rank_comes_nearer_its_optimum_than_a_point_source_does(settings):
+    aim = aim_at(**settings)
+    statistics, radius = learnt(aim), 2 * mismatch(aim).share
+    noise, target = join(statistics.noise), join(statistics.target)
+    optimum = solvers.general_rank(noise, target, radius).power
+
+    def excess(weights):
+        worst_gain = np.sqrt(output_power(target, weights)) - radius * np.linalg.norm(weights, axis=1)
+        return output_power(noise, weights) / worst_gain**2 / optimum - 1
+
+    ours = excess(settle(load_method("general-rank")(aim), statistics, updates=3))
+    assert ours.mean() < 0.2 * excess(solvers.dtpak(noise, join(statistics.steering), radius).weights).mean()
+    assert np.median(ours) < 1e-3
+
+
+def test_steering_estimation_reaches_every_bin_and_matches_the_library():
+    aim = aim_at(bins=40, **WIDE)
+    statistics, method = learnt(aim), load_method("steering-estimation")(aim)
+    problems, sector = method.problems(statistics, slice(None)), solvers.Sector(aim.steering([20]))
+    sector.matrix, sector.limit = problems.sector, problems.limit
+    estimate = solvers.estimate_steering(
+        join(statistics.noise + statistics.target),
+        sector,
+        min_squared_norm=problems.least,
+        max_squared_norm=problems.most,
+        centre=join(statistics.steering),
+        radius=mismatch(aim).share * np.linalg.norm(join(statistics.steering), axis=1),
+    )
+    expected = solvers.capon(join(statistics.noise), estimate.steering)
+    assert_equivalent(settle(method, statistics, updates=32), expected, statistics)
 
 
 def test_the_ellipsoid_is_flat_at_the_reference_and_longest_along_a_turn_of_the_aim():
