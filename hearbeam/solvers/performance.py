@@ -1,7 +1,7 @@
 """How well weights do: output power, SINR, and the worst SINR over an ellipsoid (Lorenz and Boyd, section 1.4)."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -67,7 +67,7 @@ def worst_case_sinr(
         design = weights
         if batch:
             raise InputError("When weights is a function, noise, uncertainty and power must be one problem.")
-        return lowest(lambda a: sinr(design(noise + power * outer(a)), noise, a, power=power), [uncertainty])
+        return lowest(lambda a: sinr(design(noise + power * outer(a)), noise, a, power=power), [uncertainty]).value
     weights = as_vector(weights, "weights", noise.shape[-1], nonzero=True)
     batch_shape(weights=(weights, 1), noise=(noise, 2), uncertainty=(uncertainty.centre, 1), power=(power, 0))
     to_gain = np.stack([stack(weights), stack(1j * weights)], axis=-2)  # the gains wᴴa fill an ellipse, (1.21), (1.22)
@@ -76,7 +76,12 @@ def worst_case_sinr(
     return power * np.vecdot(gain, gain) / quadratic(noise, weights)
 
 
-def lowest(function: Callable[..., Floats], ellipsoids: Sequence[Ellipsoid]) -> Any:
+class Minimum(NamedTuple):
+    value: Floats
+    points: list[Complexes]
+
+
+def lowest(function: Callable[..., Floats], ellipsoids: Sequence[Ellipsoid]) -> Minimum:
     """A local search for the least value of a positive function, which takes a batch of points from each ellipsoid."""
     from scipy.optimize import minimize
 
@@ -84,10 +89,12 @@ def lowest(function: Callable[..., Floats], ellipsoids: Sequence[Ellipsoid]) -> 
     axes = [np.pad(ellipsoid.axes, ((0, 0), (0, 1))) for ellipsoid in ellipsoids]
     ends = np.cumsum([part.shape[1] for part in axes])
 
+    def points(variables: Floats) -> list[Complexes]:
+        units = [v / np.linalg.norm(v, axis=-1, keepdims=True) for v in np.split(variables, ends[:-1], axis=-1)]
+        return [ellipsoid.centre + u @ part.T for ellipsoid, part, u in zip(ellipsoids, axes, units, strict=True)]
+
     def cost(variables: Floats) -> Floats:
-        units = [v / np.linalg.norm(v, axis=1, keepdims=True) for v in np.split(variables, ends[:-1], axis=1)]
-        points = [ellipsoid.centre + u @ part.T for ellipsoid, part, u in zip(ellipsoids, axes, units, strict=True)]
-        return np.log(function(*points) + 1e-300)
+        return np.log(function(*points(variables)) + 1e-300)
 
     def with_gradient(variables: Floats) -> tuple[float, NDArray[Any]]:
         values = cost(variables + STEP * np.eye(len(variables) + 1, len(variables), -1))
@@ -96,4 +103,6 @@ def lowest(function: Callable[..., Floats], ellipsoids: Sequence[Ellipsoid]) -> 
     samples = np.random.default_rng(0).normal(size=(SAMPLES, ends[-1])) / np.sqrt(ends[0])
     starts = samples[np.argsort(cost(samples))[:STARTS]]
     options = {"ftol": 1e-7, "maxfun": 300}
-    return np.exp(min(minimize(with_gradient, x, jac=True, method="L-BFGS-B", options=options).fun for x in starts))
+    searches = [minimize(with_gradient, start, jac=True, method="L-BFGS-B", options=options) for start in starts]
+    best = min(searches, key=lambda search: search.fun)
+    return Minimum(np.exp(best.fun), points(best.x))

@@ -15,10 +15,11 @@ from hearbeam.solvers.algebra import quadratic
 from hearbeam.solvers.estimation.dual_kernel import solve_dual
 from hearbeam.solvers.estimation.problem import Problem
 
-ROUND = 32
-"""The statistics change over seconds, so bins take turns: each is estimated again after this many updates."""
-MOST_WORK = 20_000
-"""Bins per update times the cube of the number of microphones. It lengthens the round for large arrays."""
+PERIOD = 4
+TURNS = 8
+"""The statistics change over seconds, so the bins take turns: one in eight is estimated, at every fourth update."""
+MOST_WORK = 70_000
+"""Bins per turn times the cube of the number of microphones. Large arrays take more turns."""
 PRECISION = 1e-5
 LEAST_SHARE = 1e-3
 """The smallest similarity radius, relative to the response. The problem needs some room inside its constraints."""
@@ -27,8 +28,8 @@ LEAST_SHARE = 1e-3
 class SteeringEstimation:
     def __init__(self, aim: Aim) -> None:
         size, bins = len(aim.microphones), len(aim.frequencies_hz)
-        self._turns = min(bins, max(ROUND, math.ceil(bins * size**3 / MOST_WORK)))
-        self._turn = 0
+        self._turns = min(bins, max(TURNS, math.ceil(bins * size**3 / MOST_WORK)))
+        self._updates = 0
         self._correction = np.zeros((size, 2, bins), np.float32)
         self._scratch = np.zeros((2, bins), np.float32)
         self._target = aim.target
@@ -43,14 +44,18 @@ class SteeringEstimation:
             self._target, self._correction[:] = aim.target, 0
 
     def solve(self, statistics: Statistics, weights: Vector) -> None:
-        bins = slice(self._turn, None, self._turns)
-        self._turn = (self._turn + 1) % self._turns
-        problems = self.problems(statistics, bins)
-        estimate = solve_dual(problems, PRECISION).vectors
-        near = quadratic(problems.metric, estimate - problems.centre) < 1.1
-        self._correction[..., bins] = split(np.where(near[:, None], estimate - problems.centre, 0))
+        turn, waiting = divmod(self._updates, PERIOD)
+        self._updates += 1
+        if not waiting:
+            self._estimate(statistics, slice(turn % self._turns, None, self._turns))
         linalg.solve(statistics.noise_factor, statistics.steering + self._correction, weights)
         linalg.make_distortionless(statistics.steering, self._scratch, weights)
+
+    def _estimate(self, statistics: Statistics, bins: slice) -> None:
+        problems = self.problems(statistics, bins)
+        correction = solve_dual(problems, PRECISION).vectors - problems.centre
+        similar = quadratic(problems.metric, correction) < 1.1  # not so if the relaxation's rank is above one
+        self._correction[..., bins] = split(np.where(similar[:, None], correction, 0))
 
     def problems(self, statistics: Statistics, bins: slice) -> Problem:
         """For target and noise at equal power. The sector widens to admit a response that the model does not fit."""

@@ -85,6 +85,23 @@ def test_cvxpy_takes_over_where_the_fast_path_gives_no_certificate(monkeypatch):
     assert_matches_cvxpy(estimate_steering(covariance, SECTORS[0], **BALL), covariance, SECTORS[0], BALL)
 
 
+def test_a_relaxation_that_is_not_tight_gives_a_feasible_answer_and_admits_the_gap():
+    rng = np.random.default_rng(117)
+    root, inside, centre = complex_normal(rng, 2, 3), complex_normal(rng, 2, 3), 0.7 * complex_normal(rng, 2)
+    design = {"centre": centre, "radius": rng.uniform(0.5, 4), "transform": complex_normal(rng, 2, 2)}
+    covariance, sector = root @ root.conj().T, Sector(inside)
+    estimate = estimate_steering(covariance, sector, **design, min_squared_norm=1.6, max_squared_norm=2.6)
+    assert_feasible(estimate.steering, sector, 1.6, 2.6, **design)
+    assert not estimate.optimal
+    assert estimate.gap > 0.1
+
+    trials = complex_normal(rng, 200_000, 2)
+    trials *= np.sqrt(rng.uniform(1.6, 2.6, (len(trials), 1))) / np.linalg.norm(trials, axis=1, keepdims=True)
+    near = np.linalg.norm((trials - centre) @ design["transform"].T, axis=1) <= design["radius"]
+    allowed = trials[near & (output_power(sector.matrix, trials) <= sector.limit)]
+    assert 0.9 < 1 / output_power(np.linalg.inv(covariance), allowed).min() / estimate.power <= 1
+
+
 def test_both_sector_constraints_admit_the_sector_and_refuse_a_far_direction():
     for sector in SECTORS:
         assert output_power(sector.matrix, INSIDE.T).max() == pytest.approx(sector.limit)
