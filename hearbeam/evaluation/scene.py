@@ -14,7 +14,7 @@ from hearbeam.documents import Table, read_toml
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.room import Room
-from hearbeam.evaluation.sources import MAX_DURATION_S, Babble, Interferer, Route, Seconds, SensorNoise, Source
+from hearbeam.evaluation.sources import MAX_DURATION_S, Babble, Interferer, Name, Route, Seconds, SensorNoise, Source
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenes").glob("*.toml"))}
 MAX_SAMPLES = 400_000_000  # over all microphones and all images
@@ -60,7 +60,7 @@ class PaperSettings(Table):
 class Scene(Table):
     """Make one with `load_scene`, from a built-in name, a file or a dictionary with the file's keys."""
 
-    name: str = Field(default="scene", max_length=200)
+    name: Name = "scene"
     description: str = Field(default="", max_length=2000)
     array: LoadedArray
     sample_rate: int = Field(default=16000, ge=8000, le=96000)
@@ -127,7 +127,8 @@ class Scene(Table):
     @field_validator("engine")
     @classmethod
     def _engine_accepts(cls, values: dict[str, Any]) -> dict[str, Any]:
-        Settings.parse({"target": 0} | values)
+        if Settings.parse({"target": 0} | values).binaural:
+            raise InputError("The metrics judge one output channel. Take out 'binaural'.")
         if "method" in values:
             raise InputError("'method' belongs at the top of the scene, as methods = [...].")
         return values

@@ -36,6 +36,11 @@ class Simulation:
         """Babble and sensor noise together."""
         return self.sensor_noise if self.babble is None else self.babble + self.sensor_noise
 
+    @property
+    def images(self) -> list[Signal]:
+        """The target, the noise and each interferer, which add up to the mixture."""
+        return [self.target, self.noise, *self.interferers]
+
     @cached_property
     def mixture(self) -> Signal:
         return sum(self.interferers, self.target + self.noise)

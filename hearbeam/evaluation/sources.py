@@ -1,10 +1,11 @@
 """The sources in a scene: where they are, and when they sound."""
 
 import math
+import re
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hearbeam.arrays.directions import Direction, direction_of, unit_vectors
 from hearbeam.arrays.models import Floats
@@ -20,6 +21,15 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
 Elevation = Annotated[float, Field(ge=-90, le=90)]
 Distance = Annotated[float, Field(ge=0.1, le=200)]
 Decibels = Annotated[float, Field(ge=-60, le=120)]
+
+
+def _one_line(name: str) -> str:
+    if re.search("[\x00-\x1f\x7f-\x9f\ufffe\uffff]", name):
+        raise InputError("A name is one line of text. Take out its control characters.")
+    return name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(_one_line)]
 
 
 class Move(Table):
@@ -88,7 +98,7 @@ def _offsets(places: Floats) -> Floats:
 
 
 class Interferer(Source):
-    name: str | None = Field(default=None, min_length=1, max_length=60)
+    name: Name | None = None
     sir_db: Decibels = 0.0
     sound: Literal["speech", "pink-noise", "white-noise"] = "speech"
 

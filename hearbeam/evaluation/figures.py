@@ -1,0 +1,172 @@
+"""The pictures in a report."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from scipy.signal import spectrogram
+
+from hearbeam.arrays import unit_vectors
+from hearbeam.evaluation import metrics
+from hearbeam.evaluation.responses import Signal
+from hearbeam.evaluation.results import Evaluation, assignments, cell
+from hearbeam.evaluation.rows import Row, unprocessed
+from hearbeam.evaluation.scoring import METRICS, Record
+from hearbeam.evaluation.simulation import Simulation
+
+WIDTH_IN = 10.5
+TARGET, INTERFERER, MUTED = "#0072b2", "#d55e00", "#999999"
+PATTERN_COLOURS = {500: "#e69f00", 1000: "#000000", 3000: "#009e73"}
+PATTERN_RANGE_DB = -30, 10
+SPECTROGRAM_RANGE_DB = 60
+MOST_WINDOWS = 60
+
+
+def room_plan(heard: Simulation) -> Figure:
+    scene, room = heard.scene, heard.scene.room
+    length, width, _ = room.size_m
+    figure = Figure((WIDTH_IN, min(max(8 * width / length, 3), 7)), layout="constrained")
+    axes = figure.subplots()
+    axes.add_patch(Rectangle((0, 0), length, width, facecolor="#fafafa", edgecolor="black", linewidth=2, zorder=0))
+    if scene.babble:
+        axes.scatter(*heard.babble_positions_m.T[:2], color=MUTED, marker="x", label="babble")
+    axes.plot(*room.to_room(scene.true_array.positions_m).T[:2], "k.", markersize=5, label="microphones")
+    distance_m = math.dist(scene.route(scene.target).points_m[0], room.origin_m)
+    aim_m = room.to_room(np.outer([0, distance_m], unit_vectors(*scene.aim)))
+    axes.plot(*aim_m.T[:2], ":", color=TARGET, label="aim")
+    for name, source in zip(["target", *scene.interferer_names], (scene.target, *scene.interferers), strict=True):
+        colour = TARGET if source is scene.target else INTERFERER
+        x, y, _ = scene.route(source).points_m.T
+        axes.plot(x, y, "o-", color=colour, markevery=[0], markersize=9)
+        offset, side = ((9, -3), "left") if x[0] >= room.origin_m[0] else ((-9, -3), "right")
+        axes.annotate(_short(name), (x[0], y[0]), offset, textcoords="offset points", ha=side, color=colour)
+    axes.set(aspect="equal", xlabel="x, m", ylabel="y, m")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return figure
+
+
+def beam_patterns(heard: Simulation, rows: Sequence[Row]) -> Figure:
+    scene = heard.scene
+    target = scene.target.direction(scene.room)
+    azimuths = np.linspace(-180, 180, 361)
+    towards = unit_vectors(azimuths, target.elevation_deg)
+    figure, panels = _panels([row.method for row in rows], 4, 2.7, subplot_kw={"projection": "polar"})
+    for axes, row in zip(panels, rows, strict=True):
+        for frequency_hz, colour in PATTERN_COLOURS.items():
+            index = abs(row.frequencies_hz - frequency_hz).argmin()
+            steering = scene.true_array.steering(row.frequencies_hz[index], towards)[0]
+            gains_db = metrics.decibels(abs(np.vecdot(row.weights[index], steering.T)) ** 2).clip(*PATTERN_RANGE_DB)
+            axes.plot(np.radians(azimuths), gains_db, color=colour, linewidth=1.2, label=f"{frequency_hz} Hz")
+        for source in scene.target, *scene.interferers:
+            x, y, _ = scene.room.to_array(scene.route(source).points_m[-1])
+            colour = TARGET if source is scene.target else INTERFERER
+            axes.plot([math.atan2(y, x)] * 2, PATTERN_RANGE_DB, "--", color=colour, linewidth=1)
+        axes.set(theta_offset=np.pi / 2, ylim=PATTERN_RANGE_DB, yticks=[-20, -10, 0], rlabel_position=200)
+        axes.set_thetagrids([0, 90, 180, 270], ["0°", "90°", "180°", "−90°"])
+        axes.tick_params(labelsize=8, pad=0)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def suppression(results: Sequence[Record]) -> Figure:
+    names = list(results[0]["suppression_db"])
+    levels_db = np.array([list(result["suppression_db"].values()) for result in results], float)
+    figure = Figure((min(3.5 + 1.3 * len(names), WIDTH_IN), 1 + 0.32 * len(results)), layout="constrained")
+    axes = figure.subplots()
+    image = axes.imshow(levels_db, cmap="RdBu", vmin=-25, vmax=25, aspect="auto")
+    for (row, column), level_db in np.ndenumerate(levels_db):
+        text, colour = cell(None if np.isnan(level_db) else level_db, None, 1), "white" if abs(level_db) > 15 else "k"
+        axes.text(column, row, text, ha="center", va="center", color=colour, size=9 if len(names) < 16 else 6)
+    axes.set_xticks(range(len(names)), map(_short, names), rotation=0 if len(names) <= 4 else 90)
+    axes.set_yticks(range(len(results)), [result["method"] for result in results])
+    figure.colorbar(image, label="dB", extend="both")
+    return figure
+
+
+def gain_over_time(heard: Simulation, rows: Sequence[Row]) -> Figure:
+    rate, active = heard.scene.sample_rate, heard.scene.active(heard.scene.target)
+    step = max(rate // 2, (active.stop - active.start) // MOST_WINDOWS)
+    starts = np.arange(active.start, active.stop - 2 * step + 1, step)
+
+    def ratios_db(row: Row) -> np.ndarray:
+        target, unwanted = row.target, row.unwanted
+        return np.array([metrics.iw_snr_db(target[i : i + 2 * step], unwanted[i : i + 2 * step], rate) for i in starts])
+
+    times_s, gains_db = (
+        (starts + step) / rate,
+        np.array([ratios_db(row) for row in rows]) - ratios_db(unprocessed(heard)),
+    )
+    figure, panels = _panels([row.method for row in rows], 4, 2, sharex=True, sharey=True)
+    for axes, own_db in zip(panels, gains_db, strict=True):
+        axes.plot(times_s, gains_db.T, color="#dddddd", linewidth=0.7)
+        axes.plot(times_s, own_db, ".-", color=TARGET, markersize=2)
+        axes.axhline(0, color="black", linewidth=0.5)
+    figure.supxlabel("Time, s", size="medium")
+    figure.supylabel("IW-SINRI, dB", size="medium")
+    return figure
+
+
+def spectrograms(signals: dict[str, Signal], sample_rate: int, start_s: float) -> Figure:
+    segment = round(0.032 * sample_rate)
+    powers = [spectrogram(signal, sample_rate, "hann", segment, segment // 2)[2] for signal in signals.values()]
+    top_db = metrics.decibels(np.quantile(powers[0], 0.9999))
+    figure, panels = _panels(list(signals), 3, 1.9, sharex=True, sharey=True)
+    for axes, power, signal in zip(panels, powers, signals.values(), strict=True):
+        image = axes.imshow(
+            metrics.decibels(power) - top_db,
+            extent=(start_s, start_s + len(signal) / sample_rate, 0, sample_rate / 2000),
+            origin="lower",
+            aspect="auto",
+            cmap="magma",
+            clim=(-SPECTROGRAM_RANGE_DB, 0),
+        )
+        axes.set_ylim(0, min(sample_rate / 2000, 8))
+    figure.colorbar(image, ax=panels, label="dB", aspect=40, shrink=min(1, 4 / figure.get_figheight()))
+    figure.supxlabel("Time, s", size="medium")
+    figure.supylabel("Frequency, kHz", size="medium")
+    return figure
+
+
+def sweep(evaluation: Evaluation) -> Figure:
+    keys = "iw_sinri_db", "iw_siri_db", "iw_snri_db", "iw_sd_db", "stoi", "si_sdr_db"
+    results = evaluation.results
+    places = list(dict.fromkeys(_values(result) for result in results))
+    figure, panels = _panels([METRICS[key].heading for key in keys], 3, 3, sharex=True)
+    for axes, key in zip(panels, keys, strict=True):
+        for number, method in enumerate(dict.fromkeys(result["method"] for result in results)):
+            own = [result for result in results if result["method"] == method]
+            means, widths = np.array([(result[key], result["ci95"][key]) for result in own], float).T
+            x = [places.index(_values(result)) for result in own]
+            axes.errorbar(x, means, np.nan_to_num(widths), fmt=("o-", "s--")[number // 10 % 2], ms=4, label=method)
+        shown = slice(None, None, math.ceil(len(places) / 12))
+        axes.set_xticks(range(len(places))[shown], map(_short, places[shown]), rotation=45, ha="right")
+        axes.grid(alpha=0.3)
+    figure.supxlabel(", ".join(results[0]["varied"]), size="medium")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    return figure
+
+
+def _values(result: Record) -> str:
+    return ", ".join(text.partition("=")[2] for text in assignments(result["varied"]))
+
+
+def _panels(titles: list[str], columns: int, height_in: float, **options: Any) -> tuple[Figure, list[Any]]:
+    """A grid with one titled panel for each title."""
+    columns = min(columns, len(titles))
+    lines = math.ceil(len(titles) / columns)
+    figure = Figure((min(WIDTH_IN, 4 * columns), lines * height_in + 0.5), layout="constrained")
+    panels = list(figure.subplots(lines, columns, squeeze=False, **options).flat)
+    for index, axes in enumerate(panels):
+        if index < len(titles):
+            axes.set_title(titles[index], size="medium")
+        else:
+            axes.remove()
+            panels[index - columns].tick_params(labelbottom=True)
+    return figure, panels[: len(titles)]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 24 else f"{name[:23]}…"

@@ -1,0 +1,97 @@
+"""An evaluation as one HTML page that holds its own pictures and sounds."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib
+import soundfile
+import soxr
+from matplotlib.figure import Figure
+
+from hearbeam.evaluation import figures, results
+from hearbeam.evaluation.metrics import decibels
+from hearbeam.evaluation.responses import Signal
+from hearbeam.evaluation.rows import UNPROCESSED, Row
+from hearbeam.evaluation.scoring import METRICS
+from hearbeam.evaluation.simulation import Simulation
+
+LISTENING_S = 20
+SPECTROGRAM_S = 5
+MIXTURE_PEAK, HIGHEST_PEAK = 0.6, 0.9
+
+# The browser draws the text, in any script, and a name with dollar signs is not taken for a formula.
+STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "text.usetex": False, "font.size": 10}
+
+
+class Player(NamedTuple):
+    name: str
+    address: str
+    turned_down_db: float
+
+
+def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row]) -> str:
+    """The page, with pictures and sounds of one run."""
+    scene = heard.scene
+    signals = {UNPROCESSED: heard.mixture[:, 0], "target alone": heard.target[:, 0]}
+    signals |= {row.method: row.output for row in rows}
+    start = scene.active(scene.target).start
+    excerpts = {name: signal[start:][: LISTENING_S * scene.sample_rate] for name, signal in signals.items()}
+    gain = MIXTURE_PEAK / abs(excerpts[UNPROCESSED]).max()
+    leaders = [results.leader(evaluation, key) for key in METRICS]
+    templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+    return templates.get_template("report.html").render(
+        scene=scene,
+        shown=", ".join([f"seed {scene.seed}", *results.assignments(evaluation.results[0]["varied"])]),
+        conditions=results.conditions(evaluation),
+        verdict=results.verdict(evaluation),
+        units=results.UNITS,
+        table=results.metric_cells(evaluation),
+        best=[[result is leader for leader in leaders] for result in evaluation.results],
+        pictures=_pictures(evaluation, heard, rows, signals),
+        players=[_player(name, gain * signal, scene.sample_rate) for name, signal in excerpts.items()],
+    )
+
+
+def _pictures(
+    evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row], signals: dict[str, Signal]
+) -> dict[str, str]:
+    scene, rate = heard.scene, heard.scene.sample_rate
+    start = max(scene.scored.start, scene.scored.stop - SPECTROGRAM_S * rate)
+    endings = {name: signal[start : scene.scored.stop] for name, signal in signals.items()}
+    beams = [row for row in rows if row.method != UNPROCESSED] or rows
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        drawn = {
+            "room": figures.room_plan(heard),
+            "patterns": figures.beam_patterns(heard, beams),
+            "gain": figures.gain_over_time(heard, beams),
+            "spectrograms": figures.spectrograms(endings, rate, start / rate),
+        }
+        if scene.interferers:
+            drawn["suppression"] = figures.suppression(evaluation.results[: len(rows)])
+        if len(evaluation.results) > len(rows):
+            drawn["sweep"] = figures.sweep(evaluation)
+        return {name: _picture(figure) for name, figure in drawn.items()}
+
+
+def _picture(figure: Figure) -> str:
+    file = io.BytesIO()
+    figure.savefig(file, format="svg", dpi=100, metadata={"Date": None})
+    return _address("image/svg+xml", file)
+
+
+def _player(name: str, signal: Signal, sample_rate: int) -> Player:
+    excess = max(abs(signal).max() / HIGHEST_PEAK, 1)
+    rate = 16000 if sample_rate <= 16000 else 48000
+    audio, file = soxr.resample(signal / excess, sample_rate, rate), io.BytesIO()
+    kind, media = ("MP3", "audio/mpeg") if "MP3" in soundfile.available_formats() else ("FLAC", "audio/flac")
+    soundfile.write(file, audio, rate, format=kind)
+    return Player(name, _address(media, file), float(decibels(excess**2)))
+
+
+def _address(media: str, file: io.BytesIO) -> str:
+    return f"data:{media};base64,{base64.b64encode(file.getvalue()).decode()}"

@@ -1,0 +1,119 @@
+"""The results of an evaluation, as tables, JSON and CSV."""
+
+import csv
+import dataclasses
+import io
+import json
+from typing import Any
+
+from hearbeam.evaluation.rows import UNPROCESSED
+from hearbeam.evaluation.scoring import METRICS, Record
+
+Cells = list[list[str]]
+
+
+@dataclasses.dataclass(frozen=True)
+class Evaluation:
+    """Printing one gives its tables. Its fields are the keys of its JSON."""
+
+    scene: str
+    speech: str
+    """Where the speech came from."""
+    seeds: list[int]
+    results: list[Record]
+    """Means over the seeds, for each method and each set of varied values."""
+    runs: list[Record]
+    """The same for each seed alone."""
+
+    def __str__(self) -> str:
+        parts = [f"{self.scene}: {conditions(self)}", markdown(metric_cells(self)), UNITS]
+        if any(result["suppression_db"] for result in self.results):
+            parts += ["Suppression of each interferer, dB:", markdown(suppression_cells(self))]
+        return "\n\n".join(filter(None, [*parts, verdict(self)]))
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self), indent=2, allow_nan=False)
+
+    def to_csv(self) -> str:
+        """One line for each of `runs`."""
+        records = [{"scene": self.scene, "speech": self.speech} | _flat(run) for run in self.runs]
+        text = io.StringIO()
+        writer = csv.DictWriter(text, dict.fromkeys(key for record in records for key in record), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({key: _spreadsheet_cell(value) for key, value in record.items()} for record in records)
+        return text.getvalue()
+
+
+UNITS = "IW figures and SI-SDR are in dB. Lower is better only for IW-SD (distortion) and RTF (CPU seconds per second)."
+
+
+def conditions(evaluation: Evaluation) -> str:
+    seeds = evaluation.seeds
+    drawn = f"means ± 95% confidence over seeds {seeds[0]} to {seeds[-1]}" if seeds[1:] else f"seed {seeds[0]}"
+    return f"{drawn}; speech from {evaluation.speech}"
+
+
+def leader(evaluation: Evaluation, key: str) -> Record | None:
+    """The best result by this metric, leaving out oracles and the unprocessed microphone. None without a contest."""
+    entrants = [result for result in evaluation.results if not result["oracle"] and result["method"] != UNPROCESSED]
+    entrants = [result for result in entrants if result[key] is not None]
+    return METRICS[key].best(entrants, key=lambda result: result[key]) if entrants[1:] else None
+
+
+def verdict(evaluation: Evaluation) -> str:
+    titles = {"stoi": "Most intelligible", "iw_sinri_db": "Most noise removed", "iw_sd_db": "Least distortion"}
+    leaders = {title: leader(evaluation, key) for key, title in titles.items()}
+    return " ".join(f"{title}: {label(result)}." for title, result in leaders.items() if result)
+
+
+def label(result: Record) -> str:
+    name = result["method"] + (" (sees the images)" if result["oracle"] else "")
+    return ", ".join([name, *assignments(result["varied"])])
+
+
+def assignments(varied: Record) -> list[str]:
+    return [f"{key}={value}" for key, value in varied.items()]
+
+
+def metric_cells(evaluation: Evaluation) -> Cells:
+    lines = [
+        [label(result), *(cell(result[key], result["ci95"][key], metric.decimals) for key, metric in METRICS.items())]
+        for result in evaluation.results
+    ]
+    return [["Method", *(metric.heading for metric in METRICS.values())], *lines]
+
+
+def suppression_cells(evaluation: Evaluation) -> Cells:
+    names = dict.fromkeys(name for result in evaluation.results for name in result["suppression_db"])
+    lines = [["Method", *names]]
+    for result in evaluation.results:
+        means, widths = result["suppression_db"], result["ci95"]["suppression_db"]
+        lines.append([label(result), *(cell(means.get(name), widths.get(name), 1) for name in names)])
+    return lines
+
+
+def cell(mean: float | None, half_width: float | None, decimals: int) -> str:
+    if mean is None:
+        return "-"
+    return f"{mean:z.{decimals}f}" + ("" if half_width is None else f" ± {half_width:.{decimals}f}")
+
+
+def markdown(cells: Cells) -> str:
+    """A table that also lines up as plain text."""
+    cells = [[text.replace("|", r"\|") for text in line] for line in cells]
+    first, *widths = (max(2, *map(len, column)) for column in zip(*cells, strict=True))
+    heading, *lines = ([name.ljust(first), *map(str.rjust, figures, widths)] for name, *figures in cells)
+    rule = ["-" * first, *(":".rjust(width, "-") for width in widths)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in [heading, rule, *lines])
+
+
+def _flat(run: Record) -> Record:
+    flat: Record = {}
+    for key, value in run.items():
+        flat |= {f"{key}.{name}": inner for name, inner in value.items()} if isinstance(value, dict) else {key: value}
+    return flat
+
+
+def _spreadsheet_cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value

@@ -1,0 +1,92 @@
+"""The rows of an evaluation: ways of turning a simulated mixture into one signal."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.arrays.models import Complexes, Floats
+from hearbeam.engine.methods import METHODS
+from hearbeam.engine.offline import trace
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.stream import Stream
+from hearbeam.errors import InputError, suggest
+from hearbeam.evaluation import protocol
+from hearbeam.evaluation.responses import Signal
+from hearbeam.evaluation.scene import Scene
+from hearbeam.evaluation.simulation import Simulation
+
+UNPROCESSED = "unprocessed"
+TIMED_S = 4
+
+
+class Row(NamedTuple):
+    """A method's output, and what the same weights made of each image."""
+
+    method: str
+    output: Signal
+    target: Signal
+    noise: Signal
+    interferers: list[Signal]
+    frequencies_hz: Floats
+    weights: Complexes
+    """(bins, microphones). If they change over time, the last."""
+    real_time_factor: float | None = None
+
+    @property
+    def unwanted(self) -> Signal:
+        return sum(self.interferers, self.noise)
+
+
+def row_names(scene: Scene) -> list[str]:
+    """The scene's methods, checked, with each group replaced by its members."""
+    groups = protocol.groups(scene)
+    known = [UNPROCESSED, *METHODS, protocol.ORACLE, *groups, *groups["paper"]]
+    for name in scene.methods:
+        if name not in known:
+            raise InputError(f"methods: Unknown method '{name}'. {suggest(name, known)}")
+        if name.startswith("paper"):
+            protocol.check(scene, name)
+    return list(dict.fromkeys(member for name in scene.methods for member in groups.get(name, [name])))
+
+
+def rows(heard: Simulation) -> Iterator[Row]:
+    frames = protocol.Frames(heard)
+    for name in row_names(heard.scene):
+        if name == UNPROCESSED:
+            yield unprocessed(heard)
+        elif name in METHODS:
+            yield tracked(heard, name)
+        else:
+            weights = frames.weights(name)
+            target, noise, *interferers = parts = frames.filtered(weights)
+            yield Row(name, parts.sum(axis=0), target, noise, interferers, frames.frequencies_hz, weights)
+
+
+def unprocessed(heard: Simulation) -> Row:
+    output, target, noise, *interferers = (image[:, 0] for image in (heard.mixture, *heard.images))
+    frequencies_hz = np.linspace(0, heard.scene.sample_rate / 2, 257)
+    weights = np.zeros((len(frequencies_hz), len(heard.scene.array)), complex)
+    weights[:, 0] = 1
+    return Row(UNPROCESSED, output, target, noise, interferers, frequencies_hz, weights)
+
+
+def tracked(heard: Simulation, method: str) -> Row:
+    """The engine, which hears the mixture and is told the aim."""
+    scene = heard.scene
+    settings = Settings.parse({"target": scene.aim, "method": method} | scene.engine)
+    traced = trace(heard.mixture, heard.images, scene.array, scene.sample_rate, settings)
+    target, noise, *interferers = traced.parts
+    weights, speed = traced.weights.astype(complex), _real_time_factor(heard, settings)
+    return Row(method, traced.output, target, noise, interferers, traced.frequencies_hz, weights, speed)
+
+
+def _real_time_factor(heard: Simulation, settings: Settings) -> float:
+    """CPU seconds per second of audio, in a run of its own: without the images, and with the kernels compiled."""
+    scene = heard.scene
+    stream = Stream(scene.array, scene.sample_rate, settings)
+    audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
+    start_s = time.thread_time()
+    stream.process(audio)
+    return (time.thread_time() - start_s) * scene.sample_rate / len(audio)

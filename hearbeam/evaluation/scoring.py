@@ -1,0 +1,95 @@
+"""A row's figures, and their means over seeds."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from hearbeam.evaluation import metrics
+from hearbeam.evaluation.protocol import ORACLE
+from hearbeam.evaluation.responses import Signal
+from hearbeam.evaluation.rows import Row, unprocessed
+from hearbeam.evaluation.simulation import Simulation
+
+Record = dict[str, Any]
+
+
+class Metric(NamedTuple):
+    heading: str
+    decimals: int
+    best: Callable[..., Any] = max
+
+
+METRICS = {
+    "iw_sinri_db": Metric("IW-SINRI", 2),
+    "iw_siri_db": Metric("IW-SIRI", 2),
+    "iw_snri_db": Metric("IW-SNRI", 2),
+    "iw_sd_db": Metric("IW-SD", 2, min),
+    "stoi": Metric("STOI", 3),
+    "estoi": Metric("ESTOI", 3),
+    "si_sdr_db": Metric("SI-SDR", 1),
+    "real_time_factor": Metric("RTF", 3, min),
+}
+
+
+def score(heard: Simulation, row: Row) -> Record:
+    """Figures over the scored part of the scene. One that has no meaning there is None."""
+    scene, before = heard.scene, unprocessed(heard)
+    rate, scored = scene.sample_rate, scene.scored
+
+    def improvement_db(noise_in: Signal, noise_out: Signal) -> float:
+        ratio_in_db = metrics.iw_snr_db(before.target[scored], noise_in[scored], rate)
+        return metrics.iw_snr_db(row.target[scored], noise_out[scored], rate) - ratio_in_db
+
+    suppression_db = {}
+    for name, source, *signals in zip(
+        scene.interferer_names, scene.interferers, before.interferers, row.interferers, strict=True
+    ):
+        active = scene.active(source)
+        both = slice(max(active.start, scored.start), min(active.stop, scored.stop))
+        suppression_db[name] = metrics.suppression_db(*(s[both] for s in signals)) if both.start < both.stop else None
+    interfered = any(value is not None for value in suppression_db.values())
+    return {
+        "method": row.method,
+        "oracle": row.method == ORACLE,
+        "iw_sinri_db": improvement_db(before.unwanted, row.unwanted),
+        "iw_siri_db": improvement_db(_total(before.interferers), _total(row.interferers)) if interfered else None,
+        "iw_snri_db": improvement_db(before.noise, row.noise),
+        "iw_sd_db": metrics.iw_distortion_db(before.target[scored], row.target[scored], rate),
+        "stoi": metrics.stoi(heard.direct[scored], row.output[scored], rate),
+        "estoi": metrics.stoi(heard.direct[scored], row.output[scored], rate, extended=True),
+        "si_sdr_db": metrics.si_sdr_db(before.target[scored], row.output[scored]),
+        "real_time_factor": row.real_time_factor,
+        "suppression_db": suppression_db,
+    }
+
+
+def summarise(runs: Sequence[Record]) -> Record:
+    """One row's means over seeds. Under `ci95` are the half-widths of their 95% confidence intervals."""
+
+    def each(statistic: Callable[[list[float]], float | None]) -> Record:
+        def over(records: Sequence[Record], key: str) -> float | None:
+            return statistic([record[key] for record in records if record[key] is not None])
+
+        suppressions = [run["suppression_db"] for run in runs]
+        figures = {key: over(runs, key) for key in METRICS}
+        return figures | {"suppression_db": {name: over(suppressions, name) for name in suppressions[0]}}
+
+    return {key: runs[0][key] for key in ("method", "oracle", "varied")} | each(_mean) | {"ci95": each(_half_width)}
+
+
+def _total(signals: list[Signal]) -> Signal:
+    return sum(signals[1:], signals[0])
+
+
+def _mean(values: list[float]) -> float | None:
+    return statistics.fmean(values) if values else None
+
+
+def _half_width(values: list[float]) -> float | None:
+    """By Student's t."""
+    from scipy.special import stdtrit
+
+    if len(values) < 2:
+        return None
+    return float(stdtrit(len(values) - 1, 0.975)) * statistics.stdev(values) / math.sqrt(len(values))

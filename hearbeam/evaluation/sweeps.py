@@ -1,0 +1,154 @@
+"""Evaluating a scene, over any number of seeds and values."""
+
+import contextlib
+import hashlib
+import importlib.metadata
+import itertools
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hearbeam.atomic import new_file, write_errors
+from hearbeam.errors import InputError
+from hearbeam.evaluation.responses import fingerprint
+from hearbeam.evaluation.results import Evaluation, assignments
+from hearbeam.evaluation.rows import Row, row_names, rows
+from hearbeam.evaluation.scene import Scene, SceneSource, load_scene
+from hearbeam.evaluation.scoring import Record, score, summarise
+from hearbeam.evaluation.simulation import Simulation, simulate
+from hearbeam.evaluation.speech import Speech, SpeechSource, find_speech
+from hearbeam.jobs import run_jobs
+
+MAX_SEEDS = 1000
+MAX_COMBINATIONS = 1000
+
+FilePath = str | os.PathLike[str]
+Progress = Callable[[float], None]
+
+
+class Run(NamedTuple):
+    scene: Scene
+    speech: Speech | None
+    """None for the bundled voices, which a worker on another computer finds in its own installation."""
+
+
+def evaluate(
+    scene: SceneSource,
+    *,
+    speech: SpeechSource = None,
+    methods: Sequence[str] | None = None,
+    seed: int | None = None,
+    seeds: int = 1,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    report: FilePath | None = None,
+    force: bool = False,
+    resume: FilePath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = lambda _: None,
+) -> Evaluation:
+    """Simulate a scene, run each method on the mixture, and measure what became of every source.
+
+    Args:
+        scene: A built-in scene's name, a scene file, or a dictionary with a scene file's keys.
+        speech: A folder of speech recordings. Without one, the talkers have the bundled synthetic voices.
+        methods: Replaces the scene's.
+        seed: The first seed; the scene's by default.
+        seeds: How many seeds to run, counting up from the first.
+        vary: Values for keys of the scene, such as {"room.rt60_s": [0.3, 0.6]}. Every combination is run.
+        report: An HTML file to write. Its pictures and sounds are of the first run.
+        force: Replace the report if it exists.
+        resume: A file that keeps each finished run. Runs that are already in it are not done again.
+        workers: How many processes; one per core by default.
+        scheduler: The address of a Dask scheduler, whose workers then do the runs.
+        progress: Called with the share of the whole that has just been done.
+    """
+    given = {"methods": methods, "seed": seed}
+    base = load_scene(scene).changed({key: value for key, value in given.items() if value is not None})
+    if seeds not in range(1, MAX_SEEDS + 1):
+        raise InputError(f"seeds is how many to run, from 1 to {MAX_SEEDS}, not {seeds!r}.")
+    numbers, variants = list(range(base.seed, base.seed + int(seeds))), _variants(base, vary or {})
+    voices = find_speech(speech)
+    runs = {}
+    for index, (_, variant) in enumerate(variants):
+        identity = _identity(variant, voices)
+        for number in numbers:
+            run = Run(variant.model_copy(update={"seed": number}), None if speech is None else voices)
+            runs[index, number] = f"{identity}-{number}", run
+
+    with contextlib.ExitStack() as stack:
+        draft = stack.enter_context(new_file(Path(report), force=force)) if report else None
+        jobs, share = dict(runs.values()), 1 / len(runs)
+        scores = {}
+        if report or (len(jobs) == 1 and not scheduler and not resume):
+            name = next(iter(jobs))
+            heard, kept, scores[name] = _run_here(jobs.pop(name), lambda done: progress(done * share))
+        outcomes = run_jobs(_run, jobs, workers=workers, scheduler=scheduler, journal=Path(resume) if resume else None)
+        for outcome in stack.enter_context(contextlib.closing(outcomes)):
+            if outcome.error:
+                raise outcome.error
+            scores[outcome.name] = outcome.result
+            progress(share)
+
+        each_seed, results = [], []
+        for index, (varied, _) in enumerate(variants):
+            for records in zip(*(scores[runs[index, number][0]] for number in numbers), strict=True):
+                labelled = [r | {"varied": varied, "seed": n} for r, n in zip(records, numbers, strict=True)]
+                each_seed += labelled
+                results.append(summarise(labelled))
+        evaluation = Evaluation(base.name, voices.origin, numbers, results, each_seed)
+        if draft:
+            from hearbeam.evaluation.report import render
+
+            with write_errors(report):
+                draft.write_text(render(evaluation, heard, kept), encoding="utf-8")
+    return evaluation
+
+
+def _run(run: Run) -> list[Record]:
+    heard = simulate(run.scene, speech=run.speech)
+    return [score(heard, row) for row in rows(heard)]
+
+
+def _run_here(run: Run, progress: Progress) -> tuple[Simulation, list[Row], list[Record]]:
+    """Like `_run`, but keeping the audio, and telling of each row."""
+    heard, kept, scores = simulate(run.scene, speech=run.speech), [], []
+    for row in rows(heard):
+        kept.append(row)
+        scores.append(score(heard, row))
+        progress(1 / len(row_names(run.scene)))
+    return heard, kept, scores
+
+
+def _variants(base: Scene, vary: Mapping[str, Iterable[Any]]) -> list[tuple[Record, Scene]]:
+    """Each combination of values, as JSON would hold it, with its checked scene."""
+    choices = {}
+    for key, values in vary.items():
+        if key in ("seed", "methods"):
+            raise InputError(f"{key} cannot be varied: it has an option of its own.")
+        choices[key] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not 1 <= (count := math.prod(map(len, choices.values()))) <= MAX_COMBINATIONS:
+        raise InputError(f"The varied values make {count} combinations. Give from 1 to {MAX_COMBINATIONS}.")
+    variants = []
+    for values in itertools.product(*choices.values()):
+        varied = dict(zip(choices, values, strict=True))
+        try:
+            row_names(scene := base.changed(varied))
+        except InputError as error:
+            raise InputError(": ".join([*assignments(varied), str(error)])) from None
+        variants.append((json.loads(json.dumps(varied, default=_plain)), scene))
+    return variants
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _identity(scene: Scene, voices: Speech) -> str:
+    """A name that changes with everything that decides a run's figures, except its seed."""
+    arrays = fingerprint(scene.array), fingerprint(scene.true_array)
+    facts = importlib.metadata.version("hearbeam"), scene.model_copy(update={"seed": 0}), arrays, voices.speakers
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
