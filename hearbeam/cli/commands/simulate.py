@@ -1,0 +1,43 @@
+import json
+from pathlib import Path
+
+import click
+
+from hearbeam.atomic import new_file, write_errors
+from hearbeam.cli.scenes import SCENE_HELP, force_option, speech_option, wav_files
+from hearbeam.evaluation import load_scene, simulate
+
+
+@click.command("simulate", epilog=SCENE_HELP)
+@click.argument("source", metavar="SCENE")
+@click.argument("folder", metavar="OUTDIR", type=click.Path(file_okay=False, path_type=Path))
+@speech_option
+@click.option(
+    "--seed", type=int, metavar="N", help="Draws the speakers, the babble and the errors.  [default: SCENE's]"
+)
+@force_option
+def command(source: str, folder: Path, speech: Path | None, seed: int | None, force: bool) -> None:
+    """Render a room: the mixture, and what the array hears of each source."""
+    scene = load_scene(source)
+    interferers = {f"interferer-{number}": name for number, name in enumerate(scene.interferer_names, 1)}
+    names = ["mixture", "target", *interferers, *(["babble"] if scene.babble else []), "sensor-noise"]
+    channels = dict.fromkeys(names, len(scene.array)) | {"direct": 1}
+    with (
+        wav_files(folder, channels.items(), scene.sample_rate, force) as writers,
+        new_file(folder / "simulation.json", force=force) as draft,
+    ):
+        heard = simulate(scene, speech=speech, seed=seed)
+        images = heard.mixture, heard.target, *heard.interferers, heard.babble, heard.sensor_noise, heard.direct
+        for write, image in zip(writers.values(), [image for image in images if image is not None], strict=True):
+            write(image)
+        facts = {
+            "scene": scene.name,
+            "speech": heard.speech,
+            "seed": heard.scene.seed,
+            "aim": scene.aim._asdict(),
+            "interferers": {f"{stem}.wav": name for stem, name in interferers.items()},
+        }
+        with write_errors(folder):
+            draft.write_text(json.dumps(facts, indent=2) + "\n")
+    click.echo(f"Wrote {', '.join(f'{name}.wav' for name in channels)} and simulation.json to {folder}.")
+    click.echo(f"The speech is from {heard.speech}. Aim at {scene.aim}.")
