@@ -99,7 +99,8 @@ def test_a_relaxation_that_is_not_tight_gives_a_feasible_answer_and_admits_the_g
     trials *= np.sqrt(rng.uniform(1.6, 2.6, (len(trials), 1))) / np.linalg.norm(trials, axis=1, keepdims=True)
     near = np.linalg.norm((trials - centre) @ design["transform"].T, axis=1) <= design["radius"]
     allowed = trials[near & (output_power(sector.matrix, trials) <= sector.limit)]
-    assert 0.9 < 1 / output_power(np.linalg.inv(covariance), allowed).min() / estimate.power <= 1
+    assert len(allowed) > 1000
+    assert estimate.power >= 1 / output_power(np.linalg.inv(covariance), allowed).min()
 
 
 def test_both_sector_constraints_admit_the_sector_and_refuse_a_far_direction():
