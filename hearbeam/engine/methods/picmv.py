@@ -166,7 +166,10 @@ def _track(
 def _protect(
     targets: Matrix, centre: Reals, margin: Reals, limit: np.float32, response: Row, scratch: Row, weights: Vector
 ) -> None:
-    """Blend distortionless weights with the reference microphone, just enough to bring every level to the limit."""
+    """Turn distortionless weights down until every level is within the limit, and make up the gain from the reference.
+
+    The reference microphone alone has the level `margin` in every direction, and levels are convex in the weights.
+    """
     worst, kept = scratch[0], scratch[1]
     fill(worst, 0)
     for k in range(1, len(targets)):
@@ -179,6 +182,7 @@ def _protect(
         kept[f] = (limit - margin[f]) / (max(level, limit) - margin[f])
     for i in range(len(weights)):
         scale(kept, weights[i])
-    reference = weights[0, 0]
+    inner(weights, targets[0], response)
+    reference = weights[0]
     for f in range(len(kept)):
-        reference[f] += ONE - kept[f]
+        put(reference, f, get(reference, f) + ONE - get(response, f).conjugate() * (ONE / centre[f]))

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power
-from hearbeam.kernels.linalg import TINY, add_product, back_substitute, cholesky, forward_substitute, inner, scale
+from hearbeam.kernels.linalg import TINY, scale
+from hearbeam.solvers.penalised.least_squares import factorise, fit_weights, output_power
 
 ZERO, HALF, ONE, TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
 RELAXATION = np.float32(1.4)
@@ -26,6 +27,8 @@ NEGLIGIBLE = np.float32(1e-10)
 """An objective that counts as zero, in a problem scaled to an objective near 1."""
 MULTIPLIER_FLOOR, RADIUS_FLOOR = np.float32(0.05), np.float32(0.1)
 """Shares of their typical sizes that keep a penalty off zero at a slack constraint, and finite at an exact null."""
+NORM_FLOOR = np.float32(1e-3)
+"""Likewise for the ball, where the steering vectors' entries are near 1."""
 MOST_CHANGE = np.float32(10)
 """The largest factor by which a penalty moves in one round."""
 
@@ -104,13 +107,13 @@ def run_round(
     covariance: Matrix, steering: Matrix, discs: Discs, state: State, work: Work, steps: int, stiffness: float
 ) -> None:
     """Some iterations with one factorisation, and then new penalties. `steering` is (constraints, n, 2, bins)."""
-    _factorise(covariance, steering, state.penalty, work.rounding, work.scratch, work.factor)
+    factorise(covariance, steering, state.penalty, work.rounding, work.scratch, work.factor)
     for _ in range(steps):
         reflect(discs, state, work)
-        _fit_weights(steering, work.factor, work.image, state.weights)
+        fit_weights(steering, work.factor, work.image, state.weights)
         relax(discs, state, work)
         shrink(discs, state, work)
-    _output_power(covariance, state.weights, work.objective)
+    output_power(covariance, state.weights, work.scratch, work.objective)
     rebalance(discs, state, work, stiffness)
 
 
@@ -259,9 +262,11 @@ def rebalance(discs: Discs, state: State, work: Work, stiffness: float) -> None:
                 floor = RADIUS_FLOOR * objective[f] / price[f]
                 wanted[f] = factor * (multiplier[f] + share * price[f]) / (radius[f] + floor)
         _set_penalty(wanted, kept, penalty, state.point[i : i + 1])
+    length, penalty = work.length[count], state.penalty[count]
     for f in range(len(ball)):
-        wanted[f] = TWO * ball[f] / (state.norm[f] + TINY) + TINY
-    _set_penalty(wanted, state.kept[count], state.penalty[count], state.point[count:])
+        own = penalty[f] * (length[f] - state.norm[f])  # the larger of the two only where y is at its limit
+        wanted[f] = TWO * max(ball[f], own) / (state.norm[f] + NORM_FLOOR) + TINY
+    _set_penalty(wanted, state.kept[count], penalty, state.point[count:])
 
 
 @kernel
@@ -274,47 +279,3 @@ def _set_penalty(wanted: Reals, kept: Reals, penalty: Reals, point: Vector) -> N
         kept[f] /= wanted[f]
     for i in range(len(point)):
         scale(wanted, point[i])
-
-
-@kernel
-def _factorise(
-    covariance: Matrix, steering: Matrix, penalty: PerCone, rounding: float, scratch: Row, factor: Matrix
-) -> None:
-    """The Cholesky factor of R + σI + Σρᵢaᵢaᵢᴴ, its diagonal raised so that rounding cannot make it indefinite."""
-    loading = penalty[-1]
-    for j in range(len(factor)):
-        for i in range(j, len(factor)):
-            copy(covariance[i, j], factor[i, j])
-        for k in range(len(steering)):
-            entry, rho = steering[k, j], penalty[k]
-            for f in range(len(rho)):
-                scratch[0, f], scratch[1, f] = rho[f] * entry[0, f], -rho[f] * entry[1, f]
-            for i in range(j, len(factor)):
-                add_product(steering[k, i], scratch, factor[i, j])
-        diagonal = factor[j, j, 0]
-        for f in range(len(diagonal)):
-            diagonal[f] += np.float32(rounding) * diagonal[f] + loading[f]
-    cholesky(factor, factor)
-
-
-@kernel
-def _fit_weights(steering: Matrix, factor: Matrix, image: Vector, weights: Vector) -> None:
-    """The step in w, which replaces Lemma 2: w ← (LLᴴ)⁻¹(w + Σ imageᵢ·aᵢ), and then imageᵢ ← aᵢᴴw."""
-    for k in range(len(steering)):
-        for i in range(len(weights)):
-            add_product(steering[k, i], image[k], weights[i])
-    forward_substitute(factor, weights)
-    back_substitute(factor, weights)
-    for k in range(len(steering)):
-        inner(steering[k], weights, image[k])
-
-
-@kernel
-def _output_power(covariance: Matrix, weights: Vector, out: Reals) -> None:
-    """wᴴRw, from the lower triangle."""
-    fill(out, 0)
-    for i in range(len(weights)):
-        for j in range(i + 1):
-            left, entry, right, times = weights[i], covariance[i, j], weights[j], ONE if i == j else TWO
-            for f in range(len(out)):
-                out[f] += times * (get(left, f).conjugate() * get(entry, f) * get(right, f)).real
