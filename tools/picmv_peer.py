@@ -1,16 +1,15 @@
 """Problem (13) of Pu et al. as cvxpy states it: the tests' oracle and the benchmark's peer."""
 
-import functools
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from tools.cvxpy_peers import Values, real_matrix, root
+from tools.cvxpy_peers import Values, real_matrix
 
 
 class Problem(NamedTuple):
-    """One problem, or a batch on the first axis of the first three fields. The names are those of `picmv`."""
+    """One problem, or a batch on the first axis. The names are those of `picmv`."""
 
     covariance: Values
     targets: Values
@@ -22,7 +21,7 @@ class Problem(NamedTuple):
     penalty: float = 1.0
 
     def one(self, index: int) -> "Problem":
-        return Problem(*(each[index] for each in self[:3]), *self[3:])
+        return Problem(*(each[index] if np.ndim(each) > 1 else each for each in self))
 
     def excess(self, weights: Values) -> Values:
         """By how much the weights break the worst target constraint."""
@@ -50,36 +49,23 @@ class Answer(NamedTuple):
 
 
 def solve(problem: Problem, *, hard: bool = False, **settings: float) -> Answer:
-    """Solve one problem with Clarabel. With `hard` it is ICMV, in which every ε is 1."""
-    size, targets, interferers = len(problem.covariance), problem.targets.shape[1], problem.interferers.shape[1]
-    steering = np.hstack([problem.targets, problem.interferers])
-    tolerances = np.broadcast_to(problem.target_tolerance, targets)
-    limits = np.broadcast_to(np.divide(problem.interference_tolerance, problem.priority), interferers)
-    values = {
-        "factor": real_matrix(root(problem.covariance)),
-        "steering": real_matrix(steering.conj().T),
-        "gain": np.r_[np.ones(targets), np.zeros(interferers)],
-        "fixed": np.r_[tolerances, limits * hard],
-        "scaled": np.r_[0 * tolerances, limits * (not hard)],
-        "mismatch": problem.mismatch,
-        "penalty": problem.penalty,
-    }
-    compiled = _compiled(size, targets + interferers)
-    for name, value in values.items():
-        compiled.param_dict[name].value = value
-    compiled.solve(cp.CLARABEL, warm_start=False, **settings)
-    stacked = compiled.var_dict["w"].value if "optimal" in compiled.status else np.full(2 * size, np.nan)
-    return Answer(stacked[:size] + 1j * stacked[size:], compiled.solver_stats.solve_time)
+    """Solve one problem with Clarabel, in the form (14) over [Re w, Im w]. With `hard` it is ICMV: every ε is 1."""
+    size = len(problem.covariance)
+    w, norm, level = cp.Variable(2 * size), cp.Variable(), 1 if hard else cp.Variable()
 
+    def cones(steering: Values, gain: float, limits: Values | float, level: cp.Variable | float) -> cp.SOC:
+        count = steering.shape[1]
+        weight = np.ones(count) / limits
+        responses = real_matrix((steering * weight).conj().T) @ w
+        errors = cp.vstack([responses[:count] - gain * weight, responses[count:]])
+        return cp.SOC(level - problem.mismatch * weight * norm, errors)
 
-@functools.cache
-def _compiled(size: int, count: int) -> cp.Problem:
-    """Problem (14), over [Re w, Im w]."""
-    w, norm, level = cp.Variable(2 * size, name="w"), cp.Variable(), cp.Variable(nonneg=True)
-    factor = cp.Parameter((2 * size, 2 * size), name="factor")
-    responses = cp.Parameter((2 * count, 2 * size), name="steering") @ w
-    gain, fixed, scaled = (cp.Parameter(count, name=name) for name in ("gain", "fixed", "scaled"))
-    mismatch, penalty = cp.Parameter(name="mismatch"), cp.Parameter(name="penalty")
-    errors = cp.vstack([responses[:count] - gain, responses[count:]])
-    constraints = [cp.SOC(fixed + scaled * level - mismatch * norm, errors), cp.SOC(norm, w)]
-    return cp.Problem(cp.Minimize(cp.sum_squares(factor @ w) + penalty * level), constraints)
+    objective = cp.quad_form(w, real_matrix(problem.covariance), assume_PSD=True)
+    constraints = [cp.SOC(norm, w), cones(problem.targets, 1, problem.target_tolerance, 1)]
+    if problem.interferers.size:
+        objective += problem.penalty * level
+        constraints.append(cones(problem.interferers, 0, problem.interference_tolerance / problem.priority, level))
+    stated = cp.Problem(cp.Minimize(objective), constraints)
+    stated.solve(cp.CLARABEL, **settings)
+    stacked = w.value if "optimal" in stated.status else np.full(2 * size, np.nan)
+    return Answer(stacked[:size] + 1j * stacked[size:], stated.solver_stats.solve_time)
