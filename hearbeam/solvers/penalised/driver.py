@@ -1,6 +1,5 @@
 """Runs the ADMM to a tolerance in double precision, and makes its answer feasible."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from hearbeam.arrays.models import Complexes, Floats
 from hearbeam.kernels.layout import join, split
 from hearbeam.solvers.algebra import apply
-from hearbeam.solvers.penalised.admm import State, Work, run_round
+from hearbeam.solvers.penalised.admm import Discs, State, Work, run_round
 from hearbeam.solvers.penalised.large import run_large_round
 from hearbeam.solvers.penalised.problem import Bounds
 
@@ -31,14 +30,19 @@ def converge(
 ) -> Progress:
     """Advance the chosen problems until each one's relative residual is within the tolerance, or to the limit."""
     progress = Progress(np.zeros_like(chosen), np.zeros(len(chosen), np.int64))
+    large, discs = covariance.shape[-1] >= LARGE_ARRAY, bounds.discs(float)
+    run: Callable[..., None] = run_large_round if large else run_round
+    matrices = (covariance, bounds.steering) if large else (split(covariance, float), split(bounds.steering.mT, float))
     active, done = np.flatnonzero(chosen), 0
     while active.size and done < limit:
         part = State._make(each.take(active, -1) for each in state)
-        run, work = _round(covariance[active], bounds[active]), Work.like(part)
-        unsolved, few = np.ones(active.size, bool), active.size // 3 if active.size > SMALL_BATCH else 0
+        part_discs = Discs._make([*(each.take(active, -1) for each in discs[:-1]), discs.hard])
+        part_covariance, part_steering = (each.take(active, 0 if large else -1) for each in matrices)
+        work, unsolved = Work.like(part), np.ones(active.size, bool)
+        few = active.size // 2 if active.size > SMALL_BATCH else 0
         while done < limit and np.count_nonzero(unsolved) > few:
             steps, stiffness = _schedule(done, limit)
-            run(part, work, steps, stiffness)
+            run(part_covariance, part_steering, part_discs, part, work, steps, stiffness)
             done += steps
             unsolved = ~(work.residual <= tolerance**2 * work.objective)
         for whole, values in zip(state, part, strict=True):
@@ -48,19 +52,13 @@ def converge(
     return progress
 
 
-def _round(covariance: Complexes, bounds: Bounds) -> Callable[[State, Work, int, float], None]:
-    if covariance.shape[-1] >= LARGE_ARRAY:
-        return functools.partial(run_large_round, covariance, bounds.steering, bounds.discs(float))
-    return functools.partial(run_round, split(covariance, float), split(bounds.steering.mT, float), bounds.discs(float))
-
-
 def _schedule(done: int, limit: int) -> tuple[int, float]:
     """The length and stiffness of the next round.
 
     Rounds lengthen, so that the iteration tends to ADMM with fixed penalties, which always converges. Problems that
     are still unsolved after a few rounds behave like linear programs, which stiffer penalties suit.
     """
-    return min(5 + done // 10, limit - done), min(2 + done / 25, 8.0)
+    return min(5 + done // 10, limit - done), min(2 + done / 8, 50.0)
 
 
 def find_interior(bounds: Bounds) -> tuple[Complexes, Floats]:

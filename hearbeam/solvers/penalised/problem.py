@@ -1,10 +1,10 @@
 """The standard form that `admm` solves, in NumPy's layout with one leading axis of problems."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from hearbeam.arrays.models import Complexes, Floats
 from hearbeam.solvers.algebra import quadratic
@@ -40,9 +40,6 @@ class Bounds:
         steering = np.dstack([targets, interferers])
         steering *= weight[:, None]
         return cls(steering, weight * (np.arange(weight.shape[-1]) < hard), mismatch[:, None] * weight, price, hard)
-
-    def __getitem__(self, problems: NDArray[np.intp]) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[problems] for field in fields(self)[:-1]})
 
     def levels(self, weights: Complexes) -> Floats:
         """The left side of each constraint."""
