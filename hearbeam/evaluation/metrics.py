@@ -77,12 +77,13 @@ def _pair(first: ArrayLike, second: ArrayLike) -> Floats:
 
 
 def _spectra(first: ArrayLike, second: ArrayLike, sample_rate: int) -> Floats:
-    from scipy.signal import welch
+    """Welch's estimate. `scipy.signal.welch` gives the same, several times more slowly."""
+    from scipy.signal import spectrogram
 
     signals, segment = _pair(first, second), round(SEGMENT_S * sample_rate)
     if signals.shape[1] < segment:
         raise InputError(f"The signals must last at least {SEGMENT_S} s, which is {segment} samples.")
-    return welch(signals, sample_rate, nperseg=segment)[1]
+    return spectrogram(signals, sample_rate, "hann", segment, segment // 2)[2].mean(axis=-1)
 
 
 def _bands(sample_rate: int) -> Bands:
