@@ -74,13 +74,15 @@ def beam_patterns(heard: Simulation, rows: Sequence[Row]) -> Figure:
 def suppression(results: Sequence[Record]) -> Figure:
     names = list(results[0]["suppression_db"])
     levels_db = np.array([list(result["suppression_db"].values()) for result in results], float)
-    figure = Figure((min(3.5 + 1.3 * len(names), WIDTH_IN), 1 + 0.32 * len(results)), layout="constrained")
+    upright = len(names) > 6 or max(map(len, names)) > 14
+    size_in = min(3.5 + 1.3 * len(names), WIDTH_IN), (3 if upright else 1) + 0.32 * len(results)
+    figure = Figure(size_in, layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(levels_db, cmap="RdBu", vmin=-25, vmax=25, aspect="auto")
     for (row, column), level_db in np.ndenumerate(levels_db):
         text, colour = cell(None if np.isnan(level_db) else level_db, None, 1), "white" if abs(level_db) > 15 else "k"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=9 if len(names) < 16 else 6)
-    axes.set_xticks(range(len(names)), map(_short, names), rotation=0 if len(names) <= 4 else 90)
+    axes.set_xticks(range(len(names)), map(_short, names), rotation=90 if upright else 0)
     axes.set_yticks(range(len(results)), [result["method"] for result in results])
     figure.colorbar(image, label="dB", extend="both")
     return figure
@@ -169,4 +171,4 @@ def _panels(titles: list[str], columns: int, height_in: float, **options: Any) -
 
 
 def _short(name: str) -> str:
-    return name if len(name) <= 24 else f"{name[:23]}…"
+    return name if len(name) <= 24 else f"{name[:15]}…{name[-8:]}"

@@ -15,6 +15,7 @@ from hearbeam.errors import InputError
 from hearbeam.evaluation.responses import Signal
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
+from hearbeam.solvers import capon
 from hearbeam.solvers.penalised import icmv, lcmv, picmv
 
 ORACLE = "oracle-mvdr"
@@ -58,10 +59,7 @@ class Frames:
 
     def weights(self, name: str) -> Complexes:
         """A row's weights, (bins, microphones). At 0 Hz all directions sound alike, so that bin is left out."""
-        try:
-            solved = self._oracle() if name == ORACLE else self._paper(*name.split("-")[1:])
-        except InputError as error:
-            raise InputError(f"'{name}' has no solution with these [paper] values: {error}") from None
+        solved = self._oracle() if name == ORACLE else self._paper(*name.split("-")[1:])
         return np.vstack([np.zeros(len(self._scene.array)), solved])
 
     def filtered(self, weights: Complexes) -> Signal:
@@ -81,16 +79,22 @@ class Frames:
         if solver == "lcmv":
             return lcmv(noise, steering, np.eye(steering.shape[-1])[0], strict=False)
         problem = noise, steering[..., :1], steering[..., 1:]
-        bounds: dict[str, Any] = {"target_tolerance": paper.tolerance, "interference_tolerance": paper.tolerance}
+        options: Any = {"target_tolerance": paper.tolerance, "interference_tolerance": paper.tolerance, "strict": False}
         if solver == "icmv":
-            return icmv(*problem, **bounds, strict=False).weights
-        return picmv(*problem, **bounds, mismatch=paper.mismatch, penalty=paper.interference_weight).weights
+            return icmv(*problem, **options).weights
+        solution = picmv(*problem, **options, mismatch=paper.mismatch, penalty=paper.interference_weight)
+        if not solution.feasible.all():
+            raise InputError(
+                f"No weights keep the target within paper.tolerance = {paper.tolerance:g} "
+                f"against paper.mismatch = {paper.mismatch:g}. Lower the mismatch."
+            )
+        return solution.weights
 
     def _oracle(self) -> Complexes:
         """Capon's weights for the true covariance of everything but the target, and its true anechoic response."""
         scene, heard = self._scene, self._heard
         steering = scene.true_array.steering(self.frequencies_hz[1:], unit_vectors(*scene.target.direction(scene.room)))
-        return lcmv(self._covariance(sum(heard.interferers, heard.noise)[scene.scored]), steering[..., None], [1])
+        return capon(self._covariance(sum(heard.interferers, heard.noise)[scene.scored]), steering)
 
     def _covariance(self, audio: Signal) -> Complexes:
         """Per bin above 0 Hz, scaled to a largest eigenvalue of 1."""

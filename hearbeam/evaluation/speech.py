@@ -47,7 +47,8 @@ def find_speech(source: SpeechSource) -> Speech:
         librispeech = re.fullmatch(r"(\d+)-\d+-\d+", path.stem)
         loose = one_folder or path.parent == folder.resolve()
         speakers[librispeech[1] if librispeech else str(path if loose else path.parent)].append(path)
-    return Speech("bundled synthetic voices" if source is None else str(folder), tuple(map(tuple, speakers.values())))
+    origin = "bundled synthetic voices" if source is None else str(folder).encode(errors="replace").decode()
+    return Speech(origin, tuple(map(tuple, speakers.values())))
 
 
 class Cast:
@@ -83,9 +84,11 @@ class Cast:
     def _read(self, path: Path, samples: int) -> Signal:
         """The first channel, up to about `samples` long."""
         try:
-            with soundfile.SoundFile(path) as file:
+            with path.open("rb") as stream, soundfile.SoundFile(stream) as file:
                 frames = round(samples * file.samplerate / self._sample_rate)
                 audio = file.read(frames, "float32", always_2d=True)[:, 0]
                 return soxr.resample(audio, file.samplerate, self._sample_rate)
+        except OSError as error:
+            raise InputError(f"Cannot read the speech in {path}: {error.strerror}.") from None
         except soundfile.LibsndfileError as error:
             raise InputError(f"Cannot read the speech in {path}: {error.error_string} Convert it to WAV.") from None

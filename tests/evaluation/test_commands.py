@@ -85,6 +85,11 @@ def test_evaluate_prints_json_alone_and_writes_csv():
     assert [float(line["iw_sinri_db"]) for line in lines] == [result["iw_sinri_db"] for result in printed["results"]]
 
 
+def test_a_name_that_the_terminal_cannot_show_loses_no_results():
+    result = CliRunner(charset="cp1251").invoke(main, "evaluate den.toml --method unprocessed", catch_exceptions=False)
+    assert "Zo?" in result.stdout
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

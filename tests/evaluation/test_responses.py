@@ -24,6 +24,18 @@ def test_the_measured_reverberation_time_is_the_one_asked_for(size_m, rt60_s):
         assert measured_s == pytest.approx(rt60_s, rel=0.15)
 
 
+def test_the_reverberation_is_as_strong_as_in_the_plain_image_method():
+    room = Room(size_m=(5, 4, 3), rt60_s=0.3)
+    source_m = room.to_room(1.3 * unit_vectors(25, 10))
+    absorption = 1 - np.exp(-0.161 * 60 / (94 * 0.3))  # Eyring's, for 60 m³ and 94 m²
+    box = pyroomacoustics.ShoeBox(room.size_m, materials=pyroomacoustics.Material(absorption), max_order=40)
+    box.add_source(source_m).add_microphone(room.origin_m).image_source_model()
+    images = box.sources[0]
+    expected = np.sum(images.damping[0] ** 2 / np.sum((images.images.T - room.origin_m) ** 2, axis=1))
+    gains = np.concatenate([part.gains for part in reflections(room, source_m)])
+    assert 10 * np.log10(gains @ gains / expected) == pytest.approx(0, abs=0.5)
+
+
 def test_a_near_source_in_the_free_field_is_a_spherical_wave():
     room = Room(rt60_s=0, array_facing_deg=90)
     response = Responses(room, PAIR, RATE)(room.origin_m + np.array([-0.4, 0.3, 0]))  # 0.3 ahead and 0.4 left

@@ -58,6 +58,11 @@ def test_the_papers_rows_meet_their_constraints():
     np.testing.assert_allclose(abs(gains(picmv, frames.frequencies_hz)[:, 0] - 1) + margins, 0.1, atol=1e-3)
 
 
+def test_a_mismatch_that_no_weights_withstand_is_named():
+    with pytest.raises(InputError, match=r"paper\.mismatch = 5"):
+        Frames(simulate(SCENE.changed({"paper.mismatch": 5}))).weights("paper-picmv")
+
+
 def test_the_oracle_nulls_a_lone_interferer_without_touching_the_target():
     scene = SCENE.changed({"methods": ["oracle-mvdr"], "interferers": [{"azimuth_deg": 120}], "babble": None})
     heard = simulate(scene.changed({"target.distance_m": 6}))

@@ -14,7 +14,7 @@ from hearbeam.evaluation.scene import BUILT_IN
 HEAD = {"array": "hearing-aid"}
 
 
-@pytest.mark.parametrize("name", ["hearing-aid-room", "meeting-table", "moving-talker"])
+@pytest.mark.parametrize("name", ["crowded-room", "hearing-aid-room", "meeting-table", "moving-talker"])
 def test_built_in_scenes_load_and_are_shown_in_configs(name):
     assert load_scene(name).name == name
     assert (Path(__file__).parents[2] / "configs/scenes" / f"{name}.toml").read_text() == BUILT_IN[name].read_text()
@@ -35,6 +35,8 @@ def test_built_in_scenes_load_and_are_shown_in_configs(name):
         ({"target": {"moves": [{"time_s": 3}, {"time_s": 2}]}}, r"moves\[1\].time_s"),
         ({"lead_in_s": 12}, "target: .*lead_in_s"),
         ({"interferers": [{"name": "a"}, {"name": "a"}]}, "same name"),
+        ({"interferers": [{"name": "a\x1b[2J"}]}, r"interferers\[0\].name: .*control characters"),
+        ({"engine": {"binaural": True}}, "one output channel"),
         ({"errors": {"true_array": "uma-8"}}, "true_array has 7 microphones"),
         ({"engine": {"latency_ms": 1}}, "engine: latency_ms"),
         # The limits.

@@ -1,4 +1,5 @@
 import contextlib
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,8 @@ def command(
         if draft:
             with write_errors(csv):
                 draft.write_text(evaluation.to_csv(), encoding="utf-8")
-    click.echo(evaluation.to_json() if as_json else evaluation)
+    text, encoding = evaluation.to_json() if as_json else str(evaluation), sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "replace").decode(encoding))  # a name may be in a script that the terminal lacks
 
 
 def _choices(assignments: tuple[str, ...]) -> dict[str, list[Any]]:
