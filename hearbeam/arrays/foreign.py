@@ -16,7 +16,8 @@ def parse_odas(text: str) -> dict[str, Any]:
     try:
         config = libconf.loads(text)
     except (RuntimeError, ValueError) as error:
-        raise InputError(f"This is not a valid ODAS configuration: {str(error)[:200]}.") from None
+        problem = str(error).replace(" in '<unknown>'", "")
+        raise InputError(f"This is not a valid ODAS configuration: {problem:.200}.") from None
     microphones = _setting(config, "general", "mics")
     if not isinstance(microphones, list | tuple):
         raise InputError("An ODAS configuration lists its microphones in general.mics, and this one does not.")

@@ -17,6 +17,7 @@ _AXIS = re.compile(r"(?:(?:pos|position|mic|coord)[ _.-]?)?([xyz])(?:[ _-]?(?:po
 _UNIT = re.compile(r"[ _/(\[]+(?:in )?([a-z]+)[)\]]?")
 _UNIT_NAMES = {"metre": "m", "centimetre": "cm", "millimetre": "mm", "inch": "in", "inche": "in"}
 _CHANNEL = re.compile(r"ch(an|annel)?s?(?![a-z])", re.IGNORECASE)
+_SUMMARY = re.compile(r"(totals?|sum|mean|average):?", re.IGNORECASE)
 _COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
 """A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
 
@@ -42,6 +43,8 @@ def parse_spreadsheet(text: str) -> dict[str, Any]:
                 f"Line {row.line} has {len(row.cells)} columns, not {width}. "
                 "With decimal commas, separate the columns with semicolons."
             )
+        if any(_SUMMARY.fullmatch(cell) for cell in row.cells):
+            raise InputError(f"Line {row.line} is a total or a mean, not a microphone. Remove it.")
         row.cells.extend([""] * (width - len(row.cells)))
     columns = _named_columns(header, rows) if header else _unnamed_columns(rows)
     for place in set(range(width)) - {column.place for column in columns}:

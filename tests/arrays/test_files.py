@@ -98,6 +98,7 @@ def test_spreadsheet_dialects(load, text):
         ("a.csv", "", "No line gives a position"),
         ("a.csv", "32,0,0\n-32,0,0", "millimetres"),
         ("a.csv", CSV + "D,0.032,0,0", "0 and 3.*coincide"),
+        ("a.csv", CSV + "Total,0,-0.0225,0", "Line 5 is a total"),
         ("a.csv", CSV.replace("0.01", "NaN"), "finite"),
         ("a.csv", CSV.replace("0.01", ""), "Line 4, column 3"),
         ("a.csv", CSV.replace(".", ","), "Line 2 has 5 columns.*semicolons"),
