@@ -45,7 +45,7 @@ class Array:
         name: str = "array",
     ) -> None:
         self.positions_m = _checked_positions(positions_m)
-        self.channels = _checked_channels(channels, len(self), channel_count)
+        self.channels = checked_channels(channels, len(self), channel_count)
         self.channel_count = channel_count or (None if channels is not None else len(self))
         self.sample_rate = sample_rate
         self.gains_db = _checked_gains(gains_db, len(self))
@@ -130,7 +130,7 @@ def _checked_positions(positions_m: ArrayLike) -> Floats:
     return positions
 
 
-def _checked_channels(channels: Sequence[int] | None, microphones: int, count: int | None) -> tuple[int, ...]:
+def checked_channels(channels: Sequence[int] | None, microphones: int, count: int | None) -> tuple[int, ...]:
     channels = tuple(range(microphones) if channels is None else channels)
     if len(channels) != microphones:
         raise InputError(f"channels lists {len(channels)} channels for {microphones} microphones. Give one each.")

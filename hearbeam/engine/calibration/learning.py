@@ -10,7 +10,11 @@ from hearbeam.engine.aim import normalised
 from hearbeam.engine.calibration.excerpt import Excerpt, coherence
 
 GAIN_BAND_HZ = (200, 2000)
-P = dict(w="onsets", smooth=100.0, prior=2.0, white=0.01, noise=0.0, diffuse=1.0)
+SENSOR_NOISE = 0.01
+SMOOTHING_HZ = 250
+"""Finer detail belongs to the room, not to the array."""
+MODEL_FRAMES = 2
+"""The model counts for as much as this many frames with a clear onset."""
 
 
 def learn_gains_db(excerpt: Excerpt, array: Array, direction: Direction) -> Floats:
@@ -29,20 +33,21 @@ def learn_gains_db(excerpt: Excerpt, array: Array, direction: Direction) -> Floa
 
 def learn_target(excerpt: Excerpt, array: Array, heard: Direction, filed_as: Direction) -> LearntTarget:
     """The talker's response, leaning on the model for `heard` wherever the recording says little."""
-    frequencies_hz, weights = excerpt.frequencies_hz, getattr(excerpt, P["w"])
-    background = P["diffuse"] * normalised(array.diffuse_covariance(frequencies_hz)) + P["white"] * np.eye(len(array))
-    background = background + P["noise"] * excerpt.covariance(1 - excerpt.loud**0.25)
-    response = _strongest_wave(excerpt.covariance(weights), background)
+    frequencies_hz = excerpt.frequencies_hz
+    background = normalised(array.diffuse_covariance(frequencies_hz)) + SENSOR_NOISE * np.eye(len(array))
+    response = _strongest_wave(excerpt.covariance(excerpt.onsets), background)
     modelled = array.steering(frequencies_hz, unit_vectors(*heard))
-    # Each bin's product with the reference, turned back by the model's, changes slowly enough to be averaged.
-    response /= np.linalg.norm(response, axis=1, keepdims=True)
-    unit = modelled / np.linalg.norm(modelled, axis=1, keepdims=True)
-    cross = response * response[:, :1].conj() / (unit * unit[:, :1].conj())
-    evidence = weights.sum(axis=1)
-    nearness = np.exp(-0.5 * ((frequencies_hz[:, None] - frequencies_hz) / P["smooth"]) ** 2)
-    nearness /= nearness.sum(axis=1, keepdims=True)
-    pooled = nearness @ (evidence[:, None] * cross) + P["prior"]
-    return LearntTarget.from_response(filed_as, 2 * excerpt.step_hz, (modelled * pooled)[::2])
+    # Relative to the model, a response changes slowly enough with frequency for neighbouring bins to be pooled.
+    ratio = _times_reference(response) / _times_reference(modelled)
+    nearness = np.exp(-0.5 * ((frequencies_hz[:, None] - frequencies_hz) / SMOOTHING_HZ) ** 2)
+    weights = nearness / nearness.sum(axis=1, keepdims=True) * excerpt.onsets.sum(axis=1)
+    learnt = modelled * (weights @ ratio + MODEL_FRAMES)
+    return LearntTarget.from_response(filed_as, 2 * excerpt.step_hz, learnt[::2])
+
+
+def _times_reference(response: Complexes) -> Complexes:
+    """a·ā₀/‖a‖², which has lost the arbitrary scale and phase, and stays small where the reference hears little."""
+    return response * response[:, :1].conj() / np.vecdot(response, response)[:, None]
 
 
 def _strongest_wave(covariance: Complexes, background: Complexes) -> Complexes:

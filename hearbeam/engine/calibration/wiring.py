@@ -16,7 +16,7 @@ from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import angle_between_deg, direction_of
 from hearbeam.arrays.models import SPEED_OF_SOUND, Complexes, Floats
 from hearbeam.engine.calibration.excerpt import Excerpt, coherence
-from hearbeam.engine.calibration.faults import Fault
+from hearbeam.engine.calibration.faults import Fault, Kind
 from hearbeam.engine.tracking.grid import Grid
 
 TOLERANCE_DEG = 20
@@ -79,9 +79,9 @@ class Wiring:
             return self._fault("direction", order, text + " For this recording, {} puts the talker in place.")
         return Fault("direction", (), text + " Turn the array, or correct positions_m.")
 
-    def _fault(self, kind: str, order: Order, text: str) -> Fault:
+    def _fault(self, kind: Kind, order: Order, text: str) -> Fault:
         channels = tuple(self._array.channels[microphone] for microphone in order)
-        return Fault(kind, channels, text.format(f"--channels {','.join(map(str, channels))}"))  # type: ignore[arg-type]
+        return Fault(kind, channels, text.format(f"--channels {','.join(map(str, channels))}"))
 
     def _choose(self, best: _Fit, target: Direction | None) -> tuple[Order, bool]:
         """Of the orders that fit as well as the best, one that agrees with the target, or else moves fewest channels."""
