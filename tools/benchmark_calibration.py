@@ -36,7 +36,10 @@ def draw_scene(seed: int) -> dict[str, Any]:
         "duration_s": 6,
         "errors": {"true_array": built},
         "room": {"rt60_s": random.uniform(0.25, 0.6), "array_position_m": (2.7, 2.3, 1.2)},
-        "target": {"azimuth_deg": random.choice([-1, 1]) * random.uniform(20, 70), "distance_m": random.uniform(0.6, 1.5)},
+        "target": {
+            "azimuth_deg": random.choice([-1, 1]) * random.uniform(20, 70),
+            "distance_m": random.uniform(0.6, 1.5),
+        },
         "babble": {"talkers": 3, "snr_db": 25},
         "sensor_noise": {"snr_db": 35},
     }

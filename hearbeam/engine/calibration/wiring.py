@@ -13,15 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.arrays import Array, Direction, unit_vectors
-from hearbeam.arrays.directions import angle_between_deg, direction_of
+from hearbeam.arrays.directions import angle_between_deg, direction_of, parse_direction
 from hearbeam.arrays.models import SPEED_OF_SOUND, Complexes, Floats
 from hearbeam.engine.calibration.excerpt import Excerpt, coherence
-from hearbeam.engine.calibration.faults import Fault, Kind
+from hearbeam.engine.calibration.faults import Fault
 from hearbeam.engine.tracking.grid import Grid
 
 TOLERANCE_DEG = 20
-CLEARLY_WORSE = 1.5
-"""One misfit must be this many times another to count against it."""
+AS_GOOD, CLEARLY_WORSE = 1.2, 1.5
+"""Ratios of one misfit to another."""
+LEAST_MISFIT = 0.02
+"""Per coherence: what is left when the model is as good as that of a real array can be."""
+MIRRORS = {"mirrored left to right": (1, -1, 1), "mirrored front to back": (-1, 1, 1), "upside down": (1, 1, -1)}
+REFINING_STEPS = np.radians([4, 1.3])
+AROUND = np.array(list(itertools.product([0, -1, 1], repeat=3)))
 STARTS = 6
 MOST_SYMMETRIES = 64
 
@@ -32,8 +37,15 @@ Order = tuple[int, ...]
 class _Fit(NamedTuple):
     misfit: float
     order: Order
-    direction: int
+    vector: tuple[float, ...]
     share: float
+
+
+class _Waves(NamedTuple):
+    vectors: Floats
+    phases: Complexes
+    """(bins, microphones, directions)"""
+    diffuse_match: Floats
 
 
 class Wiring:
@@ -44,92 +56,96 @@ class Wiring:
         self._frequencies_hz = excerpt.frequencies_hz[bins]
         self._heard = coherence(excerpt.covariance(excerpt.onsets)[bins])
         self._diffuse = coherence(array.diffuse_covariance(self._frequencies_hz))
-        self._waves = np.exp(1j * np.angle(array.response(self._frequencies_hz, self._grid.vectors)))
-        self._diffuse_match = self._match(self._diffuse)
+        self._waves = self._waves_from(self._grid.vectors)
         self._given = tuple(range(len(array)))
-        # What is left when the model is as good as any real array's can be.
-        self._floor = 0.02 * self._heard.size
 
     def order_fault(self, target: Direction | None) -> Fault | None:
         best = min(self._climb(order) for order in {self._given, *self._orders_by_arrival()})
         if self._fit(self._given).misfit < CLEARLY_WORSE * best.misfit:
             return None
-        order, aimed = self._choose(best, target)
-        doubt = "" if aimed else " An order that turns or mirrors the array may fit too: --target tells them apart."
-        return self._fault("order", order, f"The channels' order does not fit the geometry, but {{}} does.{doubt}")
+        fits = self._as_good_as(best)
+        fits = (target and self._aimed(fits, target)) or fits
+        channels, flag = self._channels(fits[0])
+        message = f"The channels' order does not fit the geometry, but {flag} does."
+        if len(fits) > 1:
+            advice = "A recording from another side" if target else "Giving the talker's direction with --target"
+            message += f" So would that order turned or mirrored. {advice} tells which is right."
+        return Fault("order", channels, message)
 
     def direction_fault(self, heard: Direction, target: Direction) -> Fault | None:
-        best = self._fit(self._given)
-        if self._is_near(unit_vectors(*heard), target) or self._agrees(best, target):
+        misfits, vector = self._misfits(self._given, self._waves)[0], unit_vectors(*heard)
+        near = [self._angle_deg(candidate, target) < TOLERANCE_DEG for candidate in self._grid.vectors]
+        if self._angle_deg(vector, target) < TOLERANCE_DEG or (misfits[near] < AS_GOOD * misfits.min()).any():
             return None
-        turn_deg = (target.azimuth_deg - heard.azimuth_deg + 180) % 360 - 180
-        causes = [
-            f"mirrored {words}"
-            for words, axis in (("left to right", 1), ("front to back", 0), ("top to bottom", 2))
-            if self._is_near(unit_vectors(*heard) * np.where(np.arange(3) == axis, -1, 1), target)
-        ]
+        causes = [name for name, signs in MIRRORS.items() if self._angle_deg(vector * signs, target) < TOLERANCE_DEG]
+        turn_deg = parse_direction(target.azimuth_deg - heard.azimuth_deg).azimuth_deg
         if abs(turn_deg) > TOLERANCE_DEG / 2:
             causes.append(f"rotated {abs(turn_deg):.0f}° {'anticlockwise' if turn_deg > 0 else 'clockwise'}")
-        text = (
+        message = (
             f"The talker is heard at {heard}, not at {target}. The array seems {', or '.join(causes) or 'tilted'}. "
-            "A recording from another side tells: a rotated array is off by the same angle there, a mirrored one is not."
+            "To tell rotated from mirrored, record from another side: only a rotated array is off by the same angle. "
         )
-        order, aimed = self._choose(best, target)
-        if aimed:
-            return self._fault("direction", order, text + " For this recording, {} puts the talker in place.")
-        return Fault("direction", (), text + " Turn the array, or correct positions_m.")
+        for fit in self._aimed(self._as_good_as(self._fit(self._given)), target)[:1]:
+            channels, flag = self._channels(fit)
+            return Fault("direction", channels, message + f"In this recording, {flag} puts the talker in place.")
+        return Fault("direction", (), message + "Turn the array, or correct its positions.")
 
-    def _fault(self, kind: Kind, order: Order, text: str) -> Fault:
-        channels = tuple(self._array.channels[microphone] for microphone in order)
-        return Fault(kind, channels, text.format(f"--channels {','.join(map(str, channels))}"))
+    def _channels(self, fit: _Fit) -> tuple[tuple[int, ...], str]:
+        channels = tuple(self._array.channels[microphone] for microphone in fit.order)
+        return channels, f"--channels {','.join(map(str, channels))}"
 
-    def _choose(self, best: _Fit, target: Direction | None) -> tuple[Order, bool]:
-        """Of the orders that fit as well as the best, one that agrees with the target, or else moves fewest channels."""
+    def _as_good_as(self, best: _Fit) -> list[_Fit]:
+        """The turns and reflections of an order that fit about as well, starting with the one that moves least."""
         symmetries = itertools.islice(_symmetries(self._array.positions_m), MOST_SYMMETRIES)
-        fits = [self._fit(tuple(best.order[place] for place in symmetry)) for symmetry in symmetries]
-        fits = [fit for fit in fits if fit.misfit < CLEARLY_WORSE * best.misfit]
-        aimed = [fit for fit in fits if target is not None and self._is_near(self._grid.vectors[fit.direction], target)]
-        chosen = min(aimed or fits, key=lambda fit: np.not_equal(fit.order, self._given).sum() + fit.misfit / best.misfit)
-        return chosen.order, bool(aimed)
+        fits = sorted(self._fit(tuple(best.order[place] for place in symmetry)) for symmetry in symmetries)
+        good = [fit for fit in fits if fit.misfit < AS_GOOD * fits[0].misfit]
+        return sorted(good, key=lambda fit: np.not_equal(fit.order, self._given).sum())
 
-    def _agrees(self, best: _Fit, target: Direction) -> bool:
-        near = [self._is_near(vector, target) for vector in self._grid.vectors]
-        return bool(self._misfits(best.order)[0][near].min(initial=np.inf) < 1.1 * best.misfit)
+    def _aimed(self, fits: list[_Fit], target: Direction) -> list[_Fit]:
+        """Those that put the talker near the target, nearest first."""
+        angles_deg = {fit: self._angle_deg(np.array(fit.vector), target) for fit in fits}
+        return sorted((fit for fit in fits if angles_deg[fit] < TOLERANCE_DEG), key=lambda fit: round(angles_deg[fit]))
 
-    def _is_near(self, vector: Floats, target: Direction) -> bool:
+    def _angle_deg(self, vector: Floats, target: Direction) -> float:
         """As far as the array can tell. One that lies flat hears too little of elevation to be judged on it."""
         heard = direction_of(self._grid.fold(vector, unit_vectors(*target)))
         if self._grid.metric[2, 2] < 0.5 and abs(heard.elevation_deg - target.elevation_deg) < 60:
             heard = Direction(heard.azimuth_deg, target.elevation_deg)
-        return angle_between_deg(heard, target) < TOLERANCE_DEG
+        return angle_between_deg(heard, target)
 
-    def _match(self, matrices: Complexes) -> Floats:
-        """Σ aᴴXa over the bins, for each direction."""
-        return np.vecdot(self._waves, matrices @ self._waves, axis=1).real.sum(axis=0)
+    def _waves_from(self, vectors: Floats) -> _Waves:
+        phases = np.exp(1j * np.angle(self._array.response(self._frequencies_hz, vectors)))
+        return _Waves(vectors, phases, _match(phases, self._diffuse))
 
-    def _misfits(self, order: Order) -> tuple[Floats, Floats]:
+    def _misfits(self, order: Order, waves: _Waves) -> tuple[Floats, Floats]:
         """The misfit for each direction, and the share s that gives it."""
         excess = self._heard[:, order][..., order] - self._diffuse
-        along = self._match(excess) - np.vdot(self._diffuse, excess).real
-        length = excess.size - 2 * self._diffuse_match + np.vdot(self._diffuse, self._diffuse).real
+        along = _match(waves.phases, excess) - np.vdot(self._diffuse, excess).real
+        length = excess.size - 2 * waves.diffuse_match + np.vdot(self._diffuse, self._diffuse).real
         shares = np.clip(along / length, 0, 1)
-        return np.vdot(excess, excess).real - 2 * shares * along + shares**2 * length + self._floor, shares
+        misfits = np.vdot(excess, excess).real - 2 * shares * along + shares**2 * length
+        return misfits / excess.size + LEAST_MISFIT, shares
 
     def _fit(self, order: Order) -> _Fit:
-        misfits, shares = self._misfits(order)
-        direction = int(misfits.argmin())
-        return _Fit(misfits[direction], order, direction, shares[direction])
+        """The best direction on the grid is refined, or a wrong order could win by lying closer to a grid point."""
+        waves = self._waves
+        for step in REFINING_STEPS:
+            around = waves.vectors[self._misfits(order, waves)[0].argmin()] + step * AROUND
+            waves = self._waves_from(around / np.linalg.norm(around, axis=1, keepdims=True))
+        misfits, shares = self._misfits(order, waves)
+        best = misfits.argmin()
+        return _Fit(misfits[best], order, tuple(waves.vectors[best]), shares[best])
 
     def _orders_by_arrival(self) -> list[Order]:
-        """For each direction, the order in which sound would reach the positions as it does the channels. The best few."""
+        """Good orders to start from: for some direction, sound reaches positions and channels in the same sequence."""
         positions_m = self._array.positions_m
         reach_s = 3 * np.linalg.norm(positions_m - positions_m[0], axis=1).max() / SPEED_OF_SOUND
         leads_s = np.linspace(-reach_s, reach_s, 1001)
         correlation = np.exp(-2j * math.pi * np.outer(leads_s, self._frequencies_hz)) @ self._heard[:, :, 0]
         by_arrival = np.argsort(correlation.real.argmax(axis=0))
         orders = by_arrival[np.argsort(np.argsort(self._grid.vectors @ positions_m.T))]
-        placed = np.take_along_axis(self._waves, np.argsort(orders).T[None], axis=1)
-        scores = np.vecdot(placed, self._heard @ placed, axis=1).real.sum(axis=0)
+        placed = np.take_along_axis(self._waves.phases, np.argsort(orders).T[None], axis=1)
+        scores = _match(placed, self._heard)
         return list(dict.fromkeys(tuple(order) for order in orders[np.argsort(-scores)].tolist()))[:STARTS]
 
     def _climb(self, order: Order) -> _Fit:
@@ -140,7 +156,7 @@ class Wiring:
         return fit
 
     def _after_swaps(self, fit: _Fit) -> Order:
-        wave, places = self._waves[..., fit.direction], np.arange(len(fit.order))
+        wave, places = self._waves_from(np.array([fit.vector])).phases[..., 0], np.arange(len(fit.order))
         model = self._diffuse + fit.share * (wave[:, :, None] * wave[:, None].conj() - self._diffuse)
         matches = np.tensordot(self._heard, model.conj(), (0, 0)).real
         swaps = np.tile(places, (1 + math.comb(len(places), 2), 1))
@@ -156,8 +172,13 @@ class Wiring:
         return tuple(order.tolist())
 
 
+def _match(phases: Complexes, matrices: Complexes) -> Floats:
+    """Σ aᴴXa over the bins, for each direction."""
+    return (phases.conj() * (matrices @ phases)).real.sum(axis=(0, 1))
+
+
 def _symmetries(positions_m: Floats) -> Iterator[Order]:
-    """The orders that keep every distance: the array's rotations and reflections onto itself."""
+    """The orders that about keep every distance: the array's rotations and reflections onto itself."""
     distances = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
 
     def completions(start: Order) -> Iterator[Order]:
@@ -165,7 +186,7 @@ def _symmetries(positions_m: Floats) -> Iterator[Order]:
             yield start
             return
         errors = abs(distances[:, start] - distances[len(start), : len(start)]).max(axis=1, initial=0)
-        for place in np.flatnonzero(errors < 0.05 * distances[distances > 0].min()):
+        for place in np.flatnonzero(errors < 0.4 * distances[distances > 0].min()):
             yield from completions((*start, int(place)))
 
     return completions(())
