@@ -61,8 +61,8 @@ def test_the_engine_keeps_the_voice_whole_once_calibrated(rate, latency_ms):
     audio = soxr.resample(audio, RATE, rate)
     settings = {"method": "superdirective", "latency_ms": latency_ms, "post_filter_db": 0}
     arrays = BOARD, calibrated, Array(BOARD.positions_m, gains_db=GAINS_DB)
-    before, after, ideal = (np.std(enhance(audio, array, rate, 25, **settings) - audio[:, 0]) for array in arrays)
-    assert after < 1.2 * ideal < before / 2
+    before, after, gains_only = (np.std(enhance(audio, array, rate, 25, **settings) - audio[:, 0]) for array in arrays)
+    assert after < min(gains_only, before / 3)
 
 
 def test_another_place_is_added_and_the_same_place_replaced():

@@ -26,7 +26,7 @@ LEAST_MISFIT = 0.02
 """Per coherence: what is left when the model is as good as that of a real array can be."""
 MIRRORS = {"mirrored left to right": (1, -1, 1), "mirrored front to back": (-1, 1, 1), "upside down": (1, 1, -1)}
 REFINING_STEPS = np.radians([4, 1.3])
-AROUND = np.array(list(itertools.product([0, -1, 1], repeat=3)))
+NUDGE = math.radians(4)
 STARTS = 6
 MOST_SYMMETRIES = 64
 
@@ -63,14 +63,13 @@ class Wiring:
         best = min(self._climb(order) for order in {self._given, *self._orders_by_arrival()})
         if self._fit(self._given).misfit < CLEARLY_WORSE * best.misfit:
             return None
-        fits = self._as_good_as(best)
-        fits = (target and self._aimed(fits, target)) or fits
-        channels, flag = self._channels(fits[0])
-        message = f"The channels' order does not fit the geometry, but {flag} does."
-        if len(fits) > 1:
-            advice = "A recording from another side" if target else "Giving the talker's direction with --target"
-            message += f" So would that order turned or mirrored. {advice} tells which is right."
-        return Fault("order", channels, message)
+        # Microphones that the talker reaches almost together can hold a climb back. A nudge to the talker frees it.
+        nudged = (best._replace(vector=tuple(vector)) for vector in _around(np.array(best.vector), NUDGE))
+        fits = self._as_good_as(min(best, *map(self._climb, {self._after_swaps(fit) for fit in nudged})))
+        channels, flag = self._channels(((target and self._aimed(fits, target)) or fits)[0])
+        doubt = "" if target else " It may leave the array turned or mirrored, which --target rules out."
+        message = f"The channels' order does not fit the geometry, but {flag} does.{doubt}"
+        return Fault("order", channels, f"{message} Confirm it with a recording from another side.")
 
     def direction_fault(self, heard: Direction, target: Direction) -> Fault | None:
         misfits, vector = self._misfits(self._given, self._waves)[0], unit_vectors(*heard)
@@ -130,8 +129,7 @@ class Wiring:
         """The best direction on the grid is refined, or a wrong order could win by lying closer to a grid point."""
         waves = self._waves
         for step in REFINING_STEPS:
-            around = waves.vectors[self._misfits(order, waves)[0].argmin()] + step * AROUND
-            waves = self._waves_from(around / np.linalg.norm(around, axis=1, keepdims=True))
+            waves = self._waves_from(_around(waves.vectors[self._misfits(order, waves)[0].argmin()], step))
         misfits, shares = self._misfits(order, waves)
         best = misfits.argmin()
         return _Fit(misfits[best], order, tuple(waves.vectors[best]), shares[best])
@@ -170,6 +168,13 @@ class Wiring:
                 break
             order = orders[best]
         return tuple(order.tolist())
+
+
+def _around(vector: Floats, step: float) -> Floats:
+    """A unit vector and its eight neighbours."""
+    across = np.linalg.svd(vector[None])[2][1:]
+    vectors = vector + step * np.array(list(itertools.product([0, -1, 1], repeat=2))) @ across
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 def _match(phases: Complexes, matrices: Complexes) -> Floats:
