@@ -1,13 +1,20 @@
 """The half of the engine that listens and thinks: it reads the history and publishes finished beams."""
 
-from hearbeam.arrays import Array
+import contextlib
+import dataclasses
+
+from hearbeam.arrays import Array, Direction
 from hearbeam.engine.aim import Aim
 from hearbeam.engine.beam import Beam
 from hearbeam.engine.beam_maker import BeamMaker
 from hearbeam.engine.filterbank import FilterBank
+from hearbeam.engine.health import Health
 from hearbeam.engine.history import History
 from hearbeam.engine.learner import Learner
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.tracking.pilot import Pilot
+from hearbeam.engine.tracking.scanner import FRAMES
+from hearbeam.engine.tracking.tracker import Talker
 from hearbeam.errors import InputError
 
 MOST_UPDATES_BEHIND = 8
@@ -21,7 +28,10 @@ class AdaptationHalf:
         beam: The latest beam. There is one from the start.
         position: How many samples of the history that beam has taken in.
         skipped: How many updates were skipped for being late.
-        aim: Where the beam points now, and with which microphones and settings.
+        aim: Where the beam points now, what it keeps down, and with which microphones and settings.
+        talkers: Who has been heard lately, if talkers are being tracked.
+        watch_talkers: Set this, from any thread, to track talkers even if no setting needs them.
+        faults: Why each microphone that is left out is, by its index in the array.
     """
 
     beam: Beam
@@ -29,21 +39,32 @@ class AdaptationHalf:
     def __init__(self, history: History, bank: FilterBank, array: Array, settings: Settings) -> None:
         self.position = 0
         self.skipped = 0
+        self.talkers: tuple[Talker, ...] = ()
+        self.watch_talkers = False
+        self.faults: dict[int, str] = {}
         self._history, self._bank = history, bank
-        self.aim = self._aim(array, settings)
-        self._learner = Learner(self.aim, bank)
-        self._maker = BeamMaker(self.aim, bank)
-        self.beam = self._maker.make(self._learner)
+        self._health = Health(array, bank)
+        self._pilot = Pilot(array, bank.sample_rate) if settings.tracks_talkers else None
+        self._searching = settings.target == "auto"
+        target = Direction(0.0) if settings.target == "auto" else settings.target
+        microphones = tuple(range(len(array)))
+        self.aim = Aim(array, bank.adaptive_frequencies_hz, microphones, target, settings.interferers, settings)
+        self._learner, self._maker = Learner(self.aim, bank), BeamMaker(self.aim, bank)
+        self._publish()
 
     def steer(self, settings: Settings) -> None:
         """Change the settings. If they cannot work, raise an `InputError` and carry on as before."""
+        before = self.aim.settings
         for name in ("latency_ms", "binaural"):
-            if getattr(settings, name) != getattr(self.aim.settings, name):
+            if getattr(settings, name) != getattr(before, name):
                 raise InputError(f"{name} cannot change while the engine runs. Start a new one.")
-        aim = self._aim(self.aim.array, settings)
-        self._learner.steer(aim)
-        self.aim, self._maker = aim, BeamMaker(aim, self._bank)
-        self.beam = self._maker.make(self._learner)
+        same_talker = settings.target == before.target and (settings.follow or settings.target == "auto")
+        target = self.aim.target if same_talker or settings.target == "auto" else settings.target
+        self._turn(dataclasses.replace(self.aim, target=target, interferers=settings.interferers, settings=settings))
+        if self._pilot:
+            self._pilot.start_over(keep_target=same_talker)
+        self._searching &= same_talker
+        self._publish()
 
     def catch_up(self) -> int:
         """Run the updates that are due, one per period of new samples, and return how many that was."""
@@ -58,12 +79,53 @@ class AdaptationHalf:
         return due
 
     def _update(self, end: int) -> None:
-        self._learner.update(self._history, end)
-        self.beam = self._maker.make(self._learner)
+        if self._health.check(self._history, end):
+            self._choose_microphones()
+        if len(self.aim.microphones) > 1:
+            self._track(end)
+            self._learner.update(self._history, end)
+        self._publish()
         self.position = end
 
-    def _aim(self, array: Array, settings: Settings) -> Aim:
-        if settings.target == "auto" or settings.follow or settings.auto_interferers:
-            raise InputError("This engine does not track talkers. Give the target's direction.")
-        frequencies_hz = self._bank.adaptive_frequencies_hz
-        return Aim(array, frequencies_hz, tuple(range(len(array))), settings.target, settings.interferers, settings)
+    def _track(self, end: int) -> None:
+        if not (self.watch_talkers or self.aim.settings.tracks_talkers):
+            self._pilot, self.talkers = None, ()
+            return
+        self._pilot = self._pilot or Pilot(self.aim.array, self._bank.sample_rate)
+        if end % (FRAMES * self._bank.period) == 0:
+            aim = self._pilot.listen(self._history, end, self.aim)
+            self.talkers = self._pilot.tracker.talkers()
+            self._searching &= self._pilot.target is None
+            if aim is not self.aim:
+                with contextlib.suppress(InputError):  # a method may refuse some directions
+                    self._turn(aim)
+
+    def _turn(self, aim: Aim) -> None:
+        # With one microphone left the learner is idle, but its method still has to accept the settings.
+        self._learner.steer(dataclasses.replace(aim, microphones=self._learner.aim.microphones))
+        if aim.target != self.aim.target or aim.settings is not self.aim.settings:
+            self._maker = BeamMaker(aim, self._bank)
+        self.aim = aim
+        if self.faults:
+            self._choose_microphones()
+
+    def _choose_microphones(self) -> None:
+        """With other microphones it learns afresh, since a fault spoils what is learnt before it is noticed."""
+        self.faults = self._health.faults(self.aim.target)
+        microphones = tuple(index for index in range(len(self.aim.array)) if index not in self.faults)
+        if microphones == self.aim.microphones:
+            return
+        aim = dataclasses.replace(self.aim, microphones=microphones)
+        if len(microphones) > 1:
+            try:
+                self._learner = Learner(aim, self._bank)
+            except InputError:  # too few for the method
+                aim = dataclasses.replace(aim, microphones=microphones[:1])
+        self.aim, self._maker = aim, BeamMaker(aim, self._bank)
+
+    def _publish(self) -> None:
+        """With one microphone, or with nobody to aim at yet, the sound passes unchanged."""
+        if self._searching or len(self.aim.microphones) == 1:
+            self.beam = self._maker.fixed._replace(ambience=1.0, lowest_gain=1.0)
+        else:
+            self.beam = self._maker.make(self._learner)

@@ -79,6 +79,10 @@ class Settings(Table):
             raise InputError(f"Unknown method '{name}'. {suggest(name, METHODS)}")
         return name
 
+    @property
+    def tracks_talkers(self) -> bool:
+        return self.follow or self.auto_interferers or self.target == "auto"
+
     def changed(self, **changes: Any) -> Self:
         """A validated copy with some values replaced."""
         return self.parse(dict(self) | changes)

@@ -98,23 +98,28 @@ def _table(found: Locations, timeline: bool, caveat: str | None) -> Iterator[str
         yield f"\n{caveat}"
 
 
+def _height(source: Source) -> float:
+    """The azimuth, wrapped so that a talker straight behind is drawn in one place."""
+    return (source.azimuth_deg + 170) % 360 - 170
+
+
 def _draw(found: Locations, title: str) -> Any:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 4.5), layout="constrained")
-    axes = figure.add_subplot(xlabel="Time (s)", ylabel="Azimuth (degrees; 90 is left)", ylim=(-190, 190))
+    axes = figure.add_subplot(xlabel="Time (s)", ylabel="Azimuth (degrees; 90 is left)", ylim=(-180, 200))
     axes.set_title(title, parse_math=False)
     axes.set_yticks(range(-180, 181, 45))
     axes.grid(alpha=0.3)
     dots = [
-        ((start_s + end_s) / 2, source.azimuth_deg, 5 + 60 * source.strength)
+        ((start_s + end_s) / 2, _height(source), 5 + 60 * source.strength)
         for start_s, end_s, sources in found.timeline
         for source in sources
     ]
     if dots:
         axes.scatter(*zip(*dots, strict=True), c="0.25", linewidths=0, zorder=3)  # type: ignore[misc]
     for index, source in enumerate(found.sources):
-        axes.axhline(source.azimuth_deg, color=f"C{index}", label=f"{index + 1}: {_rounded(source, 0).direction}")
+        axes.axhline(_height(source), color=f"C{index}", label=f"{index + 1}: {_rounded(source, 0).direction}")
     if found.sources:
         figure.legend(title="Talker: azimuth,elevation", loc="outside right upper")
     return figure

@@ -73,6 +73,7 @@ class Scanner:
     """Takes bearings with two or more of an array's microphones."""
 
     def __init__(self, array: Array, microphones: tuple[int, ...], grid: Grid, sample_rate: int) -> None:
+        self.microphones = microphones
         bank = FilterBank.design(sample_rate, 32)
         self._period, self._window = bank.period, hann(bank.size).astype(np.float32)
         self._frames = np.zeros((FRAMES, len(array), bank.size), np.float32)
@@ -82,6 +83,7 @@ class Scanner:
         bins, directions = len(self._model.bins), len(grid.vectors)
         shapes = [bins] * 5 + [(bins, directions), (2, directions), directions]
         self._work = _Work(*(np.zeros(shape, np.float32) for shape in shapes))
+        _scan(self._model, self._work, self._spectra, self._bearings)  # loads the kernels before any sound is waiting
 
     def scan(self, history: History, end: int) -> Bearings:
         """The bearings in the `FRAMES` periods before sample number `end`. The next scan overwrites them."""

@@ -9,7 +9,7 @@ from hearbeam.evaluation import simulate
 
 TETRAHEDRON = Array(0.03 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))
 UPRIGHT = Array([[0, y, z] for y in (-0.04, 0.04) for z in (-0.04, 0.04)])
-WIDE = Array([[0.5, 0, 0], [0, 0.5, 0], [-0.5, 0, 0], [0, -0.4, 0]])
+WIDE = Array([[0.5, 0, 0], [0.3, 0.2, 0], [-0.5, 0, 0], [0, -0.4, 0]])
 RING = Array([[0.1 * np.cos(turn), 0.1 * np.sin(turn), 0] for turn in np.arange(32) * np.pi / 16])
 
 

@@ -1,0 +1,110 @@
+"""From talkers to an aim: whom to listen to, whom to keep down, and when a move is worth a turn of the beam."""
+
+import dataclasses
+import math
+
+from hearbeam.arrays import Array, Direction, unit_vectors
+from hearbeam.arrays.directions import direction_of
+from hearbeam.engine.aim import Aim
+from hearbeam.engine.history import History
+from hearbeam.engine.settings import Interferer
+from hearbeam.engine.tracking.grid import Grid
+from hearbeam.engine.tracking.scanner import Scanner
+from hearbeam.engine.tracking.tracker import Track, Tracker, nearest
+
+REACH = math.radians(25)
+"""The talker to follow is this close to the aim, and no rival is."""
+TURN, RIVAL_TURN = math.radians(6), math.radians(10)
+"""Smaller moves than these are not followed."""
+TURN_EVERY_S = 0.25
+MOST_RIVALS = 4
+SETTLING_S = 1.5
+"""For this long after the first talker is found, a slightly louder one is preferred."""
+HANDOVER_S = 0.5
+"""The silence after which someone who has only just begun takes over."""
+
+
+class Pilot:
+    """Steers by what a tracker hears. It aims with the array, settings and microphones of the aim it is given."""
+
+    def __init__(self, array: Array, sample_rate: int) -> None:
+        self.tracker = Tracker(Grid(array))
+        self.target: Track | None = None
+        self._sample_rate = sample_rate
+        self._scanner = Scanner(array, tuple(range(len(array))), self.tracker.grid, sample_rate)
+        self._rivals: dict[Track, list[float]] = {}
+        self._aimed: tuple[Direction | None, list[float]] = None, []
+        self._found_s, self._turned_s = math.inf, -math.inf
+
+    def listen(self, history: History, end: int, aim: Aim) -> Aim:
+        """Scan the samples before number `end`, and return where to aim: `aim` itself, unless that has changed."""
+        if self._scanner.microphones != aim.microphones:
+            self._scanner = Scanner(aim.array, aim.microphones, self.tracker.grid, self._sample_rate)
+        self.tracker.update(self._scanner.scan(history, end))
+        if self.tracker.now_s - self._turned_s < TURN_EVERY_S:
+            return aim
+        target = self._choose_target(aim)
+        interferers = self._choose_interferers(aim, target)
+        if target is aim.target and interferers is aim.interferers:
+            return aim
+        self._turned_s = self.tracker.now_s
+        return dataclasses.replace(aim, target=target, interferers=interferers)
+
+    def start_over(self, *, keep_target: bool) -> None:
+        """Choose anew at the next scan, from the talkers that are known."""
+        self.target, self._rivals, self._turned_s = self.target if keep_target else None, {}, -math.inf
+
+    def _choose_target(self, aim: Aim) -> Direction:
+        automatic, aimed = aim.settings.target == "auto", self._point_of(aim.target)
+        if self.target not in self.tracker.proven:
+            self.target = None
+        if automatic:
+            self.target = self._dominant()
+        elif aim.settings.follow:
+            self.target = self.target or nearest(self.tracker.proven, aimed, REACH)
+        if self.target is None or math.dist(self.target.point, aimed) < TURN:
+            return aim.target
+        return _rounded(
+            direction_of(self.tracker.grid.fold(self.tracker.vector(self.target), unit_vectors(*aim.target)))
+        )
+
+    def _dominant(self) -> Track | None:
+        """The present target, unless another is far louder, or has taken up the conversation after they stopped."""
+        talkers, current, now_s = self.tracker.proven, self.target, self.tracker.now_s
+        if not talkers:
+            return None
+        self._found_s = min(self._found_s, now_s)
+        loudest = max(talkers, key=lambda track: track.loudness)
+        margin = 1.2 if now_s - self._found_s < SETTLING_S else 2.5
+        if current is None or loudest.loudness > margin * current.loudness:
+            return loudest
+        for track in talkers if now_s - current.heard_s > HANDOVER_S else ():
+            if track.began_s > current.heard_s - 0.3 and track.spell_loudness > 0.15 * current.loudness:
+                return track
+        return current
+
+    def _choose_interferers(self, aim: Aim, target: Direction) -> tuple[Interferer, ...]:
+        if not aim.settings.auto_interferers:
+            return aim.interferers
+        rivals = [track for track in self.tracker.proven if track is not self.target]
+        rivals = [track for track in rivals if math.dist(track.point, self._point_of(target)) > REACH]
+        rivals = sorted(rivals, key=lambda track: (-track.proven_s, -track.evidence))[:MOST_RIVALS]
+        held = self._rivals
+        if len(rivals) == len(held) and all(
+            track in held and math.dist(track.point, held[track]) < RIVAL_TURN for track in rivals
+        ):
+            return aim.interferers
+        self._rivals = {track: track.point for track in rivals}
+        found = (_rounded(direction_of(self.tracker.vector(track)))._asdict() for track in rivals)
+        return (*aim.settings.interferers, *(Interferer(**direction) for direction in found))
+
+    def _point_of(self, direction: Direction) -> list[float]:
+        """Where the track of a talker in this direction would be."""
+        if direction != self._aimed[0]:
+            grid = self.tracker.grid
+            self._aimed = direction, (grid.fold(unit_vectors(*direction)) @ grid.metric).tolist()
+        return self._aimed[1]
+
+
+def _rounded(direction: Direction) -> Direction:
+    return Direction(*(round(angle, 1) + 0.0 for angle in direction))
