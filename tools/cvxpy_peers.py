@@ -32,7 +32,10 @@ def solve(problem: cp.Problem, **values: Any) -> bool:
     for name, value in values.items():
         problem.param_dict[name].value = value
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # callers compare with their own tolerance
-        problem.solve(cp.CLARABEL, warm_start=False)  # a reused solver keeps the scaling of the last problem
+        try:
+            problem.solve(cp.CLARABEL, warm_start=False)  # a reused solver keeps the scaling of the last problem
+        except cp.SolverError:  # now and then it steps too near the edge of a cone
+            problem.solve(cp.CLARABEL, warm_start=False, max_step_fraction=0.9)
     return "optimal" in problem.status
 
 
