@@ -3,7 +3,8 @@
     python -m tools.benchmark_solvers
 
 cvxpy has compiled each problem beforehand, and only takes new parameters. Times are CPU time on one core. Ours are the
-median of five calls, and include the checks on the arguments.
+median of five calls, and include the checks on the arguments. For general rank, cvxpy runs the same iteration with no
+restart, so it ends above our objective wherever that iteration stalls.
 """
 
 import argparse
@@ -82,15 +83,16 @@ def contests(count: int) -> Iterator[Contest]:
 
 def against_cvxpy(count: int) -> None:
     print(
-        f"| {count} problems, {SENSORS} sensors | Ours, ms | cvxpy, ms | Times faster | Largest relative difference |"
+        f"| {count} problems, {SENSORS} sensors | Ours, ms | cvxpy, ms | Times faster | Our objective / cvxpy's − 1 |"
     )
     print("|---|---|---|---|---|")
     for name, ours, peer in contests(count):
         ours(), peer(0)
         fast, values = timed(ours, 5)
         slow, expected = timed(lambda peer=peer: [peer(k) for k in range(count)], 1)
-        difference = np.max(abs(values / expected - 1))
-        print(f"| {name} | {1000 * fast:.1f} | {1000 * slow:.0f} | {slow / fast:.0f} | {difference:.0e} |", flush=True)
+        excess = values / expected - 1
+        difference = f"{excess.min():+.0e} to {excess.max():+.0e}"
+        print(f"| {name} | {1000 * fast:.1f} | {1000 * slow:.0f} | {slow / fast:.0f} | {difference} |", flush=True)
 
 
 def dtpak_against_rmvb(size: int) -> None:

@@ -11,11 +11,13 @@ from hearbeam.solvers.ellipsoid import Ellipsoid
 from hearbeam.solvers.ellipsoidal import rmvb, rmvb_feasible
 from hearbeam.solvers.estimation.estimate import SteeringEstimate, estimate_steering
 from hearbeam.solvers.estimation.sector import Sector
+from hearbeam.solvers.penalised import ConstrainedSolution, eigenspace_beamformer, icmv, lcmv, picmv, synthesise_pattern
 from hearbeam.solvers.performance import output_power, power_estimate, sinr, worst_case_sinr
 from hearbeam.solvers.scattered import GeneralRankSolution, general_rank
 from hearbeam.solvers.worst_case import DTPAKSolution, dtpak, probability_constrained
 
 __all__ = [
+    "ConstrainedSolution",
     "DTPAKSolution",
     "Ellipsoid",
     "GeneralRankSolution",
@@ -24,21 +26,26 @@ __all__ = [
     "capon",
     "diagonal_loading",
     "dtpak",
+    "eigenspace_beamformer",
     "eigenvalue_thresholding",
     "ellipsoid_product",
     "ellipsoid_sum",
     "ellipsoid_union",
     "estimate_steering",
     "general_rank",
+    "icmv",
+    "lcmv",
     "mainbeam_constrained",
     "minimum_volume_ellipsoid",
     "mv_epc",
     "output_power",
+    "picmv",
     "power_estimate",
     "probability_constrained",
     "rmvb",
     "rmvb_feasible",
     "sample_ellipsoid",
     "sinr",
+    "synthesise_pattern",
     "worst_case_sinr",
 ]

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.arrays.models import Complexes
-from hearbeam.solvers.algebra import apply, negligible
+from hearbeam.solvers.algebra import negligible
 from hearbeam.solvers.checks import as_columns, as_count, as_covariance, as_number, as_vector, batch_shape, require
+from hearbeam.solvers.penalised import lcmv
 
 
 def capon(covariance: ArrayLike, steering: ArrayLike) -> Complexes:
@@ -68,6 +69,4 @@ def _constrained(covariance: Complexes, columns: Complexes, gains: ArrayLike, ra
     """Minimise wᴴRw subject to Uᴴw = Σ⁻¹Vᴴf, from the leading terms of C = UΣVᴴ."""
     left, values, right = np.linalg.svd(columns, full_matrices=False)
     require(np.sum(~negligible(values), axis=-1) >= rank, complaint)
-    left, wanted = left[..., :rank], (right @ np.asarray(gains))[..., :rank] / values[..., :rank]
-    directions = np.linalg.solve(covariance, left)
-    return apply(directions, np.linalg.solve(left.conj().mT @ directions, wanted[..., None])[..., 0])
+    return lcmv(covariance, left[..., :rank], (right.conj() @ np.asarray(gains))[..., :rank] / values[..., :rank])

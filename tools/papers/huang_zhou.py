@@ -115,6 +115,7 @@ def reproduce(folder: Path) -> list[Row]:
     first = simulate(pointing, presumed_at_5, by_snr)
     training = simulate(pointing, presumed_at_5, [(30, snapshots) for snapshots in SNAPSHOTS])
     second = simulate(distorted, first_three(designs(SIZE, (0, 10), presumed_deg=9)), by_snr)
+    recentred = simulate(distorted, first_three(designs(SIZE, (4, 14), presumed_deg=9)), by_snr)
     third = simulate(distorted, designs(SIZE, (0, 10)), by_snr)
     fourth = simulate(Scene(55, (25, 85), 0.02), designs(SIZE, (50, 60), presumed_deg=55, samples=64), by_snr)
     with plot(folder / "huang-zhou-examples.png", 2, 3) as panels:
@@ -123,12 +124,17 @@ def reproduce(folder: Path) -> list[Row]:
         draw(panels[0, 2], SNRS_DB, first.power, title="Figure 4: example 1", ylabel="Output power, dB")
         for number, curves in enumerate((second, third, fourth)):
             draw(panels[1, number], SNRS_DB, curves.sinr, title=f"Figure {number + 5}: example {number + 2}")
-    certified = np.concatenate([curves.certified for curves in (first, training, second, third, fourth)])
+    certified = np.concatenate([curves.certified for curves in (first, training, second, recentred, third, fourth)])
     return [
         benchmark_lines(folder),
         *(order("Example 1, SINR", first.sinr, snr, "2 > 1 > KVH") for snr in (0, 10, 30)),
-        *(order("Example 1, output power", first.power, 50, f"{design} > KVH") for design in (1, 2)),
+        *(
+            order("Example 1, output power", first.power, snr, f"{design} > KVH")
+            for snr in (0, 50)
+            for design in (1, 2)
+        ),
         order("Example 2, SINR", second.sinr, 20, "2 > 1 > KVH"),
+        order("Example 2 with the sector 4° to 14°, SINR", recentred.sinr, 20, "2 > 1 > KVH"),
         *(order("Example 3, SINR", third.sinr, 30, claim) for claim in ("2 > 1 > KVH", "2 > 4 > 3", "3 > 1")),
         order("Example 3, SINR", third.sinr, 50, "4 > 3 > 2"),
         *(order("Example 4, SINR", fourth.sinr, 10, f"{design} > KVH") for design in range(1, 5)),
