@@ -1,0 +1,54 @@
+"""The last thing between the engine and the listener's ears: volume, fades and a limiter."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.audio.live.ring import Samples
+from hearbeam.kernels.compiler import exact_kernel
+
+FADE_S = 0.1
+"""How long the volume takes to reach a new value, from silence too."""
+RELEASE_S = 0.1
+"""The limiter lets go by a factor of e in this time."""
+
+
+class Guard:
+    """No sample leaves above the limit, or not finite. At a volume of 1, sound under the limit passes bit for bit.
+
+    The limiter looks no further than the present sample, so it adds no delay.
+    """
+
+    def __init__(self, sample_rate: int, limit_db: float) -> None:
+        self.limit = float(np.float32(10 ** (limit_db / 20)))
+        self.volume = 1.0
+        """Any thread may set it."""
+        self._fade_samples = FADE_S * sample_rate
+        self._release = math.exp(1 / (RELEASE_S * sample_rate))
+        self._gains = np.array([0.0, 1.0])
+        self._goal = self._step = 0.0
+
+    def process(self, block: Samples) -> None:
+        """Make a block, (samples, channels), safe in place."""
+        volume = self.volume
+        if volume != self._goal:
+            self._goal, self._step = volume, abs(volume - self._gains.item(0)) / self._fade_samples
+        _guard(block, self._gains, self._goal, self._step, self.limit, self._release)
+
+
+@exact_kernel
+def _guard(block: Samples, gains: NDArray[np.float64], goal: float, step: float, limit: float, release: float) -> None:
+    """`gains` holds the volume, on its way to `goal`, and the limiter's gain, which the channels share."""
+    volume, limiter = gains[0], gains[1]
+    for n in range(len(block)):
+        volume = min(max(goal, volume - step), volume + step)
+        peak = 0.0
+        for c in range(block.shape[1]):
+            if not math.isfinite(block[n, c]):
+                block[n, c] = 0
+            peak = max(peak, volume * abs(block[n, c]))
+        limiter = min(limiter * release, limit / max(peak, limit))
+        for c in range(block.shape[1]):
+            block[n, c] *= volume * limiter
+    gains[0], gains[1] = volume, limiter
