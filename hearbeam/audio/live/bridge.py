@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hearbeam.audio.live.ring import Ring, Samples
+from hearbeam.audio.live.ring import Ring
+from hearbeam.audio.pcm import Samples
 from hearbeam.kernels.compiler import kernel
 
 ZERO_CROSSINGS = 16
@@ -31,7 +32,7 @@ class Bridge:
         self.delay_s = 0.0
         self.dropouts = 0
         self._rate, self._ratio, self._limit = input_rate, input_rate / output_rate, limit
-        self._ring = Ring(2 * input_rate, channels)
+        self._ring = Ring(input_rate, channels)
         self._filters = _sinc_filters(min(1 / self._ratio, 1))
         self._reach = self._filters.shape[1] // 2
         self._latest = (0, 0.0)

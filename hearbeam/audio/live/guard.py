@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.audio.live.ring import Samples
+from hearbeam.audio.pcm import Samples
 from hearbeam.kernels.compiler import exact_kernel
 
 FADE_S = 0.1

@@ -4,20 +4,38 @@ import contextlib
 import os
 import pickle
 import threading
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from hearbeam.arrays import Array, Direction
-from hearbeam.audio.live.ring import Samples
+from hearbeam.audio.live.ring import LONGEST_BLOCK
+from hearbeam.audio.names import AUDIO_SUFFIXES
+from hearbeam.audio.pcm import Samples
 from hearbeam.documents import Table
+from hearbeam.engine.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from hearbeam.engine.settings import Interferer, Settings
+from hearbeam.errors import InputError
+
+DEFAULT_LIMIT_DB = -3.0
 
 
 class LiveError(RuntimeError):
     """Live sound stopped for a reason other than the caller's mistake. The message says what to do."""
+
+
+def explained(error: Exception, where: str) -> InputError | LiveError:
+    """An error as the user should see it."""
+    if isinstance(error, InputError | LiveError):
+        return error
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return LiveError(
+        f"The {where} failed with {type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno}). "
+        "This is a bug in hearbeam: please report it. Another --method may get you going meanwhile."
+    )
 
 
 class Setup(Table):
@@ -25,18 +43,20 @@ class Setup(Table):
 
     input: int | str | Path | None = None
     output: int | str | None = None
-    sample_rate: int | None = Field(default=None, ge=8_000, le=96_000)
-    block_size: int | None = Field(default=None, ge=1, le=16_384)
-    limit_db: float = Field(default=-3.0, ge=-60, le=0)
+    sample_rate: int | None = Field(default=None, ge=MIN_SAMPLE_RATE, le=MAX_SAMPLE_RATE)
+    block_size: int | None = Field(default=None, ge=1, le=LONGEST_BLOCK)
+    limit_db: float = Field(default=DEFAULT_LIMIT_DB, ge=-60, le=0)
     duration_s: float | None = Field(default=None, gt=0, le=1e9)
     loop: bool = False
 
-    @property
-    def file(self) -> Path | None:
-        """The input, if it is a recording and not a device."""
-        if isinstance(self.input, str):
-            return Path(self.input) if not self.input.isdecimal() and os.path.isfile(self.input) else None  # noqa: PTH113
-        return self.input if isinstance(self.input, Path) else None
+    @field_validator("input")
+    @classmethod
+    def _file_or_device(cls, name: int | str | Path | None) -> int | str | Path | None:
+        """A file becomes a `Path`. Whatever else is text names a device."""
+        if isinstance(name, str) and not name.isdecimal():
+            known_suffix = Path(name).suffix.lower() in AUDIO_SUFFIXES
+            return Path(name) if known_suffix or os.path.isfile(name) else name  # noqa: PTH113
+        return name
 
 
 class Steering(NamedTuple):
@@ -65,8 +85,11 @@ class Compiling(NamedTuple):
 
 
 class Started(NamedTuple):
+    """Sound is flowing."""
+
     input: str
     output: str
+    outputs: int
     sample_rate: int
     latency_samples: int
 
@@ -95,6 +118,8 @@ class Report(NamedTuple):
 
 
 class Ended(NamedTuple):
+    """The last message."""
+
     error: Exception | None
 
 

@@ -1,23 +1,27 @@
 """A bounded buffer between two threads."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Samples = NDArray[np.float32]
+from hearbeam.audio.pcm import Samples
+
+LONGEST_BLOCK = 16_384
+KEPT_S = 3
 
 
 class Ring:
     """The latest rows of a stream. One thread writes and another reads, without a lock."""
 
-    def __init__(self, capacity: int, channels: int) -> None:
-        self.rows = np.zeros((capacity, channels), np.float32)
+    def __init__(self, sample_rate: int, channels: int) -> None:
+        self._kept = KEPT_S * sample_rate + 2 * LONGEST_BLOCK
+        # Unlike np.zeros, np.full touches every page now, so that the callback does not have to.
+        self.rows = np.full((self._kept + 2 * LONGEST_BLOCK, channels), 0, np.float32)
         self.count = 0
         """How many rows have been written. It moves only once they are in place."""
 
     @property
     def oldest(self) -> int:
-        """The first row that is safe to read: the writer has a quarter of the ring to go before it gets there."""
-        return max(self.count - len(self.rows) * 3 // 4, 0)
+        """The first row that is safe to read: the writer will not get there with its next two blocks."""
+        return max(self.count - self._kept, 0)
 
     def write(self, block: Samples) -> None:
         start = self.count % len(self.rows)

@@ -1,0 +1,135 @@
+"""The callbacks, and the streams or the timer that call them."""
+
+import itertools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hearbeam.audio.live.bridge import Bridge
+from hearbeam.audio.live.chain import Chain
+from hearbeam.audio.live.devices import Port, portaudio, share_a_clock
+from hearbeam.audio.live.messages import LiveError
+from hearbeam.audio.live.playback import Playback
+from hearbeam.audio.live.ring import Ring
+from hearbeam.audio.live.route import Route
+from hearbeam.audio.pcm import Samples
+
+TIMER_BLOCK_S = 0.004
+LONGEST_BELIEVABLE_DELAY_S = 10
+
+
+class Driver:
+    """Runs a chain along a route. Its callbacks take no lock, do no I/O and wait for nobody.
+
+    Attributes:
+        timings: For each block, the seconds that it took and the seconds that it lasts.
+        plays: How often an output that has its own clock has asked for sound.
+        error: What a callback raised.
+    """
+
+    def __init__(self, route: Route, chain: Chain, block_size: int | None) -> None:
+        self.timings = Ring(route.sample_rate, 2)
+        self.plays = 0
+        self.error: Exception | None = None
+        self._route, self._chain, self._block_size = route, chain, block_size
+        self._playback = route.source if isinstance(route.source, Playback) else None
+        self._streams: list[Any] = []
+        self._timing = np.zeros((1, 2), np.float32)
+        self._flagged = 0
+        self._duplex_delay_s = 0.0
+        self.bridge = None
+        source, _, rate, sink = route
+        if sink and (sink.sample_rate != rate or (isinstance(source, Port) and not share_a_clock(source, sink))):
+            self.bridge = Bridge(rate, sink.sample_rate, sink.channels, chain.guard.limit)
+
+    @property
+    def dropouts(self) -> int:
+        return self._flagged + sum(part.dropouts for part in (self.bridge, self._playback) if part)
+
+    @property
+    def delay_s(self) -> float:
+        """What buffers and devices add to the engine's delay, as far as PortAudio knows."""
+        claimed = [self._duplex_delay_s] if self._duplex_delay_s else [s.latency for s in self._streams]
+        devices = sum(delay for delay in np.ravel(claimed) if 0 < delay < LONGEST_BELIEVABLE_DELAY_S)
+        return max(float(devices), self._timing.item(1)) + (self.bridge.delay_s if self.bridge else 0)
+
+    def run(self) -> None:
+        """Start the streams, which may hang if a device is dead. Where no device sets the pace, keep time for ever."""
+        source, _, _, sink = self._route
+        direct = sink and not self.bridge
+        if sink and self.bridge:
+            self._open("OutputStream", [sink], self._play)
+        if isinstance(source, Port) and sink and direct:
+            self._open("Stream", [source, sink], self._process)
+        elif isinstance(source, Port):
+            self._open("InputStream", [source], lambda heard, *rest: self._process(heard, None, *rest))
+        elif sink and direct:
+            self._open("OutputStream", [sink], lambda out, *rest: self._process(None, out, *rest))
+        else:
+            self._keep_time()
+
+    def close(self) -> None:
+        """This hangs if the sound server is dead."""
+        for stream in self._streams:
+            stream.close()
+
+    def _open(self, kind: str, ports: list[Port], callback: Callable[..., None]) -> None:
+        sounddevice = portaudio()
+        numbers, channels = [port.device.number for port in ports], [port.channels for port in ports]
+        try:
+            stream = getattr(sounddevice, kind)(
+                samplerate=ports[0].sample_rate,
+                blocksize=self._block_size or 0,
+                device=numbers if len(ports) > 1 else numbers[0],
+                channels=channels if len(ports) > 1 else channels[0],
+                dtype="float32",
+                latency="low",
+                callback=callback,
+            )
+            self._streams.append(stream)
+            stream.start()
+        except sounddevice.PortAudioError as error:
+            raise LiveError(
+                f"Cannot open {' and '.join(dict.fromkeys(str(port.device) for port in ports))}: {error.args[0]}. "
+                "Close other programs that use it, try another --block-size, or see `hearbeam devices`."
+            ) from None
+
+    def _keep_time(self) -> None:
+        rate = self._route.sample_rate
+        frames, began = self._block_size or round(TIMER_BLOCK_S * rate), time.monotonic()
+        for number in itertools.count(1):
+            time.sleep(max(began + number * frames / rate - time.monotonic(), 0))
+            self._process(None, None, frames, None, False)
+
+    def _process(self, heard: Any, out: Samples | None, frames: int, clock: Any, flags: Any) -> None:
+        began = time.perf_counter()
+        try:
+            sound = self._chain.process(self._playback.take(frames) if self._playback else heard)
+            if out is not None:
+                out[:] = sound
+                if heard is not None:
+                    self._duplex_delay_s = clock.outputBufferDacTime - clock.inputBufferAdcTime
+            elif self.bridge:
+                self.bridge.push(sound, began)
+        except Exception as error:
+            self._fail(error, out)
+        self._flagged += bool(flags)
+        self._timing[0] = time.perf_counter() - began, frames / self._route.sample_rate
+        self.timings.write(self._timing)
+
+    def _play(self, out: Samples, frames: int, clock: Any, flags: Any) -> None:
+        assert self.bridge
+        try:
+            self.bridge.pull(out, time.perf_counter())
+        except Exception as error:
+            self._fail(error, out)
+        self._flagged += bool(flags)
+        self.plays += 1
+
+    def _fail(self, error: Exception, out: Samples | None) -> None:
+        """Left to sounddevice, an exception would be printed and forgotten, and `out` played uninitialised."""
+        self.error = self.error or error
+        if out is not None:
+            out.fill(0)

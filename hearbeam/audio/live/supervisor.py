@@ -1,0 +1,142 @@
+"""The main thread of the sound's process: it starts the others, watches them and reports."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+
+from hearbeam.audio.live import guard
+from hearbeam.audio.live.chain import Chain, rehearse
+from hearbeam.audio.live.devices import Device, Port, is_listed
+from hearbeam.audio.live.driver import Driver
+from hearbeam.audio.live.messages import Link, LiveError, Report, Request, Started, Steering, explained
+from hearbeam.audio.live.playback import Playback
+from hearbeam.audio.live.route import Route
+from hearbeam.audio.live.watchdog import ADVICE, Watchdog
+
+REPORT_EVERY_S = 0.05
+SUSPICIOUS_SILENCE_S = 0.3
+CLOSING_S = 0.4
+
+
+class Supervisor:
+    def __init__(self, request: Request, route: Route, link: Link) -> None:
+        self._setup, self._route, self._link = request.setup, route, link
+        rehearse(request, route.sample_rate)
+        if isinstance(route.source, Playback):
+            route.source.prepare(route.sample_rate)
+        self._chain = Chain(request, route.sample_rate, route.channels)
+        self._driver = Driver(route, self._chain, request.setup.block_size)
+        self._errors: list[Exception] = []
+        self._reported = self._timed = self._last_sound = 0
+
+    def run(self, orders: "queue.SimpleQueue[Steering]", stop: threading.Event) -> None:
+        """Play until the end, or until told to stop. Whatever goes wrong is raised once all sound is reported."""
+        source = self._route.source
+        self._spawn("worker", lambda: self._chain.work(orders, self._link.send))
+        self._spawn("audio driver", self._driver.run)
+        if isinstance(source, Playback):
+            self._spawn("file reader", source.read_ahead)
+        elif source.device.on_jack:
+            self._spawn("device watcher", lambda: self._watch_for_unplugging(source.device))
+        watchdogs = self._watchdogs()
+        try:
+            while self._reported < self._length() and not stop.is_set():
+                stop.wait(REPORT_EVERY_S)
+                self._report()
+                if self._driver.error:
+                    raise explained(self._driver.error, "audio callback")
+                if self._errors:
+                    raise self._errors[0]
+                for watchdog, callbacks in watchdogs:
+                    watchdog.check(callbacks())
+        finally:
+            self._chain.guard.volume = 0
+            time.sleep(guard.FADE_S + min(self._driver.delay_s, CLOSING_S))
+            self._spawn("audio driver", self._driver.close).join(CLOSING_S)
+
+    def _spawn(self, name: str, task: Callable[[], None]) -> threading.Thread:
+        def attempt() -> None:
+            try:
+                task()
+            except Exception as error:
+                self._errors.append(explained(error, name))
+
+        thread = threading.Thread(target=attempt, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _watchdogs(self) -> list[tuple[Watchdog, Callable[[], int]]]:
+        source, _, rate, sink = self._route
+        driver, block_s = self._driver, (self._setup.block_size or 0) / rate
+        watched = [
+            (source, lambda: driver.timings.count),
+            (sink, lambda: driver.plays if driver.bridge else driver.timings.count),
+        ]
+        return [
+            (Watchdog(port.device, REPORT_EVERY_S, block_s), callbacks)
+            for port, callbacks in watched
+            if isinstance(port, Port)
+        ]
+
+    def _watch_for_unplugging(self, device: Device) -> None:
+        """JACK, and PipeWire in its guise, carry on with zeros when a device goes. Look, ever less often, if so."""
+        patience_s = SUSPICIOUS_SILENCE_S
+        while True:
+            time.sleep(SUSPICIOUS_SILENCE_S / 2)
+            silent_s = (self._reported - self._last_sound) / self._route.sample_rate
+            if silent_s < SUSPICIOUS_SILENCE_S:
+                patience_s = SUSPICIOUS_SILENCE_S
+            elif silent_s > patience_s:
+                patience_s = silent_s + min(silent_s, 10)
+                if not is_listed(device):
+                    raise LiveError(f"The sound device {device} has gone. {ADVICE}")
+
+    def _length(self) -> float:
+        """After how many samples to stop. A recording is played until the last of it has come out."""
+        source, duration_s = self._route.source, self._setup.duration_s
+        length = round(duration_s * self._route.sample_rate) if duration_s else math.inf
+        if isinstance(source, Playback) and source.length is not None:
+            return min(length, source.length + self._chain.stream.bank.latency)
+        return length
+
+    def _report(self) -> None:
+        chain, timings, rate = self._chain, self._driver.timings, self._route.sample_rate
+        stream, adaptation = chain.stream, chain.stream.adaptation
+        timed = timings.count
+        if not timed:
+            return
+        if not self._timed:
+            self._link.send(self._started())
+        end = int(min(chain.output.count, self._length()))
+        first = min(max(self._reported, chain.microphones.oldest), end)
+        report = Report(
+            end,
+            chain.microphones.read(first, end),
+            chain.output.read(first, end),
+            timings.read(max(self._timed, timings.oldest), timed),
+            self._driver.dropouts,
+            self._driver.delay_s + stream.bank.latency / rate,
+            max(stream.history.count - adaptation.position, 0) / rate,
+            adaptation.beam.weights,
+            adaptation.aim.target,
+            adaptation.aim.interferers,
+            getattr(adaptation, "talkers", ()),
+            dict(getattr(adaptation, "faults", {})),
+        )
+        if report.microphones.any():
+            self._last_sound = end
+        self._reported, self._timed = end, timed
+        self._link.send(report)
+
+    def _started(self) -> Started:
+        source, _, rate, sink = self._route
+        stream = self._chain.stream
+        return Started(
+            str(source.device if isinstance(source, Port) else self._setup.input),
+            str(sink.device) if sink else "none",
+            stream.outputs,
+            rate,
+            stream.bank.latency,
+        )

@@ -1,0 +1,103 @@
+import contextlib
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hearbeam.arrays import Array
+from hearbeam.audio.live.commands import Controls, Switches
+from hearbeam.audio.live.messages import DEFAULT_LIMIT_DB, LiveError, Setup
+from hearbeam.audio.live.session import Session
+from hearbeam.cli.options import engine_options
+from hearbeam.engine.settings import Settings
+from hearbeam.errors import InputError
+from hearbeam.ui import terminal
+
+PORT = click.IntRange(0, 65535)
+
+
+@click.command("live")
+@click.option("--input", metavar="DEVICE|FILE", help="A number or part of a name from `hearbeam devices`, or a file.")
+@click.option("--output", metavar="DEVICE|none", help="Where the sound goes. Use headphones: loudspeakers feed back.")
+@engine_options
+@click.option("--gain", "gain_db", type=float, default=0.0, metavar="DB", help="Volume, from -60 to 30.")
+@click.option(
+    "--limit",
+    "limit_db",
+    type=float,
+    default=DEFAULT_LIMIT_DB,
+    show_default=True,
+    metavar="DB",
+    help="No output sample exceeds this level, from full scale.",
+)
+@click.option("--duration", "duration_s", type=float, metavar="S", help="Stop after this many seconds.")
+@click.option("--loop", is_flag=True, help="Repeat the input file.")
+@click.option(
+    "--record",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Save the output as this WAV file, and the microphones beside it as NAME-raw.wav.",
+)
+@click.option("--force", is_flag=True, help="Replace an existing recording.")
+@click.option("--sample-rate", type=int, metavar="HZ", help="[default: the array's, or else the device's]")
+@click.option("--block-size", type=int, metavar="SAMPLES", help="[default: the device chooses]")
+@click.option("--ui", type=PORT, is_flag=False, flag_value=0, metavar="[PORT]", help="Serve a page to see and steer.")
+@click.option("--osc", type=PORT, metavar="PORT", help="Take OSC messages on this UDP port.")
+@click.option("--listen", metavar="ADDRESS", help="Open --ui and --osc to other computers, on this address of yours.")
+def command(
+    array: Array,
+    settings: dict[str, Any],
+    gain_db: float,
+    record: Path | None,
+    force: bool,
+    ui: int | None,
+    osc: int | None,
+    listen: str | None,
+    **setup: Any,
+) -> None:
+    """Listen to one talker, from microphones to headphones.
+
+    Without --input or --output, the default device is used. This is not a medical device.
+    """
+    remote = ui is not None or osc is not None
+    if listen is not None and not remote:
+        raise InputError("--listen is the address for --ui and --osc. Give one of those too.")
+    controls = Controls(Settings.parse(settings), Switches.parse({"gain_db": gain_db}))
+    steerable = remote or terminal.has_keys()
+    session = Session(array, Setup.parse(setup), controls, record=record, force=force, steerable=steerable)
+    session.on_compiling = lambda: _say("Compiling kernels for this computer. This happens once, and takes a while.")
+    try:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(terminal.ending_on(signal.SIGTERM))
+            addresses = _open_remotes(stack, session, ui, osc, listen) if remote else []
+            stack.enter_context(session)
+            _say(terminal.describe(session))
+            for address in addresses:
+                click.echo(address)
+            terminal.attend(session)
+    except LiveError as error:
+        raise click.ClickException(str(error)) from None
+    finally:
+        if session.reports:
+            _say(terminal.summarise(session))
+
+
+def _open_remotes(
+    stack: contextlib.ExitStack, session: Session, ui: int | None, osc: int | None, listen: str | None
+) -> list[str]:
+    """Take the ports before the sound starts, so that one in use is an error straight away."""
+    from hearbeam.ui.osc import osc_server
+    from hearbeam.ui.server import page_server
+
+    servers = [("Page", page_server, ui), ("OSC", osc_server, osc)]
+    return [
+        f"{name}: {stack.enter_context(serve(session, listen, port))}"
+        for name, serve, port in servers
+        if port is not None
+    ]
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

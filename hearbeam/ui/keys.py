@@ -1,0 +1,94 @@
+"""Keys in the terminal, and the commands that they stand for."""
+
+import contextlib
+import os
+import re
+import select
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.audio.live.commands import MAX_GAIN_DB, MIN_GAIN_DB
+from hearbeam.audio.live.status import Status
+from hearbeam.engine.methods import METHODS
+from hearbeam.engine.settings import Settings
+
+HELP = (
+    "←→ turn  ↑↓ volume  0 ahead  n next talker  a auto  x hold down  c clear\n"
+    "m method  space bypass  r record  q quit"
+)
+TURN_DEG, GAIN_STEP_DB = 5, 2
+SAME_TALKER_DEG = 15
+
+_ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
+_WINDOWS_ARROWS = {"H": "up", "P": "down", "M": "right", "K": "left"}
+_KEY = re.compile(r"\x1b[\[O][\d;]*(.)|(.)", re.DOTALL)
+
+
+def command_for(key: str, settings: Settings, status: Status) -> dict[str, Any]:
+    """What a key asks for, which is nothing if it has no meaning."""
+    azimuth_deg, elevation_deg = status.target if settings.follow or settings.target == "auto" else settings.target
+    others = [talker.direction for talker in status.talkers]
+    others = [direction for direction in others if angle_between_deg(direction, status.target) > SAME_TALKER_DEG]
+    sign = 1 if key in ("left", "up", "m") else -1
+    match key:
+        case "left" | "right":
+            return {"target": (azimuth_deg + sign * TURN_DEG, elevation_deg)}
+        case "up" | "down":
+            return {"gain_db": min(max(status.gain_db + sign * GAIN_STEP_DB, MIN_GAIN_DB), MAX_GAIN_DB)}
+        case "m" | "M":
+            names = list(METHODS)
+            return {"method": names[(names.index(status.method) + sign) % len(names)]}
+        case "n" if others:
+            target = min(others, key=lambda direction: (direction.azimuth_deg - azimuth_deg) % 360)
+            kept = [held for held in settings.interferers if angle_between_deg(held.direction, target) > SAME_TALKER_DEG]
+            return {"target": target, "interferers": kept}
+        case "x":
+            held = [interferer.direction for interferer in settings.interferers]
+            free = [other for other in others if all(angle_between_deg(other, one) > SAME_TALKER_DEG for one in held)]
+            return {"interferers": [*settings.interferers, *free[:1]]}
+    simple: dict[str, dict[str, Any]] = {
+        "0": {"target": 0},
+        "a": {"target": "auto"},
+        "c": {"interferers": []},
+        " ": {"bypass": not status.bypass},
+        "b": {"bypass": not status.bypass},
+        "r": {"record": status.recording is None},
+    }
+    return simple.get(key, {})
+
+
+@contextlib.contextmanager
+def keyboard() -> Iterator[Callable[[float], list[str]]]:
+    """Yield a function that waits up to so many seconds for keys, which need no Enter and are not echoed."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        def read(timeout_s: float) -> list[str]:
+            if not msvcrt.kbhit():
+                time.sleep(timeout_s)
+                return []
+            key = msvcrt.getwch()
+            return [_WINDOWS_ARROWS.get(msvcrt.getwch(), "") if key in "\0\xe0" else key]
+
+        yield read
+    else:
+        import termios
+        import tty
+
+        def read(timeout_s: float) -> list[str]:
+            if not select.select([descriptor], [], [], timeout_s)[0]:
+                return []
+            typed = os.read(descriptor, 256).decode(errors="ignore") or "q"  # nothing, if the terminal has closed
+            return [key or _ARROWS.get(final, "") for final, key in _KEY.findall(typed)]
+
+        descriptor = sys.stdin.fileno()
+        usual = termios.tcgetattr(descriptor)
+        tty.setcbreak(descriptor)
+        try:
+            yield read
+        finally:
+            with contextlib.suppress(termios.error):
+                termios.tcsetattr(descriptor, termios.TCSAFLUSH, usual)

@@ -1,0 +1,124 @@
+"""Live sound in a terminal: a status display and keys, or just the warnings if nobody is at it."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from hearbeam.audio.live.session import Session
+from hearbeam.audio.live.status import Status
+from hearbeam.errors import InputError
+from hearbeam.ui import keys
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+REFRESH_S = 0.1
+REFUSAL_SHOWN_S = 5
+METER_WIDTH, METER_RANGE_DB = 30, 60
+
+
+def has_keys() -> bool:
+    """Whether someone is at the terminal. A background job would be stopped for touching it."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()):
+        return False
+    with contextlib.suppress(AttributeError, OSError):
+        return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    return True
+
+
+@contextlib.contextmanager
+def ending_on(number: signal.Signals) -> Iterator[None]:
+    """Make a signal unwind the stack, which fades the sound out and puts the terminal back."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: sys.exit(128 + number)))
+        yield
+
+
+def describe(session: Session) -> str:
+    started = session.started
+    return (
+        f"Listening: {_printable(started.input)} to {_printable(started.output)} at {started.sample_rate} Hz. "
+        f"Delay: {session.status().delay_ms:.1f} ms in all, of which the engine's is {started.latency_samples} samples."
+    )
+
+
+def summarise(session: Session) -> str:
+    status = session.status()
+    saved = f" Saved {', '.join(_printable(str(path)) for path in session.recordings)}." if session.recordings else ""
+    return f"Played {status.elapsed_s:.1f} s. Dropouts: {status.dropouts}.{saved}"
+
+
+def attend(session: Session) -> None:
+    """Stay until the sound ends or the user quits."""
+    if has_keys():
+        _interact(session)
+        return
+    said: set[str] = set()
+    while not session.wait(5 * REFRESH_S):
+        for warning in set(session.status().warnings) - said:
+            print(f"Warning: {warning}", file=sys.stderr, flush=True)
+            said.add(warning)
+
+
+def _interact(session: Session) -> None:
+    from rich.console import Console
+    from rich.live import Live
+
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    refusal, refused_at = "", 0.0
+    with keys.keyboard() as read, Live(console=console, auto_refresh=False, transient=True) as display:
+        while not session.wait(0):
+            recent = [refusal] if refusal and time.monotonic() < refused_at + REFUSAL_SHOWN_S else []
+            display.update(_panel(session.status(), recent), refresh=True)
+            for key in read(REFRESH_S):
+                if key == "q":
+                    return
+                try:
+                    session.command(keys.command_for(key, session.controls.settings, session.status()))
+                except InputError as error:
+                    refusal, refused_at = str(error), time.monotonic()
+
+
+def _panel(status: Status, refusals: list[str]) -> "Table":
+    from rich.table import Table
+
+    def listed(directions: list) -> str:
+        return "  ".join(f"{direction.azimuth_deg:.0f}°" for direction in directions) or "none"
+
+    held = listed([interferer.direction for interferer in status.interferers])
+    panel = Table.grid(padding=(0, 2))
+    panel.add_column(style="dim", no_wrap=True)
+    panel.add_row("In", _meter(max(status.input_db)))
+    panel.add_row("Out", f"{_meter(status.output_db)}   gain {status.gain_db:+g} dB", style="cyan")
+    if status.bypass:
+        panel.add_row("Beam", "BYPASSED", style="yellow")
+    else:
+        panel.add_row("Beam", f"{listed([status.target])} with {status.method}, holding down {held}")
+    panel.add_row("Talkers", listed([talker.direction for talker in status.talkers]))
+    panel.add_row(
+        "Timing",
+        f"delay {status.delay_ms:.1f} ms   load {status.load:.0%}   dropouts {status.dropouts}   "
+        f"weights {status.weights_age_ms:.0f} ms old",
+    )
+    if status.recording:
+        panel.add_row("Recording", _printable(str(status.recording)), style="red")
+    for warning in (*status.warnings, *refusals):
+        panel.add_row("Warning", warning, style="yellow")
+    panel.add_row("Keys", keys.HELP, style="dim")
+    return panel
+
+
+def _meter(level_db: float) -> str:
+    filled = max(round(METER_WIDTH * (1 + level_db / METER_RANGE_DB)), 0)
+    return f"{'█' * filled:·<{METER_WIDTH}} {level_db:4.0f} dB"
+
+
+def _printable(name: str) -> str:
+    """A name with nothing in it that a terminal would obey."""
+    return "".join(character if character.isprintable() else "?" for character in name)
