@@ -9,15 +9,14 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.arrays.directions import Direction, angle_between_deg
 from hearbeam.audio.live.commands import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.audio.live.status import Status
 from hearbeam.engine.methods import METHODS
 from hearbeam.engine.settings import Settings
 
 HELP = (
-    "←→ turn  ↑↓ volume  0 ahead  n next talker  a auto  x hold down  c clear\n"
-    "m method  space bypass  r record  q quit"
+    "←→ turn  ↑↓ volume  0 ahead  n next talker  a auto  x hold down  c clear\nm method  space bypass  r record  q quit"
 )
 TURN_DEG, GAIN_STEP_DB = 5, 2
 SAME_TALKER_DEG = 15
@@ -30,8 +29,7 @@ _KEY = re.compile(r"\x1b[\[O][\d;]*(.)|(.)", re.DOTALL)
 def command_for(key: str, settings: Settings, status: Status) -> dict[str, Any]:
     """What a key asks for, which is nothing if it has no meaning."""
     azimuth_deg, elevation_deg = status.target if settings.follow or settings.target == "auto" else settings.target
-    others = [talker.direction for talker in status.talkers]
-    others = [direction for direction in others if angle_between_deg(direction, status.target) > SAME_TALKER_DEG]
+    others = [talker.direction for talker in status.talkers if _apart(talker.direction, status.target)]
     sign = 1 if key in ("left", "up", "m") else -1
     match key:
         case "left" | "right":
@@ -43,11 +41,10 @@ def command_for(key: str, settings: Settings, status: Status) -> dict[str, Any]:
             return {"method": names[(names.index(status.method) + sign) % len(names)]}
         case "n" if others:
             target = min(others, key=lambda direction: (direction.azimuth_deg - azimuth_deg) % 360)
-            kept = [held for held in settings.interferers if angle_between_deg(held.direction, target) > SAME_TALKER_DEG]
+            kept = [held for held in settings.interferers if _apart(held.direction, target)]
             return {"target": target, "interferers": kept}
         case "x":
-            held = [interferer.direction for interferer in settings.interferers]
-            free = [other for other in others if all(angle_between_deg(other, one) > SAME_TALKER_DEG for one in held)]
+            free = [other for other in others if all(_apart(other, held.direction) for held in settings.interferers)]
             return {"interferers": [*settings.interferers, *free[:1]]}
     simple: dict[str, dict[str, Any]] = {
         "0": {"target": 0},
@@ -58,6 +55,10 @@ def command_for(key: str, settings: Settings, status: Status) -> dict[str, Any]:
         "r": {"record": status.recording is None},
     }
     return simple.get(key, {})
+
+
+def _apart(first: Direction, second: Direction) -> bool:
+    return angle_between_deg(first, second) > SAME_TALKER_DEG
 
 
 @contextlib.contextmanager

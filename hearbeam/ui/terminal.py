@@ -54,6 +54,10 @@ def summarise(session: Session) -> str:
     return f"Played {status.elapsed_s:.1f} s. Dropouts: {status.dropouts}.{saved}"
 
 
+def show_warning(text: str) -> None:
+    print(f"Warning: {_printable(text)}", file=sys.stderr, flush=True)
+
+
 def attend(session: Session) -> None:
     """Stay until the sound ends or the user quits."""
     if has_keys():
@@ -62,7 +66,7 @@ def attend(session: Session) -> None:
     said: set[str] = set()
     while not session.wait(5 * REFRESH_S):
         for warning in set(session.status().warnings) - said:
-            print(f"Warning: {warning}", file=sys.stderr, flush=True)
+            show_warning(warning)
             said.add(warning)
 
 

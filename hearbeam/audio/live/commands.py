@@ -24,6 +24,9 @@ class Switches(Table):
     """Which way the array faces in the room. When it changes, the beam turns back by as much."""
 
 
+NAMES = (*Switches.model_fields, *Settings.model_fields)
+
+
 class Controls(NamedTuple):
     settings: Settings
     switches: Switches
@@ -35,10 +38,9 @@ class Controls(NamedTuple):
 
     def changed(self, command: Mapping[str, Any], aimed_at: Direction) -> "Controls":
         """The controls after a command, or an `InputError`. `aimed_at` is where the beam has followed its talker to."""
-        names = [*Switches.model_fields, *Settings.model_fields]
         for name in command:
-            if name not in names:
-                raise InputError(f"Unknown command {name!r:.40}. {suggest(name[:40], names)}")
+            if name not in NAMES:
+                raise InputError(f"Unknown command {name!r:.40}. {suggest(name[:40], NAMES)}")
         ours = {name: value for name, value in command.items() if name in Switches.model_fields}
         theirs = {name: value for name, value in command.items() if name not in ours}
         switches = Switches.parse(dict(self.switches) | ours)

@@ -67,7 +67,7 @@ class Session:
     def __enter__(self) -> Self:
         if self._process:
             raise InputError("Live sound starts only once. Make a new one.")
-        log = tempfile.TemporaryFile()  # noqa: SIM115
+        log = tempfile.TemporaryFile()
         search_path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "hearbeam.audio.live.process"],

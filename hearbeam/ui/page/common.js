@@ -1,0 +1,77 @@
+// What the map and the panels share: the latest state, small helpers, and the two things one does to a talker.
+"use strict";
+
+const SAME_TALKER_DEG = 15;
+const $ = (id) => document.getElementById(id);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const wrap = (degrees) => 180 - ((((180 - degrees) % 360) + 360) % 360);
+const near = (first, second) => Math.abs(wrap(first.azimuth_deg - second.azimuth_deg)) <= SAME_TALKER_DEG;
+const directionOf = ({ azimuth_deg, elevation_deg }) => ({ azimuth_deg, elevation_deg });
+
+let state = null;
+
+/** Names come from devices and files, so everything goes into the page as text. */
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+function setPressed(button, pressed) {
+  button.setAttribute("aria-pressed", pressed);
+}
+
+function describe({ azimuth_deg }) {
+  const degrees = Math.round(wrap(azimuth_deg));
+  if (degrees === 0) return "ahead";
+  if (Math.abs(degrees) === 180) return "behind";
+  return `${Math.abs(degrees)}° ${degrees > 0 ? "left" : "right"}`;
+}
+
+/** Keep one child per item. Those that stay are never rebuilt or moved, so they keep the focus. */
+function showList(parent, items, keyOf, create, update) {
+  const leaving = new Map([...parent.children].map((child) => [child.dataset.key, child]));
+  items.forEach((item, index) => {
+    const key = String(keyOf(item, index));
+    const child = leaving.get(key) ?? parent.appendChild(create());
+    leaving.delete(key);
+    child.dataset.key = key;
+    update(child, item, index);
+  });
+  leaving.forEach((child) => child.remove());
+}
+
+const talkerNumbers = new Map();
+
+/** Give each talker the lowest free number, which stays theirs for as long as they are known. */
+function numberTalkers(talkers) {
+  for (const id of talkerNumbers.keys()) {
+    if (!talkers.some((talker) => talker.id === id)) talkerNumbers.delete(id);
+  }
+  for (const talker of talkers) {
+    let free = 1;
+    while ([...talkerNumbers.values()].includes(free)) free += 1;
+    talker.number = talkerNumbers.get(talker.id) ?? free;
+    talkerNumbers.set(talker.id, talker.number);
+    talker.chosen = near(talker, state.target);
+    talker.held = !talker.chosen && state.interferers.some((held) => near(held, talker));
+  }
+}
+
+function listenTo(direction) {
+  send({ target: directionOf(direction), interferers: state.held.filter((held) => !near(held, direction)) });
+}
+
+function toggleHold(direction) {
+  const others = state.held.filter((held) => !near(held, direction));
+  if (others.length < state.held.length) send({ interferers: others });
+  else if (near(direction, state.target)) showRefusal("That is who you are listening to. Choose someone else first.");
+  else send({ interferers: [...others, directionOf(direction)] });
+}
+
+let refusalTimer;
+
+function showRefusal(text) {
+  setText($("refusal"), text);
+  $("refusal").hidden = false;
+  clearTimeout(refusalTimer);
+  refusalTimer = setTimeout(() => ($("refusal").hidden = true), 5000);
+}

@@ -1,0 +1,134 @@
+// Lists, meters, controls and keys.
+"use strict";
+
+const TURN_DEG = 5;
+const METER_RANGE_DB = 70;
+const SPECTRUM_DB = [-90, -20];
+const FIGURES_EVERY_MS = 400;
+const HANDS_OFF_MS = 700;
+
+const SLIDERS = {
+  post_filter_db: (value) => (value ? `${value} dB` : "off"),
+  ambience: (value) => `${Math.round(100 * value)}%`,
+  gain_db: (value) => `${value > 0 ? "+" : ""}${value} dB`,
+};
+
+const shownSpectra = { input: [], output: [] };
+let figuresShownAt = -Infinity;
+
+const fromTemplate = (id) => () => $(id).content.firstElementChild.cloneNode(true);
+
+function setUpPanels({ array, input, output, sample_rate, methods, band_edges_hz, gain_range_db }) {
+  setText($("route"), `${array} · ${input} → ${output === "none" ? "no output" : output} · ${sample_rate / 1000} kHz`);
+  $("method").replaceChildren(...methods.map((name) => new Option(name)));
+  [$("gain_db").min, $("gain_db").max] = gain_range_db;
+  const [lowest, highest] = [band_edges_hz[0], band_edges_hz.at(-1)];
+  const marks = [200, 500, 1000, 2000, 5000, 10000].filter((hz) => hz < highest);
+  showList($("frequencies"), marks, (hz) => hz, () => document.createElement("span"), (mark, hz) => {
+    setText(mark, hz < 1000 ? `${hz} Hz` : `${hz / 1000} kHz`);
+    mark.style.left = `${(100 * Math.log(hz / lowest)) / Math.log(highest / lowest)}%`;
+  });
+}
+
+function showPanels() {
+  showList($("talkers"), state.talkers, (talker) => talker.id, fromTemplate("talker-row"), showTalker);
+  showList($("held"), state.held, (_, index) => index, fromTemplate("held-row"), showHeld);
+  showList($("warnings"), state.warnings, (text) => text, () => document.createElement("li"), setText);
+  $("nobody").hidden = state.talkers.length > 0;
+  showSound("input", Math.max(...state.input_db), state.input_spectrum_db);
+  showSound("output", state.output_db, state.output_spectrum_db);
+  showControls();
+  if (performance.now() > figuresShownAt + FIGURES_EVERY_MS) showFigures();
+}
+
+function showTalker(row, talker) {
+  const [badge, where, listen, hold] = row.children;
+  dressBadge(badge, talker);
+  setText(where, describe(talker));
+  setText(listen, talker.chosen ? "Listening" : "Listen");
+  setPressed(listen, talker.chosen);
+  setPressed(hold, talker.held);
+  hold.disabled = talker.chosen;
+  listen.onclick = () => listenTo(talker);
+  hold.onclick = () => toggleHold(talker);
+}
+
+function showHeld(row, held, index) {
+  const slider = row.querySelector("input");
+  setText(row.querySelector(".where"), describe(held));
+  setText(row.querySelector(".priority"), `×${Number(held.priority.toPrecision(2))}`);
+  follow(slider, "value", Math.log10(held.priority));
+  slider.oninput = () => send({ interferers: state.held.with(index, { ...held, priority: 10 ** slider.value }) });
+  row.querySelector("button").onclick = () => send({ interferers: state.held.toSpliced(index, 1) });
+}
+
+function showSound(side, level_db, spectrum_db) {
+  $(`${side}-bar`).style.transform = `scaleX(${clamp(1 + level_db / METER_RANGE_DB, 0, 1)})`;
+  const [low, high] = SPECTRUM_DB;
+  shownSpectra[side] = spectrum_db.map((db, band) => 0.4 * db + 0.6 * (shownSpectra[side][band] ?? db));
+  const points = shownSpectra[side].map((db, band) => [
+    (100 * band) / (spectrum_db.length - 1),
+    100 * clamp((high - db) / (high - low), 0, 1),
+  ]);
+  $(`${side}-spectrum`).setAttribute("d", `M-2,110V${points[0][1]}L${points.join("L")}H102V110Z`);
+}
+
+function showControls() {
+  document.body.classList.toggle("bypassed", state.bypass);
+  setPressed($("enhanced"), !state.bypass);
+  setPressed($("original"), state.bypass);
+  setPressed($("record"), state.recording !== null);
+  setText($("record").lastElementChild, state.recording ? "Stop recording" : "Record");
+  $("record").title = state.recording ?? "Save the output and the microphones";
+  for (const [name, format] of Object.entries(SLIDERS)) {
+    follow($(name), "value", state[name]);
+    setText($(name).nextElementSibling, format(state[name]));
+  }
+  follow($("direction"), "value", state.target.azimuth_deg);
+  setText($("direction").nextElementSibling, describe(state.target));
+  follow($("method"), "value", state.method);
+  for (const name of ["auto_target", "follow", "auto_interferers"]) follow($(name), "checked", state[name]);
+}
+
+function showFigures() {
+  figuresShownAt = performance.now();
+  setText($("input-level"), `${Math.round(Math.max(...state.input_db))} dB`);
+  setText($("output-level"), `${Math.round(state.output_db)} dB`);
+  setText($("delay"), `${state.delay_ms.toFixed(1)} ms`);
+  setText($("load"), `${Math.round(100 * state.load)}%`);
+  setText($("dropouts"), String(state.dropouts));
+  setText($("age"), `${Math.round(state.weights_age_ms)} ms`);
+}
+
+/** Show the engine's value in a control, unless the user has just moved it. */
+function follow(control, property, value) {
+  const touched = performance.now() < (control.touchedAt ?? -Infinity) + HANDS_OFF_MS;
+  if (!touched && String(control[property]) !== String(value)) control[property] = value;
+}
+
+const aimAt = (azimuth_deg) => send({ target: { azimuth_deg, elevation_deg: state.target.elevation_deg } });
+const toggleRecording = () => send({ record: state.recording === null });
+
+document.addEventListener("input", (event) => (event.target.touchedAt = performance.now()));
+for (const name of Object.keys(SLIDERS)) $(name).oninput = () => send({ [name]: $(name).valueAsNumber });
+for (const name of ["follow", "auto_interferers"]) $(name).onchange = () => send({ [name]: $(name).checked });
+$("auto_target").onchange = () => send({ target: $("auto_target").checked ? "auto" : state.target });
+$("direction").oninput = () => aimAt($("direction").valueAsNumber);
+$("method").onchange = () => send({ method: $("method").value });
+$("enhanced").onclick = () => send({ bypass: false });
+$("original").onclick = () => send({ bypass: true });
+$("record").onclick = toggleRecording;
+
+document.addEventListener("keydown", (event) => {
+  const takesKeys = event.key.startsWith("Arrow") ? "select, [type=range]" : "select";
+  if (!state || event.ctrlKey || event.metaKey || event.altKey || event.target.matches(takesKeys)) return;
+  const talker = state.talkers.find(({ number }) => event.code === `Digit${number}`);
+  const turn = { ArrowLeft: TURN_DEG, ArrowRight: -TURN_DEG }[event.key];
+  if (turn) aimAt((state.target.azimuth_deg += turn));
+  else if (event.repeat) return;
+  else if (talker) (event.shiftKey ? toggleHold : listenTo)(talker);
+  else if (event.key.toLowerCase() === "b") send({ bypass: !state.bypass });
+  else if (event.key.toLowerCase() === "r") toggleRecording();
+  else return;
+  event.preventDefault();
+});

@@ -1,0 +1,94 @@
+// The room from above. Ahead is up and left is left; the rim is 100 units from the centre.
+"use strict";
+
+const HALF_VIEW = 125;
+const RIM = 100;
+const HUB = 17;
+const UNIT_GAIN_RADIUS = 84;
+const PATTERN_RANGE_DB = 24;
+
+let shownPattern = [];
+
+function place(azimuth_deg, radius) {
+  const angle = (azimuth_deg * Math.PI) / 180;
+  return [-radius * Math.sin(angle), -radius * Math.cos(angle)];
+}
+
+function gainRadius(gain_db) {
+  return clamp(UNIT_GAIN_RADIUS + ((UNIT_GAIN_RADIUS - HUB) * gain_db) / PATTERN_RANGE_DB, HUB, RIM);
+}
+
+function shape(tag, attributes = {}, text = "") {
+  const element = document.createElementNS($("map").namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return element;
+}
+
+const spoke = (azimuth_deg, from = HUB) => `M${place(azimuth_deg, from)}L${place(azimuth_deg, RIM)}`;
+
+function drawGrid() {
+  for (const gain_db of [0, -6, -12, -18]) {
+    const [x, y] = place(180, gainRadius(gain_db));
+    $("grid").append(shape("circle", { r: gainRadius(gain_db) }));
+    $("grid").append(shape("text", { x: x + 1.5, y: y - 2.6, class: "ring" }, `${gain_db} dB`));
+  }
+  for (let azimuth = -175; azimuth <= 180; azimuth += 5) {
+    $("grid").append(shape("path", { d: spoke(azimuth, azimuth % 30 ? RIM - 2 : HUB) }));
+    const [x, y] = place(azimuth, RIM + 16);
+    if (azimuth % 30 === 0) $("grid").append(shape("text", { x, y }, azimuth ? `${azimuth}°` : "ahead"));
+  }
+}
+
+function setUpRoom({ positions_m }) {
+  const middle = [0, 1].map((axis) => positions_m.reduce((sum, point) => sum + point[axis], 0) / positions_m.length);
+  const offsets = positions_m.map(([x, y]) => [x - middle[0], y - middle[1]]);
+  const scale = (HUB - 5) / Math.max(...offsets.map((offset) => Math.hypot(...offset)), 1e-6);
+  $("microphones").replaceChildren(...offsets.map(([x, y]) => shape("circle", { cx: -y * scale, cy: -x * scale, r: 1.5 })));
+}
+
+function showRoom() {
+  const wanted = state.pattern_db.map((gain_db) => (state.bypass ? 0 : gain_db));
+  shownPattern = wanted.map((gain_db, index) => 0.4 * gain_db + 0.6 * (shownPattern[index] ?? gain_db));
+  const outline = shownPattern.map((gain_db, index) => place((360 * index) / wanted.length, gainRadius(gain_db)));
+  $("pattern").setAttribute("d", `M${outline.join("L")}Z`);
+  $("aim").setAttribute("transform", `rotate(${-state.target.azimuth_deg})`);
+  showList($("nulls"), state.interferers, (_, index) => index, () => shape("path"), (line, held) => {
+    line.setAttribute("d", spoke(held.azimuth_deg));
+  });
+  showList($("markers"), state.talkers, (talker) => talker.id, () => document.createElement("button"), showMarker);
+  setText($("caption"), state.bypass ? "Hearing the original sound" : `Listening ${describe(state.target)}`);
+}
+
+function showMarker(marker, talker) {
+  const [x, y] = place(talker.azimuth_deg, RIM);
+  marker.style.left = `${50 + (50 * x) / HALF_VIEW}%`;
+  marker.style.top = `${50 + (50 * y) / HALF_VIEW}%`;
+  marker.setAttribute("aria-label", `Listen to talker ${talker.number}, ${describe(talker)}`);
+  marker.title = "Click to listen. Shift-click or right-click to hold down.";
+  dressBadge(marker, talker);
+  setPressed(marker, talker.chosen);
+  actOnClicks(marker, () => talker);
+}
+
+function dressBadge(badge, talker) {
+  setText(badge, String(talker.number));
+  badge.classList.add("badge");
+  for (const name of ["chosen", "held", "active"]) badge.classList.toggle(name, talker[name]);
+  badge.style.setProperty("--strength", talker.strength);
+}
+
+function actOnClicks(element, directionAt) {
+  element.onclick = (event) => (event.shiftKey ? toggleHold : listenTo)(directionAt(event));
+  element.oncontextmenu = (event) => {
+    event.preventDefault();
+    toggleHold(directionAt(event));
+  };
+}
+
+drawGrid();
+actOnClicks($("map"), ({ clientX, clientY }) => {
+  const { left, top, width, height } = $("map").getBoundingClientRect();
+  const angle = Math.atan2(left + width / 2 - clientX, top + height / 2 - clientY);
+  return { azimuth_deg: Math.round((angle * 180) / Math.PI), elevation_deg: state.target.elevation_deg };
+});

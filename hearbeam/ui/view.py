@@ -1,0 +1,99 @@
+"""What the page draws, as plain data. It is worked out in the caller's process, where it cannot hurt the sound."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.arrays import Array, unit_vectors
+from hearbeam.audio.live.commands import MAX_GAIN_DB, MIN_GAIN_DB
+from hearbeam.audio.live.session import Session
+from hearbeam.audio.live.status import SILENCE_DB, recent_sound
+from hearbeam.audio.pcm import Samples
+from hearbeam.engine.methods import METHODS
+from hearbeam.kernels.layout import Vector, join
+
+AZIMUTHS_DEG = np.arange(0, 360, 3)
+PATTERN_HZ = np.geomspace(400, 3900, 24)
+"""Where most of the intelligibility of speech lies."""
+LOWEST_BAND_HZ, HIGHEST_BAND_HZ, BANDS = 100, 16_000, 48
+
+
+class BeamPattern:
+    """The power that weights pass from each azimuth, relative to the reference microphone, averaged over frequency."""
+
+    def __init__(self, array: Array, sample_rate: int, bins: int, elevation_deg: float) -> None:
+        self.elevation_deg = elevation_deg
+        spacing_hz = sample_rate / 2 / (bins - 1)
+        self._bins = np.round(PATTERN_HZ / spacing_hz).astype(int)
+        response = array.response(self._bins * spacing_hz, unit_vectors(AZIMUTHS_DEG, elevation_deg))
+        self._response = response.swapaxes(1, 2)
+
+    def gains_db(self, weights: Vector) -> NDArray[np.float64]:
+        passed = np.vecdot(join(weights)[self._bins, None], self._response)
+        return _decibels(np.sum(abs(passed) ** 2, axis=0) / np.sum(abs(self._response[..., 0]) ** 2, axis=0))
+
+
+def spectrum_db(samples: Samples, sample_rate: int) -> NDArray[np.float64]:
+    """The power in each band of the first channel, from full scale."""
+    signal = np.pad(samples[:, 0], (max(sample_rate // 10 - len(samples), 0), 0))[-(sample_rate // 10) :]
+    window = np.hanning(len(signal))
+    powers = 2 * abs(np.fft.rfft(signal * window)) ** 2 / (len(signal) * window @ window)
+    below = np.interp(band_edges_hz(sample_rate), np.fft.rfftfreq(len(signal), 1 / sample_rate), powers.cumsum())
+    return _decibels(np.diff(below))
+
+
+def band_edges_hz(sample_rate: int) -> NDArray[np.float64]:
+    return np.geomspace(LOWEST_BAND_HZ, min(sample_rate / 2, HIGHEST_BAND_HZ), BANDS + 1)
+
+
+def _decibels(powers: NDArray[np.floating]) -> NDArray[np.float64]:
+    return (10 * np.log10(np.fmax(powers, 10 ** (SILENCE_DB / 10)), dtype=float)).round(1)
+
+
+class View:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._pattern: BeamPattern | None = None
+
+    def welcome(self) -> dict[str, Any]:
+        """What never changes."""
+        array, started = self._session.array, self._session.started
+        from_file = isinstance(self._session.setup.input, Path)
+        return {
+            "type": "welcome",
+            "array": array.name,
+            "positions_m": array.positions_m.tolist(),
+            "input": Path(started.input).name if from_file else started.input,
+            "output": started.output,
+            "sample_rate": started.sample_rate,
+            "band_edges_hz": band_edges_hz(started.sample_rate).round().tolist(),
+            "methods": list(METHODS),
+            "gain_range_db": [MIN_GAIN_DB, MAX_GAIN_DB],
+        }
+
+    def state(self) -> dict[str, Any]:
+        session, rate = self._session, self._session.started.sample_rate
+        status, settings, weights = session.status(), session.controls.settings, session.reports[-1].weights
+        elevation_deg = 5 * round(status.target.elevation_deg / 5)
+        if not self._pattern or self._pattern.elevation_deg != elevation_deg:
+            self._pattern = BeamPattern(session.array, rate, weights.shape[-1], elevation_deg)
+        microphones, output = recent_sound(session.reports, 3)
+        return vars(status) | {
+            "type": "state",
+            "target": status.target._asdict(),
+            "interferers": [dict(interferer) for interferer in status.interferers],
+            "talkers": [
+                {"id": int(talker.id), "strength": float(talker.strength), "active": bool(talker.active)}
+                | talker.direction._asdict()
+                for talker in status.talkers
+            ],
+            "recording": status.recording and status.recording.name,
+            "held": [dict(interferer) for interferer in settings.interferers],
+            "auto_target": settings.target == "auto",
+            **settings.model_dump(include={"follow", "auto_interferers", "post_filter_db", "ambience"}),
+            "pattern_db": self._pattern.gains_db(weights).tolist(),
+            "input_spectrum_db": spectrum_db(microphones, rate).tolist(),
+            "output_spectrum_db": spectrum_db(output, rate).tolist(),
+        }
