@@ -12,6 +12,8 @@ FADE_S = 0.1
 """How long the volume takes to reach a new value, from silence too."""
 RELEASE_S = 0.1
 """The limiter lets go by a factor of e in this time."""
+DEEPEST_HOLD = 0.001
+"""It lets go from no lower than this, so that one absurd sample does not mute the next seconds."""
 
 
 class Guard:
@@ -48,7 +50,7 @@ def _guard(block: Samples, gains: NDArray[np.float64], goal: float, step: float,
             if not math.isfinite(block[n, c]):
                 block[n, c] = 0
             peak = max(peak, volume * abs(block[n, c]))
-        limiter = min(limiter * release, limit / max(peak, limit))
+        limiter = min(max(limiter, DEEPEST_HOLD) * release, limit / max(peak, limit))
         for c in range(block.shape[1]):
             block[n, c] *= volume * limiter
     gains[0], gains[1] = volume, limiter
