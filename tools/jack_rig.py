@@ -58,7 +58,7 @@ def jack_rig(sample_rate: int, period: int, *, patient: bool = True, suffix: str
     name = NAME + suffix
     environment = {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
     waiting = ["-S", "-t", "2000"] if patient else []
-    command = ["jackd", "-n", name, "--no-realtime", *waiting, "-d", "dummy", f"-r{sample_rate}", f"-p{period}"]
+    command = ["jackd", "-n", name, "-T", "--no-realtime", *waiting, "-d", "dummy", f"-r{sample_rate}", f"-p{period}"]
     with Path(tempfile.gettempdir(), f"{name}.lock").open("w") as lock, tempfile.TemporaryDirectory() as folder:
         fcntl.flock(lock, fcntl.LOCK_EX)
         quiet = subprocess.DEVNULL

@@ -64,7 +64,7 @@ def assert_intact(folder, at_least_s=0.3):
     """Both recordings are readable, and the microphones' holds the test noise with nothing missing."""
     output, raw = read(folder / "out.wav"), read(folder / "out-raw.wav")
     assert len(output) >= len(raw) > at_least_s * RATE
-    find(raw[: round(at_least_s * RATE), 2], np.tile(noise(2)[:, 2], 4))
+    find(raw[: round(at_least_s * RATE), 2], noise(2)[:, 2])
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_sound_crosses_to_another_rate_or_clock(tmp_path, monkeypatch, source):
         heard = rig.unplug()[:, 0]
     assert result.exit_code == 0, result.stderr
     pieces = heard[: len(heard) // 240 * 240].reshape(-1, 240)  # a busy computer may stall one clock: judge the median
-    amplitudes = np.abs(np.fft.rfft(pieces[pieces.all(axis=1)]))[:, 5] / 120
+    amplitudes = np.abs(np.fft.rfft(pieces[pieces.any(axis=1)]))[:, 5] / 120
     assert len(amplitudes) > 100
     assert np.median(amplitudes) == pytest.approx(0.25, rel=0.02)
 

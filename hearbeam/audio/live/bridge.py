@@ -24,7 +24,7 @@ class Bridge:
     speed to hold that lag at one block of each device plus a margin.
 
     Attributes:
-        delay_s: From the moment a sample is pushed until it is pulled, were both blocks a single sample.
+        delay_s: How far the output trails the input.
         dropouts: How often the output ran dry, or fell so far behind that it skipped ahead.
     """
 
@@ -38,8 +38,8 @@ class Bridge:
         self._latest = (0, 0.0)
         self._longest_push = self._longest_pull = 0.0
         self._margin_s = FIRST_MARGIN_S
-        self._position: float | None = None
-        self._error_s = self._drift = 0.0
+        self._playing = False
+        self._position = self._error_s = self._drift = 0.0
         _resample(self._ring.rows, 0.0, 1.0, self._filters, limit, np.zeros((1, channels), np.float32))
 
     def push(self, block: Samples, now_s: float) -> None:
@@ -54,12 +54,15 @@ class Bridge:
         lag = self._longest_push + self._longest_pull + self._reach + self._margin_s * self._rate
         # The input's clock runs on between its callbacks. Without this, the lag would be a slow sawtooth.
         wanted = count + min((now_s - pushed_s) * self._rate, self._longest_push) - lag
-        if self._position is None or wanted - self._position > lag + MOST_MARGIN_S * self._rate:
-            self.dropouts += self._position is not None
-            self._position, self._error_s = wanted, 0.0
+        if not self._playing and wanted < self._position:
+            out.fill(0)
+            return
+        if not self._playing or wanted - self._position > lag + MOST_MARGIN_S * self._rate:
+            self.dropouts += self._playing
+            self._playing, self._position, self._error_s = True, wanted, 0.0
         step = self._ratio * (1 + self._correction((wanted - self._position) / self._rate, needed / self._rate))
         end = self._position + step * len(out)
-        if self._position < 0 or end + self._reach >= count:
+        if end + self._reach >= count:
             self._run_dry(out)
             return
         _resample(self._ring.rows, self._position, step, self._filters, self._limit, out)
@@ -76,10 +79,8 @@ class Bridge:
 
     def _run_dry(self, out: Samples) -> None:
         out.fill(0)
-        if self.delay_s:
-            self.dropouts += 1
-            self._margin_s = min(2 * self._margin_s, MOST_MARGIN_S)
-        self._position = None
+        self.dropouts += 1
+        self._playing, self._margin_s = False, min(2 * self._margin_s, MOST_MARGIN_S)
 
 
 def _sinc_filters(bandwidth: float) -> Samples:

@@ -55,6 +55,12 @@ def portaudio() -> ModuleType:
     return sounddevice
 
 
+def release_devices() -> None:
+    """Close all streams and take leave of the sound server, as an ordinary exit would. It hangs if that is dead."""
+    if sounddevice := sys.modules.get("sounddevice"):
+        sounddevice._terminate()
+
+
 def list_devices() -> list[Device]:
     systems = portaudio().query_hostapis()
     return [

@@ -70,11 +70,6 @@ class Driver:
         else:
             self._keep_time()
 
-    def close(self) -> None:
-        """This hangs if the sound server is dead."""
-        for stream in self._streams:
-            stream.close()
-
     def _open(self, kind: str, ports: list[Port], callback: Callable[..., None]) -> None:
         sounddevice = portaudio()
         numbers, channels = [port.device.number for port in ports], [port.channels for port in ports]

@@ -10,6 +10,7 @@ import time
 import warnings
 from typing import NoReturn
 
+from hearbeam.audio.live.devices import release_devices
 from hearbeam.audio.live.messages import Compiling, Ended, Link, Request, Steering, Stop, explained
 from hearbeam.audio.live.route import plan_route
 from hearbeam.errors import HearbeamWarning
@@ -17,6 +18,9 @@ from hearbeam.kernels.compiler import when_compiling
 
 SWITCH_INTERVAL_S = 5e-5
 """How long the callback waits for the interpreter lock, each time that it returns from a kernel. Python's is 5 ms."""
+FADING_OUT_S, RELEASING_S = 1.0, 0.5
+
+_leaving = threading.Lock()
 
 
 def main() -> NoReturn:
@@ -31,24 +35,32 @@ def main() -> NoReturn:
         link.send(Ended(None))
     except Exception as error:
         link.send(Ended(explained(error, "audio process")))
-    os._exit(0)  # an ordinary exit hangs in PortAudio if the sound server is dead
+    _leave()
+
+
+def _leave() -> NoReturn:
+    """Exit, even if PortAudio hangs."""
+    with _leaving:
+        releasing = threading.Thread(target=release_devices, daemon=True)
+        releasing.start()
+        releasing.join(RELEASING_S)
+        os._exit(0)
 
 
 def _serve(link: Link) -> None:
     messages = link.receive()
     request: Request = next(messages)
     orders: queue.SimpleQueue[Steering] = queue.SimpleQueue()
-    stop = threading.Event()
+    playing, stop = threading.Event(), threading.Event()
 
     def listen() -> None:
         for message in messages:
             if isinstance(message, Stop):
-                stop.set()
-            else:
-                orders.put(message)
-        stop.set()  # the caller has gone
-        time.sleep(1)
-        os._exit(1)
+                break
+            orders.put(message)
+        stop.set()  # also if the caller has gone
+        time.sleep(FADING_OUT_S if playing.is_set() else 0)
+        _leave()
 
     threading.Thread(target=listen, daemon=True).start()
     route = plan_route(request)
@@ -60,6 +72,7 @@ def _serve(link: Link) -> None:
     gc.collect()
     gc.freeze()
     sys.setswitchinterval(SWITCH_INTERVAL_S)
+    playing.set()
     supervisor.run(orders, stop)
 
 

@@ -21,7 +21,7 @@ from hearbeam.audio.live.status import REPORTS_KEPT, Status, measure
 from hearbeam.audio.recording import warn
 from hearbeam.errors import HearbeamWarning, InputError
 
-STOPPING_S = 2.0
+STOPPING_S = 1.5
 NOT_STARTED = "Live sound has not started. Use it inside a `with` block."
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -86,16 +86,12 @@ class Session:
             if not self.reports:
                 self.wait()
         except BaseException:
-            self._kill()
+            self._stop()
             raise
         return self
 
     def __exit__(self, raised: object, *_: object) -> None:
-        try:
-            self._link.send(messages.Stop())
-            self._ended.wait(STOPPING_S)
-        finally:
-            self._kill()
+        self._stop()
         if not raised:
             self.wait(0)
 
@@ -160,11 +156,15 @@ class Session:
                 self._take = take
                 self.recordings += take.paths
 
-    def _kill(self) -> None:
+    def _stop(self) -> None:
         assert self._process
         self._expecting_end = True
-        self._process.kill()
-        self._ended.wait(STOPPING_S)
+        try:
+            self._link.send(messages.Stop())
+            self._ended.wait(STOPPING_S)
+        finally:
+            self._process.kill()
+            self._ended.wait(STOPPING_S)
 
     def _listen(self, process: "subprocess.Popen[bytes]", log: IO[bytes]) -> None:
         """Take in all that the sound's process says, and clear up after it."""

@@ -17,7 +17,7 @@ from hearbeam.audio.live.watchdog import ADVICE, Watchdog
 
 REPORT_EVERY_S = 0.05
 SUSPICIOUS_SILENCE_S = 0.3
-CLOSING_S = 0.4
+LONGEST_TAIL_S = 0.3
 
 
 class Supervisor:
@@ -53,19 +53,16 @@ class Supervisor:
                     watchdog.check(callbacks())
         finally:
             self._chain.guard.volume = 0
-            time.sleep(guard.FADE_S + min(self._driver.delay_s, CLOSING_S))
-            self._spawn("audio driver", self._driver.close).join(CLOSING_S)
+            time.sleep(guard.FADE_S + min(self._driver.delay_s, LONGEST_TAIL_S))
 
-    def _spawn(self, name: str, task: Callable[[], None]) -> threading.Thread:
+    def _spawn(self, name: str, task: Callable[[], None]) -> None:
         def attempt() -> None:
             try:
                 task()
             except Exception as error:
                 self._errors.append(explained(error, name))
 
-        thread = threading.Thread(target=attempt, name=name, daemon=True)
-        thread.start()
-        return thread
+        threading.Thread(target=attempt, name=name, daemon=True).start()
 
     def _watchdogs(self) -> list[tuple[Watchdog, Callable[[], int]]]:
         source, _, rate, sink = self._route

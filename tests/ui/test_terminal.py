@@ -1,0 +1,67 @@
+import dataclasses
+import os
+import pty
+import select
+import termios
+from types import SimpleNamespace
+
+import pytest
+
+from hearbeam import Direction
+from hearbeam.ui.keys import command_for
+from tests.audio.live.harness import AIM, eventually, noise, running, saved
+
+
+def test_keys_choose_and_hold_down_the_talkers(session):
+    talkers = [SimpleNamespace(direction=Direction(azimuth)) for azimuth in (3, -100, 70)]
+
+    def press(key):
+        settings = session.controls.settings
+        status = dataclasses.replace(session.status(), talkers=talkers, target=settings.target)
+        session.command(command_for(key, settings, status))
+        settings = session.controls.settings
+        return settings.target.azimuth_deg, [held.azimuth_deg for held in settings.interferers]
+
+    assert [press(key) for key in "xxxnnc0?"] == [
+        *[(0, [-100]), (0, [-100, 70]), (0, [-100, 70]), (70, [-100]), (-100, [])],
+        *[(-100, []), (0, []), (0, [])],
+    ]
+
+
+@pytest.fixture
+def terminal():
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    yield ours, theirs
+    os.close(ours)
+    os.close(theirs)
+
+
+def test_keys_steer_the_real_command_and_the_terminal_is_put_back(tmp_path, terminal, monkeypatch):
+    ours, theirs = terminal
+    usual, shown = termios.tcgetattr(theirs), bytearray()
+
+    def shows(text):
+        while select.select([ours], [], [], 0)[0]:
+            shown.extend(os.read(ours, 65536))
+        return text.encode() in shown
+
+    monkeypatch.setenv("TERM", "xterm")
+    source = saved(tmp_path / "in.wav", noise(1))
+    options = ["--input", source, "--loop", "--output=none", "--method=mvdr", "--interferer=90", *AIM]
+    with running(*options, stdin=theirs, stderr=theirs, cwd=tmp_path) as process:
+        eventually(lambda: shows("0° with mvdr, holding down 90°") or process.poll(), 900)
+        for typed, expected in [
+            ("\x1b[D\x1b[D", "10° with mvdr"),
+            ("mc", "10° with mpdr, holding down none"),
+            ("\x1b[B", "gain -2 dB"),
+            (" ", "BYPASSED"),
+            ("r", "Recording"),
+            ("q", "Played"),
+        ]:
+            os.write(ours, typed.encode())
+            eventually(lambda expected=expected: shows(expected))
+        assert process.wait(30) == 0
+    assert all(map(shows, ["delay 9.0 ms", "load", "dropouts 0", "ms old"]))
+    assert len(list(tmp_path.glob("hearbeam-*.wav"))) == 2
+    assert termios.tcgetattr(theirs) == usual
