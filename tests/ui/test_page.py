@@ -1,0 +1,91 @@
+"""The page in real Chromium, on the real command."""
+
+import re
+import signal
+from importlib import resources
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.audio.live.harness import RATE, eventually, from_direction, read, require, running, saved
+from tools.browser import CHROMIUM, browser_page, count_frames
+
+AZIMUTHS_DEG = (30, -60)
+FILE_NAME = "<img src=x>&amp;.wav"
+
+
+def two_talkers():
+    """Two voices at once, equally loud, as (talkers, samples, microphones)."""
+    import soxr
+
+    parts = []
+    for number, azimuth_deg in enumerate(AZIMUTHS_DEG, 1):
+        voice, rate = soundfile.read(resources.files("hearbeam.evaluation") / "voices" / f"synthetic-{number}.ogg")
+        part = from_direction(soxr.resample(voice, rate, RATE)[: 6 * RATE], azimuth_deg)
+        parts.append(0.03 * part / part[:, 0].std())
+    return np.stack(parts)
+
+
+def lead_db(output, talkers, start, end):
+    """How much more of the second talker than of the first there is in a stretch of the output."""
+    delayed = talkers[:, (np.arange(start, end) - 80) % talkers.shape[1], 0]
+    gains = np.linalg.lstsq(delayed.T, output[start:end])[0]
+    first, second = np.abs(gains) * delayed.std(axis=1)
+    return 20 * np.log10(second / first)
+
+
+@pytest.fixture
+def page():
+    require(CHROMIUM, "playwright")
+    with browser_page() as page:
+        yield page
+
+
+def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
+    from playwright.sync_api import expect
+
+    def record(seconds):
+        start = soundfile.info(tmp_path / "out.wav").frames + RATE // 2
+        eventually(lambda: soundfile.info(tmp_path / "out.wav").frames > start + seconds * RATE)
+        return lead_db(read(tmp_path / "out.wav"), talkers, start, start + seconds * RATE)
+
+    expect.set_options(timeout=60_000)
+    talkers, problems, requests = two_talkers(), [], []
+    source = saved(tmp_path / FILE_NAME, talkers.sum(axis=0))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("request", lambda request: requests.append(request.url))
+    options = ["--array=hearing-aid", f"--target={AZIMUTHS_DEG[0]}", "--ui", "--record", tmp_path / "out.wav"]
+    with running("--input", source, "--loop", "--output=none", *options) as process:
+        address = process.stdout.readline().split()[-1]
+        page.goto(address)
+        expect(page.locator("#route")).to_contain_text(FILE_NAME)
+        count_frames(page)
+        before_db = record(2)
+        assert page.evaluate("drawn") >= 25, "fewer than 10 frames a second"
+
+        other = page.get_by_role("button", name=re.compile(r"Listen to talker \d, [56]\d° right"))
+        other.click(force=True)  # Playwright would wait for the marker to stand still
+        expect(other).to_have_attribute("aria-pressed", "true")
+        after_db = record(2)
+        print(f"The second talker leads by {before_db:.1f} dB before the click and {after_db:.1f} dB after")
+        assert before_db < -6
+        assert after_db > 6
+
+        first = page.get_by_role("button", name=re.compile(r"Listen to talker \d, [23]\d° left"))
+        page.keyboard.press(f"Shift+Digit{first.inner_text()}")
+        page.get_by_label("Priority").fill("1")
+        expect(page.locator(".priority")).to_have_text("×10")
+        page.keyboard.press("b")
+        expect(page.get_by_role("button", name="Original")).to_have_attribute("aria-pressed", "true")
+        page.get_by_role("button", name="Stop recording").press("Enter")
+        expect(page.locator("#record")).to_have_text("Record")
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert problems == []
+        assert all(url.startswith(address.partition("?")[0]) for url in requests)
+
+        process.send_signal(signal.SIGINT)
+        expect(page.get_by_text("Connection lost")).to_be_visible()
+        assert process.wait(30) == 130
