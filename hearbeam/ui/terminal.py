@@ -2,11 +2,8 @@
 
 import contextlib
 import os
-import signal
 import sys
-import threading
 import time
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from hearbeam.audio.live.session import Session
@@ -29,15 +26,6 @@ def has_keys() -> bool:
     with contextlib.suppress(AttributeError, OSError):
         return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
     return True
-
-
-@contextlib.contextmanager
-def ending_on(number: signal.Signals) -> Iterator[None]:
-    """Make a signal unwind the stack, which fades the sound out and puts the terminal back."""
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, number, signal.signal(number, lambda *_: sys.exit(128 + number)))
-        yield
 
 
 def describe(session: Session) -> str:

@@ -1,5 +1,6 @@
 """The real command through real PortAudio, on a private JACK server."""
 
+import contextlib
 import os
 import re
 import signal
@@ -16,6 +17,7 @@ import hearbeam
 from tests.audio.live.harness import (
     AIM,
     ON_RIG,
+    PERIOD,
     RATE,
     SETTLED_S,
     eventually,
@@ -38,7 +40,7 @@ find = ctypes.util.find_library
 ctypes.util.find_library = lambda name: None if "portaudio" in name else find(name)
 """
 AFTER_HALF_A_SECOND = """
-import threading, time
+import os, threading, time
 from hearbeam.engine.adaptation_half import AdaptationHalf
 from hearbeam.engine.stream import Stream
 usual, began = {0}, []
@@ -82,7 +84,7 @@ def test_bypass_is_exact_after_the_stated_delay(tmp_path, rate, array, channels,
     assert np.array_equal(recorded, played[start : start + rate, raw])
     steady = slice(start + round(SETTLED_S * rate), start + rate)
     delay = find(played[steady, raw[0]], heard[:, 0]) - steady.start
-    assert delay == 256 + rate * 5 // 1000
+    assert delay == PERIOD + rate * 5 // 1000
     assert stated_delay(result, rate) == pytest.approx(delay, abs=rate / 20_000)  # it is printed to 0.1 ms
     assert np.array_equal(heard[:, 0], heard[:, 1])
     assert np.abs(heard[: start + delay + rate // 100]).max() < 0.05, "no fade-in"
@@ -208,19 +210,20 @@ def test_a_dead_device_ends_the_command_promptly(tmp_path, mishap, message):
 
 
 @pytest.mark.parametrize(
-    ("place", "act", "message"),
+    ("place", "act", "on_jack", "message"),
     [
-        ("Stream.render", "1 / 0", "The audio callback failed with ZeroDivisionError.*please report it"),
-        ("AdaptationHalf.catch_up", "1 / 0", "The worker failed with ZeroDivisionError.*please report it"),
-        ("Stream.render", "__import__('os')._exit(7)", "The audio process died with status 7.*start again"),
+        ("Stream.render", "1 / 0", True, "The audio callback failed with ZeroDivisionError.*please report it"),
+        ("AdaptationHalf.catch_up", "1 / 0", True, "The worker failed with ZeroDivisionError.*please report it"),
+        ("Stream.render", "os._exit(7)", False, "The audio process died with status 7.*start again"),
     ],
     ids=["callback", "worker", "crash"],
 )
-def test_a_fault_inside_ends_the_command_promptly(tmp_path, monkeypatch, place, act, message):
+def test_a_fault_inside_ends_the_command_promptly(tmp_path, monkeypatch, place, act, on_jack, message):
     marker = tmp_path / "failed"
     sabotage(monkeypatch, tmp_path, AFTER_HALF_A_SECOND.format(place, act, str(marker)))
-    with rig_playing(noise(2)):
-        result = live(*ON_RIG, *AIM, "--duration=30", "--record", tmp_path / "out.wav")
+    route = ON_RIG if on_jack else ["--input", saved(tmp_path / "in.wav", noise(2)), "--loop", "--output=none"]
+    with rig_playing(noise(2)) if on_jack else contextlib.nullcontext():
+        result = live(*route, *AIM, "--duration=30", "--record", tmp_path / "out.wav")
         assert time.time() - marker.stat().st_mtime < promptly_s()
     assert result.exit_code == 1
     assert re.search(message, result.stderr)

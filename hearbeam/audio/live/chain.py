@@ -69,7 +69,7 @@ def rehearse(request: Request, sample_rate: int) -> None:
 
     def play(updates: int) -> None:
         for _ in range(updates):
-            chain.process(random.standard_normal((chain.stream.bank.period, microphones), np.float32) / 10)
+            chain.process(random.normal(0, 0.1, (chain.stream.bank.period, microphones)).astype(np.float32))
             chain.stream.adaptation.catch_up()
 
     play(32)

@@ -24,19 +24,19 @@ class Driver:
     """Runs a chain along a route. Its callbacks take no lock, do no I/O and wait for nobody.
 
     Attributes:
-        timings: For each block, the seconds that it took and the seconds that it lasts.
+        timings: For each block, when its callback began and ended, and how long its sound lasts, in seconds.
         plays: How often an output that has its own clock has asked for sound.
         error: What a callback raised.
     """
 
     def __init__(self, route: Route, chain: Chain, block_size: int | None) -> None:
-        self.timings = Ring(route.sample_rate, 2)
+        self.timings = Ring(route.sample_rate, 3, float)
         self.plays = 0
         self.error: Exception | None = None
         self._route, self._chain, self._block_size = route, chain, block_size
         self._playback = route.source if isinstance(route.source, Playback) else None
         self._streams: list[Any] = []
-        self._timing = np.zeros((1, 2), np.float32)
+        self._timing = np.zeros((1, 3))
         self._flagged = 0
         self._duplex_delay_s = 0.0
         self.bridge = None
@@ -53,7 +53,7 @@ class Driver:
         """What buffers and devices add to the engine's delay, as far as PortAudio knows."""
         claimed = [self._duplex_delay_s] if self._duplex_delay_s else [s.latency for s in self._streams]
         devices = sum(delay for delay in np.ravel(claimed) if 0 < delay < LONGEST_BELIEVABLE_DELAY_S)
-        return max(float(devices), self._timing.item(1)) + (self.bridge.delay_s if self.bridge else 0)
+        return max(float(devices), self._timing.item(2)) + (self.bridge.delay_s if self.bridge else 0)
 
     def run(self) -> None:
         """Start the streams, which may hang if a device is dead. Where no device sets the pace, keep time for ever."""
@@ -111,7 +111,7 @@ class Driver:
         except Exception as error:
             self._fail(error, out)
         self._flagged += bool(flags)
-        self._timing[0] = time.perf_counter() - began, frames / self._route.sample_rate
+        self._timing[0] = began, time.perf_counter(), frames / self._route.sample_rate
         self.timings.write(self._timing)
 
     def _play(self, out: Samples, frames: int, clock: Any, flags: Any) -> None:

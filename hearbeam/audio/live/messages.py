@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 from pydantic import Field, field_validator
 
 from hearbeam.arrays import Array, Direction
+from hearbeam.arrays.models import Floats
 from hearbeam.audio.live.ring import LONGEST_BLOCK
 from hearbeam.audio.names import AUDIO_SUFFIXES
 from hearbeam.audio.pcm import Samples
@@ -105,8 +106,8 @@ class Report(NamedTuple):
     """How many samples there have been in all."""
     microphones: Samples
     output: Samples
-    callbacks: Samples
-    """For each, the seconds it took and the seconds of sound it made."""
+    callbacks: Floats
+    """For each, when it began and ended, and how long its sound lasts, in seconds."""
     dropouts: int
     delay_s: float
     weights_age_s: float

@@ -49,11 +49,11 @@ def measure(reports: Sequence[Report], limit_db: float) -> dict[str, Any]:
     """The fields of a `Status` that come from the sound's process, except the time."""
     latest = reports[-1]
     microphones, output = recent_sound(reports, LEVEL_REPORTS)
-    busy_s, sound_s = sum(report.callbacks.sum(axis=0) for report in reports) + np.array([0, 1e-9])
+    began_s, ended_s, sound_s = np.concatenate([report.callbacks for report in reports]).T
     return {
         "input_db": tuple(_level_db(samples) for samples in microphones.T),
         "output_db": _level_db(output),
-        "load": float(busy_s / sound_s),
+        "load": float(np.sum(ended_s - began_s) / max(sound_s.sum(), 1e-9)),
         "dropouts": latest.dropouts,
         "weights_age_ms": 1000 * latest.weights_age_s,
         "delay_ms": 1000 * latest.delay_s,

@@ -1,5 +1,4 @@
 import contextlib
-import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -70,7 +69,6 @@ def command(
     session.on_compiling = lambda: _say("Compiling kernels for this computer. This happens once, and takes a while.")
     try:
         with contextlib.ExitStack() as stack:
-            stack.enter_context(terminal.ending_on(signal.SIGTERM))
             addresses = _open_remotes(stack, session, ui, osc, listen) if remote else []
             stack.enter_context(session)
             _say(terminal.describe(session))

@@ -111,7 +111,8 @@ const toggleRecording = () => send({ record: state.recording === null });
 
 document.addEventListener("input", (event) => (event.target.touchedAt = performance.now()));
 for (const name of Object.keys(SLIDERS)) $(name).oninput = () => send({ [name]: $(name).valueAsNumber });
-for (const name of ["follow", "auto_interferers"]) $(name).onchange = () => send({ [name]: $(name).checked });
+$("auto_interferers").onchange = () => send({ auto_interferers: $("auto_interferers").checked });
+$("follow").onchange = () => send({ follow: $("follow").checked, target: state.auto_target ? "auto" : state.target });
 $("auto_target").onchange = () => send({ target: $("auto_target").checked ? "auto" : state.target });
 $("direction").oninput = () => aimAt($("direction").valueAsNumber);
 $("method").onchange = () => send({ method: $("method").value });

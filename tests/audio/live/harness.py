@@ -19,7 +19,7 @@ from hearbeam.arrays import unit_vectors
 from hearbeam.cli import main
 from tools.jack_rig import jack_rig
 
-RATE = 16000
+RATE, PERIOD = 16000, 128
 AIM = ["--array", "hearing-aid", "--target", "0"]
 ON_RIG = ["--input", "rig", "--output", "rig"]
 SETTLED_S = 0.2
@@ -41,7 +41,7 @@ def require(program, *modules):
 @contextlib.contextmanager
 def rig_playing(sound, rate=RATE):
     require("jackd", "jack")
-    with jack_rig(rate, 256) as rig, pytest.MonkeyPatch.context() as patch:
+    with jack_rig(rate, PERIOD) as rig, pytest.MonkeyPatch.context() as patch:
         for name, value in rig.environment.items():
             patch.setenv(name, value)
         rig.plug_in(sound)
