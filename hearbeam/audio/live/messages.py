@@ -19,6 +19,7 @@ from hearbeam.audio.pcm import Samples
 from hearbeam.documents import Table
 from hearbeam.engine.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from hearbeam.engine.settings import Interferer, Settings
+from hearbeam.engine.tracking.tracker import Talker
 from hearbeam.errors import InputError
 
 DEFAULT_LIMIT_DB = -3.0
@@ -114,7 +115,7 @@ class Report(NamedTuple):
     weights: Samples
     target: Direction
     interferers: tuple[Interferer, ...]
-    talkers: tuple[Any, ...]
+    talkers: tuple[Talker, ...]
     faults: dict[int, str]
 
 

@@ -12,6 +12,7 @@ from hearbeam.arrays import Direction
 from hearbeam.audio.live.messages import Report
 from hearbeam.audio.pcm import Samples
 from hearbeam.engine.settings import Interferer
+from hearbeam.engine.tracking.tracker import Talker
 
 SILENCE_DB = -100.0
 REPORTS_KEPT = 20
@@ -37,7 +38,7 @@ class Status:
     target: Direction
     interferers: tuple[Interferer, ...]
     """Those in use, whether given or found."""
-    talkers: tuple[Any, ...]
+    talkers: tuple[Talker, ...]
     method: str
     bypass: bool
     gain_db: float

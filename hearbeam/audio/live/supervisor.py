@@ -119,8 +119,8 @@ class Supervisor:
             adaptation.beam.weights,
             adaptation.aim.target,
             adaptation.aim.interferers,
-            getattr(adaptation, "talkers", ()),
-            dict(getattr(adaptation, "faults", {})),
+            adaptation.talkers,
+            adaptation.faults,
         )
         if report.microphones.any():
             self._last_sound = end
