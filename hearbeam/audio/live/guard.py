@@ -33,7 +33,7 @@ class Guard:
 
     def process(self, block: Samples) -> None:
         """Make a block, (samples, channels), safe in place."""
-        volume = self.volume
+        volume = float(self.volume)  # an int would compile another kernel
         if volume != self._goal:
             self._goal, self._step = volume, abs(volume - self._gains.item(0)) / self._fade_samples
         _guard(block, self._gains, self._goal, self._step, self.limit, self._release)

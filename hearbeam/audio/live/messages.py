@@ -7,7 +7,7 @@ import threading
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -19,8 +19,10 @@ from hearbeam.audio.pcm import Samples
 from hearbeam.documents import Table
 from hearbeam.engine.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from hearbeam.engine.settings import Interferer, Settings
-from hearbeam.engine.tracking.tracker import Talker
 from hearbeam.errors import InputError
+
+if TYPE_CHECKING:
+    from hearbeam.engine.tracking.tracker import Talker
 
 DEFAULT_LIMIT_DB = -3.0
 
@@ -115,7 +117,7 @@ class Report(NamedTuple):
     weights: Samples
     target: Direction
     interferers: tuple[Interferer, ...]
-    talkers: tuple[Talker, ...]
+    talkers: tuple["Talker", ...]
     faults: dict[int, str]
 
 

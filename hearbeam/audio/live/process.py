@@ -14,7 +14,6 @@ from hearbeam.audio.live.devices import release_devices
 from hearbeam.audio.live.messages import Compiling, Ended, Link, Request, Steering, Stop, explained
 from hearbeam.audio.live.route import plan_route
 from hearbeam.errors import HearbeamWarning
-from hearbeam.kernels.compiler import when_compiling
 
 SWITCH_INTERVAL_S = 5e-5
 """How long the callback waits for the interpreter lock, each time that it returns from a kernel. Python's is 5 ms."""
@@ -29,6 +28,7 @@ def main() -> NoReturn:
     os.dup2(2, 1)  # sound drivers print
     warnings.simplefilter("ignore")
     warnings.simplefilter("once", HearbeamWarning)
+    warnings.filterwarnings("ignore", module="hearbeam.engine.health")  # the status says what is wrong at present
     warnings.showwarning = lambda message, *_, **__: link.send(message)
     try:
         _serve(link)
@@ -65,7 +65,9 @@ def _serve(link: Link) -> None:
     threading.Thread(target=listen, daemon=True).start()
     route = plan_route(request)
 
+    # The engine takes a while to import, and a device's refusal should not wait for it.
     from hearbeam.audio.live.supervisor import Supervisor
+    from hearbeam.kernels.compiler import when_compiling
 
     with when_compiling(lambda: link.send(Compiling())):
         supervisor = Supervisor(request, route, link)

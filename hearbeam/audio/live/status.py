@@ -81,9 +81,11 @@ def _warnings(reports: Sequence[Report], limit_db: float) -> list[str]:
     latest = reports[-1]
     microphones, output = recent_sound(reports, REPORTS_KEPT)
     peaks = np.abs(microphones).max(axis=0, initial=0)
-    found = [f"Microphone {index} is left out: {reason}." for index, reason in sorted(latest.faults.items())]
+    found = [f"Microphone {index} is {reason}, and is left out." for index, reason in sorted(latest.faults.items())]
     if not peaks.any():
         found.append("The microphones are silent. Check that they are connected and not muted.")
+    if not all(np.isfinite(report.microphones).all() for report in reports):
+        found.append("Some input samples are not numbers. They count as silence.")
     if peaks.max() >= CLIPPING:
         found.append("The input is clipping. Turn the microphones' gain down.")
     if np.abs(output).max(initial=0) >= CLIPPING * 10 ** (limit_db / 20):

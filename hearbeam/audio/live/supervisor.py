@@ -4,6 +4,7 @@ import math
 import queue
 import threading
 import time
+import warnings
 from collections.abc import Callable
 
 from hearbeam.audio.live import guard
@@ -23,7 +24,8 @@ LONGEST_TAIL_S = 0.3
 class Supervisor:
     def __init__(self, request: Request, route: Route, link: Link) -> None:
         self._setup, self._route, self._link = request.setup, route, link
-        rehearse(request, route.sample_rate)
+        with warnings.catch_warnings(action="ignore"):
+            rehearse(request, route.sample_rate)
         if isinstance(route.source, Playback):
             route.source.prepare(route.sample_rate)
         self._chain = Chain(request, route.sample_rate, route.channels)

@@ -11,7 +11,7 @@ from hearbeam.engine.methods import METHODS
 from tests.audio.live.harness import RATE, eventually, from_direction, noise, read, sabotage, saved
 
 NOTE_LATE_LOADING = """
-import gc, sys
+import gc, sys, traceback
 from numba.core import event
 
 def note(what):
@@ -20,7 +20,7 @@ def note(what):
             print(what, file=file)
 
 class Listener(event.Listener):
-    on_start = lambda self, _: note("a kernel")
+    on_start = lambda self, _: note([frame.line for frame in traceback.extract_stack() if "hearbeam" in frame.filename][-1])
     on_end = lambda self, _: None
 
 event.register("numba:compiler_lock", Listener())
