@@ -75,7 +75,7 @@ def test_it_listens_on_loopback_alone_unless_told_otherwise(session, address):
 
 
 def test_a_port_in_use_is_explained(session, address):
-    with pytest.raises(InputError, match="in use.* another port"), page_server(session, None, address.port):
+    with pytest.raises(InputError, match=r"in use.* another port"), page_server(session, None, address.port):
         pass
 
 

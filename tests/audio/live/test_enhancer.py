@@ -20,7 +20,7 @@ def note(what):
             print(what, file=file)
 
 class Listener(event.Listener):
-    on_start = lambda self, _: note([frame.line for frame in traceback.extract_stack() if "hearbeam" in frame.filename][-1])
+    on_start = lambda self, _: note([at.line for at in traceback.extract_stack() if "hearbeam" in at.filename][-1])
     on_end = lambda self, _: None
 
 event.register("numba:compiler_lock", Listener())
