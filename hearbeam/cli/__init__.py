@@ -1,5 +1,7 @@
 """The command line: parse, call, print."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import signal
@@ -56,3 +58,4 @@ def main() -> None:
 
     Angles are in degrees: 0 is straight ahead, 90 is left, and elevation is up. Start with `hearbeam demo`.
     """
+    atexit.register(gc.freeze)  # collecting numba's objects on the way out would add a fifth to a short run
