@@ -66,7 +66,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        advice = " It has curly quotes or no-break spaces: type plain ones." if set(text) & set("“”‘’\xa0") else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
 
 
 class Table(pydantic.BaseModel):

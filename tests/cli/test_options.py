@@ -89,6 +89,7 @@ def test_an_array_file_is_found_beside_the_settings(configured, tmp_path):
         ("post_filter_db = true", "post_filter_db is a number"),
         ("target = 90°", "not valid TOML.*line 1"),
         ("target = 0\n# Réunion".encode("cp1252"), "line 2.*UTF-8"),
+        ("array = “kinect”", "line 1.*curly quotes"),
         ("target = 0", "--array"),
         ("array = 'kinect'", "--target"),
         (f"interferers = {list(range(65))}", "at most 64"),
