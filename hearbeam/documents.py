@@ -11,7 +11,7 @@ import pydantic
 
 from hearbeam.errors import InputError, suggest
 
-MAX_FILE_BYTES = 2**20
+MAX_FILE_BYTES = 4 * 2**20
 MAX_KEY_PARTS = 16
 
 _NUMBERS = (float, int, float | None, int | None)

@@ -228,7 +228,7 @@ def test_refusals_fit_in_a_gigabyte():
         "huge out.wav": "not audio",
         "wide.wav out.wav": "limit is 256",
         "fast.wav out.wav": "96000",
-        "in.wav out.wav --config huge": "limit of 1 MiB",
+        "in.wav out.wav --config huge": "limit of 4 MiB",
         "in.wav out.wav --config many.toml": "at most 64",
         "in.wav out.wav --config deep.toml": "dotted parts",
     }

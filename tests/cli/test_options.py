@@ -93,7 +93,7 @@ def test_an_array_file_is_found_beside_the_settings(configured, tmp_path):
         ("target = 0", "--array"),
         ("array = 'kinect'", "--target"),
         (f"interferers = {list(range(65))}", "at most 64"),
-        ("#" * (MAX_FILE_BYTES + 1), "limit of 1 MiB"),
+        ("#" * (MAX_FILE_BYTES + 1), "limit of 4 MiB"),
         ("a." * 100_000 + "a = 1", "dotted parts"),
         ("a = " + "[" * 100_000, "not valid TOML"),
     ],
