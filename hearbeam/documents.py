@@ -12,7 +12,9 @@ import pydantic
 from hearbeam.errors import InputError, suggest
 
 MAX_FILE_BYTES = 4 * 2**20
-MAX_KEY_PARTS = 16
+MAX_KEY_PARTS = 8
+MAX_ENTRIES = 30_000
+"""Keys, tables and lists in one file. Each takes far more memory than its few bytes of text."""
 
 _NUMBERS = (float, int, float | None, int | None)
 
@@ -63,11 +65,23 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     if _DEEP_KEY.search(text):
         raise InputError(f"{path} has a key with over {MAX_KEY_PARTS} dotted parts. Is it the right file?")
+    if sum(map(text.count, "=[{")) > MAX_ENTRIES:
+        raise InputError(f"{path} has over {MAX_ENTRIES} keys, tables and lists. Is it the right file?")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         advice = " It has curly quotes or no-break spaces: type plain ones." if set(text) & set("“”‘’\xa0") else ""
         raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
+
+
+def _stop_at_first_bad_item(schema: object) -> None:
+    """Only one error is shown, and collecting those of a million items would exhaust the memory."""
+    if isinstance(schema, dict):
+        if schema.get("type") in ("list", "tuple"):
+            schema["fail_fast"] = True
+        schema = list(schema.values())
+    for part in schema if isinstance(schema, list) else ():
+        _stop_at_first_bad_item(part)
 
 
 class Table(pydantic.BaseModel):
@@ -83,6 +97,11 @@ class Table(pydantic.BaseModel):
         except pydantic.ValidationError as error:
             problem = _describe(error.errors()[0])
             raise InputError(f"{source}: {problem}" if source else problem) from None
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: pydantic.GetCoreSchemaHandler) -> Any:
+        _stop_at_first_bad_item(schema := handler(source))
+        return schema
 
     @pydantic.model_validator(mode="before")
     @classmethod

@@ -38,6 +38,9 @@ class _Commands(click.Group):
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2)
+        except MemoryError:
+            click.echo("Error: Out of memory. Use fewer microphones or constraints, or a smaller scene.", err=True)
+            ctx.exit(2)
         except KeyboardInterrupt as stop:
             click.echo("Interrupted.", err=True)
             ctx.exit(128 + (stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT))

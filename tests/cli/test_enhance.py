@@ -223,6 +223,8 @@ def test_refusals_fit_in_a_gigabyte():
     Path("wide.wav").write_bytes(wav.header(Layout(ENCODINGS["u8"], RATE, 65535), 2**33))
     Path("fast.wav").write_bytes(wav.header(Layout(ENCODINGS["u8"], 10**9, 4), 2**33))
     Path("many.toml").write_text(f"interferers = [{'0,' * 100_000}]")
+    Path("wrong.toml").write_text("positions_m = [" + "''," * 1_300_000 + "]")
+    Path("tables.toml").write_text("a = [" + "{}," * 1_300_000 + "]")
     Path("deep.toml").write_text("a." * 500_000 + "a = 1")
     cases = {
         "huge out.wav": "not audio",
@@ -230,6 +232,8 @@ def test_refusals_fit_in_a_gigabyte():
         "fast.wav out.wav": "96000",
         "in.wav out.wav --config huge": "limit of 4 MiB",
         "in.wav out.wav --config many.toml": "at most 64",
+        "in.wav out.wav --array wrong.toml": "positions_m[0]",
+        "in.wav out.wav --config tables.toml": "keys, tables and lists",
         "in.wav out.wav --config deep.toml": "dotted parts",
     }
     script = (
