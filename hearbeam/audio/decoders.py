@@ -15,7 +15,7 @@ from hearbeam.audio.pcm import ENCODINGS, Layout, Samples, decode
 from hearbeam.audio.recording import Recording, warn
 from hearbeam.errors import InputError
 
-RAW_ADVICE = "For samples with no header, give --raw, --rate and --channels."
+RAW_ADVICE = "Samples with no header need the --raw, --rate and --channels of `hearbeam enhance`."
 
 _UNKNOWN_FRAMES = 2**62
 _PLAIN_SUBTYPES = {"PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "f32", "DOUBLE": "f64"}

@@ -145,7 +145,7 @@ def test_raw_samples(from_file, from_pipe, name):
 
 def test_raw_mistakes(from_pipe):
     data, wrong = encoded("RAW"), Layout(ENCODINGS["s16le"], RATE, 4)
-    with pytest.raises(InputError, match="give --raw"):
+    with pytest.raises(InputError, match="need the --raw"):
         from_pipe(data)
     with pytest.warns(HearbeamWarning, match="Check --raw and --channels"):
         from_pipe(data, raw=wrong)

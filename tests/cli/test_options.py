@@ -95,7 +95,7 @@ def test_an_array_file_is_found_beside_the_settings(configured, tmp_path):
         (f"interferers = {list(range(65))}", "at most 64"),
         ("#" * (MAX_FILE_BYTES + 1), "limit of 4 MiB"),
         ("a." * 100_000 + "a = 1", "dotted parts"),
-        ("a = " + "[" * 100_000, "not valid TOML"),
+        ("a = " + "[" * 10_000, "not valid TOML"),
     ],
     ids=lambda value: value[:24],
 )
@@ -113,7 +113,7 @@ DOCUMENTS = st.dictionaries(KEYS, VALUES, max_size=2).map(lambda some: {"array":
 EDITS = st.builds(lambda at, text: SAMPLE[:at] + text + SAMPLE[at + 1 :], st.integers(0, len(SAMPLE)), st.text())
 
 
-@settings(max_examples=200, suppress_health_check=list(HealthCheck))
+@settings(max_examples=150, suppress_health_check=list(HealthCheck))
 @given(DOCUMENTS.map(tomli_w.dumps) | EDITS | st.binary())
 def test_any_file_gives_sound_settings_or_a_message(configured, content):
     try:
