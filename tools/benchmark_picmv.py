@@ -24,7 +24,7 @@ from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import Simulation, load_scene, simulate
 from hearbeam.kernels.layout import join
-from hearbeam.solvers.penalised import picmv
+from hearbeam.solvers import picmv
 from tools.picmv_peer import Problem, solve
 
 TALKERS = [70, -70, 150, -150]

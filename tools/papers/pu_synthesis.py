@@ -3,7 +3,6 @@
 `python -m tools.papers.pu_synthesis` prints Table II beside ours, with the time and memory taken.
 """
 
-import resource
 import sys
 import time
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearbeam.solvers.penalised import synthesise_pattern
+from hearbeam.solvers import synthesise_pattern
 from tools.papers.antennas import Values, decibels
 from tools.papers.report import Row, compare, plot
 
@@ -92,6 +91,8 @@ def perturbed(weights: Values, level: float) -> Values:
 def reproduce(folder: Path) -> list[Row]:
     designs = {mismatch: design(mismatch) for mismatch in TABLE_II}
     rows = [compare("V-C: bound on δ", 1.15, mismatch_bound(steering(MAIN_LOBE), TOLERANCES), 0.005)]
+    least = synthesise_pattern(steering(MAIN_LOBE), np.zeros((SIDE**2, 1)), target_tolerance=TOLERANCES).weights
+    rows.append(Row("V-C: least ‖w‖ that the main lobe allows", "", f"{np.linalg.norm(least):.4f}", None))
     for mismatch, published in TABLE_II.items():
         ours, name = measure(designs[mismatch]), f"Table II, δ = {mismatch:.3g}"
         rows.append(
@@ -123,6 +124,8 @@ def reproduce(folder: Path) -> list[Row]:
 
 
 def main() -> None:
+    import resource  # not on Windows
+
     print("| δ | Published ‖w‖, MSL, ASL | Ours | Seconds | CPU seconds | Peak GB |\n|---|---|---|---|---|---|")
     for mismatch, published in TABLE_II.items():
         began, cpu = time.perf_counter(), time.process_time()
