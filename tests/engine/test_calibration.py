@@ -150,7 +150,13 @@ def test_clipping_is_reported():
 
 @pytest.mark.parametrize(
     ("audio", "message"),
-    [(np.ones((100, 4)), "lasts 0.01 s"), (np.zeros((RATE, 6)), "firmware"), (np.full((RATE, 4), np.nan), "finite")],
+    [
+        (np.eye(2 * RATE, 4, -5000), "s of sound"),
+        (np.random.default_rng(0).normal(size=(RATE, 4)), "nothing in common"),
+        (np.ones((100, 4)), "lasts 0.01 s"),
+        (np.zeros((RATE, 6)), "firmware"),
+        (np.full((RATE, 4), np.nan), "finite"),
+    ],
 )
 def test_recordings_that_cannot_be_used(audio, message):
     with pytest.raises(InputError, match=message):

@@ -36,8 +36,8 @@ def calibrate(
     """Check and learn from the first 30 s of a recording. `target` is the talker's true direction, if known."""
     target = None if target is None else parse_direction(target)
     excerpt = Excerpt(blocks, array, sample_rate)
-    for microphone in np.flatnonzero(excerpt.clipped > MOST_CLIPPED):
-        _warn(f"Channel {array.channels[microphone]} clips, which spoils its gain. Record again at a lower level.")
+    if clipped := np.array(array.channels)[excerpt.clipped > MOST_CLIPPED].tolist():
+        _warn(f"The recording clips in channels {clipped}, which spoils their gains. Record again at a lower level.")
     if faults := channel_faults(excerpt, array):
         return Calibration(faults)
     wiring = Wiring(excerpt, array)

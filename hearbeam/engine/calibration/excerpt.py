@@ -24,14 +24,15 @@ class Excerpt:
     Attributes:
         samples: (samples, microphones), without any constant offset.
         clipped: Each microphone's share of samples at full scale.
-        spectra: (bins, microphones, frames), up to where anti-aliasing filters begin.
+        spectra: (bins, microphones, frames), up to where anti-aliasing filters begin, and without digital silence.
     """
 
     def __init__(self, blocks: Iterable[ArrayLike], array: Array, sample_rate: float) -> None:
         rate = FilterBank.design(sample_rate, 32).sample_rate
         samples = _start_of(blocks, array, rate)
-        self.clipped = np.mean(abs(abs(samples) - 1) < 1e-3, axis=0)
-        samples /= max(abs(samples).max(), TINY)
+        peaks = abs(samples).max(axis=0)
+        self.clipped = np.mean(abs(samples) > 0.999, axis=0) * (peaks <= 1)  # floats may pass full scale unharmed
+        samples /= peaks.max()
         samples -= samples.mean(axis=0, dtype=float)
         self.sample_rate = min(rate, HIGHEST_RATE)
         if rate > self.sample_rate:
@@ -44,6 +45,9 @@ class Excerpt:
         self.step_hz = self.sample_rate / size
         self.frequencies_hz = np.arange(0.45 * size) * self.step_hz
         frames = np.lib.stride_tricks.sliding_window_view(samples, size, axis=0)[:: size // 2]
+        frames = frames[np.ptp(frames, axis=-1).max(axis=1) > 1e-6]
+        if (sounding_s := (len(frames) + 2) * SHORTEST_FRAME_S / 2) < SHORTEST_S:
+            raise InputError(f"The recording has only {sounding_s:.2f} s of sound. Record about 10 s of one talker.")
         spectra = np.fft.rfft(frames * hann(size).astype(np.float32), norm="ortho")
         self.spectra: NDArray[np.complex64] = np.ascontiguousarray(spectra[..., : len(self.frequencies_hz)].T)
 
@@ -57,9 +61,8 @@ class Excerpt:
 
     @cached_property
     def floor(self) -> Floats:
-        """The power of the steady background, as (bins, 1): a low quantile, scaled as for Gaussian noise."""
-        heard = self.power.sum(axis=0) > 1e-12
-        return np.quantile(self.power[:, heard], 0.1, axis=1, keepdims=True) * 4
+        """The power of the steady background, as (bins, 1): 6 dB above the quietest tenth of the frames."""
+        return np.quantile(self.power, 0.1, axis=1, keepdims=True) * 4
 
     @cached_property
     def overall(self) -> Complexes:

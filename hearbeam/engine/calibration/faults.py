@@ -8,6 +8,7 @@ import numpy as np
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND
 from hearbeam.engine.calibration.excerpt import TINY, Excerpt, coherence
+from hearbeam.errors import InputError
 
 SILENT_DB = -30
 COPY_COHERENCE = 0.9999
@@ -72,8 +73,10 @@ def _out_of_step(excerpt: Excerpt, array: Array, microphones: list[int]) -> Find
         else:
             text = "does not hear what the others do. It may be broken, or carry playback or another input."
             yield microphone, "unrelated", text
+    if len(delays_s) < 2:
+        raise InputError("The channels have nothing in common. Record a talker, with all microphones on one clock.")
     width_m = np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1).max()
-    usual_s = np.quantile(list(delays_s.values()) or 0, 0.5, method="lower")
+    usual_s = np.quantile(list(delays_s.values()), 0.5, method="lower")
     for microphone, delay_s in delays_s.items():
         if abs(late_s := delay_s - usual_s) > 1.5 * width_m / SPEED_OF_SOUND + 0.0005:
             text = f"is {1000 * abs(late_s):.1f} ms {'late' if late_s > 0 else 'early'}, more than the array's size"
@@ -85,7 +88,7 @@ def _gated(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings:
     powers = abs(excerpt.spectra[excerpt.band(200, 1000)][:, microphones]) ** 2
     levels_db = 10 * np.log10(powers.mean(axis=0, dtype=float) + 1e-14)
     typical_db = np.quantile(levels_db, 0.5, axis=0, method="higher")
-    ranked = np.argsort(typical_db)[np.count_nonzero(typical_db < -120) :]
+    ranked = np.argsort(typical_db)
     quiet, *_, loud = (np.mean((levels_db - typical_db)[:, frames], axis=1) for frames in np.array_split(ranked, 5))
     for microphone, contrast_db in zip(microphones, loud - quiet, strict=True):
         if contrast_db > CONTRAST_DB:
