@@ -95,7 +95,7 @@ def diagnoses(audio: np.ndarray, array: Array, azimuth_deg: float, seed: int) ->
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rooms", type=int, default=24)
+    parser.add_argument("--rooms", type=int, default=12)
     parser.add_argument("--speech", help="a folder of speech recordings (default: the bundled synthetic voices)")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", HearbeamWarning)

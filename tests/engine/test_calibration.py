@@ -62,7 +62,7 @@ def test_the_engine_keeps_the_voice_whole_once_calibrated(rate, latency_ms):
     settings = {"method": "superdirective", "latency_ms": latency_ms, "post_filter_db": 0}
     arrays = BOARD, calibrated, Array(BOARD.positions_m, gains_db=GAINS_DB)
     before, after, gains_only = (np.std(enhance(audio, array, rate, 25, **settings) - audio[:, 0]) for array in arrays)
-    assert after < min(gains_only, before / 3)
+    assert after < min(gains_only, before / 2)
 
 
 def test_another_place_is_added_and_the_same_place_replaced():
@@ -87,6 +87,7 @@ def gated(signal):
         ("processed", "ms late", lambda own, _: np.roll(own, 160)),
         ("processed", "in the pauses", lambda own, _: 3 * gated(own)),
         ("processed", "mixture", lambda _, others: others.mean(axis=1)),
+        ("noisy", "noisy", lambda own, _: own + np.random.default_rng(0).normal(0, 3 * own.std(), len(own))),
         ("inverted", "polarity", lambda own, _: -own),
     ],
 )

@@ -15,10 +15,10 @@ COPY_COHERENCE = 0.9999
 LONGEST_DELAY_S = 0.25
 CLEAR_PEAK = 8
 """In standard deviations of a cross-correlation. Unrelated signals reach about 4."""
-CONTRAST_DB = 6
+GATED_DB, NOISY_DB = 6, 10
 RAW_ADVICE = "Beamforming needs raw microphones: pick those with --channels, or turn the device's processing off."
 
-Kind = Literal["silent", "duplicate", "unrelated", "processed", "inverted", "order", "direction", "no-talker"]
+Kind = Literal["silent", "duplicate", "unrelated", "processed", "noisy", "inverted", "order", "direction", "no-talker"]
 
 
 class Fault(NamedTuple):
@@ -32,7 +32,7 @@ def channel_faults(excerpt: Excerpt, array: Array) -> list[Fault]:
     """At most one fault per channel. Each check sees only the microphones that passed those before it."""
     faults: list[Fault] = []
     sound = list(range(len(array)))
-    for check in (_silent, _duplicated, _out_of_step, _gated, _mixed, _inverted):
+    for check in (_silent, _duplicated, _out_of_step, _unlike_in_pauses, _mixed, _inverted):
         for microphone, kind, text in list(check(excerpt, array, sound)) if len(sound) > 1 else ():
             channel = array.channels[microphone]
             faults.append(Fault(kind, (channel,), f"Channel {channel} {text}"))
@@ -83,17 +83,20 @@ def _out_of_step(excerpt: Excerpt, array: Array, microphones: list[int]) -> Find
             yield microphone, "processed", f"{text} explains: it seems processed. {RAW_ADVICE}"
 
 
-def _gated(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings:
-    """Noise suppression makes a channel quieter than the others in the pauses, but not in speech."""
+def _unlike_in_pauses(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings:
+    """Against the others, noise suppression lowers a channel in the pauses, and noise of its own raises it."""
     powers = abs(excerpt.spectra[excerpt.band(200, 1000)][:, microphones]) ** 2
     levels_db = 10 * np.log10(powers.mean(axis=0, dtype=float) + 1e-14)
     typical_db = np.quantile(levels_db, 0.5, axis=0, method="higher")
     ranked = np.argsort(typical_db)
     quiet, *_, loud = (np.mean((levels_db - typical_db)[:, frames], axis=1) for frames in np.array_split(ranked, 5))
     for microphone, contrast_db in zip(microphones, loud - quiet, strict=True):
-        if contrast_db > CONTRAST_DB:
+        if contrast_db > GATED_DB:
             text = f"falls {contrast_db:.0f} dB further than the others in the pauses: it seems processed."
             yield microphone, "processed", f"{text} {RAW_ADVICE}"
+        elif contrast_db < -NOISY_DB:
+            text = f"stays {-contrast_db:.0f} dB above the others in the pauses: it is noisy, or has a gain control."
+            yield microphone, "noisy", f"{text} Check its wiring and its settings."
 
 
 def _mixed(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings:

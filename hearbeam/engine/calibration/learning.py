@@ -13,6 +13,8 @@ GAIN_BAND_HZ = (200, 2000)
 SENSOR_NOISE = 0.01
 SMOOTHING_HZ = 250
 """Finer detail belongs to the room, not to the array."""
+TRUSTED_FROM_HZ = 700
+"""Longer waves hardly notice a housing or a few millimetres. What departs from the model there is mostly the room."""
 MODEL_FRAMES = 2
 """The model counts for as much as this many frames with a clear onset."""
 
@@ -41,7 +43,9 @@ def learn_target(excerpt: Excerpt, array: Array, heard: Direction, filed_as: Dir
     ratio = _times_reference(response) / _times_reference(modelled)
     nearness = np.exp(-0.5 * ((frequencies_hz[:, None] - frequencies_hz) / SMOOTHING_HZ) ** 2)
     weights = nearness / nearness.sum(axis=1, keepdims=True) * excerpt.onsets.sum(axis=1)
-    learnt = modelled * (weights @ ratio + MODEL_FRAMES)
+    pooled = weights @ ratio + MODEL_FRAMES
+    trust = frequencies_hz[:, None] ** 2 / (frequencies_hz[:, None] ** 2 + TRUSTED_FROM_HZ**2)
+    learnt = modelled * (1 + trust * (pooled / pooled[:, :1] - 1))
     return LearntTarget.from_response(filed_as, 2 * excerpt.step_hz, learnt[::2])
 
 
