@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hearbeam import InputError
 from hearbeam.cli.progress import progress_bar
-from hearbeam.evaluation import evaluate
+from hearbeam.evaluation import Evaluation, evaluate
 from hearbeam.evaluation.results import cell, label, markdown
 from hearbeam.evaluation.scoring import METRICS, Record
 
@@ -26,29 +26,27 @@ METHODS = [*PUBLISHED, "picmv", "rmvb", "mpdr", "superdirective", "oracle-mvdr"]
 SWEEPS = {"paper.interference_weight": [0.001, 0.01, 0.1, 1, 10], "paper.mismatch": [0.001, 0.003, 0.01, 0.03, 0.1]}
 
 
-def measure(speech: Path | None, workers: int | None, **options: object) -> list[Record]:
+def measure(speech: Path | None, workers: int | None, **options: object) -> Evaluation:
     with progress_bar("hearing-aid-room", 1) as advance:
-        return evaluate(
-            "hearing-aid-room", speech=speech, seeds=SEEDS, workers=workers, progress=advance, **options
-        ).results
+        return evaluate("hearing-aid-room", speech=speech, seeds=SEEDS, workers=workers, progress=advance, **options)
 
 
 def ours(result: Record, key: str) -> str:
     return cell(result[key], result["ci95"][key], METRICS[key].decimals)
 
 
-def table_one(results: list[Record]) -> str:
+def table_one(evaluation: Evaluation) -> str:
     lines = [["Row", "IW-SINRI, paper", "IW-SINRI, ours", "IW-SD, paper", "IW-SD, ours", "STOI, ours"]]
-    for result in results:
+    for result in evaluation.results:
         gain, distortion = (cell(value, None, 2) for value in PUBLISHED.get(result["method"], (None, None)))
         figures = gain, ours(result, "iw_sinri_db"), distortion, ours(result, "iw_sd_db"), ours(result, "stoi")
-        lines.append([label(result), *figures])
+        lines.append([label(evaluation, result), *figures])
     return markdown(lines)
 
 
-def sweep_table(key: str, results: list[Record]) -> str:
+def sweep_table(key: str, evaluation: Evaluation) -> str:
     shown = "iw_siri_db", "iw_snri_db", "iw_sd_db"
-    lines = [[str(result["varied"][key]), *(ours(result, metric) for metric in shown)] for result in results]
+    lines = [[str(result["varied"][key]), *(ours(result, metric) for metric in shown)] for result in evaluation.results]
     return markdown([[key, *(METRICS[metric].heading for metric in shown)], *lines])
 
 
@@ -60,8 +58,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.sweeps:
         for key, values in SWEEPS.items():
-            results = measure(arguments.speech, arguments.workers, methods=["paper-picmv"], vary={key: values})
-            print(sweep_table(key, results), end="\n\n")
+            evaluation = measure(arguments.speech, arguments.workers, methods=["paper-picmv"], vary={key: values})
+            print(sweep_table(key, evaluation), end="\n\n")
     else:
         print(table_one(measure(arguments.speech, arguments.workers, methods=METHODS)))
 

@@ -12,7 +12,7 @@ from scipy.signal import spectrogram
 from hearbeam.arrays import unit_vectors
 from hearbeam.evaluation import metrics
 from hearbeam.evaluation.responses import Signal
-from hearbeam.evaluation.results import Evaluation, assignments, cell
+from hearbeam.evaluation.results import Evaluation, cell, swept
 from hearbeam.evaluation.rows import Row, unprocessed
 from hearbeam.evaluation.scoring import METRICS, Record
 from hearbeam.evaluation.simulation import Simulation
@@ -74,9 +74,9 @@ def beam_patterns(heard: Simulation, rows: Sequence[Row]) -> Figure:
 def suppression(results: Sequence[Record]) -> Figure:
     names = list(results[0]["suppression_db"])
     levels_db = np.array([list(result["suppression_db"].values()) for result in results], float)
-    upright = len(names) > 6 or max(map(len, names)) > 14
-    size_in = min(3.5 + 1.3 * len(names), WIDTH_IN), (3 if upright else 1) + 0.32 * len(results)
-    figure = Figure(size_in, layout="constrained")
+    width_in = 3 + len(names) * (0.5 + 0.08 * max(len(_short(name)) for name in names))
+    upright = width_in > WIDTH_IN
+    figure = Figure((min(width_in, WIDTH_IN), (3 if upright else 1) + 0.32 * len(results)), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(levels_db, cmap="RdBu", vmin=-25, vmax=25, aspect="auto")
     for (row, column), level_db in np.ndenumerate(levels_db):
@@ -135,24 +135,25 @@ def spectrograms(signals: dict[str, Signal], sample_rate: int, start_s: float) -
 def sweep(evaluation: Evaluation) -> Figure:
     keys = "iw_sinri_db", "iw_siri_db", "iw_snri_db", "iw_sd_db", "stoi", "si_sdr_db"
     results = evaluation.results
-    places = list(dict.fromkeys(_values(result) for result in results))
+    values = [", ".join(map(str, swept(evaluation, result).values())) for result in results]
+    places, methods = list(dict.fromkeys(values)), dict.fromkeys(result["method"] for result in results)
     figure, panels = _panels([METRICS[key].heading for key in keys], 3, 3, sharex=True)
     for axes, key in zip(panels, keys, strict=True):
-        for number, method in enumerate(dict.fromkeys(result["method"] for result in results)):
-            own = [result for result in results if result["method"] == method]
-            means, widths = np.array([(result[key], result["ci95"][key]) for result in own], float).T
-            x = [places.index(_values(result)) for result in own]
+        for number, method in enumerate(methods):
+            points = [
+                (places.index(value), result[key], result["ci95"][key])
+                for value, result in zip(values, results, strict=True)
+                if result["method"] == method
+            ]
+            x, means, widths = np.array(points, float).T
+            x += 0.15 * ((number + 0.5) / len(methods) - 0.5)  # so that no bar hides another
             axes.errorbar(x, means, np.nan_to_num(widths), fmt=("o-", "s--")[number // 10 % 2], ms=4, label=method)
         shown = slice(None, None, math.ceil(len(places) / 12))
         axes.set_xticks(range(len(places))[shown], map(_short, places[shown]), rotation=45, ha="right")
         axes.grid(alpha=0.3)
-    figure.supxlabel(", ".join(results[0]["varied"]), size="medium")
+    figure.supxlabel(", ".join(swept(evaluation, results[0])), size="medium")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
     return figure
-
-
-def _values(result: Record) -> str:
-    return ", ".join(text.partition("=")[2] for text in assignments(result["varied"]))
 
 
 def _panels(titles: list[str], columns: int, height_in: float, **options: Any) -> tuple[Figure, list[Any]]:

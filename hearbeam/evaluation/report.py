@@ -45,9 +45,10 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
     return templates.get_template("report.html").render(
         scene=scene,
-        shown=", ".join([f"seed {scene.seed}", *results.assignments(evaluation.results[0]["varied"])]),
+        shown=", ".join([f"seed {scene.seed}", *results.assignments(results.swept(evaluation, evaluation.results[0]))]),
         conditions=results.conditions(evaluation),
         verdict=results.verdict(evaluation),
+        has_paper_rows=any(row.method.startswith("paper") for row in rows),
         units=results.UNITS,
         table=results.metric_cells(evaluation),
         best=[[result is leader for leader in leaders] for result in evaluation.results],
@@ -72,7 +73,7 @@ def _pictures(
             "spectrograms": figures.spectrograms(endings, rate, start / rate),
         }
         if scene.interferers:
-            drawn["suppression"] = figures.suppression(evaluation.results[: len(rows)])
+            drawn["suppression"] = figures.suppression(evaluation.runs[:: len(evaluation.seeds)][: len(rows)])
         if len(evaluation.results) > len(rows):
             drawn["sweep"] = figures.sweep(evaluation)
         return {name: _picture(figure) for name, figure in drawn.items()}

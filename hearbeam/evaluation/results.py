@@ -50,7 +50,15 @@ UNITS = "IW figures and SI-SDR are in dB. Lower is better only for IW-SD (distor
 def conditions(evaluation: Evaluation) -> str:
     seeds = evaluation.seeds
     drawn = f"means ± 95% confidence over seeds {seeds[0]} to {seeds[-1]}" if seeds[1:] else f"seed {seeds[0]}"
-    return f"{drawn}; speech from {evaluation.speech}"
+    first = evaluation.results[0]
+    fixed = {key: value for key, value in first["varied"].items() if key not in swept(evaluation, first)}
+    return "; ".join([drawn, *assignments(fixed), f"speech from {evaluation.speech}"])
+
+
+def swept(evaluation: Evaluation, result: Record) -> Record:
+    """The result's varied values, without those that all results share."""
+    others = [other["varied"] for other in evaluation.results]
+    return {key: value for key, value in result["varied"].items() if any(other[key] != value for other in others)}
 
 
 def leader(evaluation: Evaluation, key: str) -> Record | None:
@@ -63,12 +71,12 @@ def leader(evaluation: Evaluation, key: str) -> Record | None:
 def verdict(evaluation: Evaluation) -> str:
     titles = {"stoi": "Most intelligible", "iw_sinri_db": "Most noise removed", "iw_sd_db": "Least distortion"}
     leaders = {title: leader(evaluation, key) for key, title in titles.items()}
-    return " ".join(f"{title}: {label(result)}." for title, result in leaders.items() if result)
+    return " ".join(f"{title}: {label(evaluation, result)}." for title, result in leaders.items() if result)
 
 
-def label(result: Record) -> str:
+def label(evaluation: Evaluation, result: Record) -> str:
     name = result["method"] + (" (sees the images)" if result["oracle"] else "")
-    return ", ".join([name, *assignments(result["varied"])])
+    return ", ".join([name, *assignments(swept(evaluation, result))])
 
 
 def assignments(varied: Record) -> list[str]:
@@ -77,7 +85,10 @@ def assignments(varied: Record) -> list[str]:
 
 def metric_cells(evaluation: Evaluation) -> Cells:
     lines = [
-        [label(result), *(cell(result[key], result["ci95"][key], metric.decimals) for key, metric in METRICS.items())]
+        [
+            label(evaluation, result),
+            *(cell(result[key], result["ci95"][key], metric.decimals) for key, metric in METRICS.items()),
+        ]
         for result in evaluation.results
     ]
     return [["Method", *(metric.heading for metric in METRICS.values())], *lines]
@@ -88,7 +99,7 @@ def suppression_cells(evaluation: Evaluation) -> Cells:
     lines = [["Method", *names]]
     for result in evaluation.results:
         means, widths = result["suppression_db"], result["ci95"]["suppression_db"]
-        lines.append([label(result), *(cell(means.get(name), widths.get(name), 1) for name in names)])
+        lines.append([label(evaluation, result), *(cell(means.get(name), widths.get(name), 1) for name in names)])
     return lines
 
 

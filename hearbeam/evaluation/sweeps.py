@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +27,16 @@ MAX_COMBINATIONS = 1000
 
 FilePath = str | os.PathLike[str]
 Progress = Callable[[float], None]
+
+
+class Variant(NamedTuple):
+    varied: Record
+    """One combination of values, as JSON would hold it."""
+    scene: Scene
+    identity: str
+
+    def job(self, seed: int) -> str:
+        return f"{self.identity}-{seed}"
 
 
 class Run(NamedTuple):
@@ -70,19 +80,16 @@ def evaluate(
     base = load_scene(scene).changed({key: value for key, value in given.items() if value is not None})
     if seeds not in range(1, MAX_SEEDS + 1):
         raise InputError(f"seeds is how many to run, from 1 to {MAX_SEEDS}, not {seeds!r}.")
-    numbers, variants = list(range(base.seed, base.seed + int(seeds))), _variants(base, vary or {})
-    voices = find_speech(speech)
-    runs = {}
-    for index, (_, variant) in enumerate(variants):
-        identity = _identity(variant, voices)
-        for number in numbers:
-            run = Run(variant.model_copy(update={"seed": number}), None if speech is None else voices)
-            runs[index, number] = f"{identity}-{number}", run
-
+    numbers, voices = list(range(base.seed, base.seed + int(seeds))), find_speech(speech)
+    variants, sent = _variants(base, vary or {}, voices), None if speech is None else voices
+    jobs = {
+        variant.job(number): Run(variant.scene.model_copy(update={"seed": number}), sent)
+        for variant in variants
+        for number in numbers
+    }
+    scores, share = {}, 1 / len(jobs)
     with contextlib.ExitStack() as stack:
         draft = stack.enter_context(new_file(Path(report), force=force)) if report else None
-        jobs, share = dict(runs.values()), 1 / len(runs)
-        scores = {}
         if report or (len(jobs) == 1 and not scheduler and not resume):
             name = next(iter(jobs))
             heard, kept, scores[name] = _run_here(jobs.pop(name), lambda done: progress(done * share))
@@ -93,19 +100,21 @@ def evaluate(
             scores[outcome.name] = outcome.result
             progress(share)
 
-        each_seed, results = [], []
-        for index, (varied, _) in enumerate(variants):
-            for records in zip(*(scores[runs[index, number][0]] for number in numbers), strict=True):
-                labelled = [r | {"varied": varied, "seed": n} for r, n in zip(records, numbers, strict=True)]
-                each_seed += labelled
-                results.append(summarise(labelled))
-        evaluation = Evaluation(base.name, voices.origin, numbers, results, each_seed)
+        groups = [group for variant in variants for group in _by_row(variant, numbers, scores)]
+        runs = [record for group in groups for record in group]
+        evaluation = Evaluation(base.name, voices.origin, numbers, [summarise(group) for group in groups], runs)
         if draft:
             from hearbeam.evaluation.report import render
 
             with write_errors(report):
                 draft.write_text(render(evaluation, heard, kept), encoding="utf-8")
     return evaluation
+
+
+def _by_row(variant: Variant, seeds: list[int], scores: dict[str, list[Record]]) -> Iterator[tuple[Record, ...]]:
+    """For each row, its labelled figures at every seed."""
+    by_seed = [[row | {"varied": variant.varied, "seed": seed} for row in scores[variant.job(seed)]] for seed in seeds]
+    return zip(*by_seed, strict=True)
 
 
 def _run(run: Run) -> list[Record]:
@@ -123,8 +132,8 @@ def _run_here(run: Run, progress: Progress) -> tuple[Simulation, list[Row], list
     return heard, kept, scores
 
 
-def _variants(base: Scene, vary: Mapping[str, Iterable[Any]]) -> list[tuple[Record, Scene]]:
-    """Each combination of values, as JSON would hold it, with its checked scene."""
+def _variants(base: Scene, vary: Mapping[str, Iterable[Any]], voices: Speech) -> list[Variant]:
+    """Every combination, checked before any is run."""
     choices = {}
     for key, values in vary.items():
         if key in ("seed", "methods"):
@@ -139,7 +148,7 @@ def _variants(base: Scene, vary: Mapping[str, Iterable[Any]]) -> list[tuple[Reco
             row_names(scene := base.changed(varied))
         except InputError as error:
             raise InputError(": ".join([*assignments(varied), str(error)])) from None
-        variants.append((json.loads(json.dumps(varied, default=_plain)), scene))
+        variants.append(Variant(json.loads(json.dumps(varied, default=_plain)), scene, _identity(scene, voices)))
     return variants
 
 

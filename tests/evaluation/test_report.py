@@ -39,7 +39,9 @@ class Page(HTMLParser):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_report_holds_its_pictures_and_sounds_and_names_stay_text(tmp_path):
-    evaluation = evaluate(SCENE, vary={"errors.aim_deg": [0, 10]}, report=tmp_path / "report.html", workers=1)
+    evaluation = evaluate(
+        SCENE, vary={"errors.aim_deg": [0, 60], "level_dbfs": -40}, report=tmp_path / "report.html", workers=1
+    )
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert TITLE in page.text
     assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
@@ -56,4 +58,5 @@ def test_a_report_holds_its_pictures_and_sounds_and_names_stay_text(tmp_path):
     line = next(csv.DictReader(evaluation.to_csv().splitlines()))
     assert (line["scene"], line[f"suppression_db.{NAME}"]) == (f"'{TITLE}", "0.0")
     assert "oracle-mvdr (sees the images)" in str(evaluation)
-    assert "Most noise removed: superdirective" in str(evaluation)
+    assert "Most noise removed: superdirective, errors.aim_deg=0." in str(evaluation)
+    assert "seed 0; level_dbfs=-40; speech from bundled synthetic voices" in str(evaluation)
