@@ -116,6 +116,12 @@ class Survey:
         scans = self._scans[round(start_s * scans_per_s) : None if end_s is None else round(end_s * scans_per_s)]
         return np.concatenate(scans) if scans else np.empty((0, 5))
 
+    def evidence_near(self, vector: Floats, reach: float) -> tuple[float, float]:
+        """The evidence for directions that sound like this unit vector or are within `reach` of one, and for all."""
+        bearings = self.bearings()
+        near = _distances(bearings[:, :3], self.grid.fold(vector), self.grid) < reach
+        return bearings[near, EVIDENCE].sum(), bearings[:, EVIDENCE].sum()
+
     def sources(self, count: int | None = None) -> tuple[Source, ...]:
         peaks = list(_peaks(self.bearings(), self.grid))
         if count:

@@ -5,23 +5,29 @@ import math
 
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import direction_of
+from hearbeam.arrays.models import Floats
 from hearbeam.engine.aim import Aim
 from hearbeam.engine.history import History
 from hearbeam.engine.settings import Interferer
 from hearbeam.engine.tracking.grid import Grid
 from hearbeam.engine.tracking.scanner import Scanner
-from hearbeam.engine.tracking.tracker import Track, Tracker, nearest
+from hearbeam.engine.tracking.track import Point, Track
+from hearbeam.engine.tracking.tracker import Tracker, nearest
 
 REACH = math.radians(25)
 """The talker to follow is this close to the aim, and no rival is."""
 TURN, RIVAL_TURN = math.radians(6), math.radians(10)
 """Smaller moves than these are not followed."""
 TURN_EVERY_S = 0.25
+LEAD_S = 0.3
+"""The beam turns to where a moving talker will be this much later, halfway to its next turn."""
 MOST_RIVALS = 4
-SETTLING_S = 1.5
+SETTLING_S = 2.0
 """For this long after the first talker is found, a slightly louder one is preferred."""
-HANDOVER_S = 0.5
-"""The silence after which someone who has only just begun takes over."""
+LOUDER = 4.0
+"""After that, it takes this many times the target's energy."""
+PAUSE_S = 2.5
+"""A target who was answered, but goes on within this time, had only paused."""
 
 
 class Pilot:
@@ -32,9 +38,10 @@ class Pilot:
         self.target: Track | None = None
         self._sample_rate = sample_rate
         self._scanner = Scanner(array, tuple(range(len(array))), self.tracker.grid, sample_rate)
-        self._rivals: dict[Track, list[float]] = {}
-        self._aimed: tuple[Direction | None, list[float]] = None, []
-        self._found_s, self._turned_s = math.inf, -math.inf
+        self._rivals: dict[Track, Point] = {}
+        self._aimed: tuple[Direction | None, Point] = None, []
+        self._paused: Track | None = None
+        self._found_s, self._turned_s, self._paused_s = math.inf, -math.inf, -math.inf
 
     def listen(self, history: History, end: int, aim: Aim) -> Aim:
         """Scan the samples before number `end`, and return where to aim: `aim` itself, unless that has changed."""
@@ -64,22 +71,30 @@ class Pilot:
             self.target = self.target or nearest(self.tracker.proven, aimed, REACH)
         if self.target is None or math.dist(self.target.point, aimed) < TURN:
             return aim.target
-        return _rounded(
-            direction_of(self.tracker.grid.fold(self.tracker.vector(self.target), unit_vectors(*aim.target)))
-        )
+        heard = self._unfolded(self.target.point, aim)
+        if not _is_turn(aim.target, heard):
+            return aim.target
+        return self._unfolded(self.target.ahead(LEAD_S), aim)
 
     def _dominant(self) -> Track | None:
         """The present target, unless another is far louder, or has taken up the conversation after they stopped."""
-        talkers, current, now_s = self.tracker.proven, self.target, self.tracker.now_s
-        if not talkers:
-            return None
+        current, now_s = self.target, self.tracker.now_s
+        others = [track for track in self.tracker.proven if track is not current and track.is_active(now_s)]
+        others.sort(key=lambda track: -track.energy)
+        if not others:
+            return current
         self._found_s = min(self._found_s, now_s)
-        loudest = max(talkers, key=lambda track: track.loudness)
-        margin = 1.2 if now_s - self._found_s < SETTLING_S else 2.5
-        if current is None or loudest.loudness > margin * current.loudness:
-            return loudest
-        for track in talkers if now_s - current.heard_s > HANDOVER_S else ():
-            if track.began_s > current.heard_s - 0.3 and track.spell_loudness > 0.15 * current.loudness:
+        if current is None:
+            return others[0]
+        if self._paused in others and now_s < self._paused_s + PAUSE_S:
+            self._paused, resumed = None, self._paused
+            return resumed
+        if others[0].energy > (1.4 if now_s < self._found_s + SETTLING_S else LOUDER) * current.energy:
+            return others[0]
+        for track in others:
+            if track.answers(current, now_s):
+                track.energy = max(track.energy, current.energy)  # or a third talker would soon seem far louder
+                self._paused, self._paused_s = current, current.heard_s
                 return track
         return current
 
@@ -95,10 +110,14 @@ class Pilot:
         ):
             return aim.interferers
         self._rivals = {track: track.point for track in rivals}
-        found = (_rounded(direction_of(self.tracker.vector(track)))._asdict() for track in rivals)
+        found = (_rounded(self.tracker.vector(track.point))._asdict() for track in rivals)
         return (*aim.settings.interferers, *(Interferer(**direction) for direction in found))
 
-    def _point_of(self, direction: Direction) -> list[float]:
+    def _unfolded(self, point: Point, aim: Aim) -> Direction:
+        """Of the directions that a point could be, the nearest to the aim."""
+        return _rounded(self.tracker.grid.fold(self.tracker.vector(point), unit_vectors(*aim.target)))
+
+    def _point_of(self, direction: Direction) -> Point:
         """Where the track of a talker in this direction would be."""
         if direction != self._aimed[0]:
             grid = self.tracker.grid
@@ -106,5 +125,11 @@ class Pilot:
         return self._aimed[1]
 
 
-def _rounded(direction: Direction) -> Direction:
-    return Direction(*(round(angle, 1) + 0.0 for angle in direction))
+def _is_turn(aimed: Direction, heard: Direction) -> bool:
+    """Talkers seldom rise or sink, and most arrays hear it badly, so elevation counts for less."""
+    across = ((heard.azimuth_deg - aimed.azimuth_deg + 180) % 360 - 180) * math.cos(math.radians(aimed.elevation_deg))
+    return math.hypot(across, (heard.elevation_deg - aimed.elevation_deg) / 5) > math.degrees(TURN)
+
+
+def _rounded(vector: Floats) -> Direction:
+    return Direction(*(round(angle, 1) + 0.0 for angle in direction_of(vector)))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +10,20 @@ import numpy as np
 from hearbeam.arrays import Direction
 from hearbeam.arrays.directions import direction_of
 from hearbeam.arrays.models import Floats
-from hearbeam.engine.filterbank import UPDATE_PERIOD_S
 from hearbeam.engine.tracking.grid import Grid
-from hearbeam.engine.tracking.scanner import FRAMES, Bearings
+from hearbeam.engine.tracking.scanner import EVIDENCE, Bearings
+from hearbeam.engine.tracking.track import SCAN_S, STOPPED_S, Point, Track
 
-SCAN_S = FRAMES * UPDATE_PERIOD_S
 MOST_TRACKS = 10
-GATE = math.radians(22)
+GATE = math.radians(20)
 """A bearing farther than this from every track starts a new one."""
 MERGE = math.radians(12)
+STRIDE = math.radians(36)
+"""How far a talker can move unheard, and still be taken for the same."""
 LEAST_EVIDENCE = 8.0
-LEAST_SHARE = 0.15
+LEAST_SHARE = 0.12
 """A track with less evidence than this, relative to the strongest, is taken for an echo."""
-INERTIA = 3.0
-"""Evidence that a track's position always has behind it, so that a stray bearing cannot carry off a silent talker."""
-ACTIVE_S = 0.4
-SPELL_S = 1.5
-"""After a longer silence than this, a talker is said to begin anew."""
 REMEMBERED_S = 30.0
-BRIEF, LASTING, LONG = (math.exp(-SCAN_S / memory_s) for memory_s in (0.25, 1.5, 3.0))
 
 
 class Talker(NamedTuple):
@@ -38,24 +33,6 @@ class Talker(NamedTuple):
     """From 0 to 1: the recent evidence for this talker, relative to the strongest."""
     active: bool
     """Heard just now."""
-
-
-@dataclass(slots=True, eq=False)
-class Track:
-    id: int
-    point: list[float]
-    """Its unit vector, multiplied by the grid's metric."""
-    mass: float = 0.0
-    """Evidence of the last quarter of a second."""
-    evidence: float = 0.0
-    loudness: float = 0.0
-    """Amplitude, summed over the last few seconds."""
-    spell_loudness: float = 0.0
-    """The same, since the talker last began."""
-    began_s: float = -math.inf
-    heard_s: float = -math.inf
-    proven_s: float = -math.inf
-    """When it last had enough evidence to be a talker."""
 
 
 class Tracker:
@@ -77,17 +54,14 @@ class Tracker:
     def update(self, bearings: Bearings) -> None:
         self.now_s += SCAN_S
         for track in self._tracks:
-            track.mass *= BRIEF
-            track.evidence *= LASTING
-            track.loudness *= LONG
-            track.spell_loudness *= LONG
+            track.advance()
         points = (bearings[:, :3] @ self.grid.metric).tolist()
-        for point, (evidence, amplitude) in zip(points, bearings[:, 3:].tolist(), strict=True):
-            self._absorb(nearest(self._tracks, point, GATE) or self._start(point), point, evidence, amplitude)
+        for point, (evidence, amplitude) in zip(points, bearings[:, EVIDENCE:].tolist(), strict=True):
+            (nearest(self._tracks, point, GATE) or self._start(point)).absorb(point, evidence, amplitude, self.now_s)
         enough = max([LEAST_EVIDENCE, *(LEAST_SHARE * track.evidence for track in self._tracks)])
-        for track in self._tracks:
-            if track.evidence >= enough:
-                track.proven_s = self.now_s
+        for track in [track for track in self._tracks if track.heard_s == self.now_s and track.evidence >= enough]:
+            if track in self._tracks:
+                self._identify(track).proven_s = self.now_s
         self.proven = [track for track in self._tracks if self.now_s - track.proven_s < REMEMBERED_S]
         self._tracks = [track for track in self._tracks if track.evidence > 0.5 or track in self.proven]
 
@@ -96,39 +70,43 @@ class Tracker:
         return tuple(
             Talker(
                 track.id,
-                direction_of(self.vector(track)),
+                direction_of(self.vector(track.point)),
                 track.evidence / strongest,
-                self.now_s - track.heard_s < ACTIVE_S,
+                track.is_active(self.now_s),
             )
             for track in self.proven
         )
 
-    def vector(self, track: Track) -> Floats:
-        vector = self._from_metric @ track.point
+    def vector(self, point: Point) -> Floats:
+        vector = self._from_metric @ point
         return vector / math.hypot(*vector.tolist())
 
-    def _start(self, point: list[float]) -> Track:
+    def _start(self, point: Point) -> Track:
         if len(self._tracks) == MOST_TRACKS:
             self._tracks.remove(min(self._tracks, key=lambda track: (track.proven_s, track.evidence)))
         self._tracks.append(Track(next(self._ids), point))
         return self._tracks[-1]
 
-    def _absorb(self, track: Track, point: list[float], evidence: float, amplitude: float) -> None:
-        track.mass += evidence
-        pull = evidence / (track.mass + min(track.evidence, INERTIA))
-        track.point = [old + pull * (new - old) for old, new in zip(track.point, point, strict=True)]
-        track.evidence += evidence
-        if track.mass > INERTIA:
-            if self.now_s - track.heard_s > SPELL_S:
-                track.began_s, track.spell_loudness = self.now_s, 0.0
-            track.heard_s = self.now_s
-        track.loudness += amplitude
-        track.spell_loudness += amplitude
-        if twin := nearest([other for other in self._tracks if other is not track], track.point, MERGE):
-            self._tracks.remove(min(track, twin, key=lambda each: each.loudness))
+    def _identify(self, track: Track) -> Track:
+        """Merge a track with one that it has met or, if it is new, with a talker who may have walked there unheard."""
+        others = [other for other in self._tracks if other is not track]
+        twin = nearest(others, track.point, MERGE)
+        if twin is None and track.proven_s < 0:
+            silent = (other for other in others if other.proven_s > 0 and self.now_s - other.heard_s > STOPPED_S)
+            twin = nearest(
+                (other for other in silent if 0.4 < track.amplitude / other.amplitude < 4), track.point, STRIDE
+            )
+        if twin is None:
+            return track
+        if twin.proven_s < 0 or (track.proven_s > 0 and twin.energy < track.energy):
+            self._tracks.remove(twin)
+            return track
+        self._tracks.remove(track)
+        twin.carry_on(track)
+        return twin
 
 
-def nearest(tracks: list[Track], point: list[float], reach: float) -> Track | None:
+def nearest(tracks: Iterable[Track], point: Point, reach: float) -> Track | None:
     found = None
     for track in tracks:
         if (distance := math.dist(track.point, point)) < reach:
