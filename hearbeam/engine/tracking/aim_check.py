@@ -15,6 +15,7 @@ from hearbeam.errors import HearbeamWarning
 NEAR = math.radians(25)
 LOOK_S = 1.0
 PATIENCE_S = 30.0
+AMPLE_EVIDENCE = 40.0
 LEAST_SHARE = 0.03
 """Of all the evidence: a talker who is far softer than the rest has more, and mere echoes have less."""
 
@@ -47,7 +48,7 @@ def _listen(blocks: Iterator[Samples], survey: Survey, look: int, target: Direct
 
 def _is_heard(survey: Survey, target: Direction) -> bool:
     near, total = survey.evidence_near(unit_vectors(*target), NEAR)
-    return near > max(LEAST_SHARE * total, 2 * LEAST_EVIDENCE)
+    return near > np.clip(LEAST_SHARE * total, 2 * LEAST_EVIDENCE, AMPLE_EVIDENCE)
 
 
 def _warn(survey: Survey, target: Direction, when: str) -> None:

@@ -22,6 +22,8 @@ TURN_EVERY_S = 0.25
 LEAD_S = 0.3
 """The beam turns to where a moving talker will be this much later, halfway to its next turn."""
 MOST_RIVALS = 4
+RIVAL_PRIORITY = 0.3
+"""Below a named interferer's, since a rival's direction is an estimate and they may never talk again."""
 SETTLING_S = 2.0
 """For this long after the first talker is found, a slightly louder one is preferred."""
 LOUDER = 4.0
@@ -111,7 +113,7 @@ class Pilot:
             return aim.interferers
         self._rivals = {track: track.point for track in rivals}
         found = (_rounded(self.tracker.vector(track.point))._asdict() for track in rivals)
-        return (*aim.settings.interferers, *(Interferer(**direction) for direction in found))
+        return (*aim.settings.interferers, *(Interferer(**direction, priority=RIVAL_PRIORITY) for direction in found))
 
     def _unfolded(self, point: Point, aim: Aim) -> Direction:
         """Of the directions that a point could be, the nearest to the aim."""

@@ -73,6 +73,8 @@ class Track:
 
     def absorb(self, point: Point, evidence: float, amplitude: float, now_s: float) -> None:
         """Take in a bearing. One that is far softer than the source is more likely an echo or someone else."""
+        if amplitude > 4 * self.amplitude and self.evidence < STEADYING:  # what came before was a murmur
+            self.began_s = now_s
         self.evidence += evidence
         self.energy += amplitude**2
         weight = evidence * min(2 * amplitude / (self.amplitude + 1e-30), 1)

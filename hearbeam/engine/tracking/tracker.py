@@ -20,9 +20,9 @@ GATE = math.radians(20)
 MERGE = math.radians(12)
 STRIDE = math.radians(36)
 """How far a talker can move unheard, and still be taken for the same."""
-LEAST_EVIDENCE = 8.0
+LEAST_EVIDENCE, AMPLE_EVIDENCE = 8.0, 30.0
 LEAST_SHARE = 0.12
-"""A track with less evidence than this, relative to the strongest, is taken for an echo."""
+"""A track with less evidence than this, relative to the strongest, is taken for an echo unless it has ample."""
 REMEMBERED_S = 30.0
 
 
@@ -58,7 +58,7 @@ class Tracker:
         points = (bearings[:, :3] @ self.grid.metric).tolist()
         for point, (evidence, amplitude) in zip(points, bearings[:, EVIDENCE:].tolist(), strict=True):
             (nearest(self._tracks, point, GATE) or self._start(point)).absorb(point, evidence, amplitude, self.now_s)
-        enough = max([LEAST_EVIDENCE, *(LEAST_SHARE * track.evidence for track in self._tracks)])
+        enough = max([LEAST_EVIDENCE, *(min(LEAST_SHARE * track.evidence, AMPLE_EVIDENCE) for track in self._tracks)])
         for track in [track for track in self._tracks if track.heard_s == self.now_s and track.evidence >= enough]:
             if track in self._tracks:
                 self._identify(track).proven_s = self.now_s
