@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hearbeam.engine.beam import Beam
 from hearbeam.engine.filterbank import FilterBank, transform, transform_back
-from hearbeam.engine.history import History, Samples, cut_frames, take_spectrum
+from hearbeam.engine.history import History, Samples, cut_centred_frames, take_spectrum
 from hearbeam.engine.postfilter import PostFilter, find_gains
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Row, Vector, fill, get
@@ -21,6 +21,7 @@ Spectra = NDArray[np.complex64]
 
 class _Filtering(NamedTuple):
     microphones: NDArray[np.intp]
+    ones: Samples
     frame: Vector
     output: Row
     gains: Samples
@@ -55,6 +56,7 @@ class AudioHalf:
         self._results = np.zeros((frames, outputs, bank.size), np.float32)
         self._filtering: _Filtering = _Filtering(
             np.arange(microphones),
+            np.ones(microphones, np.float32),
             np.zeros((microphones, 2, bins), np.float32),
             np.zeros((2, bins), np.float32),
             leader._filtering.gains if leader else np.ones((frames, bins), np.float32),
@@ -78,7 +80,7 @@ class AudioHalf:
         results = self._results[:count]
         if count:
             frames, spectra, filtered = self._frames[:count], self._spectra[:count], self._filtered[:count]
-            cut_frames(history.samples, start + wait, hop, self._analysis_window, frames)
+            cut_centred_frames(history.samples, start + wait, hop, beam.offsets, self._analysis_window, frames)
             transform(frames, spectra)
             _filter(self._filtering, beam, self._leads, spectra, filtered)
             transform_back(filtered, results)
@@ -90,7 +92,7 @@ class AudioHalf:
 def _filter(state: _Filtering, beam: Beam, leads: bool, spectra: Spectra, filtered: Spectra) -> None:
     for t in range(len(spectra)):
         gains = state.gains[t]
-        take_spectrum(spectra[t], state.microphones, state.frame)
+        take_spectrum(spectra[t], state.microphones, state.ones, state.frame)
         inner(beam.weights, state.frame, state.output)
         if leads:
             find_gains(state.post_filter, beam, state.frame, state.output, gains)

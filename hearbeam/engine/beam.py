@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.kernels.hermitian import Packed
+from hearbeam.engine.history import Samples
 from hearbeam.kernels.layout import Vector
 
 
@@ -15,9 +15,13 @@ class Beam(NamedTuple):
     weights: Vector
     """w, zero for a microphone that is left out."""
     ears: Vector
-    """Per output, the target's response there relative to the reference microphone."""
-    residual: Packed
-    """Over the adaptive bins, the quadratic form that estimates from a frame how much noise is left in wᴴx."""
+    """Per output, the factor that turns wᴴx into the target as that output's microphone hears it."""
+    offsets: Samples
+    """The DC offset to take from each microphone."""
+    microphones: NDArray[np.intp]
+    """Those in use."""
+    gauge: Vector
+    """What the post-filter measures the noise with, over the adaptive bins. `postfilter.set_gauge` defines it."""
     dry_microphones: NDArray[np.intp]
     """Per output, the microphone whose unprocessed sound is mixed in."""
     ambience: float

@@ -1,7 +1,8 @@
 """The low-delay filter bank: Mauler and Martin's asymmetric pair of windows.
 
 A long analysis window gives frequency resolution. The synthesis window covers only its newest samples, so the delay
-is the synthesis window's length. Their product is a Hann window of that length, and overlaps to a constant.
+is the synthesis window's length. Their product is a pulse of one hop with smoothed edges, and so
+overlaps to a constant.
 """
 
 import math
@@ -13,6 +14,8 @@ from numpy.typing import NDArray
 from hearbeam.errors import InputError
 
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 8_000, 96_000
+HOP_SHARE = 0.8
+"""Of the latency. The rest is the cross-fade between frames."""
 SHORTEST_FRAME_S = 0.032
 UPDATE_PERIOD_S = 0.016
 ADAPTIVE_BAND_HZ = 10_000
@@ -29,17 +32,17 @@ class FilterBank:
     size: int
 
     @classmethod
-    def design(cls, sample_rate: float, latency_ms: float) -> "FilterBank":
-        """The bank with the most delay that does not exceed `latency_ms`."""
+    def design(cls, sample_rate: float, latency_ms: float, frame_s: float = SHORTEST_FRAME_S) -> "FilterBank":
+        """The bank with the most delay that does not exceed `latency_ms`, and frames of at least `frame_s`."""
         if not (isinstance(sample_rate, int | float | np.number) and MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE):
             raise InputError(
                 f"The sample rate must be from {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz, not {sample_rate!r}. "
                 "Resample the audio."
             )
         rate = round(sample_rate)
-        overlap = 2 * math.ceil(latency_ms / 1000 / UPDATE_PERIOD_S / 2)
-        hop = int(latency_ms * rate / 1000 / overlap + 1e-9)
-        return cls(rate, overlap * hop, hop, _fast_size(max(overlap * hop, SHORTEST_FRAME_S * rate)))
+        latency = int(latency_ms * rate / 1000 + 1e-9)
+        hop = round(min(HOP_SHARE * latency, UPDATE_PERIOD_S * rate))
+        return cls(rate, latency, hop, _fast_size(max(latency, frame_s * rate)))
 
     @property
     def period(self) -> int:
@@ -56,11 +59,17 @@ class FilterBank:
 
     def windows(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The analysis window, of `size` samples, and the synthesis window for the last `latency` of them."""
-        half = self.latency // 2
-        product = hann(self.latency)
-        analysis = np.sqrt(np.concatenate([hann(2 * (self.size - half))[: self.size - half], product[half:]]))
-        synthesis = product / analysis[-self.latency :] * (self.hop / half)
+        fall = min(self.latency - self.hop, self.latency // 2)
+        rise = self.size - fall
+        analysis = np.sqrt(np.concatenate([hann(2 * rise)[:rise], hann(2 * fall)[fall:]]))
+        edge = hann(self.latency - self.hop + 1) ** 0.5
+        synthesis = np.convolve(np.ones(self.hop), edge / edge.sum()) / analysis[-self.latency :]
         return analysis.astype(np.float32), synthesis.astype(np.float32)
+
+
+def keep(memory_s: float) -> np.float32:
+    """The factor per update that gives a running sum this time constant."""
+    return np.float32(math.exp(-UPDATE_PERIOD_S / memory_s))
 
 
 def transform(frames: NDArray[np.float32], spectra: NDArray[np.complex64]) -> None:

@@ -66,9 +66,22 @@ def cut_frames(ring: Samples, first_end: int, hop: int, window: Samples, frames:
 
 
 @kernel
-def take_spectrum(spectrum: NDArray[np.complex64], microphones: NDArray[np.intp], out: Vector) -> None:
+def cut_centred_frames(
+    ring: Samples, first_end: int, hop: int, offsets: Samples, window: Samples, frames: Samples
+) -> None:
+    """The same, less each microphone's offset."""
+    for t in range(len(frames)):
+        start = (first_end + t * hop - len(window)) % (ring.shape[1] // 2)
+        for m in range(len(ring)):
+            stretch, frame, offset = ring[m, start:], frames[t, m], offsets[m]
+            for n in range(len(window)):
+                frame[n] = (stretch[n] - offset) * window[n]
+
+
+@kernel
+def take_spectrum(spectrum: NDArray[np.complex64], microphones: NDArray[np.intp], gains: Samples, out: Vector) -> None:
     """From the transform's layout to the kernels', for these microphones and as many bins as `out` has."""
     for i in range(len(out)):
-        source, row = spectrum[microphones[i]], out[i]
+        source, row, gain = spectrum[microphones[i]], out[i], gains[i]
         for f in range(row.shape[-1]):
-            row[0, f], row[1, f] = source[f].real, source[f].imag
+            row[0, f], row[1, f] = gain * source[f].real, gain * source[f].imag

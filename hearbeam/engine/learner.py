@@ -1,102 +1,153 @@
-"""From frames to beams, for one set of microphones."""
+"""From samples to weights, for one set of microphones."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.arrays.directions import angle_between_deg
-from hearbeam.engine import covariances, presence
+from hearbeam.engine import noise, presence, solitude, target, trims
 from hearbeam.engine.aim import Aim
 from hearbeam.engine.filterbank import FilterBank, transform
-from hearbeam.engine.history import History, cut_frames, take_spectrum
-from hearbeam.engine.methods import load_method
+from hearbeam.engine.history import History, cut_centred_frames, take_spectrum
+from hearbeam.engine.methods import BASELINES, load_method
 from hearbeam.engine.methods.interface import Statistics
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.layout import Vector, split
+from hearbeam.kernels.layout import Reals, Vector, split
 
-FORGETTING_ANGLE_DEG = 15.0
-"""Turning the beam by this much leaves 1/e of what was learnt."""
+FORGETTING_ANGLE_DEG = 30.0
+"""A turn this large leaves nothing of what was learnt."""
+SECTORS_STAY_DEG = 10.0
+"""The sectors around the target are laid out afresh once it has moved this far."""
+RESPONSE_EVERY = 4
+"""The target's response changes slowly, and is estimated once in so many updates."""
+SILENCE = 1e-24
+
+
+class _Models(NamedTuple):
+    trims: trims.Trims
+    presence: presence.Presence
+    solitude: solitude.Solitude
+    noise: noise.Noise
+    target: target.Target
+    snapshot: hermitian.Packed
+    rows: Reals
 
 
 class Learner:
-    """Keeps the statistics of two or more microphones and solves for their weights, over the adaptive bins."""
+    """Keeps the statistics of two or more microphones and solves for their weights, over the adaptive bins.
+
+    Statistics and weights are for the microphones as `trims` corrects them.
+
+    Attributes:
+        solitude: From 0 for a talker in noise to 1 for a talker who is alone.
+    """
 
     def __init__(self, aim: Aim, bank: FilterBank) -> None:
         size, bins = len(aim.microphones), len(aim.frequencies_hz)
-        self.aim = aim
-        self._age = 0
-        self._window = bank.windows()[0]
+        self.aim, self.solitude = aim, 0.0
+        self._age, self._sectors_aim = 0, aim.target
+        self._window, self._period = bank.windows()[0], bank.period
         self._frames = np.zeros((1, len(aim.array), bank.size), np.float32)
         self._spectra = np.zeros((1, len(aim.array), len(bank.frequencies_hz)), np.complex64)
-        self._microphones = np.array(aim.microphones)
-        self._presence = presence.Presence.create(aim)
-        self._covariances = covariances.Covariances.create(aim)
-        self._snapshot = np.zeros((size, size, bins), np.float32)
         self._method = load_method(aim.settings.method)(aim)
-        noise, factor, target = np.zeros((3, size, size, 2, bins), np.float32)
+        self._models = _Models(
+            _fresh_trims(aim),
+            presence.Presence.create(aim),
+            solitude.Solitude.create(aim),
+            noise.Noise.create(aim, bank),
+            target.Target.create(aim),
+            np.zeros((size, size, bins), np.float32),
+            np.zeros((2, bins), np.float32),
+        )
+        covariance, factor, shape = np.zeros((3, size, size, 2, bins), np.float32)
         self.weights: Vector = np.zeros((size, 2, bins), np.float32)
-        self.statistics = Statistics(noise, factor, split(aim.target_steering()), target, self.weights.copy())
-        self._solve()
+        self.statistics = Statistics(covariance, factor, split(aim.target_steering()), shape, self.weights.copy())
+        self._solve_again()
+
+    @property
+    def trims(self) -> trims.Trims:
+        return self._models.trims
+
+    @property
+    def target_shape(self) -> hermitian.Packed:
+        """`statistics.target`, packed."""
+        return self._models.target.shape
 
     @property
     def target_share(self) -> float:
         """How much of the latest snapshot belongs to the target, from 0 to 1."""
-        return float(self._presence.shares[0])
+        return float(self._models.presence.shares[0])
 
     def steer(self, aim: Aim) -> None:
         """Take a new aim for the same microphones. If the method refuses it, nothing changes."""
-        if aim.settings.method == self.aim.settings.method:
+        before, after = self.aim.settings.method, aim.settings.method
+        if before == after:
             self._method.steer(aim)
         else:
-            self._method = load_method(aim.settings.method)(aim)
+            self._method = load_method(after)(aim)
+        if (before in BASELINES) != (after in BASELINES):
+            self._models = self._models._replace(trims=_fresh_trims(aim))
         if aim.target != self.aim.target:
-            kept = math.exp(-angle_between_deg(aim.target, self.aim.target) / FORGETTING_ANGLE_DEG)
-            state = self._covariances
-            for learnt in (self._presence.scatter, state.noise, state.target, state.target_count):
-                learnt *= kept
-            self._presence.prior[:] = presence.priors(aim)
-            state.model[:] = covariances.model_covariance(aim)
-            self._age = 0
+            self._turn(aim)
         self.aim = aim
-        self._solve()
+        self._solve_again()
 
     def update(self, history: History, end: int) -> None:
         """Learn from the samples before number `end`, and solve."""
-        cut_frames(history.samples, end, 0, self._window, self._frames)
+        corrections = self._models.trims
+        trims.learn_offsets(corrections, history.samples, (end - self._period) % history.capacity, self._period)
+        cut_centred_frames(history.samples, end, 0, corrections.offsets, self._window, self._frames)
         transform(self._frames, self._spectra)
-        _observe(
-            self._presence,
-            self._covariances,
-            self.statistics,
-            self._spectra[0],
-            self._microphones,
-            self._snapshot,
-            self.weights,
-            self._age,
-        )
-        self._age += 1
+        alone = _observe(self._models, self._spectra, self.weights, self._age, self.statistics)
+        if alone >= 0:
+            self.solitude, self._age = alone, self._age + 1
+            self._method.solve(self.statistics, self.weights)
+
+    def _turn(self, aim: Aim) -> None:
+        models = self._models
+        kept = max(1 - angle_between_deg(aim.target, self.aim.target) / FORGETTING_ANGLE_DEG, 0) ** 2
+        models.noise.forget(kept)
+        models.solitude.forget(kept)
+        models.target.turn(aim, kept)
+        models.presence.scatter[:] *= kept
+        far = angle_between_deg(aim.target, self._sectors_aim) > SECTORS_STAY_DEG
+        models.presence.expect(aim, presence.CLASSES if far else 1)
+        if far:
+            self._age, self._sectors_aim = 0, aim.target
+
+    def _solve_again(self) -> None:
+        models = self._models
+        models.snapshot[:] = models.rows[:] = 0
+        noise.estimate(models.noise, models.snapshot, models.rows[0], self.solitude, self.statistics)
+        target.estimate(models.target, self.solitude, self.statistics)
         self._method.solve(self.statistics, self.weights)
 
-    def _solve(self) -> None:
-        covariances.estimate(self._covariances, self.statistics)
-        self._method.solve(self.statistics, self.weights)
+
+def _fresh_trims(aim: Aim) -> trims.Trims:
+    return trims.Trims.create(aim, learn_gains=aim.settings.method not in BASELINES)
 
 
 @kernel
-def _observe(
-    classes: presence.Presence,
-    state: covariances.Covariances,
-    statistics: Statistics,
-    spectrum: NDArray[np.complex64],
-    microphones: NDArray[np.intp],
-    snapshot: hermitian.Packed,
-    weights: Vector,
-    age: int,
-) -> None:
-    take_spectrum(spectrum, microphones, statistics.snapshot)
-    hermitian.outer(statistics.snapshot, snapshot)
-    presence.classify(classes, snapshot, age)
-    covariances.learn(state, snapshot, classes.posterior[0], classes.shares[0], weights, statistics.snapshot)
-    covariances.estimate(state, statistics)
+def _observe(models: _Models, spectra: NDArray[np.complex64], weights: Vector, age: int, out: Statistics) -> float:
+    """Update the statistics and return the solitude. Digital silence teaches nothing, and returns −1."""
+    frame, snapshot, level, posterior = out.snapshot, models.snapshot, models.rows[0], models.rows[1]
+    take_spectrum(spectra[0], models.trims.microphones, models.trims.gains, frame)
+    hermitian.outer(frame, snapshot)
+    hermitian.trace(snapshot, level)
+    total = np.float32(0)
+    for f in range(len(level)):
+        total += level[f]
+    if total < SILENCE:
+        return -1.0
+    trims.learn_gains(models.trims, spectra[0])
+    presence.classify(models.presence, frame, age, posterior)
+    share = models.presence.shares[0]
+    alone = solitude.judge(models.solitude, level, share)
+    target.learn(models.target, snapshot, level, posterior, share)
+    noise.learn(models.noise, frame, snapshot, level, posterior, share, weights)
+    noise.estimate(models.noise, snapshot, level, alone, out)
+    if age % RESPONSE_EVERY == 0:
+        target.estimate(models.target, alone, out)
+    return alone

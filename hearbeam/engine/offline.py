@@ -1,5 +1,7 @@
 """Whole signals: the engine's delay is removed, so the output lines up with the input and has its length."""
 
+import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,13 +19,16 @@ from hearbeam.engine.stream import Stream
 from hearbeam.kernels.layout import join
 
 FILE_LATENCY_MS = 64.0
+REHEARSAL_S = 10.0
+"""The engine hears this much of a recording's start twice, so that the first words are as clear as the rest."""
 
 
 def enhance(audio: ArrayLike, array: ArraySource, sample_rate: float, target: Any, **settings: Any) -> Samples:
     """Pick one voice out of a whole recording, shaped (samples, channels).
 
-    The arguments are those of `Enhancer`, except that `latency_ms` is 64 by default. The result lines up with the
-    input, and is shaped (samples,), or (samples, 2) if binaural.
+    The arguments are those of `Enhancer`, except that without a `latency_ms` it uses 64 and learns from the
+    first ten seconds before it starts. The result lines up with the input, and is shaped (samples,), or (samples, 2)
+    if binaural.
     """
     array = load_array(array)
     blocks = enhance_blocks([audio], array, sample_rate, {"target": target, **settings})
@@ -37,8 +42,24 @@ def enhance_blocks(
 
     The settings are checked at once, before any block is read.
     """
-    stream = Stream(array, sample_rate, Settings.parse({"latency_ms": FILE_LATENCY_MS, **settings}))
-    return _without_delay(stream, (microphone_samples(block, array) for block in blocks), len(array))
+    checked = Settings.parse({"latency_ms": FILE_LATENCY_MS, **settings})
+    stream = Stream(array, sample_rate, checked)
+    samples: Iterator[Samples] = (microphone_samples(block, array) for block in blocks)
+    if "latency_ms" not in settings and not checked.follow and checked.target != "auto":  # a talker may have moved
+        samples = _rehearsed(stream, samples)
+    return _without_delay(stream, samples, len(array))
+
+
+def _rehearsed(stream: Stream, blocks: Iterator[Samples]) -> Iterator[Samples]:
+    """The same blocks, once the stream has learnt from the first of them."""
+    held, wanted = [], math.ceil(REHEARSAL_S * stream.bank.sample_rate)
+    for block in blocks:
+        held.append(block)
+        stream.listen(block[:wanted])
+        if (wanted := wanted - len(block)) <= 0:
+            break
+    stream.clear()
+    yield from itertools.chain(held, blocks)
 
 
 def _without_delay(stream: Stream, blocks: Iterable[Samples], microphones: int) -> Iterator[Samples]:

@@ -2,170 +2,231 @@
 
 The classes are the target (class 0), five sectors around the rest of the circle, and diffuse noise. Each starts from
 what the array model says of its directions and learns the room's version. The classes' shares are common to all bins,
-which stops them from swapping places between bins.
+which stops them from swapping places between bins. Neighbouring bins say much the same, so only some are heard.
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
+from hearbeam.arrays.models import Complexes
 from hearbeam.engine.aim import Aim, normalised
-from hearbeam.engine.filterbank import UPDATE_PERIOD_S
+from hearbeam.engine.filterbank import keep
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
-from hearbeam.kernels.layout import Matrix, Reals, fill
-from hearbeam.kernels.linalg import TINY
+from hearbeam.kernels.layout import Matrix, Reals, Vector, fill
+from hearbeam.kernels.linalg import ONE, TINY
 
 CLASSES = 7
-TARGET_WIDTH_DEG = 8.0
-PRIOR_DIFFUSE = 0.3
+STRIDE = 2
+TARGET_REGION_DEG = np.linspace(-12, 12, 5), np.linspace(-10, 20, 3)
+"""Azimuths and elevations around the aim. People aim level, and talkers are mostly above the array."""
+SECTOR_DEG = np.linspace(-24, 24, 6), np.linspace(-15, 30, 4)
+PRIOR_DIFFUSE, PRIOR_WHITE = 0.3, 0.001
 """Priors must be broad: with a narrow one, another class captures a target that the array model fits badly."""
-PRIOR_WHITE = 0.005
 PRIOR_WEIGHT = np.float32(2.1)
-KEEP = float(np.exp(-UPDATE_PERIOD_S / 3.0))
+KEEP, LOUDNESS_KEEP = keep(3.0), keep(2.0)
+QUIET = np.float32(0.3)
+"""A bin at this share of its usual power teaches half as much."""
 SHARES_KEPT = np.float32(0.7)
-REFRESH_EVERY = 4
-ONE = np.float32(1)
 
 
 class Presence(NamedTuple):
-    """Arrays start with an axis of classes."""
+    """The first seven arrays start with an axis of classes."""
 
     prior: Packed
     scatter: Packed
     form: Packed
     """B⁻¹, where B is the class's shape: its scatter and prior together."""
-    volume: Reals
-    """det(B)^(1/M)"""
+    density: Reals
+    """1/det B, in float64."""
     distance: Reals
-    """q = tr(B⁻¹P)"""
+    """q = xᴴB⁻¹x"""
     posterior: Reals
     shares: Reals
     votes: Reals
     """How much each bin counts towards the shares."""
+    loudness: Reals
+    frame: Vector
+    snapshot: Packed
     rows: Reals
-    packed: Packed
+    wide_rows: Reals
     matrices: Matrix
 
     @classmethod
     def create(cls, aim: Aim) -> "Presence":
-        size, bins = len(aim.microphones), len(aim.frequencies_hz)
-        votes = np.select([aim.frequencies_hz < 180, aim.frequencies_hz > 5000], [0, 0.3], 1)
-        prior = priors(aim)
-        return cls(
-            prior,
-            np.zeros_like(prior),
-            np.zeros_like(prior),
-            np.zeros((CLASSES, bins), np.float32),
-            np.zeros((CLASSES, bins), np.float32),
-            np.zeros((CLASSES, bins), np.float32),
-            np.full(CLASSES, 1 / CLASSES, np.float32),
-            (votes / votes.sum()).astype(np.float32),
-            np.zeros((2, bins), np.float32),
-            np.zeros((size, size, bins), np.float32),
-            np.zeros((2, size, size, 2, bins), np.float32),
+        frequencies_hz = aim.frequencies_hz[::STRIDE]
+        size, bins = len(aim.microphones), len(frequencies_hz)
+        votes = np.select([frequencies_hz < 180, frequencies_hz > 5000], [0, 0.3], 1)
+        state = cls(
+            prior=np.zeros((CLASSES, size, size, bins), np.float32),
+            scatter=np.zeros((CLASSES, size, size, bins), np.float32),
+            form=np.zeros((CLASSES, size, size, bins), np.float32),
+            density=np.zeros((CLASSES, bins)),
+            distance=np.zeros((CLASSES, bins), np.float32),
+            posterior=np.zeros((CLASSES, bins), np.float32),
+            shares=np.full(CLASSES, 1 / CLASSES, np.float32),
+            votes=(votes / votes.sum()).astype(np.float32),
+            loudness=np.zeros(bins, np.float32),
+            frame=np.zeros((size, 2, bins), np.float32),
+            snapshot=np.zeros((size, size, bins), np.float32),
+            rows=np.zeros((2, bins), np.float32),
+            wide_rows=np.zeros((CLASSES + 2, bins)),
+            matrices=np.zeros((2, size, size, 2, bins), np.float32),
         )
+        state.expect(aim, CLASSES)
+        return state
+
+    def expect(self, aim: Aim, classes: int) -> None:
+        """Set the priors of the first so many classes from the array model."""
+        diffuse = aim.diffuse()[::STRIDE]
+        floor = PRIOR_DIFFUSE * diffuse + PRIOR_WHITE * np.eye(len(aim.microphones))
+        aim = dataclasses.replace(aim, frequencies_hz=aim.frequencies_hz[::STRIDE])
+        for k in range(classes):
+            shape = diffuse if k == CLASSES - 1 else _region(aim, k)
+            self.prior[k] = hermitian.pack(normalised(shape + floor))
 
 
-def priors(aim: Aim) -> Packed:
-    def region(azimuths_deg: Reals, elevations_deg: Reals) -> np.ndarray:
-        response = aim.response(*(angles.ravel() for angles in np.meshgrid(azimuths_deg, elevations_deg)))
-        return normalised(response @ response.conj().mT)
-
-    azimuth, elevation = aim.target
-    near = np.linspace(-TARGET_WIDTH_DEG, TARGET_WIDTH_DEG, 3)
-    floor = PRIOR_DIFFUSE * aim.diffuse() + PRIOR_WHITE * np.eye(len(aim.microphones))
-    regions = [(azimuth + near, elevation + near)] + [
-        (azimuth + centre + np.linspace(-25, 25, 6), np.array([-15.0, 0, 15, 30])) for centre in range(60, 360, 60)
-    ]
-    shapes = [hermitian.pack(normalised(region(*angles) + floor)) for angles in regions]
-    return np.stack([*shapes, hermitian.pack(normalised(aim.diffuse() + floor))])
+def _region(aim: Aim, k: int) -> Complexes:
+    azimuths, elevations = np.meshgrid(*(SECTOR_DEG if k else TARGET_REGION_DEG))
+    azimuth, elevation = aim.target.azimuth_deg + 60 * k, 0 if k else aim.target.elevation_deg
+    response = aim.response(azimuth + azimuths.ravel(), elevation + elevations.ravel())
+    return normalised(response @ response.conj().mT)
 
 
 @kernel
-def classify(state: Presence, snapshot: Packed, age: int) -> None:
-    """Find the posterior and shares for one snapshot, and learn from it. At `age` 0 every shape is refreshed."""
+def classify(state: Presence, frame: Vector, age: int, out: Reals) -> None:
+    """Write the target's part of each bin, and learn from the frame. Shapes are refreshed in turn; all at `age` 0."""
+    for i in range(len(frame)):
+        for part in range(2):
+            source, thinned = frame[i, part], state.frame[i, part]
+            for f in range(len(thinned)):
+                thinned[f] = source[STRIDE * f]
     for k in range(CLASSES):
-        if age == 0 or (age - k) % REFRESH_EVERY == 0:
+        if age == 0 or age % CLASSES == k:
             _refresh_shape(state, k)
-        hermitian.evaluate(state.form[k], snapshot, state.distance[k])
-    _likelihoods(state, 2 * len(snapshot))
+    hermitian.outer(state.frame, state.snapshot)
     for k in range(CLASSES):
+        hermitian.evaluate(state.form[k], state.snapshot, state.distance[k])
         state.shares[k] = SHARES_KEPT * state.shares[k] + (ONE - SHARES_KEPT) / np.float32(CLASSES)
+    _likelihoods(state)
     for _ in range(2):
         _reestimate_shares(state)
     _posteriors(state)
-    weight, size = state.rows[0], np.float32(len(snapshot))
-    for k in range(CLASSES):
-        for f in range(len(weight)):
-            weight[f] = size * state.posterior[k, f] / (state.distance[k, f] + TINY)
-        hermitian.accumulate(KEEP, weight, snapshot, state.scatter[k])
+    _learn(state)
+    _spread(state.posterior[0], out)
 
 
 @kernel
 def _refresh_shape(state: Presence, k: int) -> None:
-    size = np.float32(len(state.packed))
-    learnt, prior, volume = state.rows[0], state.rows[1], state.volume[k]
+    shape, size = state.snapshot, np.float32(len(state.snapshot))
+    learnt, prior, density = state.rows[0], state.rows[1], state.density[k]
     matrix, factor = state.matrices[0], state.matrices[1]
     hermitian.trace(state.scatter[k], learnt)
     for f in range(len(learnt)):
         learnt[f] = size / (learnt[f] + size * PRIOR_WEIGHT)
         prior[f] = learnt[f] * PRIOR_WEIGHT
-    hermitian.combine(learnt, state.scatter[k], prior, state.prior[k], state.packed)
-    hermitian.unpack(state.packed, matrix)
+    fill(shape, 0)
+    hermitian.accumulate(1.0, learnt, state.scatter[k], shape)
+    hermitian.accumulate(1.0, prior, state.prior[k], shape)
+    hermitian.unpack(shape, matrix)
     linalg.cholesky(matrix, factor)
     hermitian.invert(factor, matrix, state.form[k])
-    for f in range(len(volume)):
-        root = 1.0
-        for i in range(len(factor)):
-            root *= factor[i, i, 0, f]
-        volume[f] = root ** (2 / size)
+    fill(density, 1)
+    for i in range(len(factor)):
+        inverse = factor[i, i, 1]
+        for f in range(len(density)):
+            density[f] *= min(inverse[f] * inverse[f], np.float32(1e8))
 
 
 @kernel
-def _likelihoods(state: Presence, exponent: int) -> None:
-    """(det(B)^(1/M)·q)^−exponent, relative to the best class's, left in `posterior`. No logarithm is needed."""
-    best, ratio = state.rows[0], state.rows[1]
-    smallest = np.float32(1e-12 ** (1 / exponent))
-    fill(best, 1e30)
+def _likelihoods(state: Presence) -> None:
+    """(det B·qᴹ)⁻², relative to the best class's, left in `posterior`. In float64 it needs no logarithm."""
+    nearest, ratio, best = state.rows[0], state.wide_rows[CLASSES], state.wide_rows[CLASSES + 1]
+    fill(nearest, 1e37)
+    fill(best, 1e-300)
     for k in range(CLASSES):
+        distance = state.distance[k]
         for f in range(len(best)):
-            best[f] = min(best[f], state.volume[k, f] * state.distance[k, f] + TINY)
+            distance[f] = max(distance[f], TINY)
+            nearest[f] = min(nearest[f], distance[f])
     for k in range(CLASSES):
-        likelihood = state.posterior[k]
+        likelihood, distance, density = state.wide_rows[k], state.distance[k], state.density[k]
         for f in range(len(best)):
-            ratio[f] = likelihood[f] = max(best[f] / (state.volume[k, f] * state.distance[k, f] + TINY), smallest)
-        for _ in range(exponent - 1):
+            ratio[f] = nearest[f] / distance[f]
+            likelihood[f] = density[f] * ratio[f]
+        for _ in range(len(state.frame) - 1):
             for f in range(len(best)):
                 likelihood[f] *= ratio[f]
+        for f in range(len(best)):
+            best[f] = max(best[f], likelihood[f])
+    for f in range(len(best)):
+        best[f] = 1 / best[f]
+    for k in range(CLASSES):
+        likelihood, posterior = state.wide_rows[k], state.posterior[k]
+        for f in range(len(best)):
+            relative = np.float32(max(likelihood[f] * best[f], 1e-6))
+            posterior[f] = relative * relative
 
 
 @kernel
-def _evidence(state: Presence, out: Reals) -> None:
+def _inverse_evidence(state: Presence, out: Reals) -> None:
     fill(out, 0)
     for k in range(CLASSES):
-        share = state.shares[k]
+        share, likelihood = state.shares[k], state.posterior[k]
         for f in range(len(out)):
-            out[f] += share * state.posterior[k, f]
+            out[f] += share * likelihood[f]
+    for f in range(len(out)):
+        out[f] = ONE / out[f]
 
 
 @kernel
 def _reestimate_shares(state: Presence) -> None:
-    evidence = state.rows[0]
-    _evidence(state, evidence)
+    inverse, votes = state.rows[0], state.votes
+    _inverse_evidence(state, inverse)
     for k in range(CLASSES):
-        total = np.float32(1e-4)
-        for f in range(len(evidence)):
-            total += state.votes[f] * state.posterior[k, f] / evidence[f]
+        total, likelihood = np.float32(1e-4), state.posterior[k]
+        for f in range(len(inverse)):
+            total += votes[f] * likelihood[f] * inverse[f]
         state.shares[k] *= total
 
 
 @kernel
 def _posteriors(state: Presence) -> None:
-    evidence = state.rows[0]
-    _evidence(state, evidence)
+    inverse = state.rows[0]
+    _inverse_evidence(state, inverse)
     for k in range(CLASSES):
-        share = state.shares[k]
-        for f in range(len(evidence)):
-            state.posterior[k, f] *= share / evidence[f]
+        share, posterior = state.shares[k], state.posterior[k]
+        for f in range(len(inverse)):
+            posterior[f] *= share * inverse[f]
+
+
+@kernel
+def _learn(state: Presence) -> None:
+    """S ← S + Mγ·xxᴴ/q, for less in a bin that is quieter than usual."""
+    lesson, weight, loudness, size = state.rows[0], state.rows[1], state.loudness, np.float32(len(state.frame))
+    hermitian.trace(state.snapshot, lesson)
+    for f in range(len(lesson)):
+        loudness[f] = LOUDNESS_KEEP * loudness[f] + (ONE - LOUDNESS_KEEP) * lesson[f]
+        lesson[f] = size * lesson[f] / (lesson[f] + QUIET * loudness[f] + TINY)
+    for k in range(CLASSES):
+        posterior, distance = state.posterior[k], state.distance[k]
+        for f in range(len(weight)):
+            weight[f] = lesson[f] * posterior[f] / distance[f]
+        hermitian.accumulate(KEEP, weight, state.snapshot, state.scatter[k])
+
+
+@kernel
+def _spread(posterior: Reals, out: Reals) -> None:
+    """Give every bin the mean of the five nearest that were heard."""
+    for f in range(len(posterior) - 4):
+        mean = (posterior[f] + posterior[f + 1] + posterior[f + 2] + posterior[f + 3] + posterior[f + 4]) / np.float32(
+            5
+        )
+        for between in range(STRIDE):
+            out[STRIDE * (f + 2) + between] = mean
+    end = STRIDE * (len(posterior) - 2)
+    fill(out[: 2 * STRIDE], out[2 * STRIDE])
+    fill(out[end:], out[end - 1])

@@ -11,12 +11,15 @@ from hearbeam.engine.filterbank import FilterBank
 from hearbeam.engine.history import History, Samples
 from hearbeam.engine.settings import Settings
 
+FRAME_S = 0.064
+"""Longer frames cancel more of a rival's reverberation, but take longer to learn and smear the voice."""
+
 
 class Stream:
     """Blocks are C-contiguous float32, (samples, microphones) in and (samples, outputs) out, of any length."""
 
     def __init__(self, array: Array, sample_rate: float, settings: Settings) -> None:
-        self.bank = FilterBank.design(sample_rate, settings.latency_ms)
+        self.bank = FilterBank.design(sample_rate, settings.latency_ms, FRAME_S)
         self.outputs = 2 if settings.binaural else 1
         self.history = History(len(array), self.bank)
         self.adaptation = AdaptationHalf(self.history, self.bank, array, settings)
@@ -34,6 +37,17 @@ class Stream:
             self.audio.process(block[piece], self.adaptation.beam, out[piece])
             self.adaptation.catch_up()
         return out
+
+    def listen(self, block: Samples) -> None:
+        """Run the adaptation half alone."""
+        for piece in self.pieces(len(block)):
+            self.history.write(block[piece])
+            self.adaptation.catch_up()
+
+    def clear(self) -> None:
+        """After `listen`, forget the samples but not what they taught."""
+        self.history.samples[:] = 0
+        self.history.count = self.adaptation.position
 
     def pieces(self, length: int) -> Iterator[slice]:
         """The next `length` samples, cut wherever an update is due."""

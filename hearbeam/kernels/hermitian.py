@@ -19,6 +19,15 @@ def pack(matrices: NDArray[np.complexfloating]) -> Packed:
     return np.ascontiguousarray(np.moveaxis(packed, 0, -1), np.float32)
 
 
+def shifted(packed: Packed, phases: NDArray[np.complexfloating]) -> Packed:
+    """DADᴴ, where D is diagonal and holds `phases`: numbers of modulus 1, shaped (bins, n)."""
+    i, j = np.tril_indices(len(packed), -1)
+    entries = (packed[i, j] + 1j * packed[j, i]) * (phases[:, i] * phases[:, j].conj()).T
+    result = packed.copy()
+    result[i, j], result[j, i] = entries.real, entries.imag
+    return result
+
+
 @kernel
 def unpack(packed: Packed, out: Matrix) -> None:
     for i in range(len(packed)):
@@ -56,7 +65,7 @@ def trace(packed: Packed, out: Reals) -> None:
 
 
 @kernel
-def accumulate(keep: float, weight: Reals, term: Packed, total: Packed) -> None:
+def accumulate(keep: float | np.floating, weight: Reals, term: Packed, total: Packed) -> None:
     """total ← keep·total + weight·term"""
     keep32 = np.float32(keep)
     for i in range(len(total)):
@@ -66,12 +75,27 @@ def accumulate(keep: float, weight: Reals, term: Packed, total: Packed) -> None:
 
 
 @kernel
-def combine(weight: Reals, first: Packed, other_weight: Reals, second: Packed, out: Packed) -> None:
-    """out = weight·first + other_weight·second"""
-    for i in range(len(out)):
-        for j in range(len(out)):
+def blend(weight: Reals, term: Packed, kept: Reals, total: Packed) -> None:
+    """total ← weight·term + kept·total"""
+    for i in range(len(total)):
+        for j in range(len(total)):
             for f in range(len(weight)):
-                out[i, j, f] = weight[f] * first[i, j, f] + other_weight[f] * second[i, j, f]
+                total[i, j, f] = weight[f] * term[i, j, f] + kept[f] * total[i, j, f]
+
+
+@kernel
+def quadratic(packed: Packed, x: Vector, out: Reals) -> None:
+    """out = xᴴAx"""
+    fill(out, 0)
+    for i in range(len(x)):
+        row, diagonal = x[i], packed[i, i]
+        for f in range(len(out)):
+            out[f] += diagonal[f] * power(get(row, f))
+        for j in range(i):
+            other, real, imaginary = x[j], packed[i, j], packed[j, i]
+            for f in range(len(out)):
+                entry = get(row, f) * get(other, f).conjugate()
+                out[f] += np.float32(2) * (real[f] * entry.real + imaginary[f] * entry.imag)
 
 
 @kernel

@@ -5,6 +5,7 @@ import numpy as np
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put
 
+ZERO, ONE = np.float32(0), np.float32(1)
 TINY = np.float32(1e-30)
 SMALLEST_PIVOT = np.float32(1e-20)
 

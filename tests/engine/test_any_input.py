@@ -19,7 +19,7 @@ SIGNALS = {
 }
 STRETCHES = st.tuples(
     st.sampled_from(list(SIGNALS)),
-    st.sampled_from([1e-42, 1e-4, 1.0, 32768.0, 1e20, 1e38]),
+    st.sampled_from([1e-42, 1e-20, 1e-12, 1e-4, 1.0, 32768.0, 1e20, 1e38]),
     st.integers(0, 4000),
 )
 DIRECTIONS = st.tuples(st.floats(-720, 720), st.floats(-90, 90))
@@ -61,7 +61,6 @@ def test_the_output_is_finite(random, microphones, width_m, rate, stretches, cho
         assert np.isfinite(output).all()
 
 
-@pytest.mark.xfail(reason="powers that are subnormal in float32 make the covariances indefinite")
 @pytest.mark.filterwarnings("ignore::hearbeam.errors.HearbeamWarning")
 @pytest.mark.parametrize("name", ["tone", "clicks"])
 def test_subnormal_powers_give_finite_output(name):

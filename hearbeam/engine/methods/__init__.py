@@ -17,6 +17,8 @@ METHODS = {
     "superdirective": "fixed.Superdirective",
     "delay-and-sum": "fixed.DelayAndSum",
 }
+BASELINES = frozenset({"mpdr", "superdirective", "delay-and-sum"})
+"""These take the array model as it is: the engine corrects neither the microphones' gains nor the voice's level."""
 
 
 def load_method(name: str) -> "type[Method]":

@@ -7,7 +7,7 @@ from hearbeam.engine.aim import Aim
 from hearbeam.engine.methods.interface import Statistics
 from hearbeam.kernels.layout import Vector, split
 
-SENSOR_NOISE = 0.03
+SENSOR_NOISE = 0.01
 """Assumed power of uncorrelated noise relative to the diffuse field. It limits the gain for microphone errors."""
 
 
@@ -33,5 +33,8 @@ class Superdirective(DelayAndSum):
     """The best beam against noise that comes equally from all directions."""
 
     def _whitened(self, aim: Aim, steering: Complexes) -> Complexes:
-        noise = aim.diffuse() + SENSOR_NOISE * np.eye(len(aim.microphones))
-        return np.linalg.solve(noise, steering[..., None])[..., 0].astype(complex)
+        return np.linalg.solve(assumed_noise(aim), steering[..., None])[..., 0].astype(complex)
+
+
+def assumed_noise(aim: Aim) -> Complexes:
+    return aim.diffuse() + SENSOR_NOISE * np.eye(len(aim.microphones))

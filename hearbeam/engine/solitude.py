@@ -1,0 +1,60 @@
+"""Whether the talker is alone.
+
+With almost no noise, all that an adaptive beam finds to cancel is the talker's own reverberation, and its movement
+adds more than it removes. The noise is judged in the talker's deepest pauses, once that reverberation has died away.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.engine.aim import Aim
+from hearbeam.engine.filterbank import UPDATE_PERIOD_S, keep
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.layout import Reals
+from hearbeam.kernels.linalg import TINY
+
+BAND_HZ = 200, 5000
+KEEP = keep(4.0)
+REVERBERATION_S = 0.7
+TAIL_KEEP = 10 ** (-6 * UPDATE_PERIOD_S / REVERBERATION_S)
+DEEPEST_PAUSE = 0.003
+"""A tail this far below the talker's level counts as gone."""
+HALF_ALONE_DB = 18.0
+
+TAIL, TALKER, TALKER_WEIGHT, NOISE, NOISE_WEIGHT = range(5)
+
+
+class Solitude(NamedTuple):
+    first_bin: int
+    last_bin: int
+    ratio: float
+    sums: Reals
+    """The reverberation's level, and weighted sums of the talker's and the noise's levels with their weights."""
+
+    @classmethod
+    def create(cls, aim: Aim) -> "Solitude":
+        first, last = np.searchsorted(aim.frequencies_hz, BAND_HZ)
+        return cls(int(first), int(last), 10 ** (HALF_ALONE_DB / 10), np.zeros(5))
+
+    def forget(self, kept: float) -> None:
+        self.sums[:] *= kept
+
+
+@kernel
+def judge(state: Solitude, level: Reals, share: float) -> float:
+    """From 0 in noise to 1 alone, given the latest power in each bin and the target's share of it."""
+    sums, band, amplitude = state.sums, level[state.first_bin : state.last_bin], np.float32(0)
+    for f in range(len(band)):
+        amplitude += np.sqrt(band[f])
+    loudness = float(amplitude) ** 2
+    sums[TAIL] = max(TAIL_KEEP * sums[TAIL], loudness * min(3 * share, 1) ** 2)
+    talker = _average(share, loudness, sums[TALKER:])
+    noise = _average((sums[TAIL] / talker + DEEPEST_PAUSE) ** -2, loudness, sums[NOISE:])
+    return 1 / (1 + (state.ratio * noise / talker) ** 2)
+
+
+@kernel
+def _average(weight: float, value: float, sums: Reals) -> float:
+    sums[0], sums[1] = KEEP * sums[0] + weight * value, KEEP * sums[1] + weight
+    return sums[0] / (sums[1] + TINY) + TINY
