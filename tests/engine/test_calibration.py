@@ -138,6 +138,13 @@ def test_a_rotated_or_mirrored_array(target, words):
     assert re.search(words, fault.message)
 
 
+def test_crossed_hearing_aids_that_mimic_a_talker_overhead():
+    array = load_array("hearing-aid")
+    (fault,) = faults(recording(array, 0, 0)[:, [0, 2, 1, 3]], array, target=0)
+    assert fault.kind in ("order", "direction")
+    assert not faults(recording(array, 0, 0), array, target=0)
+
+
 def test_what_an_array_cannot_hear_is_not_held_against_it():
     line = load_array("playstation-eye")
     assert not faults(recording(line), line, target=155)

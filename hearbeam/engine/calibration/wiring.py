@@ -57,11 +57,12 @@ class Wiring:
         self._heard = coherence(excerpt.covariance(excerpt.onsets)[bins])
         self._diffuse = coherence(array.diffuse_covariance(self._frequencies_hz))
         self._waves = self._waves_from(self._grid.vectors)
-        self._given = tuple(range(len(array)))
+        self._given = self._fit(tuple(range(len(array))))
+        self._best = min(self._climb(order) for order in {self._given.order, *self._orders_by_arrival()})
 
     def order_fault(self, target: Direction | None) -> Fault | None:
-        best = min(self._climb(order) for order in {self._given, *self._orders_by_arrival()})
-        if self._fit(self._given).misfit < CLEARLY_WORSE * best.misfit:
+        best = self._best
+        if self._given.misfit < CLEARLY_WORSE * best.misfit:
             return None
         # Microphones that the talker reaches almost together can hold a climb back. A nudge to the talker frees it.
         nudged = (best._replace(vector=tuple(vector)) for vector in _around(np.array(best.vector), NUDGE))
@@ -72,9 +73,9 @@ class Wiring:
         return Fault("order", channels, f"{message} Confirm it with a recording from another side.")
 
     def direction_fault(self, heard: Direction, target: Direction) -> Fault | None:
-        misfits, vector = self._misfits(self._given, self._waves)[0], unit_vectors(*heard)
+        misfits, vector = self._misfits(self._given.order, self._waves)[0], unit_vectors(*heard)
         near = [self._angle_deg(candidate, target) < TOLERANCE_DEG for candidate in self._grid.vectors]
-        if self._angle_deg(vector, target) < TOLERANCE_DEG or (misfits[near] < AS_GOOD * misfits.min()).any():
+        if self._angle_deg(vector, target) < TOLERANCE_DEG or (misfits[near] < AS_GOOD * self._given.misfit).any():
             return None
         causes = [name for name, signs in MIRRORS.items() if self._angle_deg(vector * signs, target) < TOLERANCE_DEG]
         turn_deg = parse_direction(target.azimuth_deg - heard.azimuth_deg).azimuth_deg
@@ -84,7 +85,7 @@ class Wiring:
             f"The talker is heard at {heard}, not at {target}. The array seems {', or '.join(causes) or 'tilted'}. "
             "To tell rotated from mirrored, record from another side: only a rotated array is off by the same angle. "
         )
-        for fit in self._aimed(self._as_good_as(self._fit(self._given)), target)[:1]:
+        for fit in self._aimed(self._as_good_as(self._given) + self._as_good_as(self._best), target)[:1]:
             channels, flag = self._channels(fit)
             return Fault("direction", channels, message + f"In this recording, {flag} puts the talker in place.")
         return Fault("direction", (), message + "Turn the array, or correct its positions.")
@@ -98,7 +99,7 @@ class Wiring:
         symmetries = itertools.islice(_symmetries(self._array.positions_m), MOST_SYMMETRIES)
         fits = sorted(self._fit(tuple(best.order[place] for place in symmetry)) for symmetry in symmetries)
         good = [fit for fit in fits if fit.misfit < AS_GOOD * fits[0].misfit]
-        return sorted(good, key=lambda fit: np.not_equal(fit.order, self._given).sum())
+        return sorted(good, key=lambda fit: np.not_equal(fit.order, self._given.order).sum())
 
     def _aimed(self, fits: list[_Fit], target: Direction) -> list[_Fit]:
         """Those that put the talker near the target, nearest first."""
