@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hearbeam import solvers
+from hearbeam import enhance, solvers
 from hearbeam.arrays import Array, Direction, load_array
 from hearbeam.arrays.directions import angle_between_deg, direction_of
 from hearbeam.engine.aim import Aim, normalised
@@ -65,6 +65,19 @@ def test_weights_are_finite_and_distortionless_from_the_first_update_and_after_s
         statistics = learnt(aim)
         weights = settle(method, statistics, updates=1)
         np.testing.assert_allclose(np.vecdot(weights, join(statistics.steering)), 1, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_output_is_finite_for_degenerate_audio_and_follows_the_level(name):
+    noise = np.random.default_rng(0).normal(size=(8000, 4))
+    one_source = np.column_stack([np.roll(noise[:, 0], delay) for delay in (0, 1, 5, 6)])
+    silence, noiseless, loud, quiet = (
+        enhance(audio, "hearing-aid", 16000, 0, method=name, latency_ms=5)
+        for audio in (0 * noise, one_source, noise, 1e-3 * noise)
+    )
+    assert not silence.any()
+    assert 0 < noiseless.std() < 10
+    np.testing.assert_allclose(1e3 * quiet, loud, atol=1e-2)
 
 
 @pytest.mark.parametrize("name", ["rmvb", "dtpak"])
