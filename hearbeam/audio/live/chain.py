@@ -1,21 +1,17 @@
-"""What the callback does to a block, and what the worker does meanwhile."""
+"""What the callback does to a block."""
 
 import contextlib
-import queue
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from hearbeam.audio.live.guard import Guard
-from hearbeam.audio.live.messages import Request, Steered, Steering
+from hearbeam.audio.live.messages import Request, Steering
 from hearbeam.audio.live.ring import LONGEST_BLOCK, Ring
 from hearbeam.audio.pcm import Samples
 from hearbeam.engine.methods import METHODS
 from hearbeam.engine.stream import Stream
 from hearbeam.errors import InputError
-
-POLL_S = 0.004
-"""The callback wakes nobody, as that would take a lock. The worker looks for new samples this often."""
 
 
 class Chain:
@@ -42,19 +38,8 @@ class Chain:
         self.output.write(sound)
         return sound
 
-    def work(self, orders: "queue.SimpleQueue[Steering]", answer: Callable[[Steered], None]) -> None:
-        """For the worker, for ever."""
-        while True:
-            try:
-                self.steer(orders.get(timeout=POLL_S))
-                answer(Steered(None))
-            except queue.Empty:
-                pass
-            except InputError as error:
-                answer(Steered(str(error)))
-            self.stream.adaptation.catch_up()
-
     def steer(self, steering: Steering) -> None:
+        """For the worker."""
         if steering.settings != self._settings:
             self.stream.adaptation.steer(steering.settings)
             self._settings = steering.settings

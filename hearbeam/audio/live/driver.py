@@ -18,6 +18,7 @@ from hearbeam.audio.pcm import Samples
 
 TIMER_BLOCK_S = 0.004
 LONGEST_BELIEVABLE_DELAY_S = 10
+LONGEST_WAIT_FOR_LULL_S = 0.008
 
 
 class Driver:
@@ -54,6 +55,12 @@ class Driver:
         claimed = [self._duplex_delay_s] if self._duplex_delay_s else [s.latency for s in self._streams]
         devices = sum(delay for delay in np.ravel(claimed) if 0 < delay < LONGEST_BELIEVABLE_DELAY_S)
         return max(float(devices), self._timing.item(2)) + (self.bridge.delay_s if self.bridge else 0)
+
+    def until_lull_s(self, at_least_s: float) -> float:
+        """How long another thread should sleep to wake soon after a callback, when it cannot hold up the next."""
+        began, _, block_s = self._timing[0].tolist()
+        early_s = began + block_s / 4 - time.perf_counter() - at_least_s
+        return at_least_s + (min(early_s % block_s, LONGEST_WAIT_FOR_LULL_S) if block_s else 0)
 
     def run(self) -> None:
         """Start the streams, which may hang if a device is dead. Where no device sets the pace, keep time for ever."""

@@ -11,12 +11,15 @@ from hearbeam.audio.live import guard
 from hearbeam.audio.live.chain import Chain, rehearse
 from hearbeam.audio.live.devices import Device, Port, is_listed
 from hearbeam.audio.live.driver import Driver
-from hearbeam.audio.live.messages import Link, LiveError, Report, Request, Started, Steering, explained
+from hearbeam.audio.live.messages import Link, LiveError, Report, Request, Started, Steered, Steering, explained
 from hearbeam.audio.live.playback import Playback
 from hearbeam.audio.live.route import Route
 from hearbeam.audio.live.watchdog import ADVICE, Watchdog
+from hearbeam.errors import InputError
 
-REPORT_EVERY_S = 0.05
+REPORT_EVERY_S = 0.048
+POLL_S = 0.002
+"""The callback wakes nobody, as that would take a lock. The worker looks for new samples, at most this often."""
 SUSPICIOUS_SILENCE_S = 0.3
 LONGEST_TAIL_S = 0.3
 
@@ -36,7 +39,7 @@ class Supervisor:
     def run(self, orders: "queue.SimpleQueue[Steering]", stop: threading.Event) -> None:
         """Play until the end, or until told to stop. Whatever goes wrong is raised once all sound is reported."""
         source = self._route.source
-        self._spawn("worker", lambda: self._chain.work(orders, self._link.send))
+        self._spawn("worker", lambda: self._work(orders))
         self._spawn("audio driver", self._driver.run)
         if isinstance(source, Playback):
             self._spawn("file reader", source.read_ahead)
@@ -45,7 +48,7 @@ class Supervisor:
         watchdogs = self._watchdogs()
         try:
             while self._reported < self._length() and not stop.is_set():
-                stop.wait(REPORT_EVERY_S)
+                stop.wait(self._driver.until_lull_s(REPORT_EVERY_S))
                 self._report()
                 if self._driver.error:
                     raise explained(self._driver.error, "audio callback")
@@ -65,6 +68,17 @@ class Supervisor:
                 self._errors.append(explained(error, name))
 
         threading.Thread(target=attempt, name=name, daemon=True).start()
+
+    def _work(self, orders: "queue.SimpleQueue[Steering]") -> None:
+        while True:
+            try:
+                self._chain.steer(orders.get(timeout=self._driver.until_lull_s(POLL_S)))
+                self._link.send(Steered(None))
+            except queue.Empty:
+                pass
+            except InputError as error:
+                self._link.send(Steered(str(error)))
+            self._chain.stream.adaptation.catch_up()
 
     def _watchdogs(self) -> list[tuple[Watchdog, Callable[[], int]]]:
         source, _, rate, sink = self._route
