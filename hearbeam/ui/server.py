@@ -112,7 +112,8 @@ class _Server:
             await client.prepare(request)
             showing = asyncio.create_task(self._show(client, transport))
             try:
-                await self._obey(client)
+                with contextlib.suppress(ConnectionError):
+                    await self._obey(client)
             finally:
                 showing.cancel()
         finally:

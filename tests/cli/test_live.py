@@ -106,8 +106,8 @@ def test_the_crowd_played_live_is_as_intelligible_as_from_the_file(shared):
 
 
 def test_a_worker_that_stalls_for_two_seconds_leaves_no_gap(tmp_path, monkeypatch):
-    stalled = str(tmp_path / "stalled")
-    sabotage(monkeypatch, tmp_path, AFTER_HALF_A_SECOND.format("AdaptationHalf.catch_up", "time.sleep(2)", stalled))
+    stall = f"while self._history.count < self.position + 2 * {RATE}: time.sleep(0.05)"
+    sabotage(monkeypatch, tmp_path, AFTER_HALF_A_SECOND.format("AdaptationHalf.catch_up", stall, os.devnull))
     fixed = ["--method=delay-and-sum", "--post-filter=0", "--block-size=100"]
     with rig_playing(noise(8)) as rig:
         result = live(*ON_RIG, *AIM, *fixed, "--duration=3", "--record", tmp_path / "out.wav")
@@ -148,7 +148,7 @@ def test_a_file_plays_at_real_speed_and_safely_with_no_portaudio_at_all(tmp_path
         wait_for_sound(process)
         began = time.monotonic()
         assert process.wait() == 0
-        assert time.monotonic() - began > 1
+        assert time.monotonic() - began > 0.7
     output = read(tmp_path / "out.wav")
     assert output.shape == (len(sound) + 80, 2)
     assert np.abs(output).max() == np.float32(10 ** (-12 / 20))

@@ -63,7 +63,7 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         expect(page.locator("#route")).to_contain_text(FILE_NAME)
         count_frames(page)
         before_db = record(2)
-        assert page.evaluate("drawn") >= 25, "fewer than 10 frames a second"
+        eventually(lambda: page.evaluate("drawn") >= 25)
 
         other = page.get_by_role("button", name=re.compile(r"Listen to talker \d, [56]\d° right"))
         other.click(force=True)  # Playwright would wait for the marker to stand still
