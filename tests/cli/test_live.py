@@ -74,7 +74,7 @@ def assert_intact(folder, at_least_s=0.3):
     [(16000, "hearing-aid", 4, [0, 1, 2, 3]), (48000, "respeaker-usb", 6, [1, 2, 3, 4])],
 )
 def test_bypass_is_exact_after_the_stated_delay(tmp_path, rate, array, channels, raw):
-    played = noise(8, channels, rate)
+    played, latency = noise(8, channels, rate), rate * 5 // 1000
     with rig_playing(played, rate) as rig:
         result = live(*ON_RIG, *BYPASS, "--array", array, "--target=0", "--duration=1", "--record", tmp_path / "a.wav")
         heard = rig.unplug()
@@ -82,9 +82,9 @@ def test_bypass_is_exact_after_the_stated_delay(tmp_path, rate, array, channels,
     recorded = read(tmp_path / "a-raw.wav")
     start = find(recorded[:, 0], played[:, raw[0]])
     assert np.array_equal(recorded, played[start : start + rate, raw])
-    steady = slice(start + round(SETTLED_S * rate), start + rate)
+    steady = slice(start + round(SETTLED_S * rate), start + rate - latency)  # the fade-out may follow at once
     delay = find(played[steady, raw[0]], heard[:, 0]) - steady.start
-    assert delay == PERIOD + rate * 5 // 1000
+    assert delay == PERIOD + latency
     assert stated_delay(result, rate) == pytest.approx(delay, abs=rate / 20_000)  # it is printed to 0.1 ms
     assert np.array_equal(heard[:, 0], heard[:, 1])
     assert np.abs(heard[: start + delay + rate // 100]).max() < 0.05, "no fade-in"

@@ -6,6 +6,7 @@ import termios
 from types import SimpleNamespace
 
 import pytest
+from pythonosc.udp_client import SimpleUDPClient
 
 from hearbeam import Direction
 from hearbeam.ui.keys import command_for
@@ -37,7 +38,7 @@ def terminal():
     os.close(theirs)
 
 
-def test_keys_steer_the_real_command_and_the_terminal_is_put_back(tmp_path, terminal, monkeypatch):
+def test_keys_and_osc_steer_the_real_command_and_the_terminal_is_put_back(tmp_path, terminal, monkeypatch):
     ours, theirs = terminal
     usual, shown = termios.tcgetattr(theirs), bytearray()
 
@@ -49,12 +50,15 @@ def test_keys_steer_the_real_command_and_the_terminal_is_put_back(tmp_path, term
     monkeypatch.setenv("TERM", "xterm")
     source = saved(tmp_path / "in.wav", noise(1))
     options = ["--input", source, "--loop", "--output=none", "--method=mvdr", "--interferer=90", *AIM]
-    with running(*options, stdin=theirs, stderr=theirs, cwd=tmp_path) as process:
+    with running(*options, "--osc=0", stdin=theirs, stderr=theirs, cwd=tmp_path) as process:
         eventually(lambda: shows("0° with mvdr, holding down 90°") or process.poll(), 900)
+        with SimpleUDPClient("127.0.0.1", int(process.stdout.readline().rpartition(":")[2])) as remote:
+            remote.send_message("/hearbeam/gain_db", 6)
+        eventually(lambda: shows("gain +6 dB"))
         for typed, expected in [
             ("\x1b[D\x1b[D", "10° with mvdr"),
             ("mc", "10° with mpdr, holding down none"),
-            ("\x1b[B", "gain -2 dB"),
+            ("\x1b[B", "gain +4 dB"),
             (" ", "BYPASSED"),
             ("r", "Recording"),
             ("q", "Played"),
