@@ -1,5 +1,6 @@
 """Where the talkers in a recording are, overall and over time."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator
@@ -28,6 +29,8 @@ LEAST_EVIDENCE = 6.0
 LEAST_EVIDENCE_PER_S = 1.5
 LEAST_SHARE = 0.1
 """Anything weaker than this, relative to the strongest talker, is taken for an echo."""
+SKIRT, SKIRT_SHARE = math.radians(35), 0.3
+"""Echoes also bend some of a talker's bearings aside: up to this far, and up to this share of them."""
 TURN_S = 2.0
 """Whoever is the strongest for this long is a talker, however long the recording is."""
 
@@ -123,15 +126,15 @@ class Survey:
         return bearings[near, EVIDENCE].sum(), bearings[:, EVIDENCE].sum()
 
     def sources(self, count: int | None = None) -> tuple[Source, ...]:
-        peaks = list(_peaks(self.bearings(), self.grid))
+        peaks = _peaks(self.bearings(), self.grid)
         if count:
             return _as_sources(peaks[:count])
         turns = (self._clear_peaks(start_s, start_s + TURN_S) for start_s in np.arange(0, self.duration_s, TURN_S))
         leaders = [found[0].vector for found in turns if found and found[0].evidence > 4 * LEAST_EVIDENCE]
         leaders_at = np.reshape(leaders, (-1, 3))
-        clear = len(_clear(peaks, self.duration_s))
-        led = [peak for peak in peaks[clear:] if (_distances(leaders_at, peak.vector, self.grid) < SPREAD).any()]
-        return _as_sources(peaks[:clear] + led)
+        leads = [(_distances(leaders_at, peak.vector, self.grid) < SPREAD).any() for peak in peaks]
+        clear = [_is_clear(peak, peaks, self.duration_s, self.grid) for peak in peaks]
+        return _as_sources(list(itertools.compress(peaks, np.logical_or(clear, leads))))
 
     def intervals(self, interval_s: float, count: int | None = None) -> Iterator[Interval]:
         for index in range(math.ceil(self.duration_s / interval_s - 1e-9)):
@@ -139,7 +142,8 @@ class Survey:
             yield Interval(start_s, end_s, _as_sources(self._clear_peaks(start_s, end_s)[:count]))
 
     def _clear_peaks(self, start_s: float, end_s: float) -> list["_Peak"]:
-        return _clear(list(_peaks(self.bearings(start_s, end_s), self.grid)), end_s - start_s)
+        peaks = _peaks(self.bearings(start_s, end_s), self.grid)
+        return [peak for peak in peaks if _is_clear(peak, peaks, end_s - start_s, self.grid)]
 
 
 class _Peak(NamedTuple):
@@ -164,10 +168,12 @@ def _peaks(bearings: Bearings, grid: Grid) -> list[_Peak]:
     return sorted(peaks, key=lambda peak: -peak.evidence)
 
 
-def _clear(peaks: list[_Peak], duration_s: float) -> list[_Peak]:
-    """The peaks that are neither chance nor echoes."""
-    floor = LEAST_EVIDENCE + LEAST_EVIDENCE_PER_S * duration_s
-    return [peak for peak in peaks if peak.evidence >= max(floor, LEAST_SHARE * peaks[0].evidence)]
+def _is_clear(peak: _Peak, peaks: list[_Peak], duration_s: float, grid: Grid) -> bool:
+    """Whether a peak is neither chance, nor an echo, nor the skirt of a stronger one."""
+    if peak.evidence < max(LEAST_EVIDENCE + LEAST_EVIDENCE_PER_S * duration_s, LEAST_SHARE * peaks[0].evidence):
+        return False
+    towering = (other for other in peaks if peak.evidence < SKIRT_SHARE * other.evidence)
+    return all(_distances(other.vector, peak.vector, grid) > SKIRT for other in towering)
 
 
 def _distances(vectors: Floats, centre: Floats, grid: Grid) -> Floats:
