@@ -16,13 +16,14 @@ from hearbeam.engine.tracking.tracker import Tracker, nearest
 
 REACH = math.radians(25)
 """The talker to follow is this close to the aim, and no rival is."""
-TURN, RIVAL_TURN = math.radians(6), math.radians(10)
+TURN, RIVAL_TURN = math.radians(6), math.radians(15)
 """Smaller moves than these are not followed."""
 TURN_EVERY_S = 0.25
+RIVALS_EVERY_S = 1.0
 LEAD_S = 0.3
 """The beam turns to where a moving talker will be this much later, halfway to its next turn."""
 MOST_RIVALS = 4
-RIVAL_PRIORITY = 0.3
+RIVAL_PRIORITY = 0.15
 """Below a named interferer's, since a rival's direction is an estimate and they may never talk again."""
 SETTLING_S = 2.0
 """For this long after the first talker is found, a slightly louder one is preferred."""
@@ -101,7 +102,8 @@ class Pilot:
         return current
 
     def _choose_interferers(self, aim: Aim, target: Direction) -> tuple[Interferer, ...]:
-        if not aim.settings.auto_interferers:
+        rested = self.tracker.now_s - self._turned_s > RIVALS_EVERY_S
+        if not aim.settings.auto_interferers or not (rested or target is not aim.target):
             return aim.interferers
         rivals = [track for track in self.tracker.proven if track is not self.target]
         rivals = [track for track in rivals if math.dist(track.point, self._point_of(target)) > REACH]

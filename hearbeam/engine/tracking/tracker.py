@@ -57,7 +57,7 @@ class Tracker:
             track.advance()
         points = (bearings[:, :3] @ self.grid.metric).tolist()
         for point, (evidence, amplitude) in zip(points, bearings[:, EVIDENCE:].tolist(), strict=True):
-            (nearest(self._tracks, point, GATE) or self._start(point)).absorb(point, evidence, amplitude, self.now_s)
+            self._owner(point).absorb(point, evidence, amplitude, self.now_s)
         enough = max([LEAST_EVIDENCE, *(min(LEAST_SHARE * track.evidence, AMPLE_EVIDENCE) for track in self._tracks)])
         for track in [track for track in self._tracks if track.heard_s == self.now_s and track.evidence >= enough]:
             if track in self._tracks:
@@ -70,7 +70,7 @@ class Tracker:
         return tuple(
             Talker(
                 track.id,
-                direction_of(self.vector(track.point)),
+                direction_of(self._from_metric @ track.point),
                 track.evidence / strongest,
                 track.is_active(self.now_s),
             )
@@ -81,7 +81,10 @@ class Tracker:
         vector = self._from_metric @ point
         return vector / math.hypot(*vector.tolist())
 
-    def _start(self, point: Point) -> Track:
+    def _owner(self, point: Point) -> Track:
+        """The track that a bearing belongs to, which is a new one if none is near."""
+        if track := nearest(self._tracks, point, GATE):
+            return track
         if len(self._tracks) == MOST_TRACKS:
             self._tracks.remove(min(self._tracks, key=lambda track: (track.proven_s, track.evidence)))
         self._tracks.append(Track(next(self._ids), point))
