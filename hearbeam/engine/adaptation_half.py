@@ -66,6 +66,10 @@ class AdaptationHalf:
         self._searching &= same_talker
         self._publish()
 
+    def restart_clock(self) -> None:
+        """Count the times in warnings from the present position."""
+        self._health.origin = self.position
+
     def catch_up(self) -> int:
         """Run the updates that are due, one per period of new samples, and return how many that was."""
         period = self._bank.period
@@ -83,7 +87,9 @@ class AdaptationHalf:
             self._choose_microphones()
         if len(self.aim.microphones) > 1:
             self._track(end)
-            self._learner.update(self._history, end)
+            # Digital silence, and a frame that holds some, would teach that the room has gone quiet.
+            if end > self._health.silence_end + self._bank.size:
+                self._learner.update(self._history, end)
         self._publish()
         self.position = end
 

@@ -5,6 +5,7 @@ them. Two that differ by more are in conflict, and the one in most conflicts is 
 fault. Only ratios of levels count, so nothing depends on the recording's scale.
 """
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -75,12 +76,18 @@ class _State(NamedTuple):
 
 
 class Health:
-    """Checks each update's samples, and warns once of each kind of trouble on each microphone."""
+    """Checks each update's samples, and warns once of each kind of trouble on each microphone.
+
+    Attributes:
+        origin: The number of the sample that warnings count the time from.
+        silence_end: The number of the sample at which every channel was last constant.
+    """
 
     def __init__(self, array: Array, bank: FilterBank) -> None:
         self._array, self._bank = array, bank
         self._period = bank.period
-        self._end = 0
+        self._end = self.origin = 0
+        self.silence_end = -math.inf
         self._warned: set[object] = set()
         size, spacing_m = len(array), np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1)
         self._state = _State(
@@ -102,7 +109,9 @@ class Health:
             self._warn("repaired", "some samples are not numbers, or are absurdly large. They count as silence.")
         if end % (REVIEW_EVERY * self._period) == 0:
             self._review()
-        return _check(self._state, history.samples, (end - self._period) % history.capacity, self._period)
+        news, silent = _check(self._state, history.samples, (end - self._period) % history.capacity, self._period)
+        self.silence_end = end if silent else self.silence_end
+        return news
 
     def faults(self, target: Direction) -> dict[int, str]:
         """The microphones to leave out of a beam towards `target`, never all of them, and why."""
@@ -135,7 +144,8 @@ class Health:
     def _warn(self, subject: object, message: str) -> None:
         if subject not in self._warned:
             self._warned.add(subject)
-            warnings.warn(f"At {self._end / self._bank.sample_rate:.1f} s, {message}", HearbeamWarning, stacklevel=2)
+            time_s = (self._end - self.origin) / self._bank.sample_rate
+            warnings.warn(f"At {time_s:.1f} s, {message}", HearbeamWarning, stacklevel=2)
 
 
 def _tolerances_db(array: Array, spacing_m: Floats) -> Floats:
@@ -147,8 +157,9 @@ def _tolerances_db(array: Array, spacing_m: Floats) -> Floats:
 
 
 @kernel
-def _check(state: _State, ring: Samples, start: int, length: int) -> bool:
-    audible = False
+def _check(state: _State, ring: Samples, start: int, length: int) -> tuple[bool, bool]:
+    """Whether a fault began or ended, and whether every channel is constant."""
+    audible, silent = False, True
     for m in range(len(ring)):
         found, before_db = state.symptoms[m], state.symptoms[m, TREBLE_DB]
         measure(ring[m, start : start + length], found)
@@ -159,15 +170,16 @@ def _check(state: _State, ring: Samples, start: int, length: int) -> bool:
             state.totals[m, 1] += 10 ** (found[ALL_DB] / 10) / length
             state.totals[m, 2] += found[CLIPPED]
         audible |= found[REPEATED] - found[CLIPPED] < 1 / 3
+        silent &= found[ALL_DB] == NOTHING_DB
     if not audible:  # silence, or so near it that the samples hardly change
-        return False
+        return False, silent
     for m in range(len(ring)):
         state.verdict[m], state.blame_db[m] = _plain_verdict(state, ring, start, length, m), MOST_BLAME_DB
     for m in range(len(ring)):
         if state.verdict[m] == SOUND and _hisses_alone(state, ring, start, length, m):
             state.verdict[m], state.blame_db[m] = NOISY, HISS_BLAME_DB
     _settle_conflicts(state)
-    return _sentence(state)
+    return _sentence(state), False
 
 
 @kernel

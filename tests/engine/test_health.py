@@ -164,6 +164,14 @@ def test_other_rates(table, rate):
     assert [set(faults) for faults in run(audio, rate=rate)[1][3:6]] == [set(), {2}, {2}]
 
 
+def test_times_count_from_a_restarted_clock(table):
+    stream = Stream(BOARD, RATE, Settings.parse({"target": TARGET}))
+    stream.process(table.mixture[:START])
+    stream.adaptation.restart_clock()
+    with pytest.warns(HearbeamWarning, match="At 2.0 s"):
+        stream.process(broken(table.mixture, 1, lambda x: 0)[: START + RATE])
+
+
 def test_files_are_checked_too(table):
     with pytest.warns(HearbeamWarning, match="microphone 0 is silent"):
         output = enhance(table.mixture * [0, 1, 1, 1], BOARD, RATE, TARGET)
