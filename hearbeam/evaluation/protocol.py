@@ -15,8 +15,7 @@ from hearbeam.errors import InputError
 from hearbeam.evaluation.responses import Signal
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
-from hearbeam.solvers import capon
-from hearbeam.solvers.penalised import icmv, lcmv, picmv
+from hearbeam.solvers import capon, icmv, lcmv, picmv
 
 ORACLE = "oracle-mvdr"
 HOP_S = 0.032  # 1024-point frames that overlap by half, at 16 kHz
