@@ -16,8 +16,7 @@ from hearbeam.engine.tracking.track import SCAN_S, STOPPED_S, Point, Track
 
 MOST_TRACKS = 10
 GATE = math.radians(20)
-"""A bearing farther than this from every track starts a new one."""
-MERGE = math.radians(12)
+"""A bearing farther than this from every track starts a new one, and tracks that come closer merge."""
 STRIDE = math.radians(36)
 """How far a talker can move unheard, and still be taken for the same."""
 LEAST_EVIDENCE, AMPLE_EVIDENCE = 8.0, 30.0
@@ -93,7 +92,7 @@ class Tracker:
     def _identify(self, track: Track) -> Track:
         """Merge a track with one that it has met or, if it is new, with a talker who may have walked there unheard."""
         others = [other for other in self._tracks if other is not track]
-        twin = nearest(others, track.point, MERGE)
+        twin = nearest(others, track.point, GATE)
         if twin is None and track.proven_s < 0:
             silent = (other for other in others if other.proven_s > 0 and self.now_s - other.heard_s > STOPPED_S)
             twin = nearest(
