@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.engine.beam import Beam
-from hearbeam.engine.filterbank import FilterBank, transform, transform_back
-from hearbeam.engine.history import History, Samples, cut_centred_frames, take_spectrum
+from hearbeam.engine.filterbank import FilterBank
+from hearbeam.engine.history import History, Samples, cut_frames, take_spectrum
 from hearbeam.engine.postfilter import PostFilter, find_gains
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.fourier import transform, transform_back
 from hearbeam.kernels.layout import Row, Vector, fill, get
 from hearbeam.kernels.linalg import inner
 
@@ -19,9 +20,19 @@ FADE_S = 0.02
 Spectra = NDArray[np.complex64]
 
 
+class _Frames(NamedTuple):
+    """A period's frames on their way through, each as (frames, microphones or outputs, samples or bins)."""
+
+    hop: int
+    window: Samples
+    heard: Samples
+    spectra: Spectra
+    filtered: Spectra
+    results: Samples
+
+
 class _Filtering(NamedTuple):
-    microphones: NDArray[np.intp]
-    ones: Samples
+    leads: bool
     frame: Vector
     output: Row
     gains: Samples
@@ -30,7 +41,6 @@ class _Filtering(NamedTuple):
 
 
 class _Synthesis(NamedTuple):
-    hop: int
     window: Samples
     pending: Samples
     """The overlapped frames, (outputs, samples), from the next sample to be given out."""
@@ -40,30 +50,33 @@ class _Synthesis(NamedTuple):
 
 
 class AudioHalf:
-    """Safe in an audio callback: it has its buffers ready, takes no lock and waits for nobody.
+    """Safe in an audio callback: it has its buffers ready, and never waits for the adaptation half.
 
     With a `leader`, it applies the post-filter gains that the leader found for the same block, instead of its own.
     """
 
     def __init__(self, history: History, bank: FilterBank, beam: Beam, leader: "AudioHalf | None" = None) -> None:
         microphones, outputs, bins = len(beam.weights), len(beam.ears), len(bank.frequencies_hz)
-        frames = bank.period // bank.hop + 1
-        self._history, self._bank, self._leads = history, bank, leader is None
-        self._analysis_window, synthesis_window = bank.windows()
-        self._frames = np.zeros((frames, microphones, bank.size), np.float32)
-        self._spectra = np.zeros((frames, microphones, bins), np.complex64)
-        self._filtered = np.zeros((frames, outputs, bins), np.complex64)
-        self._results = np.zeros((frames, outputs, bank.size), np.float32)
+        count = bank.period // bank.hop + 1
+        analysis_window, synthesis_window = bank.windows()
+        self._history = history
+        self._out = np.zeros((bank.period, outputs), np.float32)
+        self._frames = _Frames(
+            bank.hop,
+            analysis_window,
+            np.zeros((count, microphones, bank.size), np.float32),
+            np.zeros((count, microphones, bins), np.complex64),
+            np.zeros((count, outputs, bins), np.complex64),
+            np.zeros((count, outputs, bank.size), np.float32),
+        )
         self._filtering: _Filtering = _Filtering(
-            np.arange(microphones),
-            np.ones(microphones, np.float32),
+            leader is None,
             np.zeros((microphones, 2, bins), np.float32),
             np.zeros((2, bins), np.float32),
-            leader._filtering.gains if leader else np.ones((frames, bins), np.float32),
+            leader._filtering.gains if leader else np.ones((count, bins), np.float32),
             PostFilter.create(microphones, bank),
         )
         self._synthesis = _Synthesis(
-            bank.hop,
             synthesis_window,
             np.zeros((outputs, bank.period + bank.latency), np.float32),
             np.array([beam.ambience]),
@@ -72,49 +85,49 @@ class AudioHalf:
 
     def process(self, block: Samples, beam: Beam, out: Samples) -> None:
         """Turn a block of at most one update period, (samples, microphones), into `out`, (samples, outputs)."""
-        history, hop = self._history, self._bank.hop
+        history, result = self._history, self._out[: len(block)]
         start = history.count
         history.write(block)
-        wait = -start % hop
-        count = len(range(wait, len(block), hop))
-        results = self._results[:count]
-        if count:
-            frames, spectra, filtered = self._frames[:count], self._spectra[:count], self._filtered[:count]
-            cut_centred_frames(history.samples, start + wait, hop, beam.offsets, self._analysis_window, frames)
-            transform(frames, spectra)
-            _filter(self._filtering, beam, self._leads, spectra, filtered)
-            transform_back(filtered, results)
-        delayed = (start - self._bank.latency) % history.capacity
-        _synthesise(self._synthesis, beam, results, wait, history.samples, delayed, out)
+        _render(self._frames, self._filtering, self._synthesis, beam, history.samples, start, result)
+        out[:] = result
 
 
+@pinned
 @kernel
-def _filter(state: _Filtering, beam: Beam, leads: bool, spectra: Spectra, filtered: Spectra) -> None:
-    for t in range(len(spectra)):
-        gains = state.gains[t]
-        take_spectrum(spectra[t], state.microphones, state.ones, state.frame)
-        inner(beam.weights, state.frame, state.output)
-        if leads:
-            find_gains(state.post_filter, beam, state.frame, state.output, gains)
-        for side in range(len(beam.ears)):
-            ear, spectrum = beam.ears[side], filtered[t, side]
-            for f in range(len(spectrum)):
-                spectrum[f] = gains[f] * get(ear, f) * get(state.output, f)
-
-
-@kernel
-def _synthesise(
-    state: _Synthesis, beam: Beam, results: Samples, wait: int, ring: Samples, delayed: int, out: Samples
+def _render(
+    frames: _Frames, filtering: _Filtering, synthesis: _Synthesis, beam: Beam, ring: Samples, start: int, out: Samples
 ) -> None:
-    """Overlap and add frames that end `wait` samples into the block and every hop after, and give out the block."""
-    for side in range(len(state.pending)):
-        pending = state.pending[side]
-        for t in range(len(results)):
-            _add_windowed(results[t, side, -len(state.window) :], state.window, pending[wait + t * state.hop :])
-        dry = ring[beam.dry_microphones[side], delayed:]
-        share = _mix(pending, dry, state.ambience[0], beam.ambience, state.fade_step, out[:, side])
+    """Give out the samples from number `start` on, once the frames that end among them have been added in."""
+    wait = -start % frames.hop
+    count = len(range(wait, len(out), frames.hop))
+    if count:
+        cut_frames(ring, start + wait, frames.hop, beam.offsets, frames.window, frames.heard[:count])
+        transform(frames.heard[:count], frames.spectra[:count])
+        for t in range(count):
+            _filter(filtering, beam, frames.spectra[t], filtering.gains[t], frames.filtered[t])
+        transform_back(frames.filtered[:count], frames.results[:count])
+    latency = len(synthesis.window)
+    delayed = (start - latency) % (ring.shape[1] // 2)
+    for side in range(len(synthesis.pending)):
+        pending, dry = synthesis.pending[side], ring[beam.dry_microphones[side], delayed:]
+        for t in range(count):
+            _add_windowed(frames.results[t, side, -latency:], synthesis.window, pending[wait + t * frames.hop :])
+        share = _mix(pending, dry, synthesis.ambience[0], beam.ambience, synthesis.fade_step, out[:, side])
         _advance(pending, len(out))
-    state.ambience[0] = share
+    synthesis.ambience[0] = share
+
+
+@kernel
+def _filter(state: _Filtering, beam: Beam, spectrum: Spectra, gains: Samples, filtered: Spectra) -> None:
+    for m in range(len(spectrum)):
+        take_spectrum(spectrum[m], np.float32(1), state.frame[m])
+    inner(beam.weights, state.frame, state.output)
+    if state.leads:
+        find_gains(state.post_filter, beam, state.frame, state.output, gains)
+    for side in range(len(beam.ears)):
+        ear, out = beam.ears[side], filtered[side]
+        for f in range(len(out)):
+            out[f] = gains[f] * get(ear, f) * get(state.output, f)
 
 
 @kernel

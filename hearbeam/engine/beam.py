@@ -18,10 +18,10 @@ class Beam(NamedTuple):
     """Per output, the factor that turns wᴴx into the target as that output's microphone hears it."""
     offsets: Samples
     """The DC offset to take from each microphone."""
-    microphones: NDArray[np.intp]
-    """Those in use."""
     gauge: Vector
     """What the post-filter measures the noise with, over the adaptive bins. `postfilter.set_gauge` defines it."""
+    microphones: NDArray[np.intp]
+    """Those in use."""
     dry_microphones: NDArray[np.intp]
     """Per output, the microphone whose unprocessed sound is mixed in."""
     ambience: float

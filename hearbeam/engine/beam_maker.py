@@ -1,6 +1,7 @@
 """From a learner's weights to a finished beam for every microphone, bin and output."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +12,9 @@ from hearbeam.engine.beam import Beam
 from hearbeam.engine.filterbank import FilterBank
 from hearbeam.engine.learner import Learner
 from hearbeam.engine.methods import BASELINES
+from hearbeam.engine.methods.interface import Statistics
 from hearbeam.kernels import hermitian
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector, split
 from hearbeam.kernels.linalg import ONE, TINY
 
@@ -20,43 +22,42 @@ MOST_RESTORED = 16.0
 """The largest factor on the target's power that makes up for lost reverberation: 12 dB."""
 
 
-class BeamMaker:
-    """Attributes:
-    fixed: Delay and sum. Every beam is this one above the adaptive band, where the array is many wavelengths wide.
-    """
+class _Recipe(NamedTuple):
+    ears: NDArray[np.intp]
+    """Positions among the microphones in use."""
+    most_restored: float
+    scratch: Vector
 
+
+class BeamMaker:
     def __init__(self, aim: Aim, bank: FilterBank) -> None:
         size, bins, settings = len(aim.microphones), len(aim.frequencies_hz), aim.settings
         microphones = np.array(aim.microphones)
-        self._ears = ear_microphones(aim) if settings.binaural else np.zeros(1, np.intp)
-        self._most_restored = 1.0 if settings.method in BASELINES else MOST_RESTORED
-        self._scratch = np.zeros((size, 2, bins), np.float32)
+        ears = ear_microphones(aim) if settings.binaural else np.zeros(1, np.intp)
+        most_restored = 1.0 if settings.method in BASELINES else MOST_RESTORED
+        self._recipe = _Recipe(ears, most_restored, np.zeros((size, 2, bins), np.float32))
+        # Above the adaptive band the array is many wavelengths wide, and delay-and-sum is the best fixed beam.
         steering = dataclasses.replace(aim, frequencies_hz=bank.frequencies_hz).target_steering()
         weights = np.zeros((len(steering), len(aim.array)), complex)
         weights[:, microphones] = steering / np.vecdot(steering, steering)[:, None]
         self.fixed = Beam(
             split(weights),
-            split(steering[:, self._ears]),
+            split(steering[:, ears]),
             np.zeros(len(aim.array), np.float32),
-            microphones,
             np.zeros((postfilter.gauge_rows(size), 2, bins), np.float32),
-            microphones[self._ears],
+            microphones,
+            microphones[ears],
             settings.ambience,
             10 ** (-settings.post_filter_db / 20),
         )
 
     def make(self, learner: Learner) -> Beam:
-        fixed, statistics, trims = self.fixed, learner.statistics, learner.trims
-        weights, ears, gauge = fixed.weights.copy(), fixed.ears.copy(), fixed.gauge
-        _place(learner.weights, trims.gains, fixed.microphones, weights)
-        level = self._scratch[0, 0]
-        _restoring_gain(learner.weights, learner.target_shape, self._most_restored, self._scratch[1, 0], level)
-        _place_ears(statistics.steering, trims.gains, self._ears, level, ears)
-        if fixed.lowest_gain < 1:
-            gauge, strength = np.empty_like(gauge), postfilter.STRENGTH * (1 - learner.solitude) ** 2
-            postfilter.set_gauge(statistics, trims.gains, strength, self._scratch, gauge)
-        offsets = trims.offsets.copy()
-        return Beam(weights, ears, offsets, fixed.microphones, gauge, *fixed[-3:])
+        fixed, trims = self.fixed, learner.trims
+        weights, ears, gauge = fixed.weights.copy(), fixed.ears.copy(), np.empty_like(fixed.gauge)
+        beam = Beam(weights, ears, trims.offsets.copy(), gauge, *fixed[4:])
+        learnt = learner.statistics, learner.weights, learner.target_shape, trims.gains, learner.solitude
+        _fill_in(self._recipe, *learnt, beam)
+        return beam
 
 
 def ear_microphones(aim: Aim) -> NDArray[np.intp]:
@@ -64,6 +65,25 @@ def ear_microphones(aim: Aim) -> NDArray[np.intp]:
     x, y, _ = aim.array.positions_m[list(aim.microphones)].T.round(4)
     sideways = y if np.ptp(y) > 0 else x
     return np.array([sideways.argmax(), sideways.argmin()])
+
+
+@pinned
+@kernel
+def _fill_in(
+    recipe: _Recipe,
+    statistics: Statistics,
+    weights: Vector,
+    target: hermitian.Packed,
+    trims: Reals,
+    solitude: float,
+    beam: Beam,
+) -> None:
+    level = recipe.scratch[0, 0]
+    _place(weights, trims, beam.microphones, beam.weights)
+    _restoring_gain(weights, target, recipe.most_restored ** (1 - solitude), recipe.scratch[1, 0], level)
+    _place_ears(statistics.steering, trims, recipe.ears, level, beam.ears)
+    if beam.lowest_gain < 1:
+        postfilter.set_gauge(statistics, trims, recipe.scratch, beam.gauge)
 
 
 @kernel

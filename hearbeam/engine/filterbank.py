@@ -72,15 +72,6 @@ def keep(memory_s: float) -> np.float32:
     return np.float32(math.exp(-UPDATE_PERIOD_S / memory_s))
 
 
-def transform(frames: NDArray[np.float32], spectra: NDArray[np.complex64]) -> None:
-    """The spectra of frames along the last axis. Without a `norm`, NumPy would convert to float64."""
-    np.fft.rfft(frames, norm="ortho", out=spectra)  # type: ignore[arg-type]
-
-
-def transform_back(spectra: NDArray[np.complex64], frames: NDArray[np.float32]) -> None:
-    np.fft.irfft(spectra, frames.shape[-1], norm="ortho", out=frames)  # type: ignore[arg-type]
-
-
 def hann(length: int) -> NDArray[np.float64]:
     """A Hann window sampled between its zeros, so that it can be divided by."""
     return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2

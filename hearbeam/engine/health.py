@@ -19,7 +19,7 @@ from hearbeam.engine.filterbank import FilterBank
 from hearbeam.engine.history import History, Samples
 from hearbeam.engine.symptoms import ALL_DB, CLIPPED, MEAN, NOTHING_DB, REPEATED, TREBLE_DB, correlation, measure
 from hearbeam.errors import HearbeamWarning
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
 
 SOUND, SILENT, NOISY, CLIPPING, COPY = range(5)
 REASONS = {
@@ -156,6 +156,7 @@ def _tolerances_db(array: Array, spacing_m: Floats) -> Floats:
     return 10 + shadow_db + 20 * np.log10(1 + spacing_m)
 
 
+@pinned
 @kernel
 def _check(state: _State, ring: Samples, start: int, length: int) -> tuple[bool, bool]:
     """Whether a fault began or ended, and whether every channel is constant."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hearbeam.engine.filterbank import FilterBank
 from hearbeam.kernels.compiler import exact_kernel, kernel
-from hearbeam.kernels.layout import Vector
+from hearbeam.kernels.layout import Row
 
 KEPT_S = 0.5
 LOUDEST = np.float32(1e12)
@@ -55,21 +55,8 @@ def _write(block: Samples, count: int, ring: Samples) -> int:
 
 
 @kernel
-def cut_frames(ring: Samples, first_end: int, hop: int, window: Samples, frames: Samples) -> None:
-    """Windowed frames, (frames, microphones, samples), of which the first ends before sample `first_end`."""
-    for t in range(len(frames)):
-        start = (first_end + t * hop - len(window)) % (ring.shape[1] // 2)
-        for m in range(len(ring)):
-            stretch, frame = ring[m, start:], frames[t, m]
-            for n in range(len(window)):
-                frame[n] = stretch[n] * window[n]
-
-
-@kernel
-def cut_centred_frames(
-    ring: Samples, first_end: int, hop: int, offsets: Samples, window: Samples, frames: Samples
-) -> None:
-    """The same, less each microphone's offset."""
+def cut_frames(ring: Samples, first_end: int, hop: int, offsets: Samples, window: Samples, frames: Samples) -> None:
+    """Windowed frames less their offsets, as (frames, microphones, samples). The first ends before `first_end`."""
     for t in range(len(frames)):
         start = (first_end + t * hop - len(window)) % (ring.shape[1] // 2)
         for m in range(len(ring)):
@@ -79,9 +66,7 @@ def cut_centred_frames(
 
 
 @kernel
-def take_spectrum(spectrum: NDArray[np.complex64], microphones: NDArray[np.intp], gains: Samples, out: Vector) -> None:
-    """From the transform's layout to the kernels', for these microphones and as many bins as `out` has."""
-    for i in range(len(out)):
-        source, row, gain = spectrum[microphones[i]], out[i], gains[i]
-        for f in range(row.shape[-1]):
-            row[0, f], row[1, f] = gain * source[f].real, gain * source[f].imag
+def take_spectrum(spectrum: NDArray[np.complex64], gain: np.float32, out: Row) -> None:
+    """From the transform's layout to the kernels', for as many bins as `out` has."""
+    for f in range(out.shape[-1]):
+        out[0, f], out[1, f] = gain * spectrum[f].real, gain * spectrum[f].imag

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine import noise, presence, solitude, target, trims
 from hearbeam.engine.aim import Aim
-from hearbeam.engine.filterbank import FilterBank, transform
-from hearbeam.engine.history import History, cut_centred_frames, take_spectrum
+from hearbeam.engine.filterbank import FilterBank
+from hearbeam.engine.history import History, Samples, cut_frames, take_spectrum
 from hearbeam.engine.methods import BASELINES, load_method
 from hearbeam.engine.methods.interface import Statistics
 from hearbeam.kernels import hermitian
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.fourier import transform
 from hearbeam.kernels.layout import Reals, Vector, split
 
 FORGETTING_ANGLE_DEG = 30.0
@@ -23,6 +24,13 @@ SECTORS_STAY_DEG = 10.0
 RESPONSE_EVERY = 4
 """The target's response changes slowly, and is estimated once in so many updates."""
 SILENCE = 1e-24
+
+
+class _Input(NamedTuple):
+    period: int
+    window: Samples
+    frames: Samples
+    spectra: NDArray[np.complex64]
 
 
 class _Models(NamedTuple):
@@ -48,9 +56,12 @@ class Learner:
         size, bins = len(aim.microphones), len(aim.frequencies_hz)
         self.aim, self.solitude = aim, 0.0
         self._age, self._sectors_aim = 0, aim.target
-        self._window, self._period = bank.windows()[0], bank.period
-        self._frames = np.zeros((1, len(aim.array), bank.size), np.float32)
-        self._spectra = np.zeros((1, len(aim.array), len(bank.frequencies_hz)), np.complex64)
+        self._input = _Input(
+            bank.period,
+            bank.windows()[0],
+            np.zeros((1, len(aim.array), bank.size), np.float32),
+            np.zeros((1, len(aim.array), len(bank.frequencies_hz)), np.complex64),
+        )
         self._method = load_method(aim.settings.method)(aim)
         self._models = _Models(
             _fresh_trims(aim),
@@ -96,11 +107,7 @@ class Learner:
 
     def update(self, history: History, end: int) -> None:
         """Learn from the samples before number `end`, and solve."""
-        corrections = self._models.trims
-        trims.learn_offsets(corrections, history.samples, (end - self._period) % history.capacity, self._period)
-        cut_centred_frames(history.samples, end, 0, corrections.offsets, self._window, self._frames)
-        transform(self._frames, self._spectra)
-        alone = _observe(self._models, self._spectra, self.weights, self._age, self.statistics)
+        alone = _observe(self._input, self._models, history.samples, end, self.weights, self._age, self.statistics)
         if alone >= 0:
             self.solitude, self._age = alone, self._age + 1
             self._method.solve(self.statistics, self.weights)
@@ -120,7 +127,7 @@ class Learner:
     def _solve_again(self) -> None:
         models = self._models
         models.snapshot[:] = models.rows[:] = 0
-        noise.estimate(models.noise, models.snapshot, models.rows[0], self.solitude, self.statistics)
+        noise.estimate(models.noise, models.snapshot, models.rows[0], np.float32(0), self.solitude, self.statistics)
         target.estimate(models.target, self.solitude, self.statistics)
         self._method.solve(self.statistics, self.weights)
 
@@ -129,11 +136,14 @@ def _fresh_trims(aim: Aim) -> trims.Trims:
     return trims.Trims.create(aim, learn_gains=aim.settings.method not in BASELINES)
 
 
+@pinned
 @kernel
-def _observe(models: _Models, spectra: NDArray[np.complex64], weights: Vector, age: int, out: Statistics) -> float:
+def _observe(
+    heard: _Input, models: _Models, ring: Samples, end: int, weights: Vector, age: int, out: Statistics
+) -> float:
     """Update the statistics and return the solitude. Digital silence teaches nothing, and returns −1."""
     frame, snapshot, level, posterior = out.snapshot, models.snapshot, models.rows[0], models.rows[1]
-    take_spectrum(spectra[0], models.trims.microphones, models.trims.gains, frame)
+    _take_frame(heard, models.trims, ring, end, frame)
     hermitian.outer(frame, snapshot)
     hermitian.trace(snapshot, level)
     total = np.float32(0)
@@ -141,13 +151,22 @@ def _observe(models: _Models, spectra: NDArray[np.complex64], weights: Vector, a
         total += level[f]
     if total < SILENCE:
         return -1.0
-    trims.learn_gains(models.trims, spectra[0])
+    trims.learn_gains(models.trims, heard.spectra[0])
     presence.classify(models.presence, frame, age, posterior)
     share = models.presence.shares[0]
     alone = solitude.judge(models.solitude, level, share)
     target.learn(models.target, snapshot, level, posterior, share)
     noise.learn(models.noise, frame, snapshot, level, posterior, share, weights)
-    noise.estimate(models.noise, snapshot, level, alone, out)
+    noise.estimate(models.noise, snapshot, level, share, alone, out)
     if age % RESPONSE_EVERY == 0:
         target.estimate(models.target, alone, out)
     return alone
+
+
+@kernel
+def _take_frame(heard: _Input, corrections: trims.Trims, ring: Samples, end: int, out: Vector) -> None:
+    trims.learn_offsets(corrections, ring, (end - heard.period) % (ring.shape[1] // 2), heard.period)
+    cut_frames(ring, end, 0, corrections.offsets, heard.window, heard.frames)
+    transform(heard.frames, heard.spectra)
+    for i, microphone in enumerate(corrections.microphones):
+        take_spectrum(heard.spectra[0, microphone], corrections.gains[i], out[i])

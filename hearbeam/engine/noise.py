@@ -15,12 +15,12 @@ from hearbeam.kernels.layout import Reals, Row, Vector, get, power
 from hearbeam.kernels.linalg import ONE, TINY, ZERO
 
 KEEP = keep(4.0)
-NEWEST_WEIGHT = 0.3
+NEWEST_WEIGHT = 0.8
 """The latest snapshot counts this much again, beside the whole memory, so the beam leans on whoever is loud now."""
 NEWEST_HALVED_S = 0.032
 """At this latency it counts half as much: the more of its own output a snapshot covers, the more voice it cancels."""
-DIFFUSE_LOADING, WHITE_LOADING = 0.03, 0.0002
-SOLITARY_LOADING = 10.0
+DIFFUSE_LOADING, WHITE_LOADING = 0.02, 0.00015
+SOLITARY_LOADING = 7.0
 """How much of the fixed beam's covariance is added for a talker who is alone."""
 QUIETEST_OUTPUT = np.float32(0.01)
 EMPTY = np.float32(1e-10)
@@ -60,7 +60,7 @@ class Noise(NamedTuple):
 def learn(
     state: Noise, frame: Vector, snapshot: Packed, level: Reals, posterior: Reals, share: float, weights: Vector
 ) -> None:
-    """N ← N + (1 − γ)(1 − π)⁴·xxᴴ/|y|^1.5, where γ and π are the target's part of the bin and of the frame.
+    """N ← N + (1 − γ)(1 − π)⁴·xxᴴ/|y|^1.25, where γ and π are the target's part of the bin and of the frame.
 
     Dividing by the beam's output y favours sound that the beam already keeps down, which cannot be the target.
     """
@@ -69,16 +69,21 @@ def learn(
     floor, weight, output = QUIETEST_OUTPUT / np.float32(len(frame)), state.weight, state.row
     for f in range(len(level)):
         amplitude = np.sqrt(power(get(output, f)) + floor * level[f] + TINY)
-        weight[f] = max(ONE - posterior[f], ZERO) * absent / (amplitude * np.sqrt(amplitude))
+        weight[f] = max(ONE - posterior[f], ZERO) * absent / (amplitude * np.sqrt(np.sqrt(amplitude)))
     hermitian.accumulate(KEEP, weight, snapshot, state.total)
     state.mass[0] = KEEP * state.mass[0] + ONE
 
 
 @kernel
-def estimate(state: Noise, snapshot: Packed, level: Reals, solitude: float, out: Statistics) -> None:
+def estimate(
+    state: Noise, snapshot: Packed, level: Reals, share: float | np.floating, solitude: float, out: Statistics
+) -> None:
     """R: the memory and the latest snapshot, scaled to a trace of M, plus loading. `snapshot` is overwritten."""
     memory, newest, weight = state.row[0], state.row[1], state.weight
-    size, emphasis = np.float32(len(snapshot)), np.float32(state.newest * state.mass[0])
+    size, emphasis = (
+        np.float32(len(snapshot)),
+        np.float32(state.newest * state.mass[0] * (1 - share) ** 4 * (1 - solitude)),
+    )
     hermitian.trace(state.total, memory)
     for f in range(len(level)):
         memory[f] = size / (memory[f] + emphasis * weight[f] * level[f] + EMPTY)

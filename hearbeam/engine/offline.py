@@ -16,6 +16,7 @@ from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.history import History, Samples
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
+from hearbeam.engine.tracking.aim_check import check_aim
 from hearbeam.kernels.layout import join
 
 FILE_LATENCY_MS = 64.0
@@ -44,7 +45,7 @@ def enhance_blocks(
     """
     checked = Settings.parse({"latency_ms": FILE_LATENCY_MS, **settings})
     stream = Stream(array, sample_rate, checked)
-    samples: Iterator[Samples] = (microphone_samples(block, array) for block in blocks)
+    samples = check_aim((microphone_samples(block, array) for block in blocks), array, sample_rate, checked)
     if "latency_ms" not in settings and not checked.follow and checked.target != "auto":  # a talker may have moved
         samples = _rehearsed(stream, samples)
     return _without_delay(stream, samples, len(array))
@@ -91,8 +92,10 @@ def trace(
     inputs = [np.pad(microphone_samples(audio, array), ((0, bank.latency), (0, 0))) for audio in (mixture, *parts)]
     outputs = np.empty((len(inputs), len(inputs[0]), stream.outputs), np.float32)
     for piece in stream.pieces(len(inputs[0])):
+        beam = adaptation.beam
+        linear = beam._replace(offsets=np.zeros_like(beam.offsets))  # the last part alone loses the mixture's offsets
         for half, samples, out in zip(halves, inputs, outputs, strict=True):
-            half.process(samples[piece], adaptation.beam, out[piece])
+            half.process(samples[piece], beam if half in (halves[0], halves[-1]) else linear, out[piece])
         if stream.history.count <= len(inputs[0]) - bank.latency:
             adaptation.catch_up()
     output, *passed = (mono_or_stereo(out[bank.latency :]) for out in outputs)

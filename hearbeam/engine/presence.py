@@ -1,8 +1,9 @@
 """Who owns each bin: an online mixture of complex angular Gaussians.
 
 The classes are the target (class 0), five sectors around the rest of the circle, and diffuse noise. Each starts from
-what the array model says of its directions and learns the room's version. The classes' shares are common to all bins,
-which stops them from swapping places between bins. Neighbouring bins say much the same, so only some are heard.
+what the array model says of its directions and learns the room's version, except the diffuse class, which would learn
+to be a reverberant target. The classes' shares are common to all bins, which stops them from swapping places between
+bins. Neighbouring bins say much the same, so only some are heard.
 """
 
 import dataclasses
@@ -24,9 +25,11 @@ STRIDE = 2
 TARGET_REGION_DEG = np.linspace(-12, 12, 5), np.linspace(-10, 20, 3)
 """Azimuths and elevations around the aim. People aim level, and talkers are mostly above the array."""
 SECTOR_DEG = np.linspace(-24, 24, 6), np.linspace(-15, 30, 4)
-PRIOR_DIFFUSE, PRIOR_WHITE = 0.3, 0.001
+MOST_CONFUSED = 0.15
+PRIOR_DIFFUSE, PRIOR_WHITE = 0.25, 0.001
 """Priors must be broad: with a narrow one, another class captures a target that the array model fits badly."""
-PRIOR_WEIGHT = np.float32(2.1)
+TARGET_PRIOR, SECTOR_PRIOR = np.float32(10), np.float32(30)
+"""In snapshots. The target's class is the quicker to learn, so that it is the one to claim an ill-fitting talker."""
 KEEP, LOUDNESS_KEEP = keep(3.0), keep(2.0)
 QUIET = np.float32(0.3)
 """A bin at this share of its usual power teaches half as much."""
@@ -34,9 +37,11 @@ SHARES_KEPT = np.float32(0.7)
 
 
 class Presence(NamedTuple):
-    """The first seven arrays start with an axis of classes."""
+    """The first eight arrays start with an axis of classes."""
 
     prior: Packed
+    enabled: Reals
+    """0 for a sector that the array confuses with the target, as a line does its mirror image; otherwise 1."""
     scatter: Packed
     form: Packed
     """B⁻¹, where B is the class's shape: its scatter and prior together."""
@@ -62,6 +67,7 @@ class Presence(NamedTuple):
         votes = np.select([frequencies_hz < 180, frequencies_hz > 5000], [0, 0.3], 1)
         state = cls(
             prior=np.zeros((CLASSES, size, size, bins), np.float32),
+            enabled=np.ones(CLASSES),
             scatter=np.zeros((CLASSES, size, size, bins), np.float32),
             form=np.zeros((CLASSES, size, size, bins), np.float32),
             density=np.zeros((CLASSES, bins)),
@@ -84,16 +90,30 @@ class Presence(NamedTuple):
         diffuse = aim.diffuse()[::STRIDE]
         floor = PRIOR_DIFFUSE * diffuse + PRIOR_WHITE * np.eye(len(aim.microphones))
         aim = dataclasses.replace(aim, frequencies_hz=aim.frequencies_hz[::STRIDE])
+        target = _region(aim, 0)
         for k in range(classes):
-            shape = diffuse if k == CLASSES - 1 else _region(aim, k)
+            if k == CLASSES - 1:
+                shape = diffuse
+            else:
+                response = _region(aim, k) if k else target
+                shape = normalised(response @ response.conj().mT)
+                self.enabled[k] = k == 0 or _confused(response, target) < MOST_CONFUSED
             self.prior[k] = hermitian.pack(normalised(shape + floor))
 
 
 def _region(aim: Aim, k: int) -> Complexes:
     azimuths, elevations = np.meshgrid(*(SECTOR_DEG if k else TARGET_REGION_DEG))
     azimuth, elevation = aim.target.azimuth_deg + 60 * k, 0 if k else aim.target.elevation_deg
-    response = aim.response(azimuth + azimuths.ravel(), elevation + elevations.ravel())
-    return normalised(response @ response.conj().mT)
+    return aim.response(azimuth + azimuths.ravel(), elevation + elevations.ravel())
+
+
+def _confused(sector: Complexes, target: Complexes) -> float:
+    """The share of a sector's directions that are more like the middle of the target's region than its edge is."""
+    responses = np.concatenate([sector, target], axis=-1)[: len(sector) // 2 : 4]
+    unit = responses / (np.linalg.norm(responses, axis=1, keepdims=True) + TINY)
+    middle = unit[..., -(target.shape[-1] // 2 + 1), None]
+    likeness = np.mean(abs(np.vecdot(middle, unit, axis=1)) ** 2, axis=0)
+    return float(np.mean(likeness[: sector.shape[-1]] > likeness[sector.shape[-1] :].min()))
 
 
 @kernel
@@ -123,18 +143,18 @@ def classify(state: Presence, frame: Vector, age: int, out: Reals) -> None:
 def _refresh_shape(state: Presence, k: int) -> None:
     shape, size = state.snapshot, np.float32(len(state.snapshot))
     learnt, prior, density = state.rows[0], state.rows[1], state.density[k]
-    matrix, factor = state.matrices[0], state.matrices[1]
+    matrix, factor, weight = state.matrices[0], state.matrices[1], SECTOR_PRIOR if k else TARGET_PRIOR
     hermitian.trace(state.scatter[k], learnt)
     for f in range(len(learnt)):
-        learnt[f] = size / (learnt[f] + size * PRIOR_WEIGHT)
-        prior[f] = learnt[f] * PRIOR_WEIGHT
+        learnt[f] = size / (learnt[f] + size * weight)
+        prior[f] = learnt[f] * weight
     fill(shape, 0)
     hermitian.accumulate(1.0, learnt, state.scatter[k], shape)
     hermitian.accumulate(1.0, prior, state.prior[k], shape)
     hermitian.unpack(shape, matrix)
     linalg.cholesky(matrix, factor)
     hermitian.invert(factor, matrix, state.form[k])
-    fill(density, 1)
+    fill(density, state.enabled[k])
     for i in range(len(factor)):
         inverse = factor[i, i, 1]
         for f in range(len(density)):
@@ -211,7 +231,7 @@ def _learn(state: Presence) -> None:
     for f in range(len(lesson)):
         loudness[f] = LOUDNESS_KEEP * loudness[f] + (ONE - LOUDNESS_KEEP) * lesson[f]
         lesson[f] = size * lesson[f] / (lesson[f] + QUIET * loudness[f] + TINY)
-    for k in range(CLASSES):
+    for k in range(CLASSES - 1):
         posterior, distance = state.posterior[k], state.distance[k]
         for f in range(len(weight)):
             weight[f] = lesson[f] * posterior[f] / distance[f]

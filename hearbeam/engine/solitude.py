@@ -20,7 +20,8 @@ REVERBERATION_S = 0.7
 TAIL_KEEP = 10 ** (-6 * UPDATE_PERIOD_S / REVERBERATION_S)
 DEEPEST_PAUSE = 0.003
 """A tail this far below the talker's level counts as gone."""
-HALF_ALONE_DB = 18.0
+HALF_ALONE = 10 ** (16.5 / 10)
+"""The ratio of talker to noise at which the beam is half fixed."""
 
 TAIL, TALKER, TALKER_WEIGHT, NOISE, NOISE_WEIGHT = range(5)
 
@@ -28,14 +29,13 @@ TAIL, TALKER, TALKER_WEIGHT, NOISE, NOISE_WEIGHT = range(5)
 class Solitude(NamedTuple):
     first_bin: int
     last_bin: int
-    ratio: float
     sums: Reals
     """The reverberation's level, and weighted sums of the talker's and the noise's levels with their weights."""
 
     @classmethod
     def create(cls, aim: Aim) -> "Solitude":
         first, last = np.searchsorted(aim.frequencies_hz, BAND_HZ)
-        return cls(int(first), int(last), 10 ** (HALF_ALONE_DB / 10), np.zeros(5))
+        return cls(int(first), int(last), np.zeros(5))
 
     def forget(self, kept: float) -> None:
         self.sums[:] *= kept
@@ -51,7 +51,7 @@ def judge(state: Solitude, level: Reals, share: float) -> float:
     sums[TAIL] = max(TAIL_KEEP * sums[TAIL], loudness * min(3 * share, 1) ** 2)
     talker = _average(share, loudness, sums[TALKER:])
     noise = _average((sums[TAIL] / talker + DEEPEST_PAUSE) ** -2, loudness, sums[NOISE:])
-    return 1 / (1 + (state.ratio * noise / talker) ** 2)
+    return 1 / (1 + (HALF_ALONE * noise / talker) ** 3)
 
 
 @kernel

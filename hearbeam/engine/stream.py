@@ -11,15 +11,16 @@ from hearbeam.engine.filterbank import FilterBank
 from hearbeam.engine.history import History, Samples
 from hearbeam.engine.settings import Settings
 
-FRAME_S = 0.064
-"""Longer frames cancel more of a rival's reverberation, but take longer to learn and smear the voice."""
+FRAME_S, FRAME_PER_LATENCY = 0.048, 1.5
+"""Longer frames cancel more of a rival's reverberation, but cost more: 64 ms gains 0.15 dB for a third more work."""
 
 
 class Stream:
     """Blocks are C-contiguous float32, (samples, microphones) in and (samples, outputs) out, of any length."""
 
     def __init__(self, array: Array, sample_rate: float, settings: Settings) -> None:
-        self.bank = FilterBank.design(sample_rate, settings.latency_ms, FRAME_S)
+        frame_s = max(FRAME_S, FRAME_PER_LATENCY * settings.latency_ms / 1000)
+        self.bank = FilterBank.design(sample_rate, settings.latency_ms, frame_s)
         self.outputs = 2 if settings.binaural else 1
         self.history = History(len(array), self.bank)
         self.adaptation = AdaptationHalf(self.history, self.bank, array, settings)
@@ -48,6 +49,7 @@ class Stream:
         """After `listen`, forget the samples but not what they taught."""
         self.history.samples[:] = 0
         self.history.count = self.adaptation.position
+        self.adaptation.restart_clock()
 
     def pieces(self, length: int) -> Iterator[slice]:
         """The next `length` samples, cut wherever an update is due."""

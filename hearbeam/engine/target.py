@@ -20,7 +20,7 @@ MODEL_WEIGHT = np.float32(3)
 SMOOTHING, WIDEST_HZ = 0.45, 1900
 """The response is averaged over this share of the frequency on either side, up to a limit."""
 EMPTY = np.float32(1e-18)
-DETAIL = 0.6
+DETAIL = 0.8
 """How much of a bin's own departure from that average is believed. Less gives a drier voice, and lets more noise by."""
 
 
@@ -35,7 +35,6 @@ class Target(NamedTuple):
     """The estimate for each bin by itself."""
     reach: NDArray[np.intp]
     """How many bins on either side are averaged."""
-    detail: float
     sums: Vector
     """Running sums over bins, in float64."""
     vector: Vector
@@ -52,7 +51,6 @@ class Target(NamedTuple):
             model,
             model.copy(),
             np.round(reach_hz / aim.frequencies_hz[1]).astype(np.intp),
-            DETAIL,
             np.zeros((2, 2, bins + 1)),
             np.zeros_like(model),
             np.zeros((2, bins), np.float32),
@@ -92,7 +90,7 @@ def estimate(state: Target, solitude: float, out: Statistics) -> None:
     linalg.solve(out.noise_factor, state.response, state.vector)
     linalg.multiply(out.target, state.vector, state.response)
     _refer_to_first(state.response)
-    _smooth(state, np.float32(state.detail * (1 - solitude)), out.steering)
+    _smooth(state, 1 - solitude, out.steering)
 
 
 @kernel
@@ -108,11 +106,13 @@ def _refer_to_first(vector: Vector) -> None:
 
 
 @kernel
-def _smooth(state: Target, detail: np.float32, out: Vector) -> None:
+def _smooth(state: Target, belief: float, out: Vector) -> None:
     """Average the response's departure from the model over neighbouring bins, with the model's phases taken out.
 
-    A bin where the reference microphone hears little has a long, unreliable response, and counts for less.
+    A bin where the reference microphone hears little has a long, unreliable response, and counts for less. With no
+    `belief`, the result is the model: what a lone talker's class learns is largely their reverberation.
     """
+    detail = np.float32(DETAIL * belief)
     trust, trust_sums, sums, phase, error = (
         state.row[0],
         state.sums[0, 0],
@@ -134,7 +134,7 @@ def _smooth(state: Target, detail: np.float32, out: Vector) -> None:
         _running_sum(error[1], sums[1])
         for f in range(len(trust)):
             low, high = f - state.reach[f], min(f + state.reach[f] + 1, len(trust))
-            put(error, f, (get(sums, high) - get(sums, low)) * (1 / (trust_sums[high] - trust_sums[low] + TINY)))
+            put(error, f, (get(sums, high) - get(sums, low)) * (belief / (trust_sums[high] - trust_sums[low] + TINY)))
         for f in range(len(trust)):
             smooth = get(model, f) + get(error, f) * get(phase, f)
             put(result, f, smooth + detail * (get(response, f) - smooth))

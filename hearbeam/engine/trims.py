@@ -22,8 +22,7 @@ GAIN_KEEP, OFFSET_KEEP = keep(10.0), keep(1.0)
 USUAL_ERROR, LARGEST_ERROR = 0.15, 0.7
 """Of a gain, in nepers: 1.3 and 6 dB."""
 SMALLEST_OFFSET = 0.01
-"""Its power relative to the sound's. Any less could be chance, and is left alone."""
-UPDATES_TO_JUDGE = 3
+"""Its power relative to the sound's. Any less could be chance, as could more in the first few updates."""
 
 
 class Trims(NamedTuple):
@@ -73,9 +72,9 @@ def learn_offsets(state: Trims, ring: Samples, start: int, length: int) -> None:
             total, energy = total + samples[n], energy + samples[n] * samples[n]
         for order, value in enumerate((1.0, total / length, energy / length)):
             moments[order] = OFFSET_KEEP * moments[order] + value
-        if moments[0] > UPDATES_TO_JUDGE:
-            mean, square = moments[1] / moments[0], moments[2] / moments[0] + TINY
-            state.offsets[microphone] = mean * min(max(mean * mean / square / SMALLEST_OFFSET - 1, 0), 1)
+        mean, square = moments[1] / moments[0], moments[2] / moments[0] + TINY
+        chance = SMALLEST_OFFSET + (2 / moments[0]) ** 2
+        state.offsets[microphone] = mean * min(max(mean * mean / square / chance - 1, 0), 1)
 
 
 @kernel

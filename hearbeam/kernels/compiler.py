@@ -31,6 +31,22 @@ def exact_kernel(function: Function) -> Function:
     return _compile(function, fastmath=False, _nrt=True)
 
 
+def pinned(compiled: Function) -> Function:
+    """A kernel that takes its arguments' types from its first call, and never looks at them again.
+
+    Looking costs half a microsecond per array. Use this only where the caller owns every argument.
+    """
+    entry: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = compiled.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
 def cache_folder() -> Path:
     """Where hearbeam keeps what it can make again."""
     return Path(os.environ.get("HEARBEAM_CACHE") or platformdirs.user_cache_dir("hearbeam"))
@@ -59,7 +75,7 @@ def _compile(function: Function, **options: Any) -> Function:
     folder = Path(usual or cache_folder()) / "kernels" / _fingerprint(function.__module__)
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
         with contextlib.suppress(RuntimeError):  # nowhere to write: compile on every start
             compiled.enable_caching()
     finally:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.layout import Matrix, Reals, Vector, fill, get, power, put
+from hearbeam.kernels.layout import Matrix, Reals, Vector, copy, fill, get, power, put
 from hearbeam.kernels.linalg import add_conjugate_product, scale, subtract_product
 
 Packed = NDArray[np.floating]
@@ -31,9 +31,8 @@ def shifted(packed: Packed, phases: NDArray[np.complexfloating]) -> Packed:
 @kernel
 def unpack(packed: Packed, out: Matrix) -> None:
     for i in range(len(packed)):
-        for f in range(packed.shape[-1]):
-            out[i, i, 0, f] = packed[i, i, f]
-            out[i, i, 1, f] = 0
+        copy(packed[i, i], out[i, i, 0])
+        fill(out[i, i, 1], 0)
         for j in range(i):
             real, imaginary, lower, upper = packed[i, j], packed[j, i], out[i, j], out[j, i]
             for f in range(len(real)):

@@ -10,7 +10,7 @@ from hearbeam.arrays.models import Complexes, Floats
 from hearbeam.engine.aim import Aim
 from hearbeam.engine.methods.interface import Statistics
 from hearbeam.errors import InputError
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
 from hearbeam.kernels.linalg import TINY, inner, make_distortionless, scale, squared_norm
 from hearbeam.solvers.penalised.admm import ONE, ZERO, Discs, State, Work, run_round
@@ -132,6 +132,7 @@ def _predecessors(aim: Aim, previous: Aim) -> dict[int, int]:
     return rows
 
 
+@pinned
 @kernel
 def _track(
     noise: Matrix,

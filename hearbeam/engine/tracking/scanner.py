@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from hearbeam.arrays import Array
 from hearbeam.engine.aim import normalised
-from hearbeam.engine.filterbank import FilterBank, hann, transform
+from hearbeam.engine.filterbank import FilterBank, hann
 from hearbeam.engine.history import History, cut_frames
 from hearbeam.engine.tracking.grid import Grid
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.fourier import transform
 from hearbeam.kernels.layout import Reals, Row, fill, get, power
-from hearbeam.kernels.linalg import TINY
+from hearbeam.kernels.linalg import ONE, TINY
 
 FRAMES = 4
 """A scan covers this many update periods, with a frame for each."""
@@ -38,7 +39,6 @@ DOUBT = 0.3
 HORIZON_PREFERENCE = 0.1
 """The share of its score that a direction overhead gives up. It settles elevations that the array can hardly hear."""
 PEAK_WIDTH = np.float32(math.cos(math.radians(25)))
-ONE = np.float32(1)
 
 Bearings = NDArray[np.float64]
 """One row each: the unit vector's x, y and z, then the columns below."""
@@ -78,6 +78,7 @@ class Scanner:
         self._period, self._window = bank.period, hann(bank.size).astype(np.float32)
         self._frames = np.zeros((FRAMES, len(array), bank.size), np.float32)
         self._spectra = np.zeros((FRAMES, len(array), len(bank.frequencies_hz)), np.complex64)
+        self._no_offsets = np.zeros(len(array), np.float32)  # a Hann window keeps them out of the bins that count
         self._bearings = np.zeros((FRAMES * BEARINGS_PER_FRAME, 5))
         self._model = _model(array, microphones, grid, bank)
         bins, directions = len(self._model.bins), len(grid.vectors)
@@ -87,7 +88,8 @@ class Scanner:
 
     def scan(self, history: History, end: int) -> Bearings:
         """The bearings in the `FRAMES` periods before sample number `end`. The next scan overwrites them."""
-        cut_frames(history.samples, end - (FRAMES - 1) * self._period, self._period, self._window, self._frames)
+        first_end = end - (FRAMES - 1) * self._period
+        cut_frames(history.samples, first_end, self._period, self._no_offsets, self._window, self._frames)
         transform(self._frames, self._spectra)
         return self._bearings[: _scan(self._model, self._work, self._spectra, self._bearings)]
 
@@ -111,6 +113,7 @@ def _model(array: Array, microphones: tuple[int, ...], grid: Grid, bank: FilterB
     )
 
 
+@pinned
 @kernel
 def _scan(model: _Model, work: _Work, spectra: NDArray[np.complex64], out: Bearings) -> int:
     count = 0
