@@ -29,8 +29,8 @@ class AdaptationHalf:
         position: How many samples of the history that beam has taken in.
         skipped: How many updates were skipped for being late.
         aim: Where the beam points now, what it keeps down, and with which microphones and settings.
-        talkers: Who has been heard lately, if talkers are being tracked.
-        watch_talkers: Set this, from any thread, to track talkers even if no setting needs them.
+        talkers: Who has been heard lately, while `watch_talkers` is set.
+        watch_talkers: Set this, from any thread, to track talkers and list them, whatever the settings.
         faults: Why each microphone that is left out is, by its index in the array.
     """
 
@@ -100,7 +100,8 @@ class AdaptationHalf:
         self._pilot = self._pilot or Pilot(self.aim.array, self._bank.sample_rate)
         if end % (FRAMES * self._bank.period) == 0:
             aim = self._pilot.listen(self._history, end, self.aim)
-            self.talkers = self._pilot.tracker.talkers()
+            if self.watch_talkers:
+                self.talkers = self._pilot.tracker.talkers()
             self._searching &= self._pilot.target is None
             if aim is not self.aim:
                 with contextlib.suppress(InputError):  # a method may refuse some directions

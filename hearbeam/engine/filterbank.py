@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from hearbeam.errors import InputError
 
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 8_000, 96_000
-HOP_SHARE = 0.8
-"""Of the latency. The rest is the cross-fade between frames."""
+HOP_S = 0.004
+"""The hop, if that is from a quarter to four fifths of the latency. The rest of it is the fade between frames."""
 SHORTEST_FRAME_S = 0.032
 UPDATE_PERIOD_S = 0.016
 ADAPTIVE_BAND_HZ = 10_000
@@ -41,7 +41,7 @@ class FilterBank:
             )
         rate = round(sample_rate)
         latency = int(latency_ms * rate / 1000 + 1e-9)
-        hop = round(min(HOP_SHARE * latency, UPDATE_PERIOD_S * rate))
+        hop = round(min(max(HOP_S * rate, latency / 4), 0.8 * latency, UPDATE_PERIOD_S * rate))
         return cls(rate, latency, hop, _fast_size(max(latency, frame_s * rate)))
 
     @property

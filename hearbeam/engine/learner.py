@@ -19,9 +19,9 @@ from hearbeam.kernels.layout import Reals, Vector, split
 
 FORGETTING_ANGLE_DEG = 30.0
 """A turn this large leaves nothing of what was learnt."""
-SECTORS_STAY_DEG = 10.0
+SECTORS_STAY_DEG = 15.0
 """The sectors around the target are laid out afresh once it has moved this far."""
-RESPONSE_EVERY = 4
+RESPONSE_EVERY = 8
 """The target's response changes slowly, and is estimated once in so many updates."""
 SILENCE = 1e-24
 

@@ -28,9 +28,10 @@ SECTOR_DEG = np.linspace(-24, 24, 6), np.linspace(-15, 30, 4)
 MOST_CONFUSED = 0.15
 PRIOR_DIFFUSE, PRIOR_WHITE = 0.25, 0.001
 """Priors must be broad: with a narrow one, another class captures a target that the array model fits badly."""
-TARGET_PRIOR, SECTOR_PRIOR = np.float32(10), np.float32(30)
+TARGET_PRIOR, SECTOR_PRIOR = np.float32(5), np.float32(15)
 """In snapshots. The target's class is the quicker to learn, so that it is the one to claim an ill-fitting talker."""
-KEEP, LOUDNESS_KEEP = keep(3.0), keep(2.0)
+LEARN_EVERY = 2
+KEEP, LOUDNESS_KEEP = keep(3.0) ** LEARN_EVERY, keep(2.0) ** LEARN_EVERY
 QUIET = np.float32(0.3)
 """A bin at this share of its usual power teaches half as much."""
 SHARES_KEPT = np.float32(0.7)
@@ -125,7 +126,7 @@ def classify(state: Presence, frame: Vector, age: int, out: Reals) -> None:
             for f in range(len(thinned)):
                 thinned[f] = source[STRIDE * f]
     for k in range(CLASSES):
-        if age == 0 or age % CLASSES == k:
+        if age == 0 or age % (LEARN_EVERY * CLASSES) == LEARN_EVERY * k + 1:
             _refresh_shape(state, k)
     hermitian.outer(state.frame, state.snapshot)
     for k in range(CLASSES):
@@ -135,7 +136,8 @@ def classify(state: Presence, frame: Vector, age: int, out: Reals) -> None:
     for _ in range(2):
         _reestimate_shares(state)
     _posteriors(state)
-    _learn(state)
+    if age % LEARN_EVERY == 0:
+        _learn(state)
     _spread(state.posterior[0], out)
 
 

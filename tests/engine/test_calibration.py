@@ -19,8 +19,8 @@ GAINS_DB = np.array([2.0, -3.0, 0.5, -0.5])
 
 
 @functools.cache
-def recording(array=BOARD, azimuth=25, rt60_s=0.3):
-    scene = {"array": array, "duration_s": 3, "room": {"rt60_s": rt60_s}, "sensor_noise": {"snr_db": 35}}
+def recording(array=BOARD, azimuth=25, rt60_s=0.3, snr_db=35):
+    scene = {"array": array, "duration_s": 3, "room": {"rt60_s": rt60_s}, "sensor_noise": {"snr_db": snr_db}}
     return simulate(scene | {"target": {"azimuth_deg": azimuth, "distance_m": 1.2}}).mixture
 
 
@@ -58,7 +58,8 @@ def test_the_learnt_response_is_that_of_the_array_as_built(rt60_s, left):
 def test_the_engine_keeps_the_voice_whole_once_calibrated(rate, latency_ms):
     audio = recording(rt60_s=0) * 10 ** (GAINS_DB / 20)
     calibrated = calibrate([audio], BOARD, RATE, target=25).array
-    audio = soxr.resample(audio, RATE, rate)
+    voice = recording(rt60_s=0, snr_db=100) * 10 ** (GAINS_DB / 20)  # or amplified hiss would count as damage
+    audio = soxr.resample(voice, RATE, rate)
     settings = {"method": "superdirective", "latency_ms": latency_ms, "post_filter_db": 0}
     arrays = BOARD, calibrated, Array(BOARD.positions_m, gains_db=GAINS_DB)
     before, after, gains_only = (np.std(enhance(audio, array, rate, 25, **settings) - audio[:, 0]) for array in arrays)

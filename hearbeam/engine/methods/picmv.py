@@ -22,7 +22,7 @@ INDISTINCT = 0.02
 """The squared sine of the angle between two responses at which an interferer's priority is halved."""
 SAME_INTERFERER_DEG = 20.0
 """An interferer that has moved less than this keeps its dual variables."""
-STEPS, COLD_ROUNDS = 3, 6
+STEPS, COLD_ROUNDS = 2, 9
 STIFFNESS = 2.0
 
 

@@ -1,0 +1,160 @@
+"""The engine's speed and quality, beside pyroomacoustics' beamformer and AuxIVA on the same audio.
+
+Times are CPU seconds per second of audio on one core: the median of several runs. The floor is the engine's Fourier
+transforms with nothing between them.
+"""
+
+import argparse
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyroomacoustics as pra
+from scipy.signal import correlate
+from threadpoolctl import threadpool_limits
+
+import hearbeam
+from hearbeam.arrays import unit_vectors
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.stream import Stream
+from hearbeam.evaluation import Simulation, metrics, simulate
+from hearbeam.kernels.fourier import transform, transform_back
+
+SECONDS, TARGET_DEG, RIVALS_DEG, DISTANCE_M = 12, 30, (140, -80), 1.2
+SIZES = [("respeaker-usb", 16000), ("matrix-creator", 16000), ("uma-16", 48000)]
+
+Outputs = tuple[np.ndarray, np.ndarray]
+"""What became of the target, and of everything else."""
+
+
+def room(array: str, rate: int, speech: Path | None) -> Simulation:
+    target, *rivals = ({"azimuth_deg": azimuth, "distance_m": DISTANCE_M} for azimuth in (TARGET_DEG, *RIVALS_DEG))
+    scene = {"array": array, "sample_rate": rate, "duration_s": SECONDS, "target": target, "interferers": rivals}
+    return simulate(scene | {"babble": {"talkers": 4, "snr_db": 10}}, speech=speech)
+
+
+def cost(work: Callable[[], object], runs: int = 7) -> float:
+    def once() -> float:
+        start = time.process_time()
+        work()
+        return (time.process_time() - start) / SECONDS
+
+    work()
+    return statistics.median(once() for _ in range(runs))
+
+
+def engine_cost(heard: Simulation, **settings: Any) -> float:
+    enhancer = hearbeam.Enhancer(heard.scene.array, heard.scene.sample_rate, TARGET_DEG, **settings)
+    return cost(lambda: enhancer.process(heard.mixture))
+
+
+def fourier_floor(heard: Simulation) -> float:
+    bank = Stream(heard.scene.array, heard.scene.sample_rate, Settings.parse({"target": 0})).bank
+    frames = np.zeros((bank.period // bank.hop, len(heard.scene.array), bank.size), np.float32)
+    spectra = np.fft.rfft(frames)
+    filtered, results = spectra[:, :1].copy(), frames[:, :1].copy()
+
+    def transforms() -> None:
+        for _ in range(len(heard.mixture) // bank.period):
+            transform(frames, spectra)
+            transform_back(filtered, results)
+
+    return cost(transforms)
+
+
+def hearbeam_row(heard: Simulation, **settings: Any) -> tuple[Outputs, float]:
+    """It adapts as it goes, so its two outputs come from running it again with the noise inverted."""
+
+    def run(audio: np.ndarray) -> np.ndarray:
+        return hearbeam.enhance(audio, heard.scene.array, heard.scene.sample_rate, TARGET_DEG, **settings)
+
+    plus, minus = run(heard.mixture), run(2 * heard.target - heard.mixture)
+    return ((plus + minus) / 2, (plus - minus) / 2), cost(lambda: run(heard.mixture))
+
+
+def rake_mvdr_row(heard: Simulation) -> tuple[Outputs, float]:
+    """Time-domain MVDR with 32 ms filters, told where the target and the rivals are."""
+    beamformer = pra.Beamformer(heard.scene.array.positions_m.T, heard.scene.sample_rate, N=512, Lg=512)
+    target, *rivals = DISTANCE_M * unit_vectors([TARGET_DEG, *RIVALS_DEG])
+    unused = dict.fromkeys(["generators", "walls", "orders"], np.zeros(len(rivals), int))
+    interferer = pra.SoundSource(rivals[0], images=np.transpose(rivals), **unused)
+
+    def design() -> None:
+        noise = 1e-5 * np.eye(beamformer.Lg * beamformer.M)
+        beamformer.rake_mvdr_filters(pra.SoundSource(target), interferer, noise, delay=0.02)
+
+    def run(audio: np.ndarray) -> np.ndarray:
+        beamformer.signals = audio.T
+        return beamformer.process()
+
+    spent = cost(lambda: (design(), run(heard.mixture)), runs=1)
+    kept, leaked = run(heard.target), run(heard.mixture - heard.target)
+    length = len(heard.direct)
+    delay = int(correlate(kept, heard.direct).argmax()) - length + 1
+    gain = heard.target[:, 0].std() / kept.std()
+    return (gain * kept[delay:][:length], gain * leaked[delay:][:length]), spent
+
+
+def auxiva_row(heard: Simulation, size: int = 2048) -> tuple[Outputs, float]:
+    """Offline and blind, with its best output picked for it."""
+    hop, window = size // 4, pra.hann(size)
+    synthesis_window = pra.transform.stft.compute_synthesis_window(window, hop)
+
+    def analyse(audio: np.ndarray) -> np.ndarray:
+        return pra.transform.stft.analysis(np.pad(audio.astype(float), ((0, size), (0, 0))), size, hop, win=window)
+
+    def separate() -> np.ndarray:
+        spectra = analyse(heard.mixture)
+        separated, demixing = pra.bss.auxiva(spectra, n_iter=30, proj_back=False, return_filters=True)
+        return demixing * pra.bss.projection_back(separated, spectra[..., 0]).conj()[..., None]
+
+    def run(audio: np.ndarray) -> np.ndarray:
+        spectra = np.einsum("fkm,tfm->tfk", demixing, analyse(audio))
+        return pra.transform.stft.synthesis(spectra, size, hop, win=synthesis_window)[size - hop :][: len(audio)].T
+
+    demixing = separate()
+    candidates = zip(run(heard.target), run(heard.mixture - heard.target), strict=True)
+    best = max(candidates, key=lambda outputs: quality(heard, outputs)[2])
+    return best, cost(lambda: (separate(), run(heard.mixture)), runs=1)
+
+
+def quality(heard: Simulation, outputs: Outputs) -> tuple[float, float, float]:
+    rate, scored = heard.scene.sample_rate, heard.scene.scored
+    target, mixture, direct = heard.target[scored, 0], heard.mixture[scored, 0], heard.direct[scored]
+    kept, leaked = (output[scored] for output in outputs)
+    return (
+        metrics.iw_snr_db(kept, leaked, rate) - metrics.iw_snr_db(target, mixture - target, rate),
+        metrics.iw_distortion_db(target, kept, rate),
+        metrics.stoi(direct, kept + leaked, rate) - metrics.stoi(direct, mixture, rate),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--speech", type=Path, metavar="DIR", help="default: the bundled synthetic voices")
+    speech = parser.parse_args().speech
+    rooms = [room(array, rate, speech) for array, rate in SIZES]
+
+    print("| Microphones | Rate, kHz | Default, 5 ms | With tracking | Fourier floor |\n|---|---|---|---|---|")
+    for heard in rooms:
+        costs = engine_cost(heard), engine_cost(heard, follow=True, auto_interferers=True), fourier_floor(heard)
+        size = f"{len(heard.scene.array)} | {heard.scene.sample_rate // 1000}"
+        print(f"| {size} | {' | '.join(f'{each:.4f}' for each in costs)} |", flush=True)
+
+    print("\n| 4 microphones | SINR gain, dB | Distortion, dB | STOI gain | CPU s per s |\n|---|---|---|---|---|")
+    for name, (outputs, spent) in {
+        "hearbeam, 5 ms, no post-filter": hearbeam_row(rooms[0], latency_ms=5, post_filter_db=0),
+        "hearbeam, 5 ms": hearbeam_row(rooms[0], latency_ms=5),
+        "hearbeam, file": hearbeam_row(rooms[0]),
+        "pyroomacoustics' Rake MVDR": rake_mvdr_row(rooms[0]),
+        "pyroomacoustics' AuxIVA": auxiva_row(rooms[0]),
+    }.items():
+        print("| {} | {:.1f} | {:.1f} | {:+.3f} | {:.3f} |".format(name, *quality(rooms[0], outputs), spent))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
