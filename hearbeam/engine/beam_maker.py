@@ -15,7 +15,7 @@ from hearbeam.engine.methods import BASELINES
 from hearbeam.engine.methods.interface import Statistics
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel, pinned
-from hearbeam.kernels.layout import Reals, Vector, power, put, split
+from hearbeam.kernels.layout import Reals, Vector, get, power, put, split
 from hearbeam.kernels.linalg import ONE, TINY
 
 MOST_RESTORED = 16.0
@@ -81,9 +81,9 @@ def _fill_in(
     level = recipe.scratch[0, 0]
     _place(weights, trims, beam.microphones, beam.weights)
     _restoring_gain(weights, target, recipe.most_restored ** (1 - solitude), recipe.scratch[1, 0], level)
-    _place_ears(target, trims, recipe.ears, level, beam.ears)
+    _place_ears(statistics.steering, target, trims, recipe.ears, level, beam.ears)
     if beam.lowest_gain < 1:
-        postfilter.set_gauge(statistics, trims, recipe.scratch, beam.gauge)
+        postfilter.set_gauge(statistics, trims, solitude, recipe.scratch, beam.gauge)
 
 
 @kernel
@@ -105,12 +105,16 @@ def _restoring_gain(weights: Vector, target: hermitian.Packed, most: float, pass
 
 
 @kernel
-def _place_ears(target: hermitian.Packed, trims: Reals, ears: NDArray[np.intp], level: Reals, out: Vector) -> None:
-    """Give each ear the target's power there, and the phase of its cross-spectrum with the reference microphone."""
+def _place_ears(
+    steering: Vector, target: hermitian.Packed, trims: Reals, ears: NDArray[np.intp], level: Reals, out: Vector
+) -> None:
+    """Each ear gets the response's phase, and a level halfway between the response's and the covariance's.
+
+    The response leaves out the reverberation that evens the ears out, and the covariance takes in some of the noise.
+    """
     reference = target[0, 0]
     for side, ear in enumerate(ears):
-        own, real, imaginary, placed = target[ear, ear], target[ear, 0], target[0, ear], out[side]
-        gain, turns = ONE / trims[ear], np.float32(ear > 0)
+        response, own, placed, gain = steering[ear], target[ear, ear], out[side], ONE / trims[ear]
         for f in range(len(level)):
-            cross = complex(real[f], turns * imaginary[f])
-            put(placed, f, cross * (gain * level[f] * np.sqrt(own[f] / (reference[f] * power(cross) + TINY))))
+            excess = own[f] / (reference[f] * power(get(response, f)) + TINY)
+            put(placed, f, get(response, f) * (gain * level[f] * np.sqrt(np.sqrt(excess))))

@@ -59,9 +59,9 @@ class FilterBank:
 
     def windows(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The analysis window, of `size` samples, and the synthesis window for the last `latency` of them."""
-        fall = min(self.latency - self.hop, self.latency // 2)
+        fall = min(2 * (self.latency - self.hop), self.latency // 2)
         rise = self.size - fall
-        analysis = np.sqrt(np.concatenate([hann(2 * rise)[:rise], hann(2 * fall)[fall:]]))
+        analysis = np.concatenate([hann(2 * rise)[:rise] ** 0.5, hann(2 * fall)[fall:] ** 0.25])
         edge = hann(self.latency - self.hop + 1) ** 0.5
         synthesis = np.convolve(np.ones(self.hop), edge / edge.sum()) / analysis[-self.latency :]
         return analysis.astype(np.float32), synthesis.astype(np.float32)

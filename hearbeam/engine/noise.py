@@ -20,7 +20,7 @@ NEWEST_WEIGHT = 0.8
 NEWEST_HALVED_S = 0.032
 """At this latency it counts half as much: the more of its own output a snapshot covers, the more voice it cancels."""
 DIFFUSE_LOADING, WHITE_LOADING = 0.02, 0.00015
-SOLITARY_LOADING = 7.0
+SOLITARY_LOADING = 12.0
 """How much of the fixed beam's covariance is added for a talker who is alone."""
 QUIETEST_OUTPUT = np.float32(0.01)
 EMPTY = np.float32(1e-10)

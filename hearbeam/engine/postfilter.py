@@ -19,7 +19,7 @@ from hearbeam.kernels.linalg import TINY
 
 MEMORY_S = 0.011
 STRENGTH = 0.9
-"""How much of the measured noise the gain believes in."""
+"""How much of the measured noise the gain believes in. Half of that for a lone talker, whose own echo it is."""
 
 
 class PostFilter(NamedTuple):
@@ -47,7 +47,7 @@ def gauge_rows(microphones: int) -> int:
 
 
 @kernel
-def set_gauge(statistics: Statistics, trims: Reals, scratch: Vector, gauge: Vector) -> None:
+def set_gauge(statistics: Statistics, trims: Reals, solitude: float, scratch: Vector, gauge: Vector) -> None:
     """For each microphone i in turn: aᵢ, the entries of L left of the diagonal, and a row that holds 1/Lᵢᵢ.
 
     They are for the microphones before their `trims`. The very last real row is the factor on the squared norm.
@@ -61,7 +61,7 @@ def set_gauge(statistics: Statistics, trims: Reals, scratch: Vector, gauge: Vect
         row += i + 2
     copy(statistics.steering, scratch)
     linalg.forward_substitute(factor, scratch)
-    scale, numerator = gauge[-1, 0], np.float32(STRENGTH / (len(trims) - 1))
+    scale, numerator = gauge[-1, 0], np.float32(STRENGTH * (1 - solitude / 2) / (len(trims) - 1))
     linalg.squared_norm(scratch, scale)
     for f in range(len(scale)):
         scale[f] = numerator / scale[f]

@@ -48,9 +48,11 @@ def judge(state: Solitude, level: Reals, share: float) -> float:
     for f in range(len(band)):
         amplitude += np.sqrt(band[f])
     loudness = float(amplitude) ** 2
-    sums[TAIL] = max(TAIL_KEEP * sums[TAIL], loudness * min(3 * share, 1) ** 2)
+    talking = min(3 * share, 1) ** 2
+    sums[TAIL] = max(TAIL_KEEP * sums[TAIL], loudness * talking)
     talker = _average(share, loudness, sums[TALKER:])
-    noise = _average((sums[TAIL] / talker + DEEPEST_PAUSE) ** -2, loudness, sums[NOISE:])
+    pause = (1.01 - talking) / (sums[TAIL] / talker + DEEPEST_PAUSE) ** 2
+    noise = _average(pause, loudness, sums[NOISE:])
     return 1 / (1 + (HALF_ALONE * noise / talker) ** 3)
 
 

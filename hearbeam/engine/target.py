@@ -20,8 +20,9 @@ MODEL_WEIGHT = np.float32(3)
 SMOOTHING, WIDEST_HZ = 0.45, 1900
 """The response is averaged over this share of the frequency on either side, up to a limit."""
 EMPTY = np.float32(1e-18)
-DETAIL = 0.8
-"""How much of a bin's own departure from that average is believed. Less gives a drier voice, and lets more noise by."""
+DETAIL, DETAIL_STEP_HZ = 0.8, 20.0
+"""How much of a bin's own departure from that average is believed. Less gives a drier voice, and lets more noise by.
+Bins narrower than the step hold more of the room, and are believed less."""
 
 
 class Target(NamedTuple):
@@ -35,6 +36,7 @@ class Target(NamedTuple):
     """The estimate for each bin by itself."""
     reach: NDArray[np.intp]
     """How many bins on either side are averaged."""
+    detail: float
     sums: Vector
     """Running sums over bins, in float64."""
     vector: Vector
@@ -51,6 +53,7 @@ class Target(NamedTuple):
             model,
             model.copy(),
             np.round(reach_hz / aim.frequencies_hz[1]).astype(np.intp),
+            DETAIL * min(float(aim.frequencies_hz[1]) / DETAIL_STEP_HZ, 1.0) ** 2,
             np.zeros((2, 2, bins + 1)),
             np.zeros_like(model),
             np.zeros((2, bins), np.float32),
@@ -112,7 +115,7 @@ def _smooth(state: Target, belief: float, out: Vector) -> None:
     A bin where the reference microphone hears little has a long, unreliable response, and counts for less. With no
     `belief`, the result is the model: what a lone talker's class learns is largely their reverberation.
     """
-    detail = np.float32(DETAIL * belief)
+    detail = np.float32(state.detail * belief)
     trust, trust_sums, sums, phase, error = (
         state.row[0],
         state.sums[0, 0],

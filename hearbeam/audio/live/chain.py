@@ -19,7 +19,7 @@ class Chain:
 
     def __init__(self, request: Request, sample_rate: int, channels: Sequence[int]) -> None:
         self.stream = Stream(request.array, sample_rate, request.steering.settings)
-        self.stream.adaptation.watch_talkers = request.steerable
+        self.stream.adaptation.watch_talkers = request.steerable or self.stream.adaptation.aim.settings.tracks_talkers
         self.guard = Guard(sample_rate, request.setup.limit_db)
         self.microphones, self.output = Ring(sample_rate, len(channels)), Ring(sample_rate, self.stream.outputs)
         self._channels = np.array(channels)
