@@ -86,11 +86,6 @@ class Learner:
         """`statistics.target`, packed."""
         return self._models.target.shape
 
-    @property
-    def target_share(self) -> float:
-        """How much of the latest snapshot belongs to the target, from 0 to 1."""
-        return float(self._models.presence.shares[0])
-
     def steer(self, aim: Aim) -> None:
         """Take a new aim for the same microphones. If the method refuses it, nothing changes."""
         before, after = self.aim.settings.method, aim.settings.method
@@ -152,8 +147,7 @@ def _observe(
     if total < SILENCE:
         return -1.0
     trims.learn_gains(models.trims, heard.spectra[0])
-    presence.classify(models.presence, frame, age, posterior)
-    share = models.presence.shares[0]
+    share = presence.classify(models.presence, frame, age, posterior)
     alone = solitude.judge(models.solitude, level, share)
     target.learn(models.target, snapshot, level, posterior, share)
     noise.learn(models.noise, frame, snapshot, level, posterior, share, weights)

@@ -20,7 +20,7 @@ NEWEST_WEIGHT = 0.8
 NEWEST_HALVED_S = 0.032
 """At this latency it counts half as much: the more of its own output a snapshot covers, the more voice it cancels."""
 DIFFUSE_LOADING, WHITE_LOADING = 0.02, 0.00015
-SOLITARY_LOADING = 12.0
+SOLITARY_LOADING = 15.0
 """How much of the fixed beam's covariance is added for a talker who is alone."""
 QUIETEST_OUTPUT = np.float32(0.01)
 EMPTY = np.float32(1e-10)
@@ -58,7 +58,7 @@ class Noise(NamedTuple):
 
 @kernel
 def learn(
-    state: Noise, frame: Vector, snapshot: Packed, level: Reals, posterior: Reals, share: float, weights: Vector
+    state: Noise, frame: Vector, snapshot: Packed, level: Reals, posterior: Reals, share: np.float32, weights: Vector
 ) -> None:
     """N ← N + (1 − γ)(1 − π)⁴·xxᴴ/|y|^1.25, where γ and π are the target's part of the bin and of the frame.
 
@@ -75,9 +75,7 @@ def learn(
 
 
 @kernel
-def estimate(
-    state: Noise, snapshot: Packed, level: Reals, share: float | np.floating, solitude: float, out: Statistics
-) -> None:
+def estimate(state: Noise, snapshot: Packed, level: Reals, share: np.float32, solitude: float, out: Statistics) -> None:
     """R: the memory and the latest snapshot, scaled to a trace of M, plus loading. `snapshot` is overwritten."""
     memory, newest, weight = state.row[0], state.row[1], state.weight
     size, emphasis = (

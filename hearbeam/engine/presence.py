@@ -18,18 +18,17 @@ from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
 from hearbeam.kernels.layout import Matrix, Reals, Vector, fill
-from hearbeam.kernels.linalg import ONE, TINY
+from hearbeam.kernels.linalg import ONE, TINY, ZERO
 
 CLASSES = 7
 STRIDE = 2
 TARGET_REGION_DEG = np.linspace(-12, 12, 5), np.linspace(-10, 20, 3)
 """Azimuths and elevations around the aim. People aim level, and talkers are mostly above the array."""
 SECTOR_DEG = np.linspace(-24, 24, 6), np.linspace(-15, 30, 4)
-MOST_CONFUSED = 0.15
 PRIOR_DIFFUSE, PRIOR_WHITE = 0.25, 0.001
 """Priors must be broad: with a narrow one, another class captures a target that the array model fits badly."""
 TARGET_PRIOR, SECTOR_PRIOR = np.float32(5), np.float32(15)
-"""In snapshots. The target's class is the quicker to learn, so that it is the one to claim an ill-fitting talker."""
+"""In the snapshots learnt from. The target's class learns faster, so that it claims an ill-fitting talker."""
 LEARN_EVERY = 2
 KEEP, LOUDNESS_KEEP = keep(3.0) ** LEARN_EVERY, keep(2.0) ** LEARN_EVERY
 QUIET = np.float32(0.3)
@@ -41,8 +40,6 @@ class Presence(NamedTuple):
     """The first eight arrays start with an axis of classes."""
 
     prior: Packed
-    enabled: Reals
-    """0 for a sector that the array confuses with the target, as a line does its mirror image; otherwise 1."""
     scatter: Packed
     form: Packed
     """B⁻¹, where B is the class's shape: its scatter and prior together."""
@@ -52,6 +49,8 @@ class Presence(NamedTuple):
     """q = xᴴB⁻¹x"""
     posterior: Reals
     shares: Reals
+    kinship: Reals
+    """How far a class's share counts as the target's. A line array cannot tell the target from their mirror image."""
     votes: Reals
     """How much each bin counts towards the shares."""
     loudness: Reals
@@ -68,13 +67,13 @@ class Presence(NamedTuple):
         votes = np.select([frequencies_hz < 180, frequencies_hz > 5000], [0, 0.3], 1)
         state = cls(
             prior=np.zeros((CLASSES, size, size, bins), np.float32),
-            enabled=np.ones(CLASSES),
             scatter=np.zeros((CLASSES, size, size, bins), np.float32),
             form=np.zeros((CLASSES, size, size, bins), np.float32),
             density=np.zeros((CLASSES, bins)),
             distance=np.zeros((CLASSES, bins), np.float32),
             posterior=np.zeros((CLASSES, bins), np.float32),
             shares=np.full(CLASSES, 1 / CLASSES, np.float32),
+            kinship=np.eye(CLASSES, dtype=np.float32)[0],
             votes=(votes / votes.sum()).astype(np.float32),
             loudness=np.zeros(bins, np.float32),
             frame=np.zeros((size, 2, bins), np.float32),
@@ -93,12 +92,11 @@ class Presence(NamedTuple):
         aim = dataclasses.replace(aim, frequencies_hz=aim.frequencies_hz[::STRIDE])
         target = _region(aim, 0)
         for k in range(classes):
-            if k == CLASSES - 1:
-                shape = diffuse
-            else:
+            shape = diffuse
+            if k < CLASSES - 1:
                 response = _region(aim, k) if k else target
                 shape = normalised(response @ response.conj().mT)
-                self.enabled[k] = k == 0 or _confused(response, target) < MOST_CONFUSED
+                self.kinship[k] = 1 if k == 0 else _kinship(response, target) if _is_line(aim) else 0
             self.prior[k] = hermitian.pack(normalised(shape + floor))
 
 
@@ -108,18 +106,24 @@ def _region(aim: Aim, k: int) -> Complexes:
     return aim.response(azimuth + azimuths.ravel(), elevation + elevations.ravel())
 
 
-def _confused(sector: Complexes, target: Complexes) -> float:
-    """The share of a sector's directions that are more like the middle of the target's region than its edge is."""
+def _is_line(aim: Aim) -> bool:
+    """A pair does not count: it is too blunt to cancel the target as their mirror image."""
+    positions = aim.array.positions_m[list(aim.microphones)]
+    return len(positions) > 2 and np.linalg.matrix_rank(positions - positions[0], tol=0.003) == 1
+
+
+def _kinship(sector: Complexes, target: Complexes) -> float:
+    """1 if half of a sector's directions are more like the middle of the target's region than its edge is."""
     responses = np.concatenate([sector, target], axis=-1)[: len(sector) // 2 : 4]
     unit = responses / (np.linalg.norm(responses, axis=1, keepdims=True) + TINY)
     middle = unit[..., -(target.shape[-1] // 2 + 1), None]
     likeness = np.mean(abs(np.vecdot(middle, unit, axis=1)) ** 2, axis=0)
-    return float(np.mean(likeness[: sector.shape[-1]] > likeness[sector.shape[-1] :].min()))
+    return min(2 * float(np.mean(likeness[: sector.shape[-1]] > likeness[sector.shape[-1] :].min())), 1)
 
 
 @kernel
-def classify(state: Presence, frame: Vector, age: int, out: Reals) -> None:
-    """Write the target's part of each bin, and learn from the frame. Shapes are refreshed in turn; all at `age` 0."""
+def classify(state: Presence, frame: Vector, age: int, out: Reals) -> np.float32:
+    """Write the target's part of each bin, return its share of the frame, and learn. `age` 0 refreshes every shape."""
     for i in range(len(frame)):
         for part in range(2):
             source, thinned = frame[i, part], state.frame[i, part]
@@ -139,6 +143,10 @@ def classify(state: Presence, frame: Vector, age: int, out: Reals) -> None:
     if age % LEARN_EVERY == 0:
         _learn(state)
     _spread(state.posterior[0], out)
+    share = ZERO
+    for k in range(CLASSES):
+        share += state.kinship[k] * state.shares[k]
+    return share
 
 
 @kernel
@@ -156,7 +164,7 @@ def _refresh_shape(state: Presence, k: int) -> None:
     hermitian.unpack(shape, matrix)
     linalg.cholesky(matrix, factor)
     hermitian.invert(factor, matrix, state.form[k])
-    fill(density, state.enabled[k])
+    fill(density, 1)
     for i in range(len(factor)):
         inverse = factor[i, i, 1]
         for f in range(len(density)):

@@ -42,7 +42,7 @@ class Solitude(NamedTuple):
 
 
 @kernel
-def judge(state: Solitude, level: Reals, share: float) -> float:
+def judge(state: Solitude, level: Reals, share: np.float32) -> float:
     """From 0 in noise to 1 alone, given the latest power in each bin and the target's share of it."""
     sums, band, amplitude = state.sums, level[state.first_bin : state.last_bin], np.float32(0)
     for f in range(len(band)):

@@ -19,6 +19,8 @@ MODEL_WEIGHT = np.float32(3)
 """The array model counts as this many snapshots of the target alone."""
 SMOOTHING, WIDEST_HZ = 0.45, 1900
 """The response is averaged over this share of the frequency on either side, up to a limit."""
+CHANCE_ERROR = np.float32(0.3)
+"""The squared departure from the model that a lone talker's reverberation could cause."""
 EMPTY = np.float32(1e-18)
 DETAIL, DETAIL_STEP_HZ = 0.8, 20.0
 """How much of a bin's own departure from that average is believed. Less gives a drier voice, and lets more noise by.
@@ -70,7 +72,7 @@ class Target(NamedTuple):
 
 
 @kernel
-def learn(state: Target, snapshot: Packed, level: Reals, posterior: Reals, share: float) -> None:
+def learn(state: Target, snapshot: Packed, level: Reals, posterior: Reals, share: np.float32) -> None:
     weight, evidence = state.row[0], state.evidence
     for f in range(len(level)):
         weight[f] = posterior[f] * share / np.sqrt(level[f] + TINY)
@@ -93,7 +95,7 @@ def estimate(state: Target, solitude: float, out: Statistics) -> None:
     linalg.solve(out.noise_factor, state.response, state.vector)
     linalg.multiply(out.target, state.vector, state.response)
     _refer_to_first(state.response)
-    _smooth(state, 1 - solitude, out.steering)
+    _smooth(state, solitude, out.steering)
 
 
 @kernel
@@ -109,13 +111,13 @@ def _refer_to_first(vector: Vector) -> None:
 
 
 @kernel
-def _smooth(state: Target, belief: float, out: Vector) -> None:
+def _smooth(state: Target, solitude: float, out: Vector) -> None:
     """Average the response's departure from the model over neighbouring bins, with the model's phases taken out.
 
-    A bin where the reference microphone hears little has a long, unreliable response, and counts for less. With no
-    `belief`, the result is the model: what a lone talker's class learns is largely their reverberation.
+    A bin where the reference microphone hears little has a long, unreliable response, and counts for less. For a lone
+    talker, whose class also takes in their reverberation, only a large departure is believed.
     """
-    detail = np.float32(state.detail * belief)
+    detail, doubt = np.float32(state.detail * (1 - solitude)), np.float32(solitude)
     trust, trust_sums, sums, phase, error = (
         state.row[0],
         state.sums[0, 0],
@@ -137,9 +139,10 @@ def _smooth(state: Target, belief: float, out: Vector) -> None:
         _running_sum(error[1], sums[1])
         for f in range(len(trust)):
             low, high = f - state.reach[f], min(f + state.reach[f] + 1, len(trust))
-            put(error, f, (get(sums, high) - get(sums, low)) * (belief / (trust_sums[high] - trust_sums[low] + TINY)))
+            put(error, f, (get(sums, high) - get(sums, low)) * (1 / (trust_sums[high] - trust_sums[low] + TINY)))
         for f in range(len(trust)):
-            smooth = get(model, f) + get(error, f) * get(phase, f)
+            believed = ONE - doubt * CHANCE_ERROR / (CHANCE_ERROR + power(get(error, f)))
+            smooth = get(model, f) + believed * get(error, f) * get(phase, f)
             put(result, f, smooth + detail * (get(response, f) - smooth))
 
 

@@ -74,8 +74,9 @@ def _compile(function: Function, **options: Any) -> Function:
     usual = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     folder = Path(usual or cache_folder()) / "kernels" / _fingerprint(function.__module__)
     numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
+    options["no_cfunc_wrapper"] = True  # nothing calls a kernel from C, and wrappers are slow to compile
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
         with contextlib.suppress(RuntimeError):  # nowhere to write: compile on every start
             compiled.enable_caching()
     finally:
