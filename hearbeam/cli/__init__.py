@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import os
 import pkgutil
 import signal
 import sys
@@ -28,6 +29,9 @@ class _Commands(click.Group):
         return importlib.import_module(f"{commands.__name__}.{name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # For a quick start. The matrices are too small to share out, and importing makes many objects but no garbage.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        gc.set_threshold(100_000)
         from hearbeam.kernels.compiler import when_compiling
 
         try:
@@ -47,7 +51,7 @@ class _Commands(click.Group):
 
 
 def _announce_compilation() -> None:
-    print("Compiling kernels for this computer. This happens once, and takes up to a minute.", file=sys.stderr)
+    print("Compiling kernels for this computer. This happens once, and takes about a minute.", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

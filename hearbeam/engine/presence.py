@@ -117,7 +117,7 @@ def _kinship(sector: Complexes, target: Complexes) -> float:
     responses = np.concatenate([sector, target], axis=-1)[: len(sector) // 2 : 4]
     unit = responses / (np.linalg.norm(responses, axis=1, keepdims=True) + TINY)
     middle = unit[..., -(target.shape[-1] // 2 + 1), None]
-    likeness = np.mean(abs(np.vecdot(middle, unit, axis=1)) ** 2, axis=0)
+    likeness = np.mean(abs(np.sum(middle.conj() * unit, axis=1)) ** 2, axis=0)
     return min(2 * float(np.mean(likeness[: sector.shape[-1]] > likeness[sector.shape[-1] :].min())), 1)
 
 

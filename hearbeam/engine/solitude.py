@@ -48,9 +48,9 @@ def judge(state: Solitude, level: Reals, share: np.float32) -> float:
     for f in range(len(band)):
         amplitude += np.sqrt(band[f])
     loudness = float(amplitude) ** 2
-    talking = min(3 * share, 1) ** 2
+    talking = min(3 * float(share), 1.0) ** 2
     sums[TAIL] = max(TAIL_KEEP * sums[TAIL], loudness * talking)
-    talker = _average(share, loudness, sums[TALKER:])
+    talker = _average(float(share), loudness, sums[TALKER:])
     pause = (1.01 - talking) / (sums[TAIL] / talker + DEEPEST_PAUSE) ** 2
     noise = _average(pause, loudness, sums[NOISE:])
     return 1 / (1 + (HALF_ALONE * noise / talker) ** 3)

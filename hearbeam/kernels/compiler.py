@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,6 +69,17 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+class _QuickCache(caching.FunctionCache):
+    """Loads a kernel without importing all that numba needs to compile one, which takes a third of a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except (AttributeError, OSError):  # numba's insides have changed, or the file is in use
+            return super().load_overload(sig, target_context)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # numba notices a change to a kernel's own file, but not to the kernels it calls. So each module
     # is cached in a folder named after its source and that of everything it imports from hearbeam.
@@ -78,7 +90,7 @@ def _compile(function: Function, **options: Any) -> Function:
     try:
         compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
         with contextlib.suppress(RuntimeError):  # nowhere to write: compile on every start
-            compiled.enable_caching()
+            compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
     return cast(Function, compiled)
