@@ -24,6 +24,7 @@ from hearbeam.evaluation import Simulation, metrics, simulate
 from hearbeam.kernels.fourier import transform, transform_back
 
 SECONDS, TARGET_DEG, RIVALS_DEG, DISTANCE_M = 12, 30, (140, -80), 1.2
+ROUNDS = 7
 SIZES = [("respeaker-usb", 16000), ("matrix-creator", 16000), ("uma-16", 48000)]
 
 Outputs = tuple[np.ndarray, np.ndarray]
@@ -36,7 +37,7 @@ def room(array: str, rate: int, speech: Path | None) -> Simulation:
     return simulate(scene | {"babble": {"talkers": 4, "snr_db": 10}}, speech=speech)
 
 
-def cost(work: Callable[[], object], runs: int = 7) -> float:
+def cost(work: Callable[[], object], runs: int = 5) -> float:
     def once() -> float:
         start = time.process_time()
         work()
@@ -48,7 +49,7 @@ def cost(work: Callable[[], object], runs: int = 7) -> float:
 
 def engine_cost(heard: Simulation, **settings: Any) -> float:
     enhancer = hearbeam.Enhancer(heard.scene.array, heard.scene.sample_rate, TARGET_DEG, **settings)
-    return cost(lambda: enhancer.process(heard.mixture))
+    return cost(lambda: enhancer.process(heard.mixture), runs=1)
 
 
 def fourier_floor(heard: Simulation) -> float:
@@ -62,7 +63,7 @@ def fourier_floor(heard: Simulation) -> float:
             transform(frames, spectra)
             transform_back(filtered, results)
 
-    return cost(transforms)
+    return cost(transforms, runs=1)
 
 
 def hearbeam_row(heard: Simulation, **settings: Any) -> tuple[Outputs, float]:
@@ -121,6 +122,21 @@ def auxiva_row(heard: Simulation, size: int = 2048) -> tuple[Outputs, float]:
     return best, cost(lambda: (separate(), run(heard.mixture)), runs=1)
 
 
+def roughness_db(heard: Simulation, latency_ms: float) -> float:
+    """With the beam frozen, the part of the output that depends on where the frames fall, against the rest."""
+    rate = heard.scene.sample_rate
+    stream = Stream(heard.scene.array, rate, Settings(target=TARGET_DEG, latency_ms=latency_ms, post_filter_db=0))
+    audio, outputs = np.ascontiguousarray(heard.mixture[: 6 * rate]), []
+    stream.listen(audio)
+    for shift in range(0, stream.bank.hop, 4):
+        stream.clear()
+        shifted = np.pad(audio, ((shift, 0), (0, 0)))
+        stream.render(shifted, out := np.empty((len(shifted), 1), np.float32))
+        outputs.append(out[rate + shift :, 0])
+    steady = np.mean(outputs, axis=0)
+    return metrics.iw_snr_db(outputs[0] - steady, steady, rate)
+
+
 def quality(heard: Simulation, outputs: Outputs) -> tuple[float, float, float]:
     rate, scored = heard.scene.sample_rate, heard.scene.scored
     target, mixture, direct = heard.target[scored, 0], heard.mixture[scored, 0], heard.direct[scored]
@@ -139,10 +155,14 @@ def main() -> None:
     rooms = [room(array, rate, speech) for array, rate in SIZES]
 
     print("| Microphones | Rate, kHz | Default, 5 ms | With tracking | Fourier floor |\n|---|---|---|---|---|")
-    for heard in rooms:
-        costs = engine_cost(heard), engine_cost(heard, follow=True, auto_interferers=True), fourier_floor(heard)
-        size = f"{len(heard.scene.array)} | {heard.scene.sample_rate // 1000}"
-        print(f"| {size} | {' | '.join(f'{each:.4f}' for each in costs)} |", flush=True)
+    tracking = {"follow": True, "auto_interferers": True}
+    rounds = [  # taken in turn, so that a busy spell on the computer falls on all alike
+        [(engine_cost(heard), engine_cost(heard, **tracking), fourier_floor(heard)) for heard in rooms]
+        for _ in range(ROUNDS)
+    ]
+    for heard, times in zip(rooms, np.moveaxis(rounds, 0, -1), strict=True):
+        cells = " | ".join(f"{np.median(each):.4f} ({each.min():.4f} to {each.max():.4f})" for each in times)
+        print(f"| {len(heard.scene.array)} | {heard.scene.sample_rate // 1000} | {cells} |", flush=True)
 
     print("\n| 4 microphones | SINR gain, dB | Distortion, dB | STOI gain | CPU s per s |\n|---|---|---|---|---|")
     for name, (outputs, spent) in {
@@ -153,6 +173,10 @@ def main() -> None:
         "pyroomacoustics' AuxIVA": auxiva_row(rooms[0]),
     }.items():
         print("| {} | {:.1f} | {:.1f} | {:+.3f} | {:.3f} |".format(name, *quality(rooms[0], outputs), spent))
+
+    print("\n| Latency, ms | Roughness, dB |\n|---|---|")
+    for latency_ms in (2, 5, 8, 16):
+        print(f"| {latency_ms} | {roughness_db(rooms[0], latency_ms):.0f} |")
 
 
 if __name__ == "__main__":

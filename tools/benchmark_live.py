@@ -19,6 +19,8 @@ import numpy as np
 from browser import browser_page, count_frames
 from jack_rig import jack_rig
 
+from hearbeam.audio.live.priority import urgent
+
 RECORDING = Path(__file__).parents[1] / "recordings" / "crowded-room.flac"
 RATE, BLOCK = 16000, 64
 BLOCK_S = BLOCK / RATE
@@ -49,7 +51,7 @@ def pass_through(seconds: float) -> None:
         timings.count += 1
 
     gc.freeze()
-    with sounddevice.Stream(RATE, device="rig", channels=(4, 2), latency="low", callback=callback):
+    with sounddevice.Stream(RATE, device="rig", channels=(4, 2), latency="low", callback=urgent(callback)):
         sys.stdin.read()
     sys.stdout.buffer.write(timings.rows.tobytes())
 

@@ -318,5 +318,7 @@ def test_a_second_start_compiles_nothing(tmp_path):
     recording = Path(__file__).parents[2] / "recordings/crowded-room.flac"
     arguments = ["enhance", recording, tmp_path / "out.wav", "--array=hearing-aid", "--target=0", "--force"]
     for _ in range(2):
-        done = subprocess.run([sys.executable, "-m", "hearbeam", *arguments], capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            [sys.executable, "-m", "hearbeam", *arguments], capture_output=True, text=True, check=True
+        )
     assert done.stderr == ""

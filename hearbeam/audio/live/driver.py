@@ -12,6 +12,7 @@ from hearbeam.audio.live.chain import Chain
 from hearbeam.audio.live.devices import Port, portaudio, share_a_clock
 from hearbeam.audio.live.messages import LiveError
 from hearbeam.audio.live.playback import Playback
+from hearbeam.audio.live.priority import urgent
 from hearbeam.audio.live.ring import Ring
 from hearbeam.audio.live.route import Route
 from hearbeam.audio.pcm import Samples
@@ -88,7 +89,7 @@ class Driver:
                 channels=channels if len(ports) > 1 else channels[0],
                 dtype="float32",
                 latency="low",
-                callback=callback,
+                callback=urgent(callback),
             )
             self._streams.append(stream)
             stream.start()
