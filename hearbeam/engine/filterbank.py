@@ -1,8 +1,8 @@
 """The low-delay filter bank: Mauler and Martin's asymmetric pair of windows.
 
 A long analysis window gives frequency resolution. The synthesis window covers only its newest samples, so the delay
-is the synthesis window's length. Their product is a pulse of one hop with smoothed edges, and so
-overlaps to a constant.
+is the synthesis window's length. Their product is a pulse of one hop with smoothed edges, and so overlaps
+to a constant.
 """
 
 import math

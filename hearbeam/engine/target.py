@@ -21,10 +21,11 @@ SMOOTHING, WIDEST_HZ = 0.45, 1900
 """The response is averaged over this share of the frequency on either side, up to a limit."""
 CHANCE_ERROR = np.float32(0.3)
 """The squared departure from the model that a lone talker's reverberation could cause."""
-EMPTY = np.float32(1e-18)
 DETAIL, DETAIL_STEP_HZ = 0.8, 20.0
 """How much of a bin's own departure from that average is believed. Less gives a drier voice, and lets more noise by.
 Bins narrower than the step hold more of the room, and are believed less."""
+EMPTY = np.float32(1e-18)
+"""A trace that counts as nothing."""
 
 
 class Target(NamedTuple):
@@ -118,13 +119,8 @@ def _smooth(state: Target, solitude: float, out: Vector) -> None:
     talker, whose class also takes in their reverberation, only a large departure is believed.
     """
     detail, doubt = np.float32(state.detail * (1 - solitude)), np.float32(solitude)
-    trust, trust_sums, sums, phase, error = (
-        state.row[0],
-        state.sums[0, 0],
-        state.sums[1],
-        state.vector[0],
-        state.vector[1],
-    )
+    trust, trust_sums, sums = state.row[0], state.sums[0, 0], state.sums[1]
+    phase, error = state.vector[0], state.vector[1]
     linalg.squared_norm(state.response, trust)
     for f in range(len(trust)):
         trust[f] = ONE / np.sqrt(trust[f])
