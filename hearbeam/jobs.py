@@ -11,6 +11,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_complet
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from hearbeam.atomic import write_errors
 from hearbeam.errors import InputError
 
 CONNECT_TIMEOUT_S = 10
@@ -163,8 +164,5 @@ def _read_journal(path: Path) -> dict[str, Any]:
 
 
 def _append(path: Path, line: bytes) -> None:
-    try:
-        with path.open("ab") as file:
-            file.write(line)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    with write_errors(path), path.open("ab") as file:
+        file.write(line)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hearbeam.arrays.directions import Direction, angle_between_deg, unit_vectors
 from hearbeam.arrays.learnt import LearntTarget
-from hearbeam.arrays.models import Complexes, Floats, FreeField, ResponseModel, RigidSphere
+from hearbeam.arrays.models import Complexes, Floats, FreeField, ResponseModel, RigidSphere, spacings
 from hearbeam.errors import HearbeamWarning, InputError
 
 MAX_MICROPHONES = 32
@@ -116,7 +116,7 @@ def _checked_positions(positions_m: ArrayLike) -> Floats:
         if not np.isfinite(position).all():
             raise InputError(f"positions_m[{index}] is {position.tolist()}, which is not finite.")
     with np.errstate(over="ignore"):
-        distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+        distances = spacings(positions)
     if distances.max() > MAX_WIDTH_M:
         raise InputError(
             f"positions_m spans {distances.max():.4g} m, and the limit is {MAX_WIDTH_M:g} m. "

@@ -36,7 +36,7 @@ class FreeField:
         return phasors(frequencies_hz, positions_m @ towards.T / SPEED_OF_SOUND)
 
     def diffuse_covariance(self, positions_m: Floats, frequencies_hz: Floats) -> Complexes:
-        distances = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
+        distances = spacings(positions_m)
         return np.sinc(_wavenumbers(frequencies_hz)[:, None, None] * distances / np.pi).astype(complex)
 
 
@@ -99,6 +99,12 @@ def _spherical_hankel(orders: int, x: Floats) -> Complexes:
         ratios.append(x / (2 * n + 1 - x * ratios[-1]))
     second, ratio = np.stack(y[1:], -1), np.stack(ratios[::-1][:orders], -1)
     return 1 / (x[..., None] ** 2 * (ratio * second[..., :-1] - second[..., 1:])) - 1j * second[..., :-1]
+
+
+def spacings(positions_m: Floats) -> Floats:
+    """(microphones, microphones): the distance between every two, in metres."""
+    distances_m: Floats = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
+    return distances_m
 
 
 def phasors(frequencies_hz: Floats, leads_s: Floats) -> Complexes:

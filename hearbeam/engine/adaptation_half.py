@@ -27,7 +27,6 @@ class AdaptationHalf:
     Attributes:
         beam: The latest beam. There is one from the start.
         position: How many samples of the history that beam has taken in.
-        skipped: How many updates were skipped for being late.
         aim: Where the beam points now, what it keeps down, and with which microphones and settings.
         talkers: Who has been heard lately, while `watch_talkers` is set.
         watch_talkers: Set this, from any thread, to track talkers and list them, whatever the settings.
@@ -38,7 +37,6 @@ class AdaptationHalf:
 
     def __init__(self, history: History, bank: FilterBank, array: Array, settings: Settings) -> None:
         self.position = 0
-        self.skipped = 0
         self.talkers: tuple[Talker, ...] = ()
         self.watch_talkers = False
         self.faults: dict[int, str] = {}
@@ -70,17 +68,15 @@ class AdaptationHalf:
         """Count the times in warnings from the present position."""
         self._health.origin = self.position
 
-    def catch_up(self) -> int:
-        """Run the updates that are due, one per period of new samples, and return how many that was."""
+    def catch_up(self) -> None:
+        """Run the updates that are due, one per period of new samples."""
         period = self._bank.period
         due = (self._history.count - self.position) // period
         if due > MOST_UPDATES_BEHIND:
-            self.skipped += due - 1
             self.position += (due - 1) * period
             due = 1
         for _ in range(due):
             self._update(self.position + period)
-        return due
 
     def _update(self, end: int) -> None:
         if self._health.check(self._history, end):

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.arrays.models import SPEED_OF_SOUND, Floats
+from hearbeam.arrays.models import SPEED_OF_SOUND, Floats, spacings
 from hearbeam.engine.filterbank import FilterBank
 from hearbeam.engine.history import History, Samples
 from hearbeam.engine.symptoms import ALL_DB, CLIPPED, MEAN, NOTHING_DB, REPEATED, TREBLE_DB, correlation, measure
@@ -89,7 +89,7 @@ class Health:
         self._end = self.origin = 0
         self.silence_end = -math.inf
         self._warned: set[object] = set()
-        size, spacing_m = len(array), np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1)
+        size, spacing_m = len(array), spacings(array.positions_m)
         self._state = _State(
             _tolerances_db(array, spacing_m),
             (1.6 * spacing_m / SPEED_OF_SOUND * bank.sample_rate + 2).astype(np.int64),  # the way round a head

@@ -34,11 +34,6 @@ class History:
         self.repaired += _write(block, self.count, self.samples)
         self.count += len(block)
 
-    def stretch(self, end: int, length: int) -> Samples:
-        """A view, (microphones, length), of the samples before number `end`."""
-        start = (end - length) % self.capacity
-        return self.samples[:, start : start + length]
-
 
 @exact_kernel
 def _write(block: Samples, count: int, ring: Samples) -> int:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hearbeam.arrays import Array
-from hearbeam.arrays.models import SPEED_OF_SOUND
+from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.engine.calibration.excerpt import TINY, Excerpt, coherence
 from hearbeam.errors import InputError
 
@@ -75,7 +75,7 @@ def _out_of_step(excerpt: Excerpt, array: Array, microphones: list[int]) -> Find
             yield microphone, "unrelated", text
     if len(delays_s) < 2:
         raise InputError("The channels have nothing in common. Record a talker, with all microphones on one clock.")
-    width_m = np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1).max()
+    width_m = spacings(array.positions_m).max()
     usual_s = np.quantile(list(delays_s.values()), 0.5, method="lower")
     for microphone, delay_s in delays_s.items():
         if abs(late_s := delay_s - usual_s) > 1.5 * width_m / SPEED_OF_SOUND + 0.0005:
@@ -110,7 +110,7 @@ def _mixed(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings:
 
 def _inverted(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings:
     """Wherever sound comes from, microphones within a quarter of a wavelength move together."""
-    distances_m = np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=-1)[microphones][:, microphones]
+    distances_m = spacings(array.positions_m)[microphones][:, microphones]
     near = excerpt.frequencies_hz[:, None, None] * distances_m < SPEED_OF_SOUND / 6
     usable = (near & (distances_m > 0))[excerpt.band(100, 600)]
     together = coherence(excerpt.overall).real[excerpt.band(100, 600)][:, microphones][..., microphones]

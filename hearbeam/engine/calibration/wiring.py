@@ -14,7 +14,7 @@ import numpy as np
 
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import angle_between_deg, direction_of, parse_direction
-from hearbeam.arrays.models import SPEED_OF_SOUND, Complexes, Floats
+from hearbeam.arrays.models import SPEED_OF_SOUND, Complexes, Floats, spacings
 from hearbeam.engine.calibration.excerpt import Excerpt, coherence
 from hearbeam.engine.calibration.faults import Fault
 from hearbeam.engine.tracking.grid import Grid
@@ -185,7 +185,7 @@ def _match(phases: Complexes, matrices: Complexes) -> Floats:
 
 def _symmetries(positions_m: Floats) -> Iterator[Order]:
     """The orders that about keep every distance: the array's rotations and reflections onto itself."""
-    distances = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
+    distances = spacings(positions_m)
 
     def completions(start: Order) -> Iterator[Order]:
         if len(start) == len(distances):

@@ -12,8 +12,8 @@ from hearbeam.engine.methods.interface import Statistics
 from hearbeam.errors import InputError
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
-from hearbeam.kernels.linalg import TINY, inner, make_distortionless, scale, squared_norm
-from hearbeam.solvers.penalised.admm import ONE, ZERO, Discs, State, Work, run_round
+from hearbeam.kernels.linalg import ONE, TINY, ZERO, inner, make_distortionless, scale, squared_norm
+from hearbeam.solvers.penalised.admm import Discs, State, Work, run_round
 from hearbeam.solvers.penalised.problem import Bounds
 
 INTERFERENCE_TOLERANCE = 0.1

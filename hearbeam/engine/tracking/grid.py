@@ -7,7 +7,7 @@ import numpy as np
 
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.arrays.models import SPEED_OF_SOUND, Floats
+from hearbeam.arrays.models import SPEED_OF_SOUND, Floats, spacings
 
 HIGHEST_HZ = 5500.0
 COARSEST_STEP, FINEST_STEP = math.radians(10), math.radians(6)
@@ -40,7 +40,7 @@ class Grid:
         if self._hears_folding(array):
             self.ambiguity = None
 
-        width_m = np.linalg.norm(centred[:, None] - centred, axis=-1).max()
+        width_m = spacings(centred).max()
         step = float(np.clip(SPEED_OF_SOUND / (2 * width_m * HIGHEST_HZ), FINEST_STEP, COARSEST_STEP))
         step /= 3 if self.ambiguity == "cone" else 1
         self.highest_hz = float(np.clip(SPEED_OF_SOUND / (2 * width_m * step), 2000, HIGHEST_HZ))

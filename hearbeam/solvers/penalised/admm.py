@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power
-from hearbeam.kernels.linalg import TINY, scale
+from hearbeam.kernels.linalg import ONE, TINY, ZERO, scale
 from hearbeam.solvers.penalised.least_squares import factorise, fit_weights, output_power
 
-ZERO, HALF, ONE, TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
+HALF, TWO = np.float32(0.5), np.float32(2)
 RELAXATION = np.float32(1.4)
 NEGLIGIBLE = np.float32(1e-10)
 """An objective that counts as zero, in a problem scaled to an objective near 1."""
