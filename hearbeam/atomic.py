@@ -96,12 +96,21 @@ def write_errors(name: object) -> Iterator[None]:
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise if an output is one of the inputs, under any name."""
-    taken = {identity: path for path in (*inputs, *_read.get(())) if (identity := _identity(path))}
+    taken = _by_identity(inputs)
     for output in outputs:
         if (identity := _identity(output)) in taken:
             raise InputError(
                 f"{output} is the input {taken[identity]}, which is never overwritten. Name another output."
             )
+
+
+def is_input(path: Path, inputs: Iterable[Path]) -> bool:
+    """Whether it is one of the inputs, under any name."""
+    return _identity(path) in _by_identity(inputs)
+
+
+def _by_identity(inputs: Iterable[Path]) -> dict[object, Path]:
+    return {identity: path for path in (*inputs, *_read.get(())) if (identity := _identity(path))}
 
 
 def _identity(path: Path) -> tuple[int, int | str] | None:

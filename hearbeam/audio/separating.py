@@ -10,18 +10,19 @@ from typing import Any, NamedTuple
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays.samples import array_for
-from hearbeam.atomic import new_folder, refuse_inputs, write_errors
+from hearbeam.atomic import is_input, new_folder, refuse_inputs, write_errors
+from hearbeam.audio.earlier_run import SUMMARY, TALKER_FILE, TURNS, earlier_outputs, refuse_other_files
 from hearbeam.audio.enhancing import checked
-from hearbeam.audio.names import visible_entries
+from hearbeam.audio.names import is_folder, visible_entries
 from hearbeam.audio.pcm import Layout
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Recording
-from hearbeam.audio.stamps import stamp_beside, stamp_for, stamp_in
+from hearbeam.audio.stamps import stamp_beside, stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.errors import InputError
 from hearbeam.separation.separator import Request, Separator
 
-SUMMARY, TURNS, FORMAT = "talkers.json", "talkers.rttm", 1
+FORMAT = 1
 
 
 class Separating(NamedTuple):
@@ -47,7 +48,7 @@ class Separating(NamedTuple):
     ) -> float:
         """All is written in a hidden folder and then moved beside `destination`, the summary, which comes last."""
         folder = destination.parent
-        earlier = self._earlier_outputs(folder, recording)
+        self._to_replace(folder, recording, [f"talker-1.{self.output_format.name}"])  # to refuse before the work
         with new_folder(folder), write_errors(folder), tempfile.TemporaryDirectory(".part", ".", folder) as hidden:
             seconds, talkers = self._write_talkers(recording, drafts := Path(hidden), advance)
             source = (
@@ -56,22 +57,24 @@ class Separating(NamedTuple):
             (drafts / TURNS).write_text("".join(_rttm(source, talkers)), encoding="utf-8")
             summary = {"format": FORMAT, "made_by": self.stamp, "duration_s": round(seconds, 3), "talkers": talkers}
             (drafts / SUMMARY).write_text(json.dumps(summary) + "\n")
-            for path in earlier:
+            for path in self._to_replace(folder, recording, [talker["file"] for talker in talkers]):
                 path.unlink(missing_ok=True)
+                stamp_beside(path).unlink(missing_ok=True)
             for draft in sorted(drafts.iterdir(), key=lambda path: path.name == SUMMARY):
                 draft.replace(folder / draft.name)
         return seconds
 
-    def _earlier_outputs(self, folder: Path, recording: Recording) -> list[Path]:
-        """What this run replaces. Of talkers' files, those of an earlier run go too, lest they be taken for new."""
-        entries = visible_entries(folder) if folder.is_dir() else []
-        talkers = [path for path in entries if re.fullmatch(r"talker-\d\.\w+", path.name)]
-        taken = [path for path in entries if path.name in (SUMMARY, TURNS)]
-        taken += [path for path in talkers if path.suffix == f".{self.output_format.name}"]
-        refuse_inputs(taken, recording.paths)
-        if taken and not self.force:
-            raise InputError(f"{taken[0]} already exists. Pass --force to replace it.")
-        return [path for path in dict.fromkeys(taken + talkers) if stamp_in(path) and path not in recording.paths]
+    def _to_replace(self, folder: Path, recording: Recording, talker_files: list[str]) -> list[Path]:
+        """All of an earlier run goes, lest a file of it be taken for new. Raise if anything else is in the way."""
+        if not is_folder(folder):
+            return []
+        outputs = [folder / name for name in (SUMMARY, TURNS, *talker_files)]
+        talkers = [path for path in visible_entries(folder) if TALKER_FILE.fullmatch(path.name)]
+        refuse_inputs(outputs + [path for path in talkers if path.suffix == outputs[-1].suffix], recording.paths)
+        refuse_other_files(outputs, earlier := earlier_outputs(folder))
+        if earlier and not self.force:
+            raise InputError(f"{earlier[0]} already exists. Pass --force to replace it.")
+        return [path for path in earlier if not is_input(path, recording.paths)]
 
     def _write_talkers(
         self, recording: Recording, folder: Path, advance: Callable[[float], None]

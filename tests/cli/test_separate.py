@@ -105,3 +105,75 @@ def test_memory_does_not_grow_with_the_length(mixture, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 0.25 * 12 * mixture.nbytes
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+ONE, TWO = (f"in.wav out --array {BOARD} --no-dereverb --target 30 {more}" for more in ("", "--target 150"))
+
+
+def test_force_keeps_what_the_user_made_from_an_output():
+    run(TWO)
+    copies = ["talker-1.flac", "talker-1.mp3", "talker-3.wav"]
+    for name in copies:
+        shutil.copy("out/talker-1.wav", f"out/{name}")
+    run(f"{ONE} --force")
+    assert names("out") == sorted([*copies, "talker-1.wav", *FILES[2:]])
+
+
+def test_force_removes_the_hidden_stamps_with_their_outputs():
+    run(f"{TWO} --format w64")
+    assert ".talker-2.w64.hearbeam" in names("out")
+    run(f"{ONE} --force")
+    assert names("out") == ["talker-1.wav", *FILES[2:]]
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_file_of_the_users_with_a_new_outputs_name_stops_the_run(listed):
+    run(TWO if listed else ONE)
+    shutil.copy("in.wav" if listed else "out/talker-1.wav", "out/talker-2.wav")
+    before = contents("out")
+    assert "talker-2.wav is in the way" in run(f"{TWO} --force", 2)
+    assert contents("out") == before
+
+
+@pytest.mark.parametrize("name", ["talker-1.wav", "talkers.rttm"])
+@pytest.mark.parametrize("force", ["", "--force"])
+def test_without_an_earlier_run_nothing_is_replaced(name, force):
+    Path("out").mkdir()
+    Path("out", name).write_text("mine")
+    assert f"{name} is in the way" in run(f"{ONE} {force}", 2)
+    assert contents("out") == {Path("out", name): b"mine"}
+
+
+def test_a_damaged_summary_stops_the_run():
+    run(ONE)
+    whole = Path("out/talkers.json").read_bytes()
+    for damaged in whole[:60], b"", b"\xff\xfe\xfa", b"[]", b'{"made_by": "", "talkers": [3]}', b"[" * 10**5:
+        Path("out/talkers.json").write_bytes(damaged)
+        before = contents("out")
+        assert "talkers.json is damaged" in run(f"{ONE} --force", 2)
+        assert contents("out") == before
+
+
+def test_an_edited_summary_reaches_only_talkers_files_in_its_folder():
+    run(ONE)
+    Path("out/kept").mkdir()
+    others = ["../talker-1.wav", "kept/talker-1.wav", str(Path("talker-2.wav").absolute()), "best.wav", "talker-1.mp3"]
+    for name in others:
+        shutil.copy("out/talker-1.wav", Path("out", name))
+    summary = json.loads(Path("out/talkers.json").read_text())
+    summary["talkers"] += [{"file": name} for name in [*others, None, 3, "talker-4.wav"]]
+    Path("out/talkers.json").write_text(json.dumps(summary), encoding="utf-8-sig")
+    run(f"{ONE} --force")
+    assert [name for name in others if not Path("out", name).exists()] == []
+
+
+def test_a_listed_file_that_is_an_input_stays():
+    run(f"{TWO} --format flac")
+    for number in 1, 2:
+        Path(f"mic{number}.flac").symlink_to(f"out/talker-{number}.flac")
+    run("mic1.flac mic2.flac out --count 1 --no-dereverb --force")
+    assert names("out") == ["talker-1.flac", "talker-1.wav", "talker-2.flac", *FILES[2:]]

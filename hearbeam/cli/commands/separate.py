@@ -6,7 +6,8 @@ import click
 
 from hearbeam.arrays import Direction, load_array
 from hearbeam.audio.batch import is_one_recording
-from hearbeam.audio.separating import SUMMARY, TURNS, Separating
+from hearbeam.audio.earlier_run import SUMMARY, TURNS
+from hearbeam.audio.separating import Separating
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
 from hearbeam.cli.files import file_options, raw_layout
