@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from hearbeam.atomic import STANDARD_STREAM, refuse_inputs, write_errors
-from hearbeam.audio.names import audio_files, is_folder, visible_entries
+from hearbeam.audio.names import Listing, is_folder, list_audio, visible_entries, warn_of_stamped
 from hearbeam.audio.pcm import Layout
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Recording
@@ -67,7 +67,8 @@ def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Jo
     if STANDARD_STREAM in sources:
         raise InputError(f"Standard input is one recording, so its output is a file, not the folder {folder}.")
     folder, sources = _absolute(folder), [_absolute(source) for source in sources]
-    recordings = list(dict.fromkeys(found for source in sources for found in _recordings(source, folder, treatment)))
+    listings = dict(found for source in sources for found in _search(source, folder, treatment))
+    recordings = list(dict.fromkeys(found for each in listings.items() for found in _recordings(*each, treatment)))
     if not recordings:
         raise InputError(f"There are no audio files in {', '.join(map(str, sources))}.")
     root = os.path.commonpath([*sources, *(recording.parent for recording in recordings)])
@@ -76,7 +77,7 @@ def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Jo
     uses = collections.Counter(str(stem).casefold() for stem in stems)
     stems = [stem if uses[str(stem).casefold()] == 1 else name for stem, name in zip(stems, names, strict=True)]
     outputs = [treatment.output_for(folder / stem) for stem in stems]
-    refuse_inputs(outputs, (file for path in recordings for file in _files(path, treatment)))
+    refuse_inputs(outputs, (file for path in recordings for file in _listing(path, treatment).inputs))
     return [
         Job(str(name), root / name, (folder / name).parent, output, treatment)
         for name, output in zip(names, outputs, strict=True)
@@ -85,7 +86,7 @@ def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Jo
 
 def is_one_recording(sources: Sequence[Path], treatment: Treatment) -> bool:
     """One file, or one mono file for each microphone."""
-    files = [file for source in sources for file in _files(source, treatment)]
+    files = [file for source in sources for file in _listing(source, treatment).inputs]
     if len(sources) == 1 and not is_folder(sources[0]):
         return True
     together = len(sources) == 1 or not any(map(is_folder, sources))
@@ -97,22 +98,29 @@ def _absolute(path: Path) -> Path:
     return Path(os.path.realpath(path)) if is_folder(path) else Path(os.path.realpath(path.parent), path.name)
 
 
-def _files(path: Path, treatment: Treatment) -> list[Path]:
+def _listing(path: Path, treatment: Treatment) -> Listing:
     """The audio files in a folder, or else the path itself: a folder that cannot be read then fails as a job."""
     try:
-        return audio_files(path, raw=treatment.raw is not None)
+        return list_audio(path, raw=treatment.raw is not None)
     except InputError:
-        return [path]
+        return Listing([path], [])
 
 
-def _recordings(path: Path, outputs: Path, treatment: Treatment) -> Iterator[Path]:
+def _search(path: Path, outputs: Path, treatment: Treatment) -> Iterator[tuple[Path, Listing]]:
+    """The path and each folder below it, with what they hold."""
     if path == outputs:
         raise InputError(f"{outputs} holds the inputs, which are never overwritten. Name another output folder.")
-    files = _files(path, treatment)
-    yield from [path] if len(files) > 1 and all(_is_mono(file, treatment) for file in files) else files
-    for entry in visible_entries(path) if files != [path] else ():
+    yield path, (listing := _listing(path, treatment))
+    for entry in visible_entries(path) if listing.inputs != [path] else ():
         if is_folder(entry) and not entry.is_symlink() and entry != outputs:
-            yield from _recordings(entry, outputs, treatment)
+            yield from _search(entry, outputs, treatment)
+
+
+def _recordings(path: Path, listing: Listing, treatment: Treatment) -> list[Path]:
+    if len(listing.inputs) > 1 and all(_is_mono(file, treatment) for file in listing.inputs):
+        return [path]  # its job warns of stamped files, on opening it
+    warn_of_stamped(path, listing.stamped)
+    return listing.inputs
 
 
 def _is_mono(path: Path, treatment: Treatment) -> bool:

@@ -4,7 +4,9 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from hearbeam.audio.recording import warn
 from hearbeam.audio.stamps import stamp_in
 from hearbeam.errors import InputError
 
@@ -33,14 +35,36 @@ def visible_entries(folder: Path) -> list[Path]:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
 
 
-def audio_files(folder: Path, *, raw: bool = False) -> list[Path]:
-    """The audio files directly in a folder, in natural order. Files without a header count only if `raw`.
+class Listing(NamedTuple):
+    """The audio files directly in a folder, in natural order."""
 
-    hearbeam's own outputs are no microphones, and are passed over.
-    """
-    suffixes = AUDIO_SUFFIXES | RAW_SUFFIXES if raw else AUDIO_SUFFIXES
-    named = (path for path in visible_entries(folder) if path.suffix.lower() in suffixes)
-    return [path for path in named if not (is_folder(path) or stamp_in(path))]
+    inputs: list[Path]
+    stamped: list[Path]
+    """hearbeam's own outputs, which are no microphones, and whatever an editor has made from them."""
+
+
+def list_audio(folder: Path, *, raw: bool = False) -> Listing:
+    """Files without a header count only if `raw`. Whoever acts on the inputs owes the user `warn_of_stamped`."""
+    suffixes, listing = AUDIO_SUFFIXES | RAW_SUFFIXES if raw else AUDIO_SUFFIXES, Listing([], [])
+    for path in visible_entries(folder):
+        if path.suffix.lower() in suffixes and not is_folder(path):
+            (listing.stamped if stamp_in(path) else listing.inputs).append(path)
+    return listing
+
+
+def warn_of_stamped(folder: Path, stamped: Sequence[Path]) -> None:
+    if stamped:
+        warn(
+            f"Passed over in {folder}, as stamped by hearbeam: {', '.join(path.name for path in stamped)}. "
+            "To use such a file, name it instead of its folder."
+        )
+
+
+def audio_files(folder: Path, *, raw: bool = False) -> list[Path]:
+    """A folder's inputs, with a warning that names the files which are passed over for their stamps."""
+    inputs, stamped = list_audio(folder, raw=raw)
+    warn_of_stamped(folder, stamped)
+    return inputs
 
 
 def is_folder(path: Path) -> bool:

@@ -103,6 +103,34 @@ def test_an_output_among_the_microphones_is_not_one_of_them():
 @pytest.mark.parametrize(
     "words",
     [
+        f"enhance mics again.wav {AIM}",
+        f"enhance mics out/ {AIM} --workers 1",
+        f"enhance . takes mics out/ {AIM} --workers 1",
+        "locate mics --array respeaker-usb",
+    ],
+)
+def test_a_file_that_is_passed_over_for_its_stamp_is_named_once(words):
+    Path("mics").mkdir()
+    for number, samples in enumerate(AUDIO.T):
+        soundfile.write(f"mics/{number}.wav", samples, RATE)
+    run(f"enhance mics mics/edit.wav {AIM}")
+    shutil.copy("mics/edit.wav", "takes/remix.wav")
+    said = run(words)
+    assert (said.count("stamped by hearbeam: edit.wav."), said.count("remix.wav")) == (1, int("takes" in words))
+
+
+@pytest.mark.parametrize("output", ["again.wav", "out/"])
+def test_a_folder_of_stamped_files_is_refused_with_their_names_and_each_can_be_named(output):
+    Path("edits").mkdir()
+    run(f"enhance takes/a.wav edits/ears.wav {AIM} --binaural")
+    Path("pair.csv").write_text("0,0.05\n0,-0.05\n")
+    assert "stamped by hearbeam: ears.wav." in run(f"enhance edits {output} {AIM} --array pair.csv", 2)
+    assert "stamped" not in run(f"enhance edits/ears.wav {output} {AIM} --array pair.csv --workers 1")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
         "evaluate scene.toml --csv array.csv",
         "evaluate scene.toml --report array.csv",
         "evaluate scene.toml --speech takes --csv takes/a.wav",
