@@ -1,8 +1,10 @@
-"""What commit 7028332 offered, and the means to describe today's hearbeam in the same terms.
+"""What commits 7028332 and 3fef67f offered, and the means to describe today's hearbeam in the same terms.
 
-surface.toml and the files in stored/ are of that release. If a test here fails, mend hearbeam and leave them alone.
+surface.toml and the files in stored/ are of the first release. surface-3fef67f.toml and stored/3fef67f hold what the
+second added. If a test here fails, mend hearbeam and leave them alone.
 """
 
+import functools
 import inspect
 import tomllib
 from pathlib import Path
@@ -13,14 +15,37 @@ from click.testing import CliRunner
 from hearbeam.cli import main
 
 STORED = Path(__file__).with_name("stored")
-RELEASED = tomllib.loads(Path(__file__).with_name("surface.toml").read_text(encoding="utf-8"))
+LATER = STORED / "3fef67f"
+RECORDS = [
+    tomllib.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+    for name in ("surface.toml", "surface-3fef67f.toml")
+]
+
+
+def _joined(earlier, later):
+    """Tables and lists grow. Anything else is a signature, and those are checked in each record."""
+    if isinstance(earlier, dict):
+        return earlier | {key: _joined(earlier.get(key), value) for key, value in later.items()}
+    return earlier + later if isinstance(earlier, list) else later
+
+
+RELEASED = functools.reduce(_joined, RECORDS)
+
+
+def _invoke(arguments, status):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.stderr
+    return result
 
 
 def run(*arguments, status=0):
     """What the command prints."""
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result.stdout
+    return _invoke(arguments, status).stdout
+
+
+def told(*arguments, status=0):
+    """The command's messages."""
+    return _invoke(arguments, status).stderr
 
 
 def leaves(value, path=""):

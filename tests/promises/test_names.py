@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hearbeam
+from hearbeam.arrays import unit_vectors
 from hearbeam.evaluation import evaluate, load_scene
 from tests.promises.surface import RELEASED
 
@@ -28,6 +29,13 @@ def test_every_preset_takes_the_same_recordings(name):
     assert (len(array), array.channel_count) == (released["microphones"], released["channel_count"])
 
 
+@pytest.mark.parametrize(("name", "number"), RELEASED["patterns"].items())
+def test_every_pattern_keeps_its_number(name, number):
+    pair = hearbeam.Array([[0, 0.05, 0], [0, -0.05, 0]], pattern=name, facing_deg=[0, 0])
+    ahead, aslant = abs(pair.response([500], unit_vectors([0, 60]))[0, 0])
+    assert aslant / ahead == pytest.approx(1 - number / 2, abs=0.01)
+
+
 @pytest.mark.parametrize("name", CHOICES["scenes"])
 def test_every_built_in_scene_loads(name):
     assert load_scene(name).name == name
@@ -40,6 +48,8 @@ def test_every_built_in_scene_loads(name):
         ("interferers", [[], [90, "60,5", (-60, 5)], [{"azimuth_deg": 90, "priority": 100}], list(range(64, 128))]),
         ("latency_ms", [2, 128]),
         ("post_filter_db", [0, 60]),
+        ("post_filter_kind", ["learned", "classic"]),
+        ("dereverb", [True, False, None]),
         ("ambience", [0, 1]),
         ("direction_tolerance_deg", [0, 45]),
         ("gain_tolerance_db", [0, 6]),

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 import soundfile
 
-from tests.promises.surface import RELEASED, STORED, missing_keys, run
+from tests.promises.surface import LATER, RELEASED, STORED, missing_keys, run
 
 
 @pytest.fixture(autouse=True)
@@ -55,6 +55,11 @@ def test_simulate(tmp_path):
     run("simulate", STORED / "scene.toml", ".")
     assert not missing_keys("simulate", json.loads((tmp_path / "simulation.json").read_text()))
     assert {path.name for path in tmp_path.iterdir()} >= set(RELEASED["files"]["simulate"])
+
+
+def test_simulate_with_every_noise(tmp_path):
+    run("simulate", LATER / "scene.toml", ".")
+    assert {path.name for path in tmp_path.iterdir()} >= set(RELEASED["files"]["simulate_noises"])
 
 
 def test_evaluate(tmp_path):

@@ -1,6 +1,7 @@
 """Programs written against the released names, signatures and results keep working."""
 
 import importlib
+import importlib.metadata
 import pkgutil
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import hearbeam
 from hearbeam import solvers
 from tests.live.harness import eventually
-from tests.promises.surface import RELEASED, signature_breaks
+from tests.promises.surface import RECORDS, RELEASED, signature_breaks
 
 
 @pytest.fixture(scope="module")
@@ -21,10 +22,14 @@ def instances(heard, talker, evaluation):
     found = hearbeam.locate(heard.mixture, "hearing-aid", 16000)
     covariance, vectors = np.eye(4), np.exp(1j * np.outer(np.arange(4), [0, 0.1, 0.2, 2]))
     sector = solvers.Sector(vectors[:, :3])
+    enhancer = hearbeam.Enhancer("hearing-aid", 16000, 25, interferers=[90])
+    enhancer.process(heard.mixture[:4000])
     return {
         "Array": hearbeam.load_array("hearing-aid"),
         "Direction": status.target,
         "Enhancer": hearbeam.Enhancer("hearing-aid", 16000, 0),
+        "Snapshot": enhancer.snapshot(),
+        "Voice": hearbeam.separate(heard.mixture, "hearing-aid", 16000, targets=[25])[0],
         "LiveEnhancer": live,
         "Status": status,
         "Talker": status.talkers[0],
@@ -53,7 +58,8 @@ def test_every_name_is_still_exported(module):
 def test_every_call_still_fits(module):
     breaks = [
         f"{name}: {problem}"
-        for name, released in RELEASED["names"][module].items()
+        for record in RECORDS
+        for name, released in record["names"].get(module, {}).items()
         if released is not False
         for problem in signature_breaks(released, pkgutil.resolve_name(f"{module}:{name}"))
     ]
@@ -96,3 +102,33 @@ def test_sound_keeps_its_shape_type_and_delay(heard, settings, ears):
     for output in enhancer.process(audio), hearbeam.enhance(audio, "hearing-aid", 16000, 25, **settings):
         assert (output.shape, output.dtype) == ((16000, *ears), np.float32)
     assert enhancer.latency_samples == 80
+
+
+def test_the_options_and_the_version_are_there():
+    assert set(RELEASED["choices"]["options"]) <= hearbeam.Options.__optional_keys__
+    assert hearbeam.__version__ == importlib.metadata.version("hearbeam")
+
+
+def test_a_snapshot_keeps_its_shapes(instances):
+    snapshot = instances["Snapshot"]
+    bins = len(snapshot.frequencies_hz)
+    arrays = snapshot.weights, snapshot.noise_covariance, snapshot.rtf, snapshot.mask
+    assert [array.shape for array in arrays] == [(bins, 4), (bins, 4, 4), (bins, 4), (bins,)]
+    assert (snapshot.microphones, snapshot.target, snapshot.interferers) == ((0, 1, 2, 3), (25, 0), ((90, 0),))
+
+
+def test_a_voice_keeps_its_shapes(instances, heard):
+    audio, direction, turns_s = instances["Voice"]
+    assert (audio.shape, audio.dtype, direction) == ((len(heard.mixture),), np.float32, (25, 0))
+    assert {start_s < end_s for start_s, end_s in turns_s} == {True}
+
+
+def test_a_method_and_a_mask_of_ones_own_are_used(heard):
+    def delay_and_sum(covariance, steering):
+        shapes.add((covariance.shape[1:], steering.shape[1:]))
+        return steering / np.vecdot(steering, steering)[:, None]
+
+    shapes, arguments = set(), (heard.mixture[:8000], "hearing-aid", 16000, 25)
+    hearbeam.enhance(*arguments, method=delay_and_sum)
+    assert shapes == {((4, 4), (4,))}
+    assert not np.allclose(*(hearbeam.enhance(*arguments, mask=np.full((10, 5), share)) for share in (0.0, 1.0)))

@@ -23,6 +23,8 @@ COMMANDS = [  # its name, its value from the page, its values over OSC, and what
     ("method", "mvdr", ["mvdr"], {"method": "mvdr"}),
     ("post_filter_db", 12, [12], {"post_filter_db": 12}),
     ("ambience", 0.5, [0.5], {"ambience": 0.5}),
+    ("dereverb", False, [0], {"dereverb": False}),
+    ("direction_tolerance_deg", 20, [20], {"direction_tolerance_deg": 20}),
     ("follow", True, [1], {"follow": True}),
     ("auto_interferers", True, [1], {"auto_interferers": True}),
     ("bypass", True, [1], {"bypass": True}),
@@ -57,7 +59,7 @@ def converse(addresses):
         url = addresses[0]._replace(path="/socket").geturl()
         async with asyncio.timeout(30), aiohttp.ClientSession() as client, client.ws_connect(url) as link:
             welcome = await link.receive_json()
-            await obeyed(link, FIRST | OFF | {"heading_deg": 0})
+            await obeyed(link, FIRST | OFF | {"heading_deg": 0, "dereverb": True, "direction_tolerance_deg": 5})
             return welcome, await script(link)
 
     return lambda script: asyncio.run(run(script))
@@ -133,6 +135,15 @@ def test_osc_starts_a_recording(converse, send):
 def test_the_settings_that_the_state_does_not_show_are_accepted(converse):
     async def script(link):
         await link.send_json({"direction_tolerance_deg": 10, "gain_tolerance_db": 2, "picmv": {"mismatch": 0.01}})
+        return await next_of(link, "answer")
+
+    _, answer = converse(script)
+    assert answer["refusal"] is None
+
+
+def test_the_kind_of_post_filter_is_accepted(converse):
+    async def script(link):
+        await link.send_json({"post_filter_kind": "classic"})
         return await next_of(link, "answer")
 
     _, answer = converse(script)

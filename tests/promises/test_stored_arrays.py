@@ -18,7 +18,7 @@ def values(name):
     return tomllib.loads((STORED / name).read_text())
 
 
-@pytest.mark.parametrize("name", ["board.toml", "head.toml", "calibrated.toml"])
+@pytest.mark.parametrize("name", ["board.toml", "head.toml", "calibrated.toml", "3fef67f/capsules.toml"])
 def test_every_value_is_loaded_and_written_back(name):
     stored, array = values(name), load_array(STORED / name)
     assert (array.name, list(array.channels)) == (stored["name"], stored["channels"])
@@ -28,6 +28,12 @@ def test_every_value_is_loaded_and_written_back(name):
     del stored["format"]
     written = dict(leaves(tomllib.loads(run("arrays", STORED / name, "--toml"))))
     assert {key: written.get(key) for key, _ in leaves(stored)} == dict(leaves(stored))
+
+
+@pytest.mark.parametrize("name", ["capsules.toml", "named-capsules.toml"])
+def test_capsules_still_face_their_ways(name):
+    from_behind = abs(load_array(STORED / "3fef67f" / name).response([500], unit_vectors(180))[0])
+    np.testing.assert_allclose(from_behind, [0, 0, 1, 0.75], atol=0.06)
 
 
 def test_a_head_still_casts_its_shadow():

@@ -14,7 +14,7 @@ import soundfile
 
 import hearbeam
 from hearbeam.evaluation import Evaluation
-from tests.promises.surface import STORED, leaves, run
+from tests.promises.surface import LATER, STORED, leaves, run
 
 RESULTS = json.loads((STORED / "results.json").read_text())
 SWEEP = ["evaluate", STORED / "scene.toml", "--vary=room.rt60_s=0,0.2", "--workers=1", "--json"]
@@ -31,13 +31,18 @@ def speech(tmp_path):
 
 @pytest.fixture
 def journal(tmp_path, speech):
+    return journal_from(STORED, tmp_path, speech)
+
+
+def journal_from(stored, tmp_path, speech):
     voices = Path(hearbeam.__file__).resolve().parent / "evaluation/voices"
     speakers = {
         "bundled": tuple((voices / f"synthetic-{number}.ogg",) for number in range(1, 9)),
         "own": ((speech / "a.wav",), (speech / "b.wav",)),
     }
-    text = (STORED / "journal.jsonl").read_text()
-    for name, hashed in json.loads((STORED / "journal-names.json").read_text()).items():
+    text = (stored / "journal.jsonl").read_text()
+    for name, hashed in json.loads((stored / "journal-names.json").read_text()).items():
+        hashed = hashed.replace("<folder>", stored.as_posix())
         for kind, paths in speakers.items():
             hashed = hashed.replace(f"<{kind} speakers>", repr(paths))
         text = text.replace(name, hashlib.sha256(hashed.encode()).hexdigest()[:24])
@@ -77,3 +82,11 @@ def test_a_new_run_joins_the_old_and_none_is_lost(journal):
     run("evaluate", STORED / "scene.toml", "--method=unprocessed", "--resume", journal)
     assert len(journal.read_text().splitlines()) == len(before) + 1
     assert lost(RESULTS["runs"], json.loads(run(*SWEEP, "--seeds=2", "--resume", journal))["runs"]) == {}
+
+
+def test_a_run_of_a_scene_with_the_later_keys_is_reused(tmp_path, speech):
+    journal = journal_from(LATER, tmp_path, speech)
+    before = journal.read_text().splitlines()
+    resumed = json.loads(run("evaluate", LATER / "scene.toml", "--json", "--resume", journal))
+    assert lost(json.loads(before[-1])[1], resumed["runs"]) == {}
+    assert len(journal.read_text().splitlines()) == len(before)

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import hearbeam
-from tests.promises.surface import STORED, run
+from tests.promises.surface import LATER, STORED, run
 
 SETTINGS = tomllib.loads((STORED / "settings.toml").read_text())
 ARRAY = STORED / SETTINGS.pop("array")
@@ -57,3 +57,19 @@ def test_a_key_of_picmv_is_not_ignored(enhanced, key):
 def test_a_tolerance_is_not_ignored(enhanced, key):
     robust = {"target": 25, "method": "rmvb"}
     assert differ(enhanced(robust), enhanced(robust | {key: SETTINGS[key]}))
+
+
+def test_the_later_keys_reach_the_sound_from_a_file_and_from_flags(heard, tmp_path):
+    def from_command(*options):
+        run("enhance", tmp_path / "in.wav", tmp_path / "out.wav", "--force", *options)
+        return soundfile.read(tmp_path / "out.wav")[0]
+
+    settings = tomllib.loads((LATER / "settings.toml").read_text())
+    array = LATER / settings.pop("array")
+    soundfile.write(tmp_path / "in.wav", heard.mixture, 16000, "FLOAT")
+    expected = hearbeam.enhance(heard.mixture, array, 16000, **settings)
+    np.testing.assert_allclose(from_command("--config", LATER / "settings.toml"), expected, atol=1e-6)
+    flags = ["--array", array, "--target=25", "--post-filter-kind=classic", "--no-dereverb", "--gain=-20"]
+    np.testing.assert_allclose(10 * from_command(*flags), expected, atol=1e-6)
+    for change in {"post_filter_kind": "learned"}, {"dereverb": True}:
+        assert differ(hearbeam.enhance(heard.mixture, array, 16000, **settings | change), expected)
