@@ -53,8 +53,18 @@ def test_there_is_no_circle():
 
 
 def test_the_statistics_do_not_know_the_methods():
-    assert imports_between("engine.methods", "engine.statistics")
-    assert imports_between("engine.statistics", "engine.methods") == []
+    assert imports_between("engine.beams.methods", "engine.beams.statistics")
+    users = {
+        importer for importer, _ in imports_between("engine", "engine.beams.methods") if ".methods" not in importer
+    }
+    assert users == {"engine.beams.beamformer", "engine.warmup.preparation"}
+
+
+def test_the_front_end_knows_nothing_behind_it():
+    assert imports_between("engine.scene", "engine.frontend")
+    assert [imports_between("engine.frontend", f"engine.{part}") for part in ("scene", "beams", "postfilter")] == [
+        []
+    ] * 3
 
 
 def test_the_callers_side_of_live_sound_imports_nothing_of_the_sounds_process():

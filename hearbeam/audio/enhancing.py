@@ -15,7 +15,7 @@ from hearbeam.audio.recording import Recording, warn
 from hearbeam.audio.stamps import stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
-from hearbeam.engine.offline import enhance_blocks
+from hearbeam.engine.offline import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 
@@ -25,6 +25,7 @@ class Enhancing(NamedTuple):
 
     array: Array
     settings: Settings
+    mode: Mode
     raw: Layout | None
     output_format: OutputFormat
     force: bool
@@ -32,7 +33,7 @@ class Enhancing(NamedTuple):
 
     @property
     def stamp(self) -> str:
-        chosen = sorted(self.settings.model_fields_set & {"latency_ms"})
+        chosen = ["latency_ms"] if self.mode is Mode.CAUSAL else []
         return stamp_for(self.array, self.settings, chosen, self.output_format, self.gain_db)
 
     def open(self, source: Path | Sequence[Path]) -> AbstractContextManager[Recording]:
@@ -53,7 +54,7 @@ class Enhancing(NamedTuple):
         microphone_channels(array, recording.channels)
         rate, outputs, written = recording.sample_rate, 2 if settings.binaural else 1, 0
         target = None if settings.target == "auto" else settings.target
-        blocks = enhance_blocks(checked(recording, array, target), array, rate, settings)
+        blocks = enhance_blocks(checked(recording, array, target), array, rate, settings, self.mode)
         with create_audio(
             destination,
             rate,

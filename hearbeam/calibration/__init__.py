@@ -20,7 +20,7 @@ from hearbeam.doa.locator import locate_blocks
 from hearbeam.errors import HearbeamWarning
 
 MOST_CLIPPED = 0.001
-RIVAL_STRENGTH = 0.5
+INTERFERER_STRENGTH = 0.5
 
 
 class Calibration(NamedTuple):
@@ -58,7 +58,7 @@ def _find_talker(excerpt: Excerpt, array: Array) -> Direction | None:
     levelled = excerpt.samples / excerpt.samples.std(axis=0) * 10 ** (array.gains_db / 20)
     sources = locate_blocks([levelled], in_own_order(array), excerpt.sample_rate).sources
     directions = [parse_direction([round(angle) for angle in source.direction]) for source in sources]
-    if len(sources) > 1 and sources[1].strength > RIVAL_STRENGTH:
+    if len(sources) > 1 and sources[1].strength > INTERFERER_STRENGTH:
         _warn(f"A second talker or a strong echo is at {directions[1]}. Calibration is best with one talker alone.")
     return directions[0] if sources else None
 

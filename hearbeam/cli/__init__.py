@@ -55,7 +55,7 @@ class _Commands(click.Group):
 
 def _compile_ahead(ctx: click.Context) -> None:
     from hearbeam.cli.progress import progress_bar
-    from hearbeam.engine.preparation import NOTICE, USUAL, prepare
+    from hearbeam.engine.warmup.preparation import NOTICE, USUAL, prepare
 
     click.echo(NOTICE, err=True)
     if ctx.invoked_subcommand not in ("locate", "calibrate"):  # which need only a few kernels

@@ -13,7 +13,7 @@ from hearbeam.audio import batch
 from hearbeam.audio.batch import Treatment
 from hearbeam.audio.names import natural_key
 from hearbeam.cli.progress import progress_bar
-from hearbeam.engine.offline import enhance_blocks
+from hearbeam.engine.offline import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 
@@ -50,11 +50,11 @@ def run_batch(
         raise InputError(f"{_recordings(failed)} failed. Without --force, a second run tries only those again.")
 
 
-def warm_up(array: Array, settings: Settings) -> None:
+def warm_up(array: Array, settings: Settings, mode: Mode = Mode.FILE) -> None:
     """Compile the kernels once for all workers, and refuse settings that would fail on every file."""
     noise = np.random.default_rng(0).normal(0, 0.01, (1600, len(array)))
     with warnings.catch_warnings(action="ignore"):
-        list(enhance_blocks([noise], array, array.sample_rate or 16000, settings))
+        list(enhance_blocks([noise], array, array.sample_rate or 16000, settings, mode))
 
 
 def _summary(reports: list[batch.Report], total: int, folder: Path, verb: str) -> list[str]:

@@ -1,58 +1,59 @@
-"""The half of the engine that listens and thinks: it reads the ring and publishes finished beams."""
+"""The half of the engine that listens and thinks: it reads the ring and publishes finished designs."""
 
-import dataclasses
+from collections.abc import Callable, Sequence
 
-from hearbeam.arrays import Array
-from hearbeam.engine.aim import Aim
-from hearbeam.engine.beam import Beam
-from hearbeam.engine.beam_maker import BeamMaker
-from hearbeam.engine.dereverberation.online import OnlineWPE
-from hearbeam.engine.front_end import FrontEnd
-from hearbeam.engine.given_mask import GivenMask
-from hearbeam.engine.health.alarms import Alarms
-from hearbeam.engine.health.monitor import HealthMonitor
-from hearbeam.engine.health.rumble import RumbleDetector
-from hearbeam.engine.learner import Learner
+from hearbeam.arrays import Array, Direction
+from hearbeam.engine.beamformers import Beamformers
+from hearbeam.engine.beams.finishing import Finisher
+from hearbeam.engine.design import Beam, Design
+from hearbeam.engine.frontend.ahead import Replay
+from hearbeam.engine.frontend.front_end import FrontEnd
+from hearbeam.engine.frontend.health.condition import Condition, left_out
+from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.statistics.estimator import Estimator
+from hearbeam.engine.steering.aim import Aim
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.steering.controller import AimController
 from hearbeam.errors import InputError
+from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
 
 MOST_UPDATES_BEHIND = 8
 """Any later than this, and the updates in between are skipped."""
-REVIEW_EVERY = 64
-"""Updates between looks at the troubles that are only warned of."""
 
 
 class AdaptationHalf:
     """Runs in line for files and on a worker thread live. One thread calls its methods; any may read its attributes.
 
     Attributes:
-        beam: The latest beam. There is one from the start.
-        position: How many samples of the ring that beam has taken in.
-        controller: The owner of the aim.
+        design: The latest. There is one from the start.
+        position: How many samples of the ring that design has taken in.
+        controller: The owner of the aims.
         mask: Set this to have it used in place of the estimated one.
         faults: Why each microphone that is left out is, by its index in the array.
+        watchers: Each is called after every update.
     """
 
-    beam: Beam
+    design: Design
 
     def __init__(
-        self, front_end: FrontEnd, bank: FilterBank, array: Array, settings: Settings, *, causal_wpe: bool
+        self,
+        front_end: FrontEnd | Replay,
+        analysis: Analysis,
+        bank: FilterBank,
+        array: Array,
+        settings: Settings,
+        others: Sequence[Direction] = (),
     ) -> None:
         self.position = 0
         self.mask: GivenMask | None = None
-        self._causal_wpe = causal_wpe
         self.faults: dict[int, str] = {}
-        self.controller = AimController(array, bank, settings, self._adopt)
-        self._ring, self._analysis, self._bank = front_end.ring, front_end.for_learning, bank
-        self._wpe = OnlineWPE(front_end.predictor, bank.sample_rate)
-        self._health = HealthMonitor(array, bank)
-        self._rumble = RumbleDetector(bank)
-        self.alarms = Alarms(self._health, self._ring, bank.sample_rate)
-        self._learner, self._maker = Learner(self.aim, bank), BeamMaker(self.aim, bank, self._wpe.prediction)
+        self.watchers: list[Callable[[], None]] = []
+        self.controller = AimController(array, bank, settings, others, self._adopt)
+        self._front_end, self._ring, self._analysis, self._bank = front_end, front_end.rings[0], analysis, bank
+        self._condition = Condition()
+        self.beamformers = Beamformers(self.controller.aims, settings, bank)
+        self._finishers = [Finisher(aim, settings, bank) for aim in self.controller.aims]
         self._publish()
 
     @property
@@ -60,8 +61,8 @@ class AdaptationHalf:
         return self.controller.aim
 
     @property
-    def estimator(self) -> Estimator:
-        return self._learner.estimator
+    def settings(self) -> Settings:
+        return self.controller.settings
 
     def steer(self, command: Command) -> None:
         """Carry out a command. If it cannot work, raise an `InputError` and carry on as before."""
@@ -69,14 +70,6 @@ class AdaptationHalf:
         if self.faults:
             self._choose_microphones()
         self._publish()
-
-    def restart_clock(self) -> None:
-        """Count the times in warnings from the present position."""
-        self.alarms.origin = self.position
-
-    def finish(self) -> None:
-        """Warn of whatever has not been reviewed yet."""
-        self.alarms.review(self.position)
 
     def catch_up(self) -> None:
         """Run the updates that are due, one per period of new samples."""
@@ -87,56 +80,56 @@ class AdaptationHalf:
             due = 1
         for _ in range(due):
             self._update(self.position + period)
+            for watcher in self.watchers:
+                watcher()
 
     def _update(self, end: int) -> None:
-        news = self._health.check(self._ring, end)
-        if news or end % (REVIEW_EVERY * self._bank.period) == 0:
-            self.alarms.review(end)
-        if news:
+        before, self._condition = self._condition, self._front_end.review(end)
+        if self._condition.faults != before.faults:
             self._choose_microphones()
-        if len((before := self.aim).microphones) > 1:
+        if len((aim := self.aim).manifold.microphones) > 1:
             self.controller.track(self._ring, end)
-            if self.faults and self.aim is not before:
+            if self.faults and self.aim is not aim:
                 self._choose_microphones()
-            # Digital silence, and a frame that holds some, would teach that the room has gone quiet.
-            # An overloaded one would teach that the talker is somewhere else.
-            sounding = end > self._health.spoilt_end + self._bank.size
-            self._rumble.check(self._ring, self.aim.microphones[0], end)
-            if self.mask:
-                self.estimator.given_mask[:] = self.mask.of_frame(end - self.alarms.origin, self._bank)
-            if sounding:
-                self._learner.update(self._ring, self._analysis, end)
-            self._wpe.update(end, learn=sounding, calm=not self.estimator.is_gusting)
+            if usable := self._condition.usable:
+                mask = self.mask.of_frame(end - self._ring.origin, self._bank) if self.mask else None
+                self.beamformers.update(self._analysis, self._ring.clean, end, mask)
+            self._front_end.learn(end, usable=usable, reliable=not self.beamformers.observer.wind.is_gusting)
         self._publish()
         self.position = end
 
-    def _adopt(self, aim: Aim) -> None:
-        # With one microphone left the learner is idle, but its method still has to accept the settings.
-        used = self.estimator.aim.microphones
-        self._learner.steer(aim if aim.microphones == used else dataclasses.replace(aim, microphones=used))
-        if aim.target != self.aim.target or aim.settings is not self.aim.settings:
-            self._maker = BeamMaker(aim, self._bank, self._wpe.prediction)
+    def _adopt(self, aims: Sequence[Aim], settings: Settings) -> None:
+        # With one microphone left the beamformers are idle, but their method still has to accept the settings.
+        used = self.beamformers.manifold
+        self.beamformers.steer([aim if aim.manifold is used else aim.changed(manifold=used) for aim in aims], settings)
+        if [aim.target for aim in aims] != [
+            aim.target for aim in self.controller.aims
+        ] or settings is not self.settings:
+            self._finishers = [Finisher(aim, settings, self._bank) for aim in aims]
 
     def _choose_microphones(self) -> None:
         """With other microphones it learns afresh, since a fault spoils what is learnt before it is noticed."""
-        self.faults = self._health.faults(self.aim.target)
-        microphones = tuple(index for index in range(len(self.aim.array)) if index not in self.faults)
-        if microphones == self.aim.microphones:
+        controller, array = self.controller, self.aim.manifold.array
+        self.faults = left_out(self._condition.faults, array, self.aim.target)
+        microphones = tuple(index for index in range(len(array)) if index not in self.faults)
+        if microphones == self.aim.manifold.microphones:
             return
+        controller.use_microphones(microphones)
         if len(microphones) > 1:
             try:
-                self._learner = Learner(dataclasses.replace(self.aim, microphones=microphones), self._bank)
+                self.beamformers = Beamformers(controller.aims, self.settings, self._bank)
             except InputError:  # too few for the method
-                microphones = microphones[:1]
-        self.controller.use_microphones(microphones)
-        self._wpe.use_microphones(microphones)
-        self._maker = BeamMaker(self.aim, self._bank, self._wpe.prediction)
+                controller.use_microphones(microphones[:1])
+        self._front_end.use_microphones(self.aim.manifold.microphones)
+        self._finishers = [Finisher(aim, self.settings, self._bank) for aim in controller.aims]
 
     def _publish(self) -> None:
         """With one microphone, or with nobody to aim at yet, the sound passes unchanged."""
-        self._wpe.switch(self._causal_wpe and self.aim.settings.dereverberates)
-        if self.controller.is_open or len(self.aim.microphones) == 1:
-            self.beam = self._maker.fixed._replace(ambience=1.0, lowest_gain=1.0, prediction=self._wpe.prediction)
+        cleaning, gains = self._front_end.cleaning(self.settings), self.beamformers.observer.calibration.gains
+        if self.controller.is_open or len(self.aim.manifold.microphones) == 1:
+            beams = [Beam(*finisher.idle()) for finisher in self._finishers]
+            self.design = Design(cleaning._replace(rumble=False), tuple(beams), 1.0)
         else:
-            rumbling = self._rumble.rumbling and not self.aim.settings.is_baseline
-            self.beam = self._maker.make(self._learner, self._wpe.prediction, rumbling)
+            pairs = zip(self._finishers, self.beamformers.beams, strict=True)
+            beams = [Beam(*finisher.finish(beamformer, gains)) for finisher, beamformer in pairs]
+            self.design = Design(cleaning, tuple(beams), self.settings.ambience)

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
 from hearbeam.engine.options import Options
-from hearbeam.engine.rehearsal import rehearse, spare_stream
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.snapshot import Snapshot
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
+from hearbeam.engine.warmup.spare import spare_stream, warm_up
 
 
 class Enhancer:
@@ -54,14 +54,14 @@ class Enhancer:
         ):
             self._array, self._stream = (
                 array,
-                Stream(array, self._stream.bank.sample_rate, self._stream.adaptation.aim.settings),
+                Stream(array, self._stream.bank.sample_rate, self._stream.adaptation.settings),
             )
         return mono_or_stereo(self._stream.process(microphone_samples(block, self._array)))
 
     def steer(self, **changes: Any) -> None:
         """Change any settings but `latency_ms` and `binaural` from the next sample on."""
         adaptation = self._stream.adaptation
-        adaptation.steer(Command.changing(adaptation.aim.settings, changes))
+        adaptation.steer(Command.changing(adaptation.settings, changes))
 
     def snapshot(self) -> Snapshot:
         """The weights, the noise covariance, the RTF, the mask and the aim, as they are now."""
@@ -70,7 +70,7 @@ class Enhancer:
 
 @functools.cache
 def _load_kernels(method: str) -> None:
-    rehearse(spare_stream(method))
+    warm_up(spare_stream(method))
 
 
 def mono_or_stereo(output: NDArray[np.float32]) -> NDArray[np.float32]:

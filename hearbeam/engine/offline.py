@@ -1,9 +1,10 @@
 """Whole signals: the engine's delay is removed, so the output lines up with the input and has its length."""
 
 import collections
+import enum
 import math
-from collections.abc import Iterable, Iterator
-from typing import Any, Unpack
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +13,28 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays.array import Array
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.engine.aim_check import AimCheck
 from hearbeam.engine.enhancer import mono_or_stereo
-from hearbeam.engine.given_mask import GivenMask
+from hearbeam.engine.frontend.ahead import Ahead, Replay
+from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
+from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim_check import check_aim
-from hearbeam.engine.stream import Stream
+from hearbeam.engine.stream import Stream, filter_bank
 
 FILE_LATENCY_MS = 64.0
 FIRST_PASS_S = 10.0
 """The engine hears this much of a recording's start twice, so that the first words are as clear as the rest."""
 
-Prepared = tuple[Samples, Samples | list[None]]
-"""Samples of one or more signals, and the same dereverberated if that is done beforehand."""
+
+class Mode(enum.Enum):
+    CAUSAL = "as it would run live, at the settings' latency"
+    FILE = "with long frames, a front end that runs ahead, and a first pass"
+
+    @classmethod
+    def given(cls, names: Collection[str]) -> Self:
+        """By the settings that a user has named: one who names a latency means it."""
+        return cls(cls.CAUSAL if "latency_ms" in names else cls.FILE)
 
 
 def enhance(
@@ -48,66 +58,97 @@ def enhance(
     audio = two_dimensional(audio)
     array = array_for(load_array(array), audio.shape[1])
     given = None if mask is None else GivenMask(mask, len(audio))
-    blocks = enhance_blocks([audio], array, sample_rate, Settings.parse({"target": target, **settings}), given)
+    parsed = Settings.parse({"target": target, **settings})
+    blocks = enhance_blocks([audio], array, sample_rate, parsed, Mode.given(settings), given)
     return mono_or_stereo(np.concatenate(list(blocks)))
 
 
 def enhance_blocks(
-    blocks: Iterable[ArrayLike], array: Array, sample_rate: float, settings: Settings, mask: GivenMask | None = None
+    blocks: Iterable[ArrayLike],
+    array: Array,
+    sample_rate: float,
+    settings: Settings,
+    mode: Mode,
+    mask: GivenMask | None = None,
 ) -> Iterator[Samples]:
     """`enhance` for a recording that comes in blocks, in bounded memory. Results are (samples, outputs).
 
-    A `latency_ms` that was never set stands for the file mode. The settings are checked at once,
-    before any block is read.
+    The settings are checked at once, before any block is read.
     """
-    run = Run(array, sample_rate, settings)
+    run = Run(array, sample_rate, settings, mode)
     run.stream.adaptation.mask = mask
-    samples = check_aim((microphone_samples(block, array) for block in blocks), array, sample_rate, settings)
-    return without_delay(run.stream, run.prepared(block[None] for block in samples))
+
+    def outputs() -> Iterator[Samples]:
+        signals = run.prepared(microphone_samples(block, array)[None] for block in blocks)
+        check = AimCheck(run.stream.adaptation, run.stream.ring, run.stream.bank)
+        yield from (block[0] for block in without_delay(run.stream, signals))
+        check.finish()
+
+    return outputs()
 
 
 class Run:
     """A stream for one recording, and what is done to the recording before it goes through."""
 
-    def __init__(self, array: Array, sample_rate: float, settings: Settings) -> None:
-        whole_file = "latency_ms" not in settings.model_fields_set
-        self._array, self._dereverberates = array, whole_file and settings.dereverberates
-        self._first_pass = whole_file and not settings.follow and settings.target != "auto"  # a talker may have moved
-        changes = {"latency_ms": FILE_LATENCY_MS} if whole_file else {}
-        self.stream = Stream(array, sample_rate, settings.changed(**changes), causal_wpe=not whole_file)
+    def __init__(self, array: Array, sample_rate: float, settings: Settings, mode: Mode, signals: int = 1) -> None:
+        self._ahead = None
+        if mode is Mode.FILE:
+            settings = settings.changed(latency_ms=FILE_LATENCY_MS)
+            self._ahead = Ahead(array, filter_bank(sample_rate, FILE_LATENCY_MS), settings, signals)
+        self._has_first_pass = not settings.follow and settings.target != "auto"  # a talker may have moved
+        self.stream = Stream(
+            array, sample_rate, settings, signals=signals, log=self._ahead.log if self._ahead else None
+        )
 
-    def prepared(self, blocks: Iterable[Samples], signals: int = 1) -> Iterator[Prepared]:
-        """Blocks are (signals, samples, microphones), and the first signal is the recording."""
-        prepared: Iterator[Prepared] = ((block, [None] * signals) for block in blocks)
-        if self._dereverberates:
-            from hearbeam.engine.dereverberation.offline import dereverberated
-
-            prepared = dereverberated(blocks, self._array, self.stream.bank, signals)
-        return after_first_pass(self.stream, prepared) if self._first_pass else prepared
+    def prepared(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """From blocks of (signals, samples, microphones), whose first signal is the recording, to the stream's."""
+        if not self._ahead:
+            return iter(blocks)
+        cleaned = self._ahead.cleaned(blocks)
+        return after_first_pass(self.stream, cleaned) if self._has_first_pass else cleaned
 
 
-def after_first_pass(stream: Stream, blocks: Iterator[Prepared]) -> Iterator[Prepared]:
-    """The same blocks, once the stream has learnt from the first of them."""
-    held, wanted = collections.deque[Prepared](), math.ceil(FIRST_PASS_S * stream.bank.sample_rate)
-    for block, clean in blocks:
-        held.append((block, clean))
-        stream.listen(block[0, :wanted], None if clean[0] is None else clean[0][:wanted])
-        if (wanted := wanted - block.shape[1]) <= 0:
+def after_first_pass(stream: Stream, blocks: Iterator[Samples]) -> Iterator[Samples]:
+    """The same blocks. Before it returns, a stream that replays has learnt from the first of them.
+
+    It stops before any microphone breaks or recovers, since it would then learn for others than it starts with.
+    """
+    replay, period, held = stream.front_end, stream.bank.period, collections.deque[Samples]()
+    assert isinstance(replay, Replay)
+    wanted = math.ceil(FIRST_PASS_S * stream.bank.sample_rate)
+    for block in blocks:
+        held.append(block)
+        ends = range(stream.adaptation.position + period, min(stream.ring.count + block.shape[-2], wanted) + 1, period)
+        changes = (end - period for end in ends if replay.review(end).faults != replay.review(period).faults)
+        wanted = next(changes, wanted)
+        stream.run(block[..., : max(wanted - stream.ring.count, 0), :], None)
+        if stream.ring.count >= wanted:
             break
-    stream.clear()
-    while held:
-        yield held.popleft()
-    yield from blocks
+    for ring in replay.rings:
+        ring.rewind(stream.adaptation.position)
+
+    def again() -> Iterator[Samples]:
+        while held:
+            yield held.popleft()
+        yield from blocks
+
+    return again()
 
 
-def without_delay(stream: Stream, blocks: Iterable[Prepared]) -> Iterator[Samples]:
-    """The output, lined up with the input."""
-    early = stream.bank.latency
-    for block, clean in blocks:
-        yield stream.process(block[0], clean[0])[early:]
-        early = max(early - block.shape[1], 0)
-    stream.adaptation.finish()
-    flush = np.zeros((stream.bank.latency, len(stream.ring.samples)), np.float32)
-    tail = np.empty((len(flush), stream.outputs), np.float32)
-    stream.render(flush, tail)
-    yield tail[early:]
+def without_delay(stream: Stream, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """The output, as (signals, samples, outputs), lined up with the input."""
+    early = latency = stream.bank.latency
+    signals, microphones = len(stream.front_end.rings), len(stream.ring.samples)
+
+    def through(block: Samples, *, adapts: bool) -> Samples:
+        stream.run(block, out := np.empty((signals, block.shape[-2], stream.outputs), np.float32), adapts=adapts)
+        return out[:, early:]
+
+    for block in blocks:
+        yield through(block, adapts=True)
+        early = max(early - block.shape[-2], 0)
+    silence = np.zeros((2, signals, latency, microphones), np.float32)
+    if isinstance(stream.front_end, FrontEnd):
+        stream.front_end.finish()
+        silence = silence[0]
+    yield through(silence, adapts=False)

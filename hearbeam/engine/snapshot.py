@@ -31,17 +31,19 @@ class Snapshot:
 
     @classmethod
     def of(cls, half: AdaptationHalf) -> Self:
-        aim, estimator, bins = half.aim, half.estimator, len(half.aim.frequencies_hz)
-        gains, statistics = estimator.calibration.gains, estimator.statistics
-        alone = np.ones((bins, 1), complex) if len(aim.microphones) == 1 else None
+        aim, (beam, guide), bins = half.aim, half.design.beams[0], half.aim.manifold.shape[1]
+        gains, statistics = half.beamformers.observer.calibration.gains, half.beamformers.beams[0].statistics
+        single = np.ones((bins, 1), complex) if len(aim.manifold.microphones) == 1 else None
         arrays: dict[str, Any] = {
-            "frequencies_hz": aim.frequencies_hz.copy(),
-            "weights": join(half.beam.weights)[:bins, aim.microphones] if alone is None else alone,
-            "noise_covariance": join(statistics.noise) / np.outer(gains, gains) if alone is None else alone[..., None],
-            "rtf": join(statistics.steering) / gains if alone is None else alone,
-            "mask": np.minimum(half.beam.mask, 1),
+            "frequencies_hz": aim.manifold.frequencies_hz.copy(),
+            "weights": join(beam.weights)[:bins, aim.manifold.microphones] if single is None else single,
+            "noise_covariance": join(statistics.noise) / np.outer(gains, gains)
+            if single is None
+            else single[..., None],
+            "rtf": join(statistics.steering) / gains if single is None else single,
+            "mask": np.minimum(guide.mask, 1),
         }
         for array in arrays.values():
             array.flags.writeable = False
         target, interferers = None if half.controller.is_open else aim.target, (e.direction for e in aim.interferers)
-        return cls(microphones=aim.microphones, target=target, interferers=tuple(interferers), **arrays)
+        return cls(microphones=aim.manifold.microphones, target=target, interferers=tuple(interferers), **arrays)

@@ -3,11 +3,11 @@
 from hearbeam.engine.registry import BASELINES, METHODS
 from hearbeam.engine.settings import Settings
 
-_LEARNERS = [name for name in METHODS if name not in BASELINES]
+_ADAPTIVE = [name for name in METHODS if name not in BASELINES]
 _USERS = {
-    "interferers": _LEARNERS,
-    "auto_interferers": _LEARNERS,
-    "direction_tolerance_deg": _LEARNERS,
+    "interferers": _ADAPTIVE,
+    "auto_interferers": _ADAPTIVE,
+    "direction_tolerance_deg": _ADAPTIVE,
     "gain_tolerance_db": ["rmvb", "dtpak", "general-rank", "steering-estimation"],
     "picmv": ["picmv"],
 }
@@ -29,7 +29,7 @@ def unused_options(settings: Settings) -> list[str]:
         for key, users in _USERS.items()
         if settings.method not in users and _plain(getattr(settings, key)) != _plain(Settings.model_fields[key].default)
     ]
-    if settings.method in set(_LEARNERS) - {"picmv"} and any(each.priority != 1 for each in settings.interferers):
+    if settings.method in set(_ADAPTIVE) - {"picmv"} and any(each.priority != 1 for each in settings.interferers):
         unused.append(("the interferers' priorities", "picmv"))
     return [f"The method {settings.method} cannot use {name}. One that can is {user}." for name, user in unused]
 

@@ -25,8 +25,8 @@ LOADING = 1e-9  # keeps a covariance from few frames invertible
 def groups(scene: Scene) -> dict[str, list[str]]:
     """Names for several rows at once. Setup i, counting from 1, leaves interferer i unconstrained."""
     setups = range(1, len(scene.interferers) + 1)
-    rivals = {name: [f"{name}-{setup}" for setup in setups] for name in ("paper-lcmv", "paper-icmv")}
-    return {"paper": ["paper-picmv", *rivals["paper-lcmv"], *rivals["paper-icmv"]], **rivals}
+    peers = {name: [f"{name}-{setup}" for setup in setups] for name in ("paper-lcmv", "paper-icmv")}
+    return {"paper": ["paper-picmv", *peers["paper-lcmv"], *peers["paper-icmv"]], **peers}
 
 
 def check(scene: Scene, name: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.channels import in_own_order
-from hearbeam.engine.offline import Run
+from hearbeam.engine.offline import Mode, Run, without_delay
 from hearbeam.engine.registry import METHODS, MethodFunction, name_of
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError, suggest
@@ -80,19 +80,22 @@ def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
     scene = heard.scene
     settings = Settings.parse({"target": scene.aim, "method": method} | scene.engine)
     traced = trace(
-        heard.mixture, heard.images, in_own_order(scene.array), scene.sample_rate, settings, whole_file=scene.whole_file
+        heard.mixture, heard.images, in_own_order(scene.array), scene.sample_rate, settings, mode=_mode(scene)
     )
     target, noise, *interferers = traced.parts
     weights, speed = traced.weights.astype(complex), _real_time_factor(heard, settings)
     return Row(name_of(method), traced.output, target, noise, interferers, traced.frequencies_hz, weights, speed)
 
 
+def _mode(scene: Scene) -> Mode:
+    return Mode.FILE if scene.whole_file else Mode.CAUSAL
+
+
 def _real_time_factor(heard: Simulation, settings: Settings) -> float:
     """CPU seconds per second of audio, in a run of its own: without the images, and with the kernels compiled."""
     scene = heard.scene
-    run = Run(scene.array, scene.sample_rate, settings if scene.whole_file else settings.changed())
+    run = Run(scene.array, scene.sample_rate, settings, _mode(scene))
     audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
     start_s = time.thread_time()
-    for block, clean in run.prepared([audio[None]]):
-        run.stream.process(block[0], clean[0])
+    list(without_delay(run.stream, run.prepared([audio[None]])))
     return (time.thread_time() - start_s) * scene.sample_rate / len(audio)

@@ -17,20 +17,19 @@ from hearbeam.arrays.models import FreeField
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
 from hearbeam.doa.locator import Survey
-from hearbeam.engine.dereverberation.offline import dereverberated
-from hearbeam.engine.offline import FILE_LATENCY_MS, Prepared, after_first_pass, without_delay
+from hearbeam.engine.frontend.ahead import Ahead
+from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, without_delay
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.stream import Stream, filter_bank
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.separation import talkers
 from hearbeam.separation.alignment import aligned
 from hearbeam.separation.roster import Roster
-from hearbeam.separation.streams import Streams
 from hearbeam.separation.talkers import Found
-from hearbeam.separation.turns import Turn
-from hearbeam.stft.filterbank import FilterBank
-from hearbeam.stft.ring import LOUDEST
+from hearbeam.separation.turns import Turn, Turns
 
 SETTINGS = "method", "post_filter_db", "post_filter_kind", "dereverb"
+VOICED_HZ = 200, 4000
 
 
 class Voice(NamedTuple):
@@ -98,7 +97,7 @@ class Separator:
     def __init__(
         self, blocks: Iterable[ArrayLike], channels: int, sample_rate: float, request: Request, scratch: IO[bytes]
     ) -> None:
-        bank, self._scratch, self._chunks = FilterBank.design(sample_rate, FILE_LATENCY_MS, 0.096), scratch, 0
+        bank, self._scratch, self._chunks = filter_bank(sample_rate, FILE_LATENCY_MS), scratch, 0
         rate, self._blind = bank.sample_rate, request.array is None
         if request.array:
             array = known = array_for(request.array, channels)
@@ -108,12 +107,13 @@ class Separator:
             channels, samples = aligned((microphone_samples(block, unknown) for block in blocks), rate)
             array = _unknown_array(channels)
         roster, survey = Roster(len(array), rate), None if self._blind else Survey(array, rate)
-        batched, dry = (block[None] for block in samples), request.settings.dereverberates
-        for block, clean in dereverberated(batched, array, bank) if dry else ((each, each) for each in batched):
-            roster.add(finite := np.where(abs(clean[0]) <= LOUDEST, clean[0], np.float32(0)))
+        ahead = Ahead(array, bank, request.settings)
+        ahead.front_end.alarms.absences = not self._blind
+        for taps in ahead.cleaned(block[None] for block in samples):
+            roster.add(clean := taps[1, 0])
             if survey:
-                survey.add(finite)
-            np.save(scratch, np.array([block, clean] if dry else [block]))
+                survey.add(clean)
+            np.save(scratch, taps)
             self._chunks += 1
         if survey:
             self._found = found = talkers.by_direction(roster, survey, array, request.talkers, request.targets)
@@ -121,13 +121,17 @@ class Separator:
             self._found = found = talkers.blind(roster, array, request.talkers)
         _review(found, request)
         self.count = len(found.talkers)
-        self._streams = Streams(found.array, rate, [self._aimed(request.settings, k) for k in range(self.count)])
-        self._streams.adaptation.alarms.absences = not self._blind
-        self._energies = np.zeros(self.count)
+        changes = {"target": found.talkers[0], "interferers": found.others}
+        settings = request.settings.changed(**changes, **{"direction_tolerance_deg": 0} if self._blind else {})
+        self._stream = Stream(found.array, rate, settings, others=found.talkers[1:], log=ahead.log)
+        self._voiced = slice(*np.searchsorted(bank.frequencies_hz, VOICED_HZ))
+        self._energies, self._turns = np.zeros(self.count), [Turns() for _ in found.talkers]
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, talkers)"""
-        for block in without_delay(self._streams, after_first_pass(self._streams, self._stored())):
+        blocks = after_first_pass(self._stream, self._stored())
+        self._stream.adaptation.watchers.append(self._note_turns)
+        for (block,) in without_delay(self._stream, blocks):
             self._energies += np.sum(block**2, axis=0, dtype=float)
             yield block
 
@@ -136,18 +140,18 @@ class Separator:
         return np.argsort(-self._energies, kind="stable").tolist()
 
     def talker(self, number: int) -> tuple[Direction | None, tuple[Turn, ...]]:
-        return None if self._blind else self._found.talkers[number], self._streams.turns[number].finished()
+        return None if self._blind else self._found.talkers[number], self._turns[number].finished()
 
-    def _aimed(self, settings: Settings, number: int) -> Settings:
-        others = [*self._found.talkers, *self._found.others]
-        changes = {"target": others.pop(number), "interferers": others}
-        return settings.changed(**changes, **{"direction_tolerance_deg": 0} if self._blind else {})
+    def _note_turns(self) -> None:
+        stream, ring = self._stream, self._stream.ring
+        time_s, sounding = (ring.count - ring.origin) / stream.bank.sample_rate, ring.latest(1)[0].any()
+        for beam, turns in zip(stream.adaptation.design.beams, self._turns, strict=True):
+            turns.add(float(beam.guide.mask[self._voiced].mean()) * sounding, time_s)
 
-    def _stored(self) -> Iterator[Prepared]:
+    def _stored(self) -> Iterator[Samples]:
         self._scratch.seek(0)
         for _ in range(self._chunks):
-            block, *clean = np.load(self._scratch)
-            yield block, clean[0] if clean else [None]
+            yield np.load(self._scratch)
 
 
 def _unknown_array(channels: int) -> Array:

@@ -29,16 +29,30 @@ class SampleRing:
         """The same samples as the beam hears them: without DC, rumble and late reverberation."""
         self.count = 0
         """How many samples have been written. It moves only once they are in place."""
+        self.origin = 0
+        """The count at the recording's first sample."""
         self.repaired = 0
         """How many of them were not finite, or absurdly large, and became zeros."""
 
-    def write(self, block: Samples) -> None:
+    def write(self, block: Samples, clean: Samples | None = None) -> None:
         self.stage(block)
+        if clean is not None:
+            _write(clean, self.count, self.clean)
         self.count += len(block)
 
     def stage(self, block: Samples) -> None:
         """Put samples in place, but leave it to the caller to count them once `clean` has them too."""
         self.repaired += _write(block, self.count, self.samples)
+
+    def latest(self, length: int) -> tuple[Samples, Samples]:
+        """Views of the newest samples, untouched and clean, as (samples, microphones)."""
+        position = (self.count - length) % self.capacity
+        return self.samples[:, position : position + length].T, self.clean[:, position : position + length].T
+
+    def rewind(self, count: int) -> None:
+        """Forget the samples. The recording starts again at this count."""
+        self.samples[:] = self.clean[:] = 0
+        self.count = self.origin = count
 
     def pieces(self, length: int, stride: int) -> Iterator[slice]:
         """The next `length` samples to be written, cut wherever the count will be a multiple of `stride`."""

@@ -10,7 +10,7 @@ from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import evaluate
 from tests.engine.rooms import BOARD, LIVE, RATE, clarity, enhanced, level_db, room
 
-RIVAL = {"interferers": [{"azimuth_deg": 150}], "errors": {"gain_db": 2}}
+INTERFERER = {"interferers": [{"azimuth_deg": 150}], "errors": {"gain_db": 2}}
 
 
 def capon(covariance, steering):
@@ -20,7 +20,7 @@ def capon(covariance, steering):
 
 def test_a_snapshot_is_a_consistent_and_read_only_copy():
     enhancer = Enhancer(BOARD, RATE, 30, method="mvdr", interferers=[150])
-    enhancer.process(room(**RIVAL).mixture[: 188 * 256])
+    enhancer.process(room(**INTERFERER).mixture[: 188 * 256])
     seen = enhancer.snapshot()
     assert (seen.target, seen.interferers, seen.microphones) == ((30, 0), ((150, 0),), (0, 1, 2, 3))
     assert seen.mask.shape == seen.frequencies_hz.shape
@@ -36,7 +36,7 @@ def test_a_snapshot_is_a_consistent_and_read_only_copy():
 
 
 def test_a_callers_own_method_runs_like_ours():
-    heard = room(**RIVAL)
+    heard = room(**INTERFERER)
     ours = enhanced(heard, method="mvdr", **LIVE)
     assert level_db(enhanced(heard, method=capon, **LIVE) - ours) < level_db(ours) - 40
     enhancer = Enhancer(BOARD, RATE, 30)
@@ -57,7 +57,7 @@ def test_a_method_that_returns_no_weights_is_refused(method, message):
     with pytest.raises(InputError, match=message):
         enhancer.steer(method=method, target=50)
     assert enhancer.snapshot().target == (0, 0)
-    assert np.isfinite(enhancer.process(room(**RIVAL).mixture[:RATE])).all()
+    assert np.isfinite(enhancer.process(room(**INTERFERER).mixture[:RATE])).all()
 
 
 def test_a_function_cannot_go_live():
@@ -68,8 +68,10 @@ def test_a_function_cannot_go_live():
 @pytest.mark.parametrize("mode", [LIVE, {}], ids=["live", "file"])
 def test_a_callers_own_mask_decides_who_is_kept(mode):
     heard = room(interferers=[{"azimuth_deg": 55}])
-    target, rival = (abs(stft(each[:, 0], nperseg=512)[2].T) for each in (heard.target, heard.interferers[0]))
-    right, wrong = (clarity(heard, enhanced(heard, mask=mask, **mode)) for mask in (target > rival, target < rival))
+    target, interferer = (abs(stft(each[:, 0], nperseg=512)[2].T) for each in (heard.target, heard.interferers[0]))
+    right, wrong = (
+        clarity(heard, enhanced(heard, mask=mask, **mode)) for mask in (target > interferer, target < interferer)
+    )
     assert right > clarity(heard, enhanced(heard, **mode)) - 0.01
     assert wrong < right - 0.1
 

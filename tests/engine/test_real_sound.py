@@ -8,7 +8,7 @@ from hearbeam.evaluation import simulate
 from tests.engine.rooms import FILE, LIVE, RATE, best_fixed_beam, chords, clarity, enhanced, level_db, room
 from tools.benchmarks.engine import roughness_db
 
-RIVAL = [{"azimuth_deg": -100, "sir_db": 8}]
+INTERFERER = [{"azimuth_deg": -100, "sir_db": 8}]
 LINE = Array([[0, 0.03 * place - 0.105, 0] for place in range(8)])
 both_modes = pytest.mark.parametrize("mode", [LIVE, FILE], ids=["live", "file"])
 
@@ -23,7 +23,7 @@ def test_wind_leaves_it_ahead_of_the_microphone_and_the_fixed_beams(mode, array,
 
 
 def test_a_gust_is_not_amplified_and_leaves_little_more_harm_than_a_gap():
-    heard = room(array="hearing-aid", interferers=RIVAL, wind={"snr_db": -15, "gusts_db": 0})
+    heard = room(array="hearing-aid", interferers=INTERFERER, wind={"snr_db": -15, "gusts_db": 0})
     calm, gust = heard.mixture - heard.noises["wind"], slice(2 * RATE, 3 * RATE)
     windy = calm.copy()
     windy[gust] = heard.mixture[gust]
@@ -43,7 +43,7 @@ def test_rumble_does_not_spread_into_the_speech(top_hz):
 @pytest.mark.parametrize("corner_hz", [120, 1000])
 @pytest.mark.parametrize("array", ["respeaker-usb", "hearing-aid"])
 def test_knocks_come_out_no_louder(array, corner_hz):
-    heard = room(array=array, interferers=RIVAL, knocks={"snr_db": -20, "every_s": 1, "corner_hz": corner_hz})
+    heard = room(array=array, interferers=INTERFERER, knocks={"snr_db": -20, "every_s": 1, "corner_hz": corner_hz})
     assert abs(enhanced(heard, **LIVE)).max() < abs(heard.mixture).max() * 10 ** (1 / 20)
 
 
@@ -77,7 +77,7 @@ def offset(audio):
     [*((each, 0.01) for each in (clicked, dropped, offset, clipped)), (banged, 0.015), (wrapped, 0.015)],
 )
 def test_an_outlier_in_the_first_second_does_not_spoil_the_next(mode, spoil, most):
-    heard = room(array="hearing-aid", interferers=RIVAL)
+    heard = room(array="hearing-aid", interferers=INTERFERER)
     spoil(audio := heard.mixture.copy())
     assert clarity(heard, enhanced(heard, audio, **mode)) > clarity(heard, enhanced(heard, **mode)) - most
 
@@ -102,7 +102,7 @@ def test_at_5_ms_the_filter_bank_is_smooth():
         {"interferers": [{"azimuth_deg": 60, "sir_db": 25}]},
         {"target": {"distance_m": 0.4}, "interferers": [{"azimuth_deg": 70, "sir_db": 5}], "room": {"rt60_s": 0.2}},
     ],
-    ids=["a rival 25 degrees away", "nearly alone", "in the near field"],
+    ids=["an interferer 25 degrees away", "nearly alone", "in the near field"],
 )
 def test_the_learnt_response_does_not_lose_to_the_model(mode, scene):
     heard = simulate({"array": LINE, "duration_s": 6} | scene)
@@ -113,7 +113,12 @@ def test_the_learnt_response_does_not_lose_to_the_model(mode, scene):
 def test_directional_capsules(told):
     omni = Array(load_array("respeaker-usb").positions_m)
     true = Array(omni.positions_m, pattern="cardioid" if told else 0.25, facing_deg=[180, -90, 0, 90])
-    scene = {"array": true if told else omni, "duration_s": 5, "errors": {"true_array": true}, "interferers": RIVAL}
+    scene = {
+        "array": true if told else omni,
+        "duration_s": 5,
+        "errors": {"true_array": true},
+        "interferers": INTERFERER,
+    }
     heard = simulate(scene | {"target": {"azimuth_deg": 150}})
     assert clarity(heard, enhanced(heard, **LIVE)) > max(clarity(heard, heard.mixture), best_fixed_beam(heard, **LIVE))
 

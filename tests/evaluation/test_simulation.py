@@ -23,12 +23,12 @@ def test_sources_have_their_levels_while_they_sound_and_are_silent_otherwise():
     interferer = {"azimuth_deg": 90, "sir_db": -3, "start_s": 0, "stop_s": 2, "sound": "pink-noise"}
     scene = {"lead_in_s": 1, "interferers": [interferer], "babble": {"talkers": 3}, "sensor_noise": {"snr_db": 30}}
     heard = simulate(DRY | scene)
-    [rival] = heard.interferers
-    parts = heard.target[RATE:], rival[: 2 * RATE], heard.babble, heard.sensor_noise
+    [interferer] = heard.interferers
+    parts = heard.target[RATE:], interferer[: 2 * RATE], heard.babble, heard.sensor_noise
     np.testing.assert_allclose([level_db(part[:, 0]) for part in parts], [-32, -29, -42, -62], atol=0.01)
     assert abs(heard.target[:RATE]).max() < 1e-6
-    assert abs(rival[2 * RATE + 400 :]).max() < 1e-6
-    np.testing.assert_allclose(heard.mixture, heard.target + rival + heard.babble + heard.sensor_noise, atol=1e-6)
+    assert abs(interferer[2 * RATE + 400 :]).max() < 1e-6
+    np.testing.assert_allclose(heard.mixture, heard.target + interferer + heard.babble + heard.sensor_noise, atol=1e-6)
     np.testing.assert_allclose(heard.direct, heard.target[:, 0], atol=1e-6)
     assert heard.speech == "bundled synthetic voices"
 

@@ -38,8 +38,8 @@ def test_random_full_flat_rootless_and_infeasible_problems_match_cvxpy():
 @pytest.mark.parametrize("interferers", [2, 7])
 def test_every_tenth_bin_of_the_hearing_aid_matches_cvxpy(interferers):
     array, frequencies = load_array("hearing-aid"), np.fft.rfftfreq(512, 1 / 16000)[[1, *range(0, 257, 10)]]
-    rivals = array.steering(frequencies, unit_vectors(np.linspace(40, 300, interferers)))
-    covariances = 100 * rivals @ rivals.conj().mT + array.diffuse_covariance(frequencies) + 1e-3 * np.eye(4)
+    others = array.steering(frequencies, unit_vectors(np.linspace(40, 300, interferers)))
+    covariances = 100 * others @ others.conj().mT + array.diffuse_covariance(frequencies) + 1e-3 * np.eye(4)
     around = array.steering(frequencies, unit_vectors([0, -5, 5]))
     for covariance, (centre, *sides) in zip(covariances, around.mT, strict=True):
         axes = np.column_stack([*(sides - centre), 0.05 * np.diag(centre)[:, 1:]])

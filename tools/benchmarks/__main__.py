@@ -25,7 +25,7 @@ class Section(NamedTuple):
 
 
 SECTIONS = {
-    "rivals": Section(["rivals", "reporting"], SCENES),
+    "peers": Section(["peers", "reporting"], SCENES),
     "clarity": Section(["clarity", "reporting", "--each"], SCENES, (1,)),
     "without-dereverberation": Section(
         ["clarity", "reporting", '--against={"dereverb": false}', "--mode=live", "--mode=file", "--each"], SCENES, (1,)

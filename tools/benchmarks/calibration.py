@@ -1,7 +1,7 @@
 """What `hearbeam calibrate` is worth, and how often its diagnosis is right, in seeded rooms.
 
 Each array has gain errors of up to 3 dB, and in half the rooms is also built up to 3 mm off its drawing. It is
-calibrated on one talker, and then enhances another voice from that place against two rivals and babble, at 5 ms
+calibrated on one talker, and then enhances another voice from that place against two interferers and babble, at 5 ms
 latency without the post-filter. For the diagnosis, each fault is put into the calibration recording in turn.
 """
 
@@ -110,8 +110,8 @@ def main() -> None:
         gain_errors.append(np.std(calibrated.gains_db - scene["errors"]["true_array"].gains_db))
         gains_only = copy.copy(calibrated)
         gains_only.targets = ()
-        rivals = [{"azimuth_deg": azimuth_deg + turn, "distance_m": 1.5} for turn in (90, -130)]
-        scene |= {"interferers": rivals, "babble": {"talkers": 3, "snr_db": 12}}
+        interferers = [{"azimuth_deg": azimuth_deg + turn, "distance_m": 1.5} for turn in (90, -130)]
+        scene |= {"interferers": interferers, "babble": {"talkers": 3, "snr_db": 12}}
         heard = simulate(scene, speech=arguments.speech, seed=1000 + seed)
         for method in METHODS:
             for name, used in ("none", array), ("gains", gains_only), ("gains and response", calibrated):

@@ -49,7 +49,7 @@ class Job(NamedTuple):
     speech: speech.Speech
     modes: dict[str, dict[str, Any]]
     against: list[dict[str, Any]]
-    """Changes to each mode's settings. The best of these is the rival."""
+    """Changes to each mode's settings. The best of these is the baseline."""
 
 
 class Figures(NamedTuple):
@@ -57,7 +57,7 @@ class Figures(NamedTuple):
     distortion_db: float
     estoi_gain: float
     stoi_gain: float
-    rival_stoi_gain: float
+    baseline_stoi_gain: float
 
 
 def rendered(scene: Scene, voices: speech.Speech) -> list[np.ndarray]:
@@ -89,7 +89,7 @@ def score(job: Job) -> dict[str, Figures]:
         return metrics.stoi(direct[scored], output, rate, extended=extended)
 
     @functools.cache
-    def rival_stoi(**settings: Any) -> float:
+    def baseline_stoi(**settings: Any) -> float:
         return stoi(enhanced(target + noise, settings))
 
     figures, stoi_in, estoi_in = {}, stoi(target_in + noise_in), stoi(target_in + noise_in, extended=True)
@@ -101,12 +101,12 @@ def score(job: Job) -> dict[str, Figures]:
             metrics.iw_distortion_db(target_in, kept, rate),
             stoi(plus, extended=True) - estoi_in,
             stoi(plus) - stoi_in,
-            max(rival_stoi(**dict(sorted((settings | changes).items()))) for changes in job.against) - stoi_in,
+            max(baseline_stoi(**dict(sorted((settings | changes).items()))) for changes in job.against) - stoi_in,
         )
     return figures
 
 
-HEADINGS = "SINR gain, dB | Distortion, dB | ESTOI gain | STOI gain | Rival's STOI gain"
+HEADINGS = "SINR gain, dB | Distortion, dB | ESTOI gain | STOI gain | Baseline's STOI gain"
 
 
 def print_scenes(jobs: dict[str, Job], results: dict[str, dict[str, Figures]]) -> None:
@@ -118,12 +118,12 @@ def print_scenes(jobs: dict[str, Job], results: dict[str, dict[str, Figures]]) -
 
 
 def print_means(modes: list[str], results: dict[str, dict[str, Figures]]) -> None:
-    print(f"| Rooms | Mode | {HEADINGS} | Below the microphone | Below the rival |\n{'|---' * 9}|")
+    print(f"| Rooms | Mode | {HEADINGS} | Below the microphone | Below the baseline |\n{'|---' * 9}|")
     for rooms in "simulated", "measured":
         chosen = [result for name, result in results.items() if ("measured" in name) == (rooms == "measured")]
         for mode in modes if chosen else ():
             each = Figures(*np.transpose([result[mode] for result in chosen]))
-            harmed, behind = (np.sum(each.stoi_gain < floor - MARGIN) for floor in (0, each.rival_stoi_gain))
+            harmed, behind = (np.sum(each.stoi_gain < floor - MARGIN) for floor in (0, each.baseline_stoi_gain))
             means = _cells(Figures(*np.mean(each, axis=1)))
             print(f"| {len(chosen)} {rooms} | {mode} | {means} | {harmed} | {behind} |")
 
@@ -138,7 +138,7 @@ def main() -> None:
     parser.add_argument("--mode", choices=MODES, action="append", help="repeatable; default: all")
     parser.add_argument("--settings", type=json.loads, default={}, metavar="JSON", help="for the engine")
     parser.add_argument(
-        "--against", type=json.loads, metavar="JSON", help="the rival's settings; default: the better fixed beam"
+        "--against", type=json.loads, metavar="JSON", help="the baseline's settings; default: the better fixed beam"
     )
     parser.add_argument("--each", action="store_true", help="print every scene's figures too")
     parser.add_argument("--workers", type=int, help="default: one per core")

@@ -22,7 +22,7 @@ from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import Simulation, metrics, simulate
 from hearbeam.kernels.fourier import transform, transform_back
 
-SECONDS, TARGET_DEG, RIVALS_DEG, DISTANCE_M = 12, 30, (140, -80), 1.2
+SECONDS, TARGET_DEG, INTERFERERS_DEG, DISTANCE_M = 12, 30, (140, -80), 1.2
 SIZES = [("respeaker-usb", 16000), ("matrix-creator", 16000), ("uma-16", 48000)]
 
 Outputs = tuple[np.ndarray, np.ndarray]
@@ -30,8 +30,10 @@ Outputs = tuple[np.ndarray, np.ndarray]
 
 
 def room(array: Any, rate: int, speech: Path | None) -> Simulation:
-    target, *rivals = ({"azimuth_deg": azimuth, "distance_m": DISTANCE_M} for azimuth in (TARGET_DEG, *RIVALS_DEG))
-    scene = {"array": array, "sample_rate": rate, "duration_s": SECONDS, "target": target, "interferers": rivals}
+    target, *interferers = (
+        {"azimuth_deg": azimuth, "distance_m": DISTANCE_M} for azimuth in (TARGET_DEG, *INTERFERERS_DEG)
+    )
+    scene = {"array": array, "sample_rate": rate, "duration_s": SECONDS, "target": target, "interferers": interferers}
     return simulate(scene | {"babble": {"talkers": 4, "snr_db": 10}}, speech=speech)
 
 
@@ -71,11 +73,11 @@ def hearbeam_row(heard: Simulation, **settings: Any) -> tuple[Outputs, float]:
 
 
 def rake_mvdr_row(heard: Simulation) -> tuple[Outputs, float]:
-    """Time-domain MVDR with 32 ms filters, told where the target and the rivals are."""
+    """Time-domain MVDR with 32 ms filters, told where the target and the interferers are."""
     beamformer = pra.Beamformer(heard.scene.array.positions_m.T, heard.scene.sample_rate, N=512, Lg=512)
-    target, *rivals = DISTANCE_M * unit_vectors([TARGET_DEG, *RIVALS_DEG])
-    unused = dict.fromkeys(["generators", "walls", "orders"], np.zeros(len(rivals), int))
-    interferer = pra.SoundSource(rivals[0], images=np.transpose(rivals), **unused)
+    target, *interferers = DISTANCE_M * unit_vectors([TARGET_DEG, *INTERFERERS_DEG])
+    unused = dict.fromkeys(["generators", "walls", "orders"], np.zeros(len(interferers), int))
+    interferer = pra.SoundSource(interferers[0], images=np.transpose(interferers), **unused)
 
     def design() -> None:
         noise = 1e-5 * np.eye(beamformer.Lg * beamformer.M)
@@ -119,13 +121,13 @@ def auxiva_row(heard: Simulation, size: int = 2048) -> tuple[Outputs, float]:
 def roughness_db(heard: Simulation, latency_ms: float) -> float:
     """With the beam frozen, the part of the output that depends on where the frames fall, against the rest."""
     rate = heard.scene.sample_rate
-    stream = Stream(
-        heard.scene.array, rate, Settings(target=TARGET_DEG, latency_ms=latency_ms, post_filter_db=0, dereverb=False)
-    )
+    settings = Settings(target=TARGET_DEG, latency_ms=latency_ms, post_filter_db=0, dereverb=False)
+    learnt = Stream(heard.scene.array, rate, settings)
     audio, outputs = np.ascontiguousarray(heard.mixture[: 6 * rate]), []
-    stream.listen(audio)
-    for shift in range(0, stream.bank.hop, 4):
-        stream.clear()
+    learnt.run(audio[None], None)
+    for shift in range(0, learnt.bank.hop, 4):
+        stream = Stream(heard.scene.array, rate, settings)
+        stream.adaptation.design = learnt.adaptation.design
         shifted = np.pad(audio, ((shift, 0), (0, 0)))
         stream.render(shifted, out := np.empty((len(shifted), 1), np.float32))
         outputs.append(out[rate + shift :, 0])

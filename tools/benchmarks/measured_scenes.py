@@ -11,7 +11,7 @@ from numpy.random import Generator
 from hearbeam.arrays import Array, unit_vectors
 from hearbeam.evaluation import Scene, load_scene
 from tools.benchmarks.devices import on_model_head
-from tools.benchmarks.simulated_scenes import CLOSE_RIVAL_DEG, DURATION_S
+from tools.benchmarks.simulated_scenes import CLOSE_INTERFERER_DEG, DURATION_S
 
 ROOMS = "line", "office", "line", "stairway"
 LINE_MICROPHONES, LINE_STEP_M = 32, 0.03
@@ -28,14 +28,14 @@ def scene(name: str, room: Path, side: int, snr_db: float, noises: Sequence[Path
     frontal = [each for each in places if abs(each["azimuth_deg"]) <= 50]
     own = frontal if room.name == "line" else frontal[side::2]
     target = own[generator.integers(len(own))]
-    others = [each for each in places if abs(each["azimuth_deg"] - target["azimuth_deg"]) >= CLOSE_RIVAL_DEG]
+    others = [each for each in places if abs(each["azimuth_deg"] - target["azimuth_deg"]) >= CLOSE_INTERFERER_DEG]
     others = [others[index] for index in generator.permutation(len(others))]
     if noises and generator.random() < 0.3:
         kind, responses = "surround", [each["response"] for each in others[:6]]
         noise = {kind: {"recording": noises[generator.integers(len(noises))], "snr_db": snr_db, "responses": responses}}
     else:
-        kind, rivals = "talkers", others[: generator.integers(1, 4)]
-        noise = {"interferers": [each | {"sir_db": snr_db + 10 * math.log10(len(rivals))} for each in rivals]}
+        kind, interferers = "talkers", others[: generator.integers(1, 4)]
+        noise = {"interferers": [each | {"sir_db": snr_db + 10 * math.log10(len(interferers))} for each in interferers]}
     aim_deg = generator.uniform(-6, 6)
     values = {
         "name": name,

@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.engine.aim import Aim
-from hearbeam.engine.methods.picmv import PICMV, problem_of
+from hearbeam.engine.beams.methods.picmv import PICMV, problem_of
+from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.statistics.estimates import Statistics
+from hearbeam.engine.steering.aim import Aim
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import Simulation, load_scene, simulate
 from hearbeam.kernels.layout import join
@@ -33,28 +33,30 @@ CHECKED = [39, 79, 119]
 """The updates that Clarabel solves too."""
 
 
-def track(heard: Simulation, settings: Settings) -> tuple[Aim, list[Statistics]]:
+def track(heard: Simulation, settings: Settings) -> tuple[Aim, Settings, list[Statistics]]:
     """The statistics of the recording's last updates."""
     stream = Stream(heard.scene.array, heard.scene.sample_rate, settings)
     tracked = []
-    for piece in stream.pieces(len(heard.mixture)):
-        stream.listen(heard.mixture[piece])
-        tracked.append(Statistics(*map(np.copy, stream.adaptation.estimator.statistics[:5])))
-    return stream.adaptation.aim, tracked[-UPDATES:]
+    for piece in stream.ring.pieces(len(heard.mixture), stream.bank.period):
+        stream.run(heard.mixture[None, piece], None)
+        tracked.append(Statistics(*map(np.copy, stream.adaptation.beamformers.beams[0].statistics[:5])))
+    return stream.adaptation.aim, settings, tracked[-UPDATES:]
 
 
-def posed(aim: Aim, statistics: Statistics) -> Problem:
+def posed(aim: Aim, settings: Settings, statistics: Statistics) -> Problem:
     """The engine's problems in the library's terms."""
-    bounds, settings = problem_of(aim), aim.settings.picmv
-    limits = settings.mismatch / bounds.margin[:, 1:]
+    bounds, picmv = problem_of(aim, settings.picmv), settings.picmv
+    limits = picmv.mismatch / bounds.margin[:, 1:]
     noise, steering = (join(each).astype(complex) for each in (statistics.noise, statistics.steering))
     interferers = bounds.steering[..., 1:] * limits[:, None]
-    numbers = settings.target_tolerance, limits, 1.0, settings.mismatch, bounds.price[0]
+    numbers = picmv.target_tolerance, limits, 1.0, picmv.mismatch, bounds.price[0]
     return Problem(noise, steering[..., None], interferers, *numbers)
 
 
-def engine(aim: Aim, tracked: list[Statistics], problems: list[Problem]) -> Iterator[tuple[float, Complexes]]:
-    method, out = PICMV(aim), np.zeros_like(tracked[0].steering)
+def engine(
+    aim: Aim, settings: Settings, tracked: list[Statistics], problems: list[Problem]
+) -> Iterator[tuple[float, Complexes]]:
+    method, out = PICMV(aim, settings), np.zeros_like(tracked[0].steering)
     for statistics, problem in zip(tracked, problems, strict=True):
         began = time.perf_counter()
         method.solve(statistics, out)
@@ -76,8 +78,8 @@ def clarabel(problem: Problem) -> tuple[float, Floats]:
     return sum(each.seconds for each in answers), problem.objective(np.array([each.weights for each in answers]))
 
 
-def compare(name: str, aim: Aim, tracked: list[Statistics]) -> None:
-    problems, bins = [posed(aim, statistics) for statistics in tracked], len(aim.frequencies_hz)
+def compare(name: str, aim: Aim, settings: Settings, tracked: list[Statistics]) -> None:
+    problems, bins = [posed(aim, settings, statistics) for statistics in tracked], len(aim.manifold.frequencies_hz)
     peer_times, optima = zip(*(clarabel(problems[update]) for update in CHECKED), strict=True)
     peer = np.median(peer_times)
     print(f"| {name} | Clarabel | {peer / bins * 1e6:.0f} | 1 | | |")
@@ -85,7 +87,7 @@ def compare(name: str, aim: Aim, tracked: list[Statistics]) -> None:
         "cold, `picmv`, accuracy 1e-6": lambda: library(problems, 1e-6, warm=False),
         "cold, `picmv`, accuracy 1e-5": lambda: library(problems, 1e-5, warm=False),
         "warm, `picmv`, accuracy 1e-3": lambda: library(problems, 1e-3, warm=True),
-        "warm, the engine": lambda: engine(aim, tracked, problems),
+        "warm, the engine": lambda: engine(aim, settings, tracked, problems),
     }
     for label, run in runs.items():
         times, weights = zip(*run(), strict=True)

@@ -85,7 +85,7 @@ def stoi_gain(heard: Meeting, outputs: np.ndarray) -> float:
 
 
 def print_contest(speech: Speech, seed: int) -> None:
-    rivals: dict[str, Callable[[Meeting], np.ndarray]] = {
+    peers: dict[str, Callable[[Meeting], np.ndarray]] = {
         "hearbeam, with the array": lambda heard: np.stack([v.audio for v in separated(heard, blind=False)], 1),
         "hearbeam, blind": lambda heard: np.stack([v.audio for v in separated(heard, blind=True)], 1),
         "AuxIVA": peer(lambda spectra, _: pra.bss.auxiva(spectra, n_iter=30)),
@@ -98,7 +98,7 @@ def print_contest(speech: Speech, seed: int) -> None:
     separated(rooms[0], blind=False)  # loads the kernels
     sizes = " | ".join(f"{room.direct.shape[1]} talkers, {len(room.array)} mics" for room in rooms)
     print(f"| STOI gain | {sizes} | CPU s per s, for the last |\n{'|---' * (len(rooms) + 2)}|")
-    for name, run in rivals.items():
+    for name, run in peers.items():
         cells = []
         for heard in rooms:
             start = time.process_time()

@@ -15,11 +15,11 @@ from tools.benchmarks.devices import Listener
 DURATION_S = 8
 KINDS = (
     *("talkers", "babble", "party", "machine", "turns", "surround", "wind"),
-    *("hall", "close-rival", "rumble", "recorded", "knocks", "walker"),
+    *("hall", "close-interferer", "rumble", "recorded", "knocks", "walker"),
 )
-RIVALS = {"babble": 0, "party": 3, "machine": 2, "turns": 3, "surround": 0, "wind": 1, "rumble": 1, "knocks": 1}
+INTERFERERS = {"babble": 0, "party": 3, "machine": 2, "turns": 3, "surround": 0, "wind": 1, "rumble": 1, "knocks": 1}
 """How many. Other kinds have one to three."""
-NEAREST_RIVAL_DEG, CLOSE_RIVAL_DEG = 40, 25
+NEAREST_INTERFERER_DEG, CLOSE_INTERFERER_DEG = 40, 25
 
 
 def scene(name: str, device: Listener, kind: str, snr_db: float, noises: Sequence[Path], generator: Generator) -> Scene:
@@ -54,7 +54,7 @@ def _room_and_target(device: Listener, kind: str, snr_db: float, generator: Gene
         "true_array": device.true,
         "gain_db": uniform(0, 2),
         "phase_deg": uniform(0, 2),
-        "aim_deg": uniform(-15, 15) / (3 if kind == "close-rival" else 1),
+        "aim_deg": uniform(-15, 15) / (3 if kind == "close-interferer" else 1),
         "aim_elevation_deg": 0 if generator.random() < 0.3 else -target["elevation_deg"],
     }
     description = (
@@ -86,24 +86,24 @@ def _talker(azimuth_deg: float, worn: bool, generator: Generator, range_m: Seque
 def _noise(
     kind: str, snr_db: float, target_deg: float, worn: bool, noises: Sequence[Path], generator: Generator
 ) -> dict[str, Any]:
-    """Rivals and noise that share the power between them. Wind, rumble and knocks come on top."""
-    uniform, count = generator.uniform, RIVALS.get(kind, generator.integers(1, 4))
+    """Interferers and noise that share the power between them. Wind, rumble and knocks come on top."""
+    uniform, count = generator.uniform, INTERFERERS.get(kind, generator.integers(1, 4))
     babble_share = {"babble": 1, "party": 0.3}.get(kind, 0)
-    nearest_deg = NEAREST_RIVAL_DEG + (50 if kind == "walker" else 0)
+    nearest_deg = NEAREST_INTERFERER_DEG + (50 if kind == "walker" else 0)
     azimuths_deg = target_deg + uniform(nearest_deg, 360 - nearest_deg, count)
-    if kind == "close-rival":
-        azimuths_deg[0] = target_deg + generator.choice([-1, 1]) * CLOSE_RIVAL_DEG
-    rivals = [_talker(azimuth, worn, generator, (0.7, 2.5)) for azimuth in azimuths_deg]
-    for index, rival in enumerate(rivals):
-        rival["sir_db"] = snr_db - 10 * np.log10((1 - babble_share) / count)
+    if kind == "close-interferer":
+        azimuths_deg[0] = target_deg + generator.choice([-1, 1]) * CLOSE_INTERFERER_DEG
+    interferers = [_talker(azimuth, worn, generator, (0.7, 2.5)) for azimuth in azimuths_deg]
+    for index, interferer in enumerate(interferers):
+        interferer["sir_db"] = snr_db - 10 * np.log10((1 - babble_share) / count)
         if kind == "turns":
-            rival |= {"sir_db": snr_db, "start_s": DURATION_S * index / count}
-            rival["stop_s"] = DURATION_S * (index + 1) / count
-    values: dict[str, Any] = {"interferers": rivals}
+            interferer |= {"sir_db": snr_db, "start_s": DURATION_S * index / count}
+            interferer["stop_s"] = DURATION_S * (index + 1) / count
+    values: dict[str, Any] = {"interferers": interferers}
     if kind == "machine":
-        rivals[0]["sound"] = "pink-noise"
+        interferers[0]["sound"] = "pink-noise"
     elif kind == "recorded":
-        rivals[0]["recording"] = noises[generator.integers(len(noises))]
+        interferers[0]["recording"] = noises[generator.integers(len(noises))]
     elif kind == "surround":
         values[kind] = {"recording": noises[generator.integers(len(noises))], "snr_db": snr_db}
     elif kind == "wind":

@@ -17,7 +17,6 @@ from threadpoolctl import threadpool_limits
 
 import hearbeam
 from hearbeam import solvers
-from tools import cvxpy_peers as peers
 from tools.cvxpy_peers import Values
 from tools.papers import dtpak, huang_zhou
 from tools.papers.antennas import complex_normal, line_response, sample_covariance
@@ -46,14 +45,16 @@ def timed(function: Callable[[], Any], repeats: int) -> tuple[float, Any]:
 def contests(count: int) -> Iterator[Contest]:
     """A source at 7° with an SNR from −10 to 20 dB, presumed at 5°, and two interferers 20 dB above the noise."""
     rng = np.random.default_rng(0)
-    source, rivals, presumed = (line_response(SENSORS, angles) for angles in ([7], [-25, 30], 5))
-    true = np.logspace(-1, 2, count)[:, None, None] * (source @ source.conj().T) + 100 * rivals @ rivals.conj().T
+    source, interferers, presumed = (line_response(SENSORS, angles) for angles in ([7], [-25, 30], 5))
+    true = (
+        np.logspace(-1, 2, count)[:, None, None] * (source @ source.conj().T) + 100 * interferers @ interferers.conj().T
+    )
     covariances = sample_covariance(rng, true + np.eye(SENSORS), 100)
-    factors = [peers.root(covariance) for covariance in covariances]
+    factors = [interferers.root(covariance) for covariance in covariances]
 
     def cone_contest(name: str, ours: Callable[[], Values], spreads: Values) -> Contest:
         return Contest(
-            name, ours, lambda k: np.linalg.norm(factors[k] @ peers.cone(factors[k], presumed, spreads[k])) ** 2
+            name, ours, lambda k: np.linalg.norm(factors[k] @ interferers.cone(factors[k], presumed, spreads[k])) ** 2
         )
 
     axes = 0.05 * complex_normal(rng, count, SENSORS, 2 * SENSORS)
@@ -61,7 +62,7 @@ def contests(count: int) -> Iterator[Contest]:
     yield cone_contest("RMVB", lambda: solvers.power_estimate(covariances, uncertainty), spreads)
 
     transforms = np.eye(SENSORS) + 0.1 * complex_normal(rng, count, SENSORS, SENSORS)
-    spreads = 0.5 * peers.real_matrix(transforms)
+    spreads = 0.5 * interferers.real_matrix(transforms)
     yield cone_contest("DTPAK", lambda: solvers.dtpak(covariances, presumed, 0.5, transform=transforms).power, spreads)
 
     scattered = line_response(SENSORS, np.linspace(0, 10, 21))
@@ -69,7 +70,7 @@ def contests(count: int) -> Iterator[Contest]:
     yield Contest(
         "General rank, with its optimality check",
         lambda: solvers.general_rank(covariances, signal, 1.0).power,
-        lambda k: np.linalg.norm(factors[k] @ peers.general_rank(covariances[k], signal, 1.0)) ** 2,
+        lambda k: np.linalg.norm(factors[k] @ interferers.general_rank(covariances[k], signal, 1.0)) ** 2,
     )
 
     costs = np.linalg.inv(covariances)
@@ -77,7 +78,7 @@ def contests(count: int) -> Iterator[Contest]:
         yield Contest(
             f"Steering estimation, {name}",
             lambda design=design: 1 / solvers.estimate_steering(covariances, **design, route="fast").power,
-            lambda k, design=design: peers.steering_bound(costs[k], **design),
+            lambda k, design=design: interferers.steering_bound(costs[k], **design),
         )
 
 

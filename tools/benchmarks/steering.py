@@ -45,7 +45,7 @@ def gains_db(job: Job) -> list[list[float]]:
     generator = np.random.default_rng([job.seed, (SHARP + BLUNT).index(job.device), RT60S_S.index(job.rt60_s)])
     device, side = devices.listener(job.device, generator), generator.choice([-1, 1])
     values = dict.fromkeys(SWEEPS, 0) | {"gain": 0.5, "separation": 75, job.sweep: job.value}
-    rivals_deg = [side * values["separation"], side * 125]
+    interferers_deg = [side * values["separation"], side * 125]
     scene = {
         "array": device.told,
         "duration_s": 6,
@@ -54,7 +54,7 @@ def gains_db(job: Job) -> list[list[float]]:
         "target": {"distance_m": 1.2},
         "interferers": [
             {"azimuth_deg": azimuth, "distance_m": 1.4, "sir_db": sir_db}
-            for azimuth, sir_db in zip(rivals_deg, (0, 6), strict=True)
+            for azimuth, sir_db in zip(interferers_deg, (0, 6), strict=True)
         ],
         "sensor_noise": {"snr_db": 40},
         "errors": {"true_array": device.true, "gain_db": values["gain"], "aim_deg": -side * values["aim"]},
@@ -64,7 +64,7 @@ def gains_db(job: Job) -> list[list[float]]:
     told = {
         "aim": {"direction_tolerance_deg": job.value + 5},
         "gain": {"gain_tolerance_db": job.value},
-        "separation": {"interferers": rivals_deg[:1]},
+        "separation": {"interferers": interferers_deg[:1]},
     }[job.sweep]
 
     def gain_db(**changes: Any) -> float:

@@ -23,8 +23,8 @@ from hearbeam.evaluation import Simulation, metrics, simulate
 RATE, BLOCK = 16000, 2048
 ARRAYS = ("respeaker-usb", "hearing-aid", "respeaker-6-hat")
 WALK_S, CHANGE_S, RECOVERY_S = (3, 9), 5, 1.5
-TURN_S, RIVALS, RETURN_S = 2, 3, 0.3
-"""In the turn-taking case, each of the rivals talks for a turn, in order."""
+TURN_S, INTERFERERS, RETURN_S = 2, 3, 0.3
+"""In the turn-taking case, each of the interferers talks for a turn, in order."""
 
 Aiming = Callable[[float], Any]
 """The target at each time."""
@@ -55,7 +55,7 @@ def gain_db(target: Samples, noise: Samples, array: Array, scored: slice, aiming
 
 
 def room(seed: int, speech: str | None, target: dict[str, Any], *others: dict[str, Any]) -> Simulation:
-    """The talkers, a rival behind them who is 5 dB softer, and babble."""
+    """The talkers, an interferer behind them who is 5 dB softer, and babble."""
     scene = {
         "array": ARRAYS[seed % len(ARRAYS)],
         "duration_s": WALK_S[1],
@@ -107,7 +107,7 @@ def print_rooms(headings: list[str], measure: Callable[[int], list[float]], room
 def print_returns(folder: Path) -> None:
     case = json.loads((folder / "case.json").read_text())
     target, noise = (soundfile.read(folder / f"{part}.flac", dtype="float32")[0] for part in ("target", "noise"))
-    starts_s = range(RIVALS * TURN_S, len(noise) // RATE, TURN_S)
+    starts_s = range(INTERFERERS * TURN_S, len(noise) // RATE, TURN_S)
     print(
         f"\n| {folder.name} | Suppression in a return's first {1000 * RETURN_S:.0f} ms, dB | In the rest of the turn |"
     )
@@ -154,6 +154,6 @@ def main(speech: str | None, turns: Path | None, rooms: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--speech", help="a folder of speech (default: the bundled synthetic voices)")
-    parser.add_argument("--turns", type=Path, help="the folder of a case in which rivals take turns")
+    parser.add_argument("--turns", type=Path, help="the folder of a case in which interferers take turns")
     parser.add_argument("--rooms", type=int, default=6)
     main(**vars(parser.parse_args()))

@@ -67,7 +67,7 @@ def first_three(all_designs: Designs) -> Designs:
     return dict(list(all_designs.items())[:3])
 
 
-def simulate(scene: Scene, rivals: Designs, points: list[tuple[float, int]]) -> Curves:
+def simulate(scene: Scene, peers: Designs, points: list[tuple[float, int]]) -> Curves:
     """Each point is an SNR in dB and a number of snapshots."""
     rng = np.random.default_rng(0)
     steering = line_response(SIZE, scene.source_deg) * np.exp(
@@ -77,7 +77,7 @@ def simulate(scene: Scene, rivals: Designs, points: list[tuple[float, int]]) -> 
     noise = 1000 * interferers @ interferers.conj().T + np.eye(SIZE)
     powers = 10 ** (np.array(points)[:, :1] / 10)
     covariances = [sample_covariance(rng, noise + 10 ** (snr / 10) * source, snapshots) for snr, snapshots in points]
-    estimates = {name: solvers.estimate_steering(covariances, **design) for name, design in rivals.items()}
+    estimates = {name: solvers.estimate_steering(covariances, **design) for name, design in peers.items()}
     weights = {name: estimate.weights for name, estimate in estimates.items()}
     weights["optimal"] = solvers.capon(noise, steering)
     return Curves(

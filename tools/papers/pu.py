@@ -28,7 +28,7 @@ SOURCES_DEG = np.array([-5, -60, -20, 45])
 INTERFERER_POWER = 1000
 TARGET_OFFSETS_DEG, TOLERANCES = np.arange(-2, 3), np.array([0.6, 0.4, 0.2, 0.4, 0.6])
 INTERFERER_OFFSETS_DEG = np.arange(-4, 5)
-RIVALS = ["LSMI", "Worst-case", "Eigenspace", "Steering estimation"]
+PEERS = ["LSMI", "Worst-case", "Eigenspace", "Steering estimation"]
 TALKERS_DEG = np.array([70, 150, -150, -70])
 
 
@@ -102,7 +102,7 @@ def contest(trials: Trials) -> dict[str, float]:
         solvers.eigenspace_beamformer(covariance, presumed, sources=len(SOURCES_DEG)),
         estimated(trials),
     ]
-    return {"Optimal": trials.optimal_db(), **dict(zip(["P-ICMV", *RIVALS], map(trials.sinr_db, weights), strict=True))}
+    return {"Optimal": trials.optimal_db(), **dict(zip(["P-ICMV", *PEERS], map(trials.sinr_db, weights), strict=True))}
 
 
 def antenna_array(folder: Path) -> list[Row]:
@@ -122,18 +122,18 @@ def antenna_array(folder: Path) -> list[Row]:
             panel.set(xlabel=label, ylabel="Output SINR, dB", xscale="log" if sweep is by_mismatch else "linear")
 
     losses = [point["Optimal"] - point["P-ICMV"] for point in by_snr.values()]
-    leads = {snr_db: point["P-ICMV"] - max(point[name] for name in RIVALS) for snr_db, point in by_snr.items()}
-    falls = {name: by_snapshots[100][name] - by_snapshots[20][name] for name in ["P-ICMV", *RIVALS]}
-    fall, rival_falls = falls.pop("P-ICMV"), list(falls.values())
+    leads = {snr_db: point["P-ICMV"] - max(point[name] for name in PEERS) for snr_db, point in by_snr.items()}
+    falls = {name: by_snapshots[100][name] - by_snapshots[20][name] for name in ["P-ICMV", *PEERS]}
+    fall, peer_falls = falls.pop("P-ICMV"), list(falls.values())
     best_loss = trials.optimal_db() - max(max(list(point.values())[1:]) for point in by_mismatch.values())
     bound = pu_synthesis.mismatch_bound(line_response(SIZE, SOURCES_DEG[0] + TARGET_OFFSETS_DEG), TOLERANCES)
     return [
         compare("V-A: bound on δ from Proposition 3", 0.24, bound, 0.005, decimals=3),
         Row("Fig. 1: loss from the optimal SINR, dB", "about 3", span(losses), max(losses) < 4),
-        Row("Fig. 1: lead over the best rival at SNR 20, dB", "ahead", f"{leads[20]:.1f}", leads[20] > 0),
+        Row("Fig. 1: lead over the best peer at SNR 20, dB", "ahead", f"{leads[20]:.1f}", leads[20] > 0),
         Row("Fig. 1: lead at SNR −10, dB", "a little behind", f"{leads[-10]:.1f}", -3 < leads[-10] < 0),
         Row("Fig. 2: fall from 100 snapshots to 20, dB", "none obvious", f"{fall:.1f}", fall < 1),
-        Row("Fig. 2: the rivals' fall, dB", "larger", span(rival_falls), min(rival_falls) > fall),
+        Row("Fig. 2: the peers' fall, dB", "larger", span(peer_falls), min(peer_falls) > fall),
         Row("Fig. 3: least loss over all μ and δ, dB", "a plot", f"{best_loss:.1f}", None),
     ]
 

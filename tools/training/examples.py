@@ -10,6 +10,7 @@ import scipy.fft
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
+from hearbeam.engine.offline import Mode
 from hearbeam.engine.postfilter import bands
 from hearbeam.engine.postfilter.gains import KEPT_STEPS
 from hearbeam.engine.settings import Settings
@@ -70,7 +71,7 @@ def example(
         steps.extend(state.inputs[n % KEPT_STEPS].T.astype(np.float16) for n in range(len(steps), state.steps[0]))
 
     chosen = Settings.parse(settings | {"post_filter_db": ALL_BUT_OFF_DB, "post_filter_kind": "learned"})
-    traced = trace(target + noise, [target], array, rate, chosen, whole_file=True, watch=watch)
+    traced = trace(target + noise, [target], array, rate, chosen, mode=Mode.given(settings), watch=watch)
     bank, every = streams[0].bank, streams[0].audio.post_filter.every
     if len(steps) < len(target) // (every * bank.hop):
         raise InputError("The post-filter was off for a part of this scene.")

@@ -27,7 +27,7 @@ def command(folder: Path | None, speech: Path | None, force: bool) -> None:
     folder, force, voices = folder or OWN_FOLDER, force or folder is None, find_speech(speech)
     channels = {"before": 1, "after": 1, "microphones": len(scene.array)}
     with wav_files(folder, channels.items(), scene.sample_rate, force) as writers:
-        click.echo("Simulating two hearing aids in a room: a talker ahead, three rivals as loud, and babble.")
+        click.echo("Simulating two hearing aids in a room: a talker ahead, three interferers as loud, and babble.")
         heard = simulate(scene, speech=voices)
         click.echo(f"The speech is from {heard.speech}.")
         click.echo(f"Enhancing with {settings.latency_ms:g} ms of delay, told only that the talker is ahead.")
@@ -43,7 +43,7 @@ def command(folder: Path | None, speech: Path | None, force: bool) -> None:
         click.echo(f"Predicted intelligibility: {before['stoi']:.2f} before, {after['stoi']:.2f} after (STOI)")
     click.echo(f"\nListen to {folder / 'before.wav'}, then {folder / 'after.wav'}.")
     recording, result = (shlex.quote(str(folder / name)) for name in ("microphones.wav", "left.wav"))
-    click.echo("To hear the rival on the left instead:")
+    click.echo("To hear the interferer on the left instead:")
     click.echo(
         f"  hearbeam enhance {recording} {result} --array hearing-aid --target {scene.interferers[0].azimuth_deg:g}"
     )

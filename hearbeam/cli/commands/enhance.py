@@ -14,6 +14,7 @@ from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
 from hearbeam.cli.files import file_options, raw_layout
 from hearbeam.cli.options import engine_options
+from hearbeam.engine.offline import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.unused_options import unused_options
 from hearbeam.errors import InputError
@@ -55,12 +56,12 @@ def command(
     chosen = OutputFormat.choose(destination, format_name or ("wav" if batch else None), bits)
     if not -60 <= gain_db <= 30:
         raise InputError(f"--gain must be from -60 to 30 dB, not {gain_db:g}.")
-    treatment = Enhancing(array, Settings.parse(settings), layout, chosen, force, gain_db)
+    treatment = Enhancing(array, Settings.parse(settings), Mode.given(settings), layout, chosen, force, gain_db)
     for message in unused_options(treatment.settings):
         warn(message)
     if batch:
         if not scheduler:
-            warm_up(array, treatment.settings)
+            warm_up(array, treatment.settings, treatment.mode)
         run_batch(sources, destination, treatment, "Enhanced", workers=workers, scheduler=scheduler)
     elif scheduler:
         raise InputError("--scheduler shares out the files of a batch. Name a folder as the output.")

@@ -131,7 +131,7 @@ def command(
 def _compiling_shown(stack: contextlib.ExitStack) -> Callable[[float], None]:
     @functools.cache
     def bar() -> Callable[[float], None]:
-        from hearbeam.engine.preparation import NOTICE
+        from hearbeam.engine.warmup.preparation import NOTICE
 
         _say(NOTICE)
         return stack.enter_context(progress_bar("Compiling", 1))

@@ -4,7 +4,7 @@ import sys
 import click
 
 from hearbeam.cli.progress import progress_bar
-from hearbeam.engine import preparation
+from hearbeam.engine.warmup import preparation
 from hearbeam.errors import InputError
 from hearbeam.jobs import python_environment
 from hearbeam.kernels.cache import kernels_folder, store
@@ -25,6 +25,6 @@ def command() -> None:
             stage()
             advance(0.4 / len(preparation.STAGES))
         subprocess.run(
-            [sys.executable, "-P", "-m", "hearbeam.live.sound.rehearsal"], env=python_environment(), check=True
+            [sys.executable, "-P", "-m", "hearbeam.live.sound.warm_up"], env=python_environment(), check=True
         )
     click.echo(f"All is compiled, in {kernels_folder()}.")

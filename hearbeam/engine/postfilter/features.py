@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.beam import Beam
 from hearbeam.engine.postfilter import bands
 from hearbeam.engine.postfilter.bands import BANDS, Bands
+from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.engine.postfilter.wiener import Wiener
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES, aligned_zeros, load, store
@@ -31,6 +31,13 @@ PER_NEPER, LARGEST = np.float32(0.3), np.float32(3)
 SILENCE = np.float32(3) * TINY
 
 
+def short_window(bank: FilterBank) -> Reals:
+    """One half of it, as taps along the bins."""
+    width = min(1.6 * bank.size / bank.latency, REACH + 1)
+    taps = np.cos(np.pi / 2 * np.minimum(np.arange(REACH + 1) / width, 1)) ** 2
+    return (taps / np.sqrt(2 * taps @ taps - 1)).astype(np.float32)
+
+
 class Features(NamedTuple):
     bands: Bands
     shift: Row
@@ -48,13 +55,11 @@ class Features(NamedTuple):
         frequencies_hz = bank.frequencies_hz[bank.frequencies_hz <= bands.TOP_HZ]
         bins, latency_s = len(frequencies_hz), bank.latency / bank.sample_rate
         padded = LANES * (bins // LANES + 2)
-        width = min(1.6 * bank.size / bank.latency, REACH + 1)
-        taps = np.cos(np.pi / 2 * np.minimum(np.arange(REACH + 1) / width, 1)) ** 2
         constants = [step_s / USUAL_S, step_s / SMOOTHING_S, 10 ** (RISE_DB_PER_S * step_s / 10)]
         return cls(
             Bands.create(bands.averages(frequencies_hz)),
             split(np.exp(-1j * np.pi * frequencies_hz * latency_s)),
-            (taps / np.sqrt(2 * taps @ taps - 1)).astype(np.float32),
+            short_window(bank),
             np.array([*constants, np.log(latency_s / 0.016) / 2], np.float32),
             *map(aligned_zeros, (1, (2, padded + LANES), (POWERS, padded), (POWERS, BANDS), (4, BANDS))),
         )
@@ -62,15 +67,15 @@ class Features(NamedTuple):
 
 @kernel
 def measure(
-    state: Features, wiener: Wiener, beam: Beam, frame: Vector, output: Row, classic: Reals, out: Reals
+    state: Features, wiener: Wiener, guide: Guide, frame: Vector, output: Row, classic: Reals, out: Reals
 ) -> None:
     """Fill in `out`, (features, bands), once `wiener` has found the `classic` gains for the same frame."""
-    rows, reference, scale = state.bins, frame[beam.microphones[0]], beam.blocking[-1, 0]
+    rows, reference, scale = state.bins, frame[guide.microphones[0]], guide.blocking[-1, 0]
     for row in OUTPUT_NOW, MICROPHONE_NOW, NOISE_NOW:
         fill(rows[row], 0)
     _add_power_now(state, output, rows[OUTPUT_NOW])
     _add_power_now(state, reference, rows[MICROPHONE_NOW])
-    for i in range(len(beam.microphones)):
+    for i in range(len(guide.microphones)):
         _add_power_now(state, wiener.residual[i], rows[NOISE_NOW])
     heard = rows[OUTPUT, : state.shift.shape[1]]
     for f in range(len(heard)):
@@ -80,7 +85,7 @@ def measure(
     for f in range(len(heard)):
         rows[NOISE, f], rows[NOISE_NOW, f] = scale[f] * wiener.unscaled[f], scale[f] * rows[NOISE_NOW, f]
     for f in range(len(heard)):
-        rows[CLASSIC, f], rows[MASKED, f] = classic[f] * heard[f], beam.mask[f] * heard[f]
+        rows[CLASSIC, f], rows[MASKED, f] = classic[f] * heard[f], guide.mask[f] * heard[f]
     for row in range(POWERS):
         bands.gather(state.bands, rows[row], state.powers[row])
     _compare(state, out)
@@ -88,9 +93,9 @@ def measure(
     for b in range(BANDS):
         share += out[RATIOS + 1, b] / np.float32(BANDS)
     fill(out[PER_BAND], float(share))
-    fill(out[PER_BAND + 1], beam.alone)
+    fill(out[PER_BAND + 1], guide.high_snr)
     fill(out[PER_BAND + 2], state.constants[3])
-    fill(out[PER_BAND + 3], 1 / max(len(beam.microphones) - 1, 1))
+    fill(out[PER_BAND + 3], 1 / max(len(guide.microphones) - 1, 1))
 
 
 @kernel

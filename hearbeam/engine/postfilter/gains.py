@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.engine.beam import Beam
 from hearbeam.engine.postfilter import bands, features, network, wiener
+from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Row, Vector, fill
@@ -48,15 +48,15 @@ class PostFilter(NamedTuple):
 
 
 @kernel
-def find_gains(state: PostFilter, beam: Beam, frame: Vector, output: Row) -> None:
-    gains, lowest = state.gains, np.float32(beam.lowest_gain)
+def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> None:
+    gains, lowest = state.gains, np.float32(guide.lowest_gain)
     if lowest >= 1:
         fill(gains, 1)
         return
-    wiener.find_gains(state.wiener, beam, frame, output, gains)
-    if beam.learned:
+    wiener.find_gains(state.wiener, guide, frame, output, gains)
+    if guide.learned:
         inputs = state.inputs[state.steps[0] % KEPT_STEPS]
-        features.measure(state.features, state.wiener, beam, frame, output, gains, inputs)
+        features.measure(state.features, state.wiener, guide, frame, output, gains, inputs)
         network.step(state.network, inputs, state.band_gains)
         bands.spread(state.bands, state.band_gains[0], gains)
         state.steps[0] += 1

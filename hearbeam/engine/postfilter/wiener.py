@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.beam import Beam
-from hearbeam.engine.statistics.estimates import Statistics
+from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels import linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Reals, Row, Vector, copy, fill, five_bins, get, power, put
@@ -19,7 +19,7 @@ from hearbeam.stft.filterbank import FilterBank
 
 MEMORY_S = 0.011
 STRENGTH = 0.9
-"""How much of the measured noise the gain believes in. Half of that for a lone talker, whose own echo it is."""
+"""How much of the measured noise the gain believes in. Half of that at a high SNR, where it is the talker's echo."""
 
 
 class Wiener(NamedTuple):
@@ -44,7 +44,7 @@ def blocking_rows(microphones: int) -> int:
 
 
 @kernel
-def set_blocking(statistics: Statistics, gains: Reals, alone: float, scratch: Vector, blocking: Vector) -> None:
+def set_blocking(statistics: Statistics, gains: Reals, high_snr: float, scratch: Vector, blocking: Vector) -> None:
     """The blocking and whitening matrices. For each microphone i: aᵢ, L left of the diagonal, and a row with 1/Lᵢᵢ.
 
     They are for the microphones before their `gains`. The very last real row is the factor on the squared norm.
@@ -58,7 +58,7 @@ def set_blocking(statistics: Statistics, gains: Reals, alone: float, scratch: Ve
         row += i + 2
     copy(statistics.steering, scratch)
     linalg.forward_substitute(factor, scratch)
-    scale, numerator = blocking[-1, 0], np.float32(STRENGTH * (1 - alone / 2) / (len(gains) - 1))
+    scale, numerator = blocking[-1, 0], np.float32(STRENGTH * (1 - high_snr / 2) / (len(gains) - 1))
     linalg.squared_norm(scratch, scale)
     for f in range(len(scale)):
         scale[f] = numerator / scale[f]
@@ -72,11 +72,11 @@ def _scaled(row: Row, factor: float, out: Row) -> None:
 
 
 @kernel
-def find_gains(state: Wiener, beam: Beam, frame: Vector, output: Row, gains: Reals) -> None:
-    _whitened_residual(beam, frame, output, state.residual)
-    linalg.squared_norm(state.residual[: len(beam.microphones)], state.unscaled)
+def find_gains(state: Wiener, guide: Guide, frame: Vector, output: Row, gains: Reals) -> None:
+    _whitened_residual(guide, frame, output, state.residual)
+    linalg.squared_norm(state.residual[: len(guide.microphones)], state.unscaled)
     bins, forgetting = len(state.unscaled), np.float32(state.forgetting)
-    noise, heard, residual, scale = state.noise, state.output, state.unscaled, beam.blocking[-1, 0]
+    noise, heard, residual, scale = state.noise, state.output, state.unscaled, guide.blocking[-1, 0]
     for f in range(bins):
         noise[f + 2] = forgetting * noise[f + 2] + scale[f] * residual[f] + TINY
         heard[f + 2] = forgetting * heard[f + 2] + power(get(output, f)) + TINY
@@ -87,14 +87,14 @@ def find_gains(state: Wiener, beam: Beam, frame: Vector, output: Row, gains: Rea
 
 
 @kernel
-def _whitened_residual(beam: Beam, frame: Vector, output: Row, out: Vector) -> None:
+def _whitened_residual(guide: Guide, frame: Vector, output: Row, out: Vector) -> None:
     """L⁻¹(x − ay), by forward substitution."""
     row = 0
-    for i, microphone in enumerate(beam.microphones):
-        heard, response, residual = frame[microphone], beam.blocking[row], out[i]
+    for i, microphone in enumerate(guide.microphones):
+        heard, response, residual = frame[microphone], guide.blocking[row], out[i]
         for f in range(residual.shape[-1]):
             put(residual, f, get(heard, f) - get(response, f) * get(output, f))
         for k in range(i):
-            linalg.subtract_product(beam.blocking[row + 1 + k], out[k], residual)
-        linalg.scale(beam.blocking[row + 1 + i, 1], residual)
+            linalg.subtract_product(guide.blocking[row + 1 + k], out[k], residual)
+        linalg.scale(guide.blocking[row + 1 + i, 1], residual)
         row += i + 2

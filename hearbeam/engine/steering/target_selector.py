@@ -1,6 +1,5 @@
 """From talkers to an aim: whom to listen to, whom to suppress, and when a move is worth a turn of the beam."""
 
-import dataclasses
 import math
 
 from hearbeam.aliases import Floats
@@ -10,9 +9,9 @@ from hearbeam.doa.grid import Grid
 from hearbeam.doa.srp import SRP
 from hearbeam.doa.track import ACTIVE_S, STOPPED_S, Point, Track
 from hearbeam.doa.tracker import Tracker, nearest
-from hearbeam.engine.aim import Aim
-from hearbeam.engine.settings import Interferer
+from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering import scene_turn
+from hearbeam.engine.steering.aim import Aim
 from hearbeam.stft.ring import SampleRing
 
 REACH = math.radians(25)
@@ -35,7 +34,7 @@ PAUSE_S = 2.5
 
 
 class TargetSelector:
-    """Steers by what a tracker hears. It aims with the array, settings and microphones of the aim it is given."""
+    """Steers by what a tracker hears. It listens with the microphones of the aim that it is given."""
 
     def __init__(self, array: Array, sample_rate: int) -> None:
         self.tracker = Tracker(Grid(array))
@@ -50,33 +49,36 @@ class TargetSelector:
         """Where the target was before a turn. If someone talks there again, it has turned back, or never did."""
         self._found_s, self._turned_s, self._paused_s = math.inf, -math.inf, -math.inf
 
-    def listen(self, ring: SampleRing, end: int, aim: Aim) -> Aim:
+    def listen(self, ring: SampleRing, end: int, aim: Aim, settings: Settings) -> Aim:
         """Scan the samples before number `end`, and return where to aim: `aim` itself, unless that has changed."""
-        if self._srp.microphones != aim.microphones:
-            self._srp = SRP(aim.array, aim.microphones, self.tracker.grid, self._sample_rate)
+        if self._srp.microphones != aim.manifold.microphones:
+            self._srp = SRP(aim.manifold.array, aim.manifold.microphones, self.tracker.grid, self._sample_rate)
         self.tracker.update(self._srp.scan(ring, end))
         if self.tracker.now_s - self._turned_s < TURN_EVERY_S:
             return aim
-        target = self._choose_target(aim)
-        interferers = self._choose_interferers(aim, target)
+        target = self._choose_target(aim, settings)
+        interferers = self._choose_interferers(aim, settings, target)
         if target is aim.target and interferers is aim.interferers:
             return aim
         self._turned_s = self.tracker.now_s
-        return dataclasses.replace(aim, target=target, interferers=interferers)
+        return aim.changed(target=target, interferers=interferers)
 
-    def start_over(self, *, keep_target: bool) -> None:
+    def start_over(self, *, keep_target: bool, keep_interferers: bool) -> None:
         """Choose anew at the next scan, from the talkers that are known."""
-        self.target, self._suppressed, self._turned_s = self.target if keep_target else None, {}, -math.inf
-        self._left = self._left if keep_target else None
+        self._turned_s = -math.inf
+        if not keep_target:
+            self.target = self._left = None
+        if not keep_interferers:
+            self._suppressed = {}
 
-    def _choose_target(self, aim: Aim) -> Direction:
-        automatic, aimed = aim.settings.target == "auto", self._point_of(aim.target)
+    def _choose_target(self, aim: Aim, settings: Settings) -> Direction:
+        automatic, aimed = settings.target == "auto", self._point_of(aim.target)
         self.lost = False
         if self.target not in self.tracker.proven:
             self.target = None
         if automatic:
             self.target = self._dominant()
-        elif aim.settings.follow:
+        elif settings.follow:
             self.target = self._followed() or nearest(self._voices(), aimed, REACH)
             self.target = self.target or nearest(self.tracker.proven, aimed, REACH)
         if self.target is None or math.dist(self.target.point, aimed) < TURN:
@@ -125,9 +127,9 @@ class TargetSelector:
                 return track
         return current
 
-    def _choose_interferers(self, aim: Aim, target: Direction) -> tuple[Interferer, ...]:
+    def _choose_interferers(self, aim: Aim, settings: Settings, target: Direction) -> tuple[Interferer, ...]:
         rested = self.tracker.now_s - self._turned_s > INTERFERERS_EVERY_S
-        if not aim.settings.auto_interferers or not (rested or target is not aim.target):
+        if not settings.auto_interferers or not (rested or target is not aim.target):
             return aim.interferers
         others = [track for track in self.tracker.proven if track is not self.target]
         others = [track for track in others if math.dist(track.point, self._point_of(target)) > REACH]
@@ -139,7 +141,7 @@ class TargetSelector:
             return aim.interferers
         self._suppressed = {track: track.point for track in others}
         found = (_rounded(self.tracker.vector(track.point))._asdict() for track in others)
-        return (*aim.settings.interferers, *(Interferer(**direction, priority=LOCATED_PRIORITY) for direction in found))
+        return (*settings.interferers, *(Interferer(**direction, priority=LOCATED_PRIORITY) for direction in found))
 
     def _unfolded(self, point: Point, aim: Aim) -> Direction:
         """Of the directions that a point could be, the nearest to the aim."""

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.engine.rehearsal import rehearse
+from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
+from hearbeam.engine.warmup.spare import warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
 from hearbeam.live.sound.limiter import Limiter
 from hearbeam.live.sound.ring import Ring
@@ -20,6 +21,8 @@ class Chain:
         settings = request.steering.command.settings
         self.stream = Stream(request.array, sample_rate, settings)
         self.stream.adaptation.controller.watch_talkers = request.steerable or settings.tracks_talkers
+        assert isinstance(self.stream.front_end, FrontEnd)
+        self.alarms = self.stream.front_end.alarms
         self.limiter = Limiter(sample_rate, request.setup.limit_db)
         self.microphones, self.output = Ring(sample_rate, len(channels)), Ring(sample_rate, self.stream.outputs)
         self._channels = np.array(channels)
@@ -39,13 +42,13 @@ class Chain:
 
     def steer(self, steering: Steering) -> None:
         """For the worker."""
-        if steering.command != Command(self.stream.adaptation.aim.settings):
+        if steering.command != Command(self.stream.adaptation.settings):
             self.stream.adaptation.steer(steering.command)
         self.limiter.volume = 10 ** (steering.gain_db / 20)
 
 
-def warm_up(request: Request, sample_rate: int) -> None:
+def warm_up_chain(request: Request, sample_rate: int) -> None:
     """Run whatever the stream may come to need on a spare chain, so that nothing loads or compiles while it plays."""
     chain = Chain(request, sample_rate, range(len(request.array)))
-    rehearse(chain.stream, every_method=request.steerable)
+    warm_up(chain.stream, every_method=request.steerable)
     chain.process(np.zeros((chain.stream.bank.period, len(request.array)), np.float32))

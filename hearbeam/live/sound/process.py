@@ -33,7 +33,7 @@ def main() -> NoReturn:
     os.dup2(2, 1)  # sound drivers print
     warnings.simplefilter("ignore")
     warnings.simplefilter("once", HearbeamWarning)
-    warnings.filterwarnings("ignore", module="hearbeam.engine.adaptation_half")  # the status says what is wrong now
+    warnings.filterwarnings("ignore", module="hearbeam.engine.frontend.front_end")  # the status says what is wrong now
     warnings.showwarning = lambda message, *_, **__: link.send(message)
     try:
         _serve(link)
@@ -71,7 +71,7 @@ def _serve(link: Link) -> None:
     request = request._replace(array=array_for(request.array, len(route.channels)))
 
     # The engine takes a while to import, and a device's refusal should not wait for it.
-    from hearbeam.engine.preparation import USUAL, prepare
+    from hearbeam.engine.warmup.preparation import USUAL, prepare
     from hearbeam.kernels.compiler import when_compiling
     from hearbeam.live.sound.supervisor import Supervisor
 

@@ -10,7 +10,7 @@ from hearbeam.errors import InputError
 from hearbeam.live.devices import Device, Port, is_listed
 from hearbeam.live.messages import Link, LiveError, Report, Request, Sound, Started, Steered, Steering, explained
 from hearbeam.live.sound import limiter
-from hearbeam.live.sound.chain import Chain, warm_up
+from hearbeam.live.sound.chain import Chain, warm_up_chain
 from hearbeam.live.sound.device_thread import DeviceThread
 from hearbeam.live.sound.driver import Driver
 from hearbeam.live.sound.playback import Playback
@@ -28,7 +28,7 @@ LONGEST_TAIL_S = 0.3
 class Supervisor:
     def __init__(self, request: Request, route: Route, link: Link) -> None:
         self._setup, self._route, self._link = request.setup, route, link
-        warm_up(request, route.sample_rate)
+        warm_up_chain(request, route.sample_rate)
         if isinstance(route.source, Playback):
             route.source.prepare(route.sample_rate)
         self._chain = Chain(request, route.sample_rate, route.channels)
@@ -150,12 +150,12 @@ class Supervisor:
             self._driver.dropouts,
             self._driver.delay_s + stream.bank.latency / rate,
             max(stream.ring.count - adaptation.position, 0) / rate,
-            adaptation.beam.weights,
+            adaptation.design.beams[0].filter.weights,
             adaptation.aim.target,
             adaptation.aim.interferers,
             adaptation.controller.talkers,
             adaptation.faults,
-            adaptation.alarms.overload,
+            chain.alarms.overload,
         )
         if report.microphones.any():
             self._last_sound = end
@@ -171,5 +171,5 @@ class Supervisor:
             stream.outputs,
             rate,
             stream.bank.latency,
-            stream.adaptation.aim.array,
+            stream.adaptation.aim.manifold.array,
         )

@@ -138,7 +138,7 @@ def test_steering_while_following(talk):
     adaptation = stream.adaptation
 
     def aim_after(**changes):
-        adaptation.steer(Command.changing(adaptation.aim.settings, changes))
+        adaptation.steer(Command.changing(adaptation.settings, changes))
         return [adaptation.aim.target.azimuth_deg, azimuths(stream, audio)[-1]]
 
     assert aim_after() == near([0, 15])
@@ -169,5 +169,5 @@ def test_tracking_goes_on_without_a_dead_microphone(talk):
 def test_the_talkers_turn_with_the_head(talk, settings):
     stream = start(**settings)
     stream.process(talk(BOARD, 2, (40, 0, 2, 1)))
-    stream.adaptation.steer(Command.changing(stream.adaptation.aim.settings, {}, turn_deg=-60))
+    stream.adaptation.steer(Command.changing(stream.adaptation.settings, {}, turn_deg=-60))
     assert azimuths(stream, talk(BOARD, 2, (-20, 1, 2, 1))) == near([-20] * 4)

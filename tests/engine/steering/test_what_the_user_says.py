@@ -28,11 +28,11 @@ def test_a_talker_anywhere_within_the_tolerance_is_kept(method, array, error_deg
 
 def test_the_region_tightens_round_the_talker():
     stream = Stream(load_array("uma-8"), RATE, Settings(target=0, direction_tolerance_deg=40))
-    estimator = stream.adaptation._learner.estimator
-    assert estimator.heard.uncertainty_deg == 40
+    beam = stream.adaptation.beamformers.beams[0]
+    assert beam.heard.uncertainty_deg == 40
     stream.process(room(array="uma-8").mixture)
-    assert estimator.heard.target.azimuth_deg == pytest.approx(30, abs=4)
-    assert estimator.heard.uncertainty_deg < 8
+    assert beam.heard.target.azimuth_deg == pytest.approx(30, abs=4)
+    assert beam.heard.uncertainty_deg < 8
 
 
 def sinr_gain_db(heard, **settings):
@@ -49,7 +49,9 @@ def test_naming_a_close_interferer_gains_3_db_and_a_far_one_costs_nothing(method
         assert sinr_gain_db(heard, method=method, interferers=[azimuth]) > sinr_gain_db(heard, method=method) + least_db
 
 
-@pytest.mark.xfail(strict=True, reason="unnamed, the mask already finds the rival, and reverberation limits the rest")
+@pytest.mark.xfail(
+    strict=True, reason="unnamed, the mask already finds the interferer, and reverberation limits the rest"
+)
 def test_naming_an_interferer_25_degrees_away_gains_3_db_on_a_head_in_a_reverberant_room():
     heard = room(array="hearing-aid", room={"rt60_s": 0.3}, interferers=[{"azimuth_deg": 5}])
     assert sinr_gain_db(heard, interferers=[5]) > sinr_gain_db(heard) + 3
@@ -66,7 +68,7 @@ def aims(audio, array=BOARD, **settings):
     stream, found = Stream(load_array(array), RATE, Settings.parse(settings)), []
     for block in np.split(audio.astype(np.float32), 2 * len(audio) // RATE):
         stream.process(block)
-        found.append(None if stream.adaptation.beam.ambience else stream.adaptation.aim.target.azimuth_deg)
+        found.append(None if stream.adaptation.design.ambience else stream.adaptation.aim.target.azimuth_deg)
     return found
 
 
@@ -99,13 +101,13 @@ def test_hiss_is_no_talker(array):
     assert locate(hiss, array, RATE).sources == ()
 
 
-@pytest.mark.parametrize(("turn_deg", "rivals"), [(70, [150]), (-60, [150]), (80, [])])
-def test_follow_finds_its_talker_after_the_scene_has_turned(turn_deg, rivals):
+@pytest.mark.parametrize(("turn_deg", "interferers"), [(70, [150]), (-60, [150]), (80, [])])
+def test_follow_finds_its_talker_after_the_scene_has_turned(turn_deg, interferers):
     before, after = (
         room(
             duration_s=9,
             target={"azimuth_deg": 30 + turn},
-            interferers=[{"azimuth_deg": azimuth + turn, "sir_db": 3} for azimuth in rivals],
+            interferers=[{"azimuth_deg": azimuth + turn, "sir_db": 3} for azimuth in interferers],
         )
         for turn in (0, turn_deg)
     )

@@ -1,0 +1,73 @@
+"""A warning for a beam that points at nobody."""
+
+import math
+import warnings
+
+import numpy as np
+
+from hearbeam.arrays import Direction, unit_vectors
+from hearbeam.doa.locator import LEAST_EVIDENCE, Survey
+from hearbeam.engine.adaptation_half import AdaptationHalf
+from hearbeam.errors import HearbeamWarning
+from hearbeam.stft.filterbank import FilterBank
+from hearbeam.stft.ring import SampleRing
+
+NEAR = math.radians(25)
+LOOK_EVERY = 64
+"""Updates: about a second."""
+PATIENCE_S = 30.0
+AMPLE_EVIDENCE = 40.0
+LEAST_SHARE = 0.03
+"""Of all the evidence: a talker who is far softer than the rest has more, and mere echoes have less."""
+
+
+class AimCheck:
+    """Watches a stream, and warns once if others talk and nobody does at the target.
+
+    It stops listening as soon as it hears someone there, which usually takes a second or two, or after half a minute.
+    """
+
+    def __init__(self, adaptation: AdaptationHalf, ring: SampleRing, bank: FilterBank) -> None:
+        self._adaptation, self._ring, self._bank = adaptation, ring, bank
+        self._array, self._in_use = adaptation.aim.manifold.array, set(range(len(ring.samples)))
+        self._survey: Survey | None = None
+        if isinstance(target := adaptation.settings.target, Direction):
+            self._target, self._survey = target, Survey(self._array, bank.sample_rate)
+            adaptation.watchers.append(self._listen)
+
+    def finish(self) -> None:
+        if self._survey and not _is_heard(self._survey, self._target):
+            _warn(self._survey, self._target, "")
+
+    def _listen(self) -> None:
+        """A faulty microphone would put everyone in the wrong place, so it starts again without one."""
+        if self._survey and self._in_use & self._adaptation.faults.keys():
+            self._in_use -= self._adaptation.faults.keys()
+            rest = tuple(sorted(self._in_use))
+            self._survey = Survey(self._array, self._bank.sample_rate, rest) if len(rest) > 2 else None
+        if not (survey := self._survey):
+            return
+        survey.add(np.ascontiguousarray(self._ring.latest(self._bank.period)[0]))
+        if (self._ring.count - self._ring.origin) % (LOOK_EVERY * self._bank.period) == 0 and _is_heard(
+            survey, self._target
+        ):
+            self._survey = None
+        elif survey.duration_s >= PATIENCE_S:
+            self._survey = None
+            _warn(survey, self._target, f" in the first {PATIENCE_S:g} s,")
+
+
+def _is_heard(survey: Survey, target: Direction) -> bool:
+    near, total = survey.evidence_near(unit_vectors(*target), NEAR)
+    return near > np.clip(LEAST_SHARE * total, 2 * LEAST_EVIDENCE, AMPLE_EVIDENCE)
+
+
+def _warn(survey: Survey, target: Direction, when: str) -> None:
+    near, total = survey.evidence_near(unit_vectors(*target), NEAR)
+    if near < LEAST_SHARE * total and total > 10 * LEAST_EVIDENCE and (sources := survey.sources()):
+        places = " and at ".join(f"{round(azimuth)},{round(elevation)}" for azimuth, elevation, _ in sources[:3])
+        message = (
+            f"Nobody seems to talk at the target, {target},{when} but someone does at {places} (azimuth,elevation). "
+            "Aim there, use the target 'auto', or check the array with `hearbeam calibrate`."
+        )
+        warnings.warn(message, HearbeamWarning, stacklevel=2)

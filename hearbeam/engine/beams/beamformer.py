@@ -1,0 +1,145 @@
+"""An adaptive beamformer: one talker's statistics, and a method that solves for the weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.engine.beams import long_term_snr, noise_covariance, rtf
+from hearbeam.engine.beams.methods.interface import load_method
+from hearbeam.engine.beams.region import Region
+from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.frontend.observation import Observation
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.aim import Aim
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.layout import Reals, Vector, split
+from hearbeam.stft.filterbank import FilterBank
+
+FORGETTING_ANGLE_DEG = 30.0
+"""A turn this large leaves nothing of what was learnt."""
+RTF_EVERY = 8
+"""The RTF changes slowly, and is estimated once in so many updates."""
+MOVED_DEG, MOVED_PER_M, TIGHTER = 1.5, 0.25, 1.5
+"""Smaller changes in direction, in 1/distance and by a factor in the uncertainty are not passed on."""
+
+
+class Models(NamedTuple):
+    snr: long_term_snr.LongTermSNR
+    noise: noise_covariance.NoiseCovariance
+    rtf: rtf.RTF
+    mask: Reals
+    """The talker's share of each bin of the latest frame, times its reliability."""
+
+
+class Beamformer:
+    """For two or more microphones, over the adaptive bins.
+
+    Attributes:
+        heard: The aim, moved to where the talker has been heard, and tightened. It changes in steps.
+        high_snr: From 0 for a talker in noise to 1 for one whose long-term SNR is high.
+    """
+
+    def __init__(self, aim: Aim, settings: Settings, bank: FilterBank, observation: Observation) -> None:
+        size, bins = aim.manifold.shape
+        self._method = load_method(settings.method)(aim, settings)
+        self.aim = self.heard = aim
+        self.settings, self._observation, self._steered = settings, observation, (aim, settings)
+        self.region, self.high_snr = Region(aim), 0.0
+        snr, noise = (
+            long_term_snr.LongTermSNR.create(aim.manifold),
+            noise_covariance.NoiseCovariance.create(aim.manifold, bank),
+        )
+        self.models = Models(snr, noise, rtf.RTF.create(aim), np.zeros(bins, np.float32))
+        covariance, factor, shape = np.zeros((3, size, size, 2, bins), np.float32)
+        self.statistics = Statistics(covariance, factor, split(aim.steering), shape, observation.frame)
+        self.weights: Vector = np.zeros_like(self.statistics.steering)
+        self._estimate_again()
+
+    def learn(self, mask: Reals, presence: float, age: int) -> None:
+        """Update the statistics with the present observation, and the talker's mask and mixture weight in it."""
+        frame = self._observation, mask, np.float32(presence), self.weights
+        self.high_snr = _update(self.models, *frame, True, age % RTF_EVERY == 0, self.high_snr, self.statistics)
+
+    def solve(self) -> None:
+        if self.heard is not self._steered[0] or self.settings is not self._steered[1]:
+            self._method.steer(self.heard, self.settings)
+            self._steered = self.heard, self.settings
+        self._method.solve(self.statistics, self.weights)
+
+    def locate(self, *, always: bool = False) -> bool:
+        """Find the talker's place in the region, and return whether `heard` has moved there."""
+        found = self.region.fit(self.models.rtf.total, self.models.rtf.evidence)
+        if moved := always or has_moved(found, self.heard):
+            self.heard = found
+            self.models.rtf.refine(found)
+        return moved
+
+    def take_interferers(self, responses: Complexes, directness: Floats) -> None:
+        self.statistics = self.statistics._replace(interferers=responses, directness=directness)
+
+    def offer(self, aim: Aim, settings: Settings) -> None:
+        """Raise an `InputError` if the method cannot take these. Either way, the beam is as before until `steer`."""
+        if settings.method == self.settings.method:
+            self._method.steer(aim, settings)
+            self._offered, self._steered = self._method, (aim, settings)
+        else:
+            self._offered = load_method(settings.method)(aim, settings)
+            self._offered.solve(self.statistics, self.weights.copy())  # a caller's own may only fail here
+
+    def steer(self, aim: Aim, settings: Settings) -> float:
+        """Take what was offered, and return the share of what was learnt that still holds."""
+        before, anew = self.aim, aim != self.aim or settings.is_baseline != self.settings.is_baseline
+        self._method, self._steered, self.settings, kept = self._offered, (aim, settings), settings, 1.0
+        if anew:
+            self.aim = self.heard = aim
+            self.statistics = Statistics(*self.statistics[:5])
+            if aim.target != before.target:
+                kept = max(1 - angle_between_deg(aim.target, before.target) / FORGETTING_ANGLE_DEG, 0) ** 2
+                self.models.noise.forget(kept)
+                self.models.snr.forget(kept)
+                self.models.rtf.turn(aim, before, kept)
+            self.models.rtf.refine(aim)
+        self._estimate_again()
+        return kept
+
+    def _estimate_again(self) -> None:
+        """From what has been learnt so far, with no new frame."""
+        frame = self._observation, self.models.mask, np.float32(0), self.weights
+        _update(self.models, *frame, False, True, self.high_snr, self.statistics)
+        self.solve()
+
+
+def has_moved(new: Aim, old: Aim) -> bool:
+    return (
+        angle_between_deg(new.target, old.target) > MOVED_DEG
+        or abs(1 / new.distance_m - 1 / old.distance_m) > MOVED_PER_M
+        or not 1 / TIGHTER < new.tightening / old.tightening < TIGHTER
+    )
+
+
+@pinned
+@kernel
+def _update(
+    models: Models,
+    seen: Observation,
+    mask: Reals,
+    presence: np.float32,
+    weights: Vector,
+    learns: bool,
+    estimates_rtf: bool,
+    high_snr: float,
+    out: Statistics,
+) -> float:
+    if learns:
+        high_snr = long_term_snr.judge(models.snr, seen.level, presence)
+        own, reliability = models.mask, seen.reliability
+        for f in range(len(mask)):
+            own[f] = reliability[f] * mask[f]
+        rtf.learn(models.rtf, seen.outer, seen.level, own, presence)
+        noise_covariance.learn(models.noise, seen, mask, presence, weights)
+    noise_covariance.estimate(models.noise, seen, presence, high_snr, out)
+    if estimates_rtf:
+        rtf.estimate(models.rtf, high_snr, out)
+    return high_snr

@@ -1,0 +1,20 @@
+"""Minimum variance, distortionless response (MVDR): Capon's weights on the noise covariance and the RTF."""
+
+import numpy as np
+
+from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.aim import Aim
+from hearbeam.kernels.layout import Vector
+from hearbeam.kernels.linalg import minimum_variance
+
+
+class MVDR:
+    def __init__(self, aim: Aim, settings: Settings) -> None:
+        self._scratch = np.zeros((2, len(aim.manifold.frequencies_hz)), np.float32)
+
+    def steer(self, aim: Aim, settings: Settings) -> None:
+        """The statistics say all that this method needs."""
+
+    def solve(self, statistics: Statistics, weights: Vector) -> None:
+        minimum_variance(statistics.noise_factor, statistics.steering, self._scratch, weights)

@@ -1,0 +1,215 @@
+"""Pu et al.'s penalised inequality-constrained beamformer, tracked by a few ADMM iterations per update."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.arrays import unit_vectors
+from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.settings import PICMVSettings, Settings
+from hearbeam.engine.steering.aim import Aim
+from hearbeam.errors import InputError
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
+from hearbeam.kernels.linalg import ONE, TINY, ZERO, inner, make_distortionless, scale, squared_norm
+from hearbeam.solvers.penalised.admm import Discs, State, Work, run_round
+from hearbeam.solvers.penalised.problem import Bounds
+
+INTERFERENCE_TOLERANCE = 0.1
+"""The paper's c_φ. Only its ratio to μ matters."""
+INDISTINCT = 0.02
+"""The squared sine of the angle between two responses at which an interferer's priority is halved."""
+SAME_INTERFERER_DEG = 20.0
+"""An interferer that has moved less than this keeps its dual variables."""
+LEARNT_DEG = 5.0
+"""An error of aim up to this is taken up by the RTF, and needs no constraints of its own."""
+REVERBERANT_WORTH, DRY_WORTH = 0.3, 3.0
+"""The factor on an interferer's priority, and what it gains if their sound is all direct.
+No null stops reverberation."""
+STEPS, COLD_ROUNDS = 2, 9
+STIFFNESS = 2.0
+
+
+class Directions(NamedTuple):
+    steering: Matrix
+    """Every constraint's vector. Those around the target come first, and follow its RTF."""
+    turns: Matrix
+    """Those vectors over the target's response, entry by entry."""
+    limit: float
+    """2/(1 − c): the highest level that feasible weights can have once they are rescaled to a gain of 1."""
+
+
+class PICMV:
+    _rounds: int
+    _learnt: Complexes | None
+
+    def __init__(self, aim: Aim, settings: Settings) -> None:
+        self._set_problem(aim, settings)
+
+    def steer(self, aim: Aim, settings: Settings) -> None:
+        previous, picmv, state, rounds = self._aim, self._settings.picmv, self._state, self._rounds
+        self._set_problem(aim, settings)
+        if settings.picmv == picmv and len(_target_offsets(aim, picmv)) == len(_target_offsets(previous, picmv)):
+            self._state.inherit(state, _predecessors(aim, previous, picmv))
+            self._rounds = rounds
+
+    def solve(self, statistics: Statistics, weights: Vector) -> None:
+        if statistics.interferers is not self._learnt and statistics.interferers.size:
+            self._take_interferers(statistics)
+        if not self._advance(statistics, weights):  # an overflow would stay in the warm start for ever
+            self._set_problem(self._aim, self._settings)
+            self._advance(statistics, weights)
+
+    def _take_interferers(self, statistics: Statistics) -> None:
+        """Constrain the interferers' learnt responses. Unless μ is set, the drier one is, the more it counts."""
+        settings, factors = self._settings.picmv, statistics.interferers
+        self._learnt, offsets = factors, len(settings.interferer_offsets_deg)
+        if "interference_weight" not in settings.model_fields_set:
+            factors = worth(factors, statistics.directness)
+        if self._modelled.size:
+            self._directions.steering[self._discs.hard :] = split((self._modelled * np.repeat(factors, offsets, -1)).mT)
+
+    def _advance(self, statistics: Statistics, weights: Vector) -> bool:
+        problem = statistics.noise, statistics.steering, self._directions, self._discs
+        residual = _track(*problem, self._state, self._work, self._rounds, self._steps, weights)
+        self._rounds = 1
+        return math.isfinite(residual)
+
+    def _set_problem(self, aim: Aim, settings: Settings) -> None:
+        bounds = problem_of(aim, settings.picmv)
+        tolerance = settings.picmv.target_tolerance
+        turns = _turns(bounds.steering[..., : bounds.hard] * tolerance) / tolerance
+        self._directions = Directions(split(bounds.steering.mT), split(turns.mT), 2 / (1 - tolerance))
+        self._modelled, self._learnt = bounds.steering[..., bounds.hard :], None
+        self._discs, self._state = bounds.discs(np.float32), bounds.cold_start(np.float32)
+        self._work = Work.like(self._state)
+        self._steps = 1 if bounds.steering.shape[-1] == 1 else STEPS  # a lone constraint has none to trade off with
+        self._aim, self._settings, self._rounds = aim, settings, COLD_ROUNDS
+
+
+def worth(responses: Complexes, directness: Floats) -> Complexes:
+    return responses * (REVERBERANT_WORTH + DRY_WORTH * directness[:, None] ** 4)
+
+
+def problem_of(aim: Aim, settings: PICMVSettings) -> Bounds:
+    """Problem (13) for the model's responses: the target, the directions around it, and then each interferer's.
+
+    Every response around the target is 1 at the reference, so the reference microphone alone meets the constraints
+    if δ ≤ c. For a larger δ, some responses that the engine may learn leave no solution.
+    """
+    size, bins = aim.manifold.shape
+    if settings.mismatch > settings.target_tolerance:
+        raise InputError(
+            f"picmv.mismatch ({settings.mismatch:g}) is above picmv.target_tolerance ({settings.target_tolerance:g}), "
+            "so protecting the target can be infeasible. Lower the mismatch or raise the tolerance."
+        )
+    azimuth, elevation = aim.target
+    targets = aim.manifold.steering(azimuth + _target_offsets(aim, settings), elevation)
+    azimuths, elevations, priorities = _interferers(aim, settings).T
+    interferers = aim.manifold.response(azimuths, elevations) if priorities.size else targets[..., :0]
+    interferers = interferers / np.sqrt(np.mean(abs(interferers) ** 2, axis=1, keepdims=True) + TINY)
+    limits = INTERFERENCE_TOLERANCE / (priorities * _distinctness(interferers, targets))
+    tolerances = np.full(targets[:, 0].shape, settings.target_tolerance)
+    price = settings.interference_weight * size
+    return Bounds.of(targets, interferers, tolerances, limits, np.full(bins, settings.mismatch), np.full(bins, price))
+
+
+def _target_offsets(aim: Aim, settings: PICMVSettings) -> Floats:
+    """Those that are set, or else some that span what is still uncertain of the target's direction."""
+    reach_deg = aim.uncertainty_deg
+    if "target_offsets_deg" in settings.model_fields_set or reach_deg <= LEARNT_DEG:
+        return np.array(list(dict.fromkeys([0.0, *settings.target_offsets_deg])))
+    return reach_deg * np.array([0, -1, 1] if reach_deg < 3 * LEARNT_DEG else [0, -1, 1, -0.5, 0.5])
+
+
+def _interferers(aim: Aim, settings: PICMVSettings) -> Floats:
+    """Azimuth, elevation and priority: a row for each interference constraint."""
+    offsets = settings.interferer_offsets_deg if settings.interference_weight else ()
+    rows = [(each.azimuth_deg + by, each.elevation_deg, each.priority) for each in aim.interferers for by in offsets]
+    return np.reshape(rows, (-1, 3))
+
+
+def _distinctness(interferers: Complexes, targets: Complexes) -> Floats:
+    """Near 1 where the array can tell an interferer from the target, and near 0 where it cannot.
+
+    Only the worst interferer is penalised, so one that cannot be kept down would let all the others through.
+    """
+    unit = targets / np.linalg.norm(targets, axis=1, keepdims=True)
+    squared_sine = 1 - np.max(abs(unit.conj().mT @ interferers), axis=1) ** 2 / interferers.shape[1]
+    return np.maximum(squared_sine / (squared_sine + INDISTINCT), 1e-6)
+
+
+def _turns(targets: Complexes) -> Complexes:
+    """Each response over the first, tending to 1 at a microphone that hardly hears the target."""
+    centre = targets[..., :1]
+    return 1 + (targets - centre) * centre.conj() / np.maximum(abs(centre) ** 2, 0.01)
+
+
+def _predecessors(aim: Aim, previous: Aim, settings: PICMVSettings) -> dict[int, int]:
+    """For each constraint that carries on an earlier one, which that was."""
+    hard = len(_target_offsets(aim, settings))
+    rows = {row: row for row in range(hard)}
+    new, old = (unit_vectors(*_interferers(each, settings).T[:2]) for each in (aim, previous))
+    for row, nearness in enumerate(new @ old.T):
+        if nearness.max(initial=-1) > math.cos(math.radians(SAME_INTERFERER_DEG)):
+            rows[hard + row] = hard + int(nearness.argmax())
+    return rows
+
+
+@pinned
+@kernel
+def _track(
+    noise: Matrix,
+    steering: Vector,
+    directions: Directions,
+    discs: Discs,
+    state: State,
+    work: Work,
+    rounds: int,
+    steps: int,
+    weights: Vector,
+) -> np.float32:
+    """Iterate on the latest statistics, write protected weights and return the sum of the residuals."""
+    for k in range(discs.hard):
+        for i in range(len(steering)):
+            learnt, turn, out = steering[i], directions.turns[k, i], directions.steering[k, i]
+            for f in range(out.shape[-1]):
+                put(out, f, get(learnt, f) * get(turn, f))
+    for _ in range(rounds):
+        run_round(noise, directions.steering, discs, state, work, steps, STIFFNESS)
+    copy(state.weights, weights)
+    make_distortionless(steering, work.scratch, weights)
+    targets, limit = directions.steering[: discs.hard], np.float32(directions.limit)
+    _protect(targets, discs.centre[0], discs.margin[0], limit, work.image[0], work.scratch, weights)
+    total = ZERO
+    for f in range(len(work.residual)):
+        total += work.residual[f]
+    return total
+
+
+@kernel
+def _protect(
+    targets: Matrix, centre: Reals, margin: Reals, limit: np.float32, response: Row, scratch: Row, weights: Vector
+) -> None:
+    """Turn distortionless weights down until every level is within the limit, and make up the gain from the reference.
+
+    The reference microphone alone has the level `margin` in every direction, and levels are convex in the weights.
+    """
+    worst, kept = scratch[0], scratch[1]
+    fill(worst, 0)
+    for k in range(1, len(targets)):
+        inner(weights, targets[k], response)
+        for f in range(len(worst)):
+            worst[f] = max(worst[f], power(get(response, f) - centre[f]))
+    squared_norm(weights, kept)
+    for f in range(len(kept)):
+        level = np.sqrt(worst[f]) + margin[f] * np.sqrt(kept[f])
+        kept[f] = (limit - margin[f]) / (max(level, limit) - margin[f])
+    for i in range(len(weights)):
+        scale(kept, weights[i])
+    inner(weights, targets[0], response)
+    reference = weights[0]
+    for f in range(len(kept)):
+        put(reference, f, get(reference, f) + ONE - get(response, f).conjugate() * (ONE / centre[f]))

@@ -1,0 +1,66 @@
+"""The one front end: from the microphones' samples to those that the beams hear, and a verdict on them."""
+
+from hearbeam.aliases import Samples
+from hearbeam.arrays import Array
+from hearbeam.engine.frontend.cleaner import Cleaner, Cleaning, clean
+from hearbeam.engine.frontend.health.alarms import Alarms
+from hearbeam.engine.frontend.health.condition import Condition
+from hearbeam.engine.frontend.health.monitor import HealthMonitor
+from hearbeam.engine.frontend.rumble import RumbleDetector
+from hearbeam.engine.frontend.wpe.online import OnlineWPE
+from hearbeam.engine.settings import Settings
+from hearbeam.stft.filterbank import FilterBank
+from hearbeam.stft.ring import SampleRing
+
+ALARMS_EVERY = 64
+"""Updates between looks at the troubles that are only warned of."""
+
+
+class FrontEnd:
+    """`write` belongs to the audio half, and the other methods to the adaptation half.
+
+    It fills a ring for each signal. The first is the recording. The others are shadows: they get exactly its filters,
+    and influence nothing.
+    """
+
+    def __init__(self, array: Array, bank: FilterBank, signals: int = 1) -> None:
+        self.rings = [SampleRing(len(array), bank) for _ in range(signals)]
+        self.cleaners = [first := Cleaner.create(len(array), bank)]
+        self.cleaners += [Cleaner.create(len(array), bank, first) for _ in range(signals - 1)]
+        self._health, self._rumble = HealthMonitor(array, bank), RumbleDetector(bank)
+        self._wpe = OnlineWPE(first.predictor, bank.sample_rate)
+        self.alarms = Alarms(self._health, self.rings[0], bank.sample_rate)
+        self._alarms_every, self._reference = ALARMS_EVERY * bank.period, 0
+
+    def write(self, signals: Samples, cleaning: Cleaning) -> None:
+        """Take (signals, samples, microphones), of at most one update period."""
+        for k, ring in enumerate(self.rings):
+            ring.stage(block := signals[k])
+            clean(self.cleaners[k], cleaning, ring.samples, ring.count, len(block), ring.clean)
+            ring.count += len(block)
+
+    def review(self, end: int) -> Condition:
+        """Judge the update period before sample number `end`."""
+        before, condition = self._health.faults, self._health.check(self.rings[0], end)
+        if condition.faults is not before or end % self._alarms_every == 0:
+            self.alarms.review(end)
+        return condition
+
+    def use_microphones(self, microphones: tuple[int, ...]) -> None:
+        self._reference = microphones[0]
+        self._wpe.use_microphones(microphones)
+
+    def learn(self, end: int, *, usable: bool, reliable: bool) -> None:
+        self._rumble.check(self.rings[0], self._reference, end)
+        if usable:
+            self._wpe.update(end, reliable=reliable)
+        else:
+            self._wpe.skip(end)
+
+    def cleaning(self, settings: Settings) -> Cleaning:
+        self._wpe.switch(settings.dereverberates)
+        return Cleaning(self._wpe.prediction, self._rumble.rumbling and not settings.is_baseline)
+
+    def finish(self) -> None:
+        """Warn of whatever has not been reviewed yet."""
+        self.alarms.review(self.rings[0].count)

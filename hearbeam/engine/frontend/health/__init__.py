@@ -1,0 +1,1 @@
+"""The microphones' health: which of them can be trusted."""

@@ -1,0 +1,108 @@
+"""Noise that differs between microphones: wind, knocks on the housing, and their own hiss.
+
+At low frequencies no sound wave can excite the weakest eigenvectors of the diffuse field's covariance Γ, but such noise
+excites all alike, and a superdirective beam amplifies just those. So the power in them, xᴴQx with Q = ε²(Γ + εI)⁻²,
+measures this noise within one frame, even under speech.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hearbeam.arrays.directions import even_sphere
+from hearbeam.engine.manifold import Manifold
+from hearbeam.kernels import hermitian
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.hermitian import Packed
+from hearbeam.kernels.layout import Reals, fill, five_bins
+from hearbeam.kernels.linalg import ONE, TINY, ZERO
+from hearbeam.stft.filterbank import forgetting_factor
+
+WEAK = 0.03
+"""ε"""
+MISFIT = 0.01
+"""The share of a wave's power that a real array's departure from its model puts into those eigenvectors."""
+FORGETTING = forgetting_factor(0.03)
+GUST_FORGETTING, GUST_HELD, LOUD = forgetting_factor(4.0), forgetting_factor(0.15), np.float32(4)
+STRONG_GUST = np.float32(0.15)
+"""The strength that stops learning. It is the share of such noise, times its power over `LOUD` times the usual."""
+HIGHEST_HZ = 4000
+HALF_RELIABLE = np.float32(0.05)
+"""A bin with this share teaches half as much."""
+
+
+class Wind(NamedTuple):
+    form: Packed
+    """Q, scaled so that xᴴQx has the mean ‖x‖² for such noise."""
+    allowance: Reals
+    """The most xᴴQx/‖x‖² that a wave gives."""
+    measured: Reals
+    powers: Reals
+    """Running sums of xᴴQx, and of each microphone's power, with two bins of padding at each end."""
+    share: Reals
+    """The share of each bin's power that is such noise."""
+    reliability: Reals
+    """From 1 down to 0: how much a bin may teach the mask, the covariances and the gains."""
+    levels: Reals
+    """Each microphone's power, relative to their mean."""
+    strengths: Reals
+    """How strong such noise usually is in the lowest bins, and how far a gust or a knock is above that. It then reaches
+    the higher bins too, where it cannot be measured."""
+
+    @classmethod
+    def create(cls, manifold: Manifold) -> Self:
+        size, bins = manifold.shape
+        low = int(np.searchsorted(manifold.frequencies_hz, HIGHEST_HZ))
+        root = np.linalg.inv(manifold.diffuse[:low] + WEAK * np.eye(size))
+        form = root @ root
+        form *= size / np.einsum("fii->f", form).real[:, None, None]
+        waves = manifold.array.response(manifold.frequencies_hz[:low], even_sphere(40))[:, manifold.microphones]
+        most = (np.sum(waves.conj() * (form @ waves), axis=1).real / np.sum(abs(waves) ** 2, axis=1)).max(axis=1)
+        return cls(
+            hermitian.quadratic_form(form),
+            np.minimum(1.5 * most + MISFIT, 1e3).astype(np.float32),
+            np.zeros(low, np.float32),
+            np.zeros((1 + size, low + 4), np.float32),
+            np.zeros(bins, np.float32),
+            np.ones(bins, np.float32),
+            np.ones((size, bins), np.float32),
+            np.zeros(2, np.float32),
+        )
+
+    @property
+    def is_gusting(self) -> bool:
+        return bool(self.strengths[1] > STRONG_GUST / 2)
+
+
+@kernel
+def measure(state: Wind, snapshot: Packed, level: Reals, usual: Reals) -> None:
+    """`level` and `usual` are each bin's power, now and in the long run."""
+    low, total = len(state.measured), state.measured
+    hermitian.evaluate(state.form, snapshot, state.measured)
+    for i in range(len(state.powers)):
+        sums, latest = state.powers[i, 2:], snapshot[i - 1, i - 1] if i else state.measured
+        for f in range(low):
+            sums[f] = FORGETTING * sums[f] + latest[f] + TINY
+    fill(total, 0)
+    for i in range(len(snapshot)):
+        own, sums = state.levels[i], state.powers[1 + i]
+        for f in range(low):
+            own[f] = five_bins(sums, f)
+            total[f] += own[f]
+    sums, size = state.powers[0], np.float32(len(snapshot))
+    for f in range(low):
+        allowance = state.allowance[f]
+        state.share[f] = min(max(five_bins(sums, f) / total[f] - allowance, ZERO), ONE) * max(ONE - allowance, ZERO)
+        total[f] = size / total[f]
+    strength = ZERO
+    for f in range(low // 8):
+        strength += state.share[f] * min(level[f] / (usual[f] + TINY), LOUD) / (LOUD * np.float32(low // 8))
+    state.strengths[0] += (ONE - GUST_FORGETTING) * (strength - state.strengths[0])
+    state.strengths[1] = max(strength - np.float32(2) * state.strengths[0], GUST_HELD * state.strengths[1])
+    lull = max(ONE - state.strengths[1] / STRONG_GUST, np.float32(0.01)) ** 4
+    for f in range(len(state.reliability)):
+        state.reliability[f] = lull / (ONE + (state.share[f] / HALF_RELIABLE) ** 2)
+    for i in range(len(snapshot)):
+        own = state.levels[i]
+        for f in range(low):
+            own[f] *= total[f]

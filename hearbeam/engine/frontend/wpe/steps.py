@@ -1,0 +1,299 @@
+"""The steps of weighted prediction error (WPE), which live sound and files share.
+
+In each bin, the reverberation in frame x is predicted as p = Gᴴz, where z stacks `taps` frames that lie at least
+`delay` frames back. The output is x − αp. G minimises Σu·|x − Gᴴz|², and u is the inverse of the output's power, so
+that pauses, in which reverberation is all there is, count most. α says how much of the prediction has been coming true.
+
+Frames are kept in rings, as (frames, microphones, 2, bins), and frame number t is at t modulo their length.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.aliases import Samples, Spectra
+from hearbeam.kernels import linalg
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.lanes import LANES, Lanes, aligned_zeros, load, store, zeros
+from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, fill, five_bins, get, power
+from hearbeam.kernels.linalg import ONE, TINY, ZERO
+from hearbeam.stft.filterbank import fast_size, hann
+
+MOST_SOURCES = 8
+TILE = LANES
+"""The sums are kept, and solved, in tiles of this many bins, which fit in the processor's cache."""
+BATCH = 4
+"""Frames that are added to the sums in one go."""
+LOADING, EARLY_LOADING = 1e-4, 0.0007
+"""Diagonal loading. The second is divided by the seconds of sound that the sums hold."""
+MOST_PREDICTED = np.float32(1.5)
+"""Beside the power that is heard. They also differ by chance."""
+USUAL_FRAMES = np.float32(500)
+AGREEMENT_ROWS, AGREEMENT_REACH = 5, 4
+"""α pools this many bins on either side."""
+
+
+class Recipe(NamedTuple):
+    hop_s: float
+    overlap: int
+    """Hops in a frame."""
+    delay: int
+    unknowns: int
+    """Per bin and microphone: the length of z."""
+    band_hz: float
+    """Above this, air and walls leave little reverberation, and a prediction would mostly add the sensors' noise."""
+    past_floor: float
+    usual_floor: float
+    """Added to the output's power, as shares of z's and of the bin's usual power, so no frame counts without limit."""
+    held: float
+    """A bin is taken for a held note if this share of its power is predicted. α falls from twice as far below 1."""
+
+
+class Design(NamedTuple):
+    hop: int
+    delay: int
+    taps: int
+    memory: int
+    """How many frames back z reaches, in whole batches."""
+    bins: int
+    sources: NDArray[np.intp]
+    """The microphones in z. Of a large array only some are, which bounds the cost; all are dereverberated."""
+    window: Samples
+    """For analysis and for synthesis."""
+    past_floor: np.float32
+    usual_floor: np.float32
+    held: np.float32
+
+    @classmethod
+    def create(cls, microphones: int, sample_rate: int, recipe: Recipe) -> Self:
+        hop_s, overlap, delay, unknowns, band_hz, *shares = recipe
+        hop = fast_size(hop_s * sample_rate)
+        size, sources = overlap * hop, np.linspace(0, microphones - 1, min(microphones, MOST_SOURCES)).round()
+        bins = TILE * (min(size // 2, round(band_hz * size / sample_rate) + TILE // 4) // TILE)
+        window = np.sqrt(hann(size) * 2 / overlap).astype(np.float32)
+        taps = round(unknowns / len(sources))
+        memory = BATCH * math.ceil((delay + taps) / BATCH)
+        return cls(hop, delay, taps, memory, bins, sources.astype(np.intp), window, *map(np.float32, shares))
+
+    @property
+    def unknowns(self) -> int:
+        return self.taps * len(self.sources)
+
+    def filters(self, microphones: int) -> Matrix:
+        """G, as (microphones, unknowns, 2, bins), at zero."""
+        return aligned_zeros((microphones, self.unknowns, 2, self.bins))
+
+    def sums(self, microphones: int) -> Reals:
+        """Σu·vzᴴ, where v is z and then x, as (tiles, v, z, 2·TILE), at zero. Of Σu·zzᴴ only the lower half is used."""
+        return aligned_zeros((self.bins // TILE, self.unknowns + microphones, self.unknowns, 2 * TILE))
+
+
+class Work(NamedTuple):
+    usual: Reals
+    """Each bin's usual power, and after the last how many frames that rests on."""
+    roots: Reals
+    """√u for a batch of frames."""
+    rows: Reals
+    stacked: Reals
+    """√u·v for one tile of a batch, as (v, BATCH·2·TILE)."""
+    factor: Matrix
+
+    @classmethod
+    def create(cls, design: Design, microphones: int) -> Self:
+        size, bins = design.unknowns, design.bins
+        shapes = [bins + 1, (BATCH, bins), (3, bins + 2), (size + microphones, BATCH * 2 * TILE)]
+        shapes += [(size + microphones, size, 2, TILE)]
+        return cls(*(aligned_zeros(shape) for shape in shapes))
+
+
+@kernel
+def predict(design: Design, filters: Matrix, frames: Matrix, t: int, out: Vector) -> None:
+    """p = Gᴴz for frame number t."""
+    bins, sources = design.bins, design.sources
+    for m in range(len(out)):
+        for f in range(0, bins, LANES):
+            real = imaginary = zeros()
+            for tap in range(design.taps):
+                past = frames[(t - design.delay - tap) % len(frames)]
+                for place in range(len(sources)):
+                    at_g, at_z = 2 * bins * (tap * len(sources) + place) + f, 2 * bins * sources[place] + f
+                    g_real, g_imaginary = load(filters[m], at_g), load(filters[m], at_g + bins)
+                    z_real, z_imaginary = load(past, at_z), load(past, at_z + bins)
+                    real += g_real * z_real + g_imaginary * z_imaginary
+                    imaginary += g_real * z_imaginary - g_imaginary * z_real
+            store(out[m], f, real)
+            store(out[m], bins + f, imaginary)
+
+
+@kernel
+def hold_back(trust: Reals, prediction: Vector, heard: Reals, rows: Reals, out: Reals) -> None:
+    """α, less where αp would be louder than the newest frame's power. `rows` is two, with two bins of padding each end.
+
+    Reverberation only dies away. A knock on the array has none, and the prediction would give it an echo.
+    """
+    predicted, allowed = rows[0, 2:-2], rows[1, 2:-2]
+    linalg.squared_norm(prediction, predicted)
+    for f in range(len(out)):
+        predicted[f], allowed[f] = trust[f] * trust[f] * predicted[f], MOST_PREDICTED * heard[f]
+    for f in range(len(out)):
+        out[f] = trust[f] * linalg.share_within(five_bins(rows[1], f), five_bins(rows[0], f))
+
+
+@kernel
+def scale_into(trust: Reals, prediction: Vector, out: Spectra) -> None:
+    """αp in the transform's layout. The bins above it are left as they are."""
+    for m in range(len(prediction)):
+        row, spectrum = prediction[m], out[m]
+        for f in range(len(trust)):
+            spectrum[f] = trust[f] * get(row, f)
+
+
+@kernel
+def weigh(
+    design: Design, work: Work, frames: Matrix, powers: Reals, t: int, prediction: Vector, trust: Reals, out: Reals
+) -> None:
+    """Put √u for frame t in its place in the batch, and add u·Re(pᴴx) and u·|p|² to the first two rows of `out`.
+
+    The other three get Re(pᴴx), |p|² and |x|² as they are.
+
+    `powers` is a ring of each frame's ‖x‖².
+    """
+    frame, bins, root = frames[t % len(frames)], design.bins, work.roots[t % BATCH]
+    output, matched, predicted = work.rows[0], work.rows[1], work.rows[2]
+    fill(work.rows, 0)
+    for m in range(len(frame)):
+        x, p = frame[m], prediction[m]
+        for f in range(bins):
+            matched[f] += x[0, f] * p[0, f] + x[1, f] * p[1, f]
+            predicted[f] += power(get(p, f))
+    heard, usual = powers[t % len(powers)], work.usual
+    usual[bins] = min(usual[bins] + ONE, USUAL_FRAMES)
+    rate, share = ONE / usual[bins], design.past_floor / np.float32(design.taps)
+    for f in range(bins):
+        output[f + 1] = max(heard[f] - trust[f] * (matched[f] + matched[f] - trust[f] * predicted[f]), ZERO)
+    output[0], output[bins + 1] = output[1], output[bins]
+    for f in range(bins):
+        usual[f] += rate * (min(heard[f], np.float32(30) * usual[f] + np.float32(0.01) * heard[f]) - usual[f])
+    for f in range(bins):
+        root[f] = (output[f] + output[f + 1] + output[f + 2]) / np.float32(3) + design.usual_floor * usual[f] + TINY
+    for tap in range(design.taps):
+        past = powers[(t - design.delay - tap) % len(powers)]
+        for f in range(bins):
+            root[f] += share * past[f]
+    for f in range(bins):
+        weight = (ONE if heard[f] > TINY else ZERO) / root[f]  # digital silence says nothing of the room
+        out[0, f] += weight * matched[f]
+        out[1, f] += weight * predicted[f]
+        root[f] = np.sqrt(weight)
+    for row, values in enumerate((matched[:bins], predicted[:bins], heard[:bins])):
+        for f in range(bins):
+            out[2 + row, f] += values[f]
+
+
+@kernel
+def forget(kept: np.float32, agreement: Reals) -> None:
+    for row in range(len(agreement)):
+        for f in range(agreement.shape[1]):
+            agreement[row, f] *= kept
+
+
+@kernel
+def find_trust(design: Design, agreement: Reals, out: Reals) -> None:
+    """α = Σu·Re(pᴴx)/Σu·|p|², from 0 to 1: the factor on the prediction that would have done best.
+
+    A held note can be predicted almost whole, as reverberation never can. Where that would be taken, α falls to 0.
+    """
+    for f in range(len(out)):
+        matched, predicted = ZERO, TINY
+        for near in range(max(f - AGREEMENT_REACH, 0), min(f + AGREEMENT_REACH + 1, len(out))):
+            matched, predicted = matched + agreement[0, near], predicted + agreement[1, near]
+        taken, heard = ZERO, TINY
+        for near in range(max(f - 1, 0), min(f + 2, len(out))):
+            taken += max(agreement[2, near], ZERO) * (agreement[2, near] / (agreement[3, near] + TINY))
+            heard += agreement[4, near]
+        most = (design.held - taken / heard) / (ONE - design.held)
+        out[f] = max(min(matched / predicted, most, ONE), ZERO)
+
+
+@kernel
+def accumulate(design: Design, work: Work, frames: Matrix, first: int, sums: Reals) -> None:
+    """Add the batch that starts with frame `first`, which has been weighed."""
+    unknowns, stacked = sums.shape[2], work.stacked
+    for tile in range(len(sums)):
+        for i in range(len(stacked)):
+            lag, microphone = 0, i - unknowns
+            if i < unknowns:
+                lag, microphone = design.delay + i // len(design.sources), design.sources[i % len(design.sources)]
+            for b in range(BATCH):
+                row, root = frames[(first + b - lag) % len(frames), microphone], work.roots[b, tile * TILE :]
+                for part in range(2):
+                    store(stacked[i], (2 * b + part) * TILE, load(root, 0) * load(row[part], tile * TILE))
+        for i in range(len(stacked)):
+            _add_products(stacked[i], stacked[: min(i + 1, unknowns)], sums[tile, i])
+
+
+@kernel
+def _add_products(v: Reals, past: Reals, totals: Reals) -> None:
+    """totals[j] += Σ v·conj(past[j]) over the batch of four. v stays in registers."""
+    real = load(v, 0), load(v, 2 * TILE), load(v, 4 * TILE), load(v, 6 * TILE)
+    imaginary = load(v, TILE), load(v, 3 * TILE), load(v, 5 * TILE), load(v, 7 * TILE)
+    for j in range(len(past)):
+        z, total = past[j], totals[j]
+        total_real, total_imaginary = load(total, 0), load(total, TILE)
+        for b in range(BATCH):
+            z_real, z_imaginary = load(z, 2 * b * TILE), load(z, (2 * b + 1) * TILE)
+            total_real += real[b] * z_real + imaginary[b] * z_imaginary
+            total_imaginary += imaginary[b] * z_real - real[b] * z_imaginary
+        store(total, 0, total_real)
+        store(total, TILE, total_imaginary)
+
+
+@kernel
+def solve(work: Work, sums: Reals, tile: int, seconds: float, filters: Matrix) -> None:
+    """G = (Σu·zzᴴ + loading)⁻¹Σu·zxᴴ for one tile, from sums that hold so many seconds of sound."""
+    total, factor, scale = sums[tile], work.factor, work.rows[0, :TILE]
+    unknowns = factor.shape[1]
+    fill(scale, 1e-6)
+    for i in range(unknowns):
+        for f in range(TILE):
+            scale[f] += total[i, i, f]
+    for f in range(TILE):
+        scale[f] = np.float32(unknowns) / scale[f]
+    # Cholesky's method, row by row. The rows of x lie below those of z, and so get their forward substitution.
+    for i in range(len(factor)):
+        for j in range(min(i + 1, unknowns)):
+            real, imaginary = load(scale, 0) * load(total[i, j], 0), load(scale, 0) * load(total[i, j], TILE)
+            for k in range(j):
+                real, imaginary = _less_product(real, imaginary, factor[i, k], factor[j, k], ONE)
+            if i == j:
+                store(factor[j, j], 0, real + np.float32(LOADING + EARLY_LOADING / seconds))
+                linalg.take_root(factor[j, j])
+            else:
+                _store_divided(real, imaginary, factor[j, j], factor[i, j])
+    for m in range(len(filters)):
+        row = factor[unknowns + m]
+        for j in range(unknowns - 1, -1, -1):
+            real, imaginary = load(row[j], 0), load(row[j], TILE)
+            for k in range(j + 1, unknowns):
+                real, imaginary = _less_product(real, imaginary, row[k], factor[k, j], -ONE)
+            _store_divided(real, imaginary, factor[j, j], row[j])
+            store(filters[m, j, 0], tile * TILE, load(row[j], 0))
+            store(filters[m, j, 1], tile * TILE, -ONE * load(row[j], TILE))
+
+
+@kernel
+def _less_product(real: Lanes, imaginary: Lanes, a: Row, b: Row, sign: np.float32) -> tuple[Lanes, Lanes]:
+    """Subtract a·conj(b), or a·b if the sign is −1."""
+    a_real, a_imaginary, b_real, b_imaginary = load(a, 0), load(a, TILE), load(b, 0), sign * load(b, TILE)
+    return real - (a_real * b_real + a_imaginary * b_imaginary), imaginary - (
+        a_imaginary * b_real - a_real * b_imaginary
+    )
+
+
+@kernel
+def _store_divided(real: Lanes, imaginary: Lanes, pivot: Row, out: Row) -> None:
+    """The pivot's second row holds its inverse."""
+    store(out, 0, real * load(pivot, TILE))
+    store(out, TILE, imaginary * load(pivot, TILE))

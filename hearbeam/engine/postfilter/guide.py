@@ -1,0 +1,25 @@
+"""What the post-filter is told of the beam before it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.kernels.layout import Reals, Vector
+
+
+class Guide(NamedTuple):
+    """Over the adaptive bins."""
+
+    blocking: Vector
+    """The blocking and whitening matrices, from `wiener.set_blocking`."""
+    mask: Reals
+    """The target's, in the latest frame that was learnt from."""
+    high_snr: float
+    """From 0 for a talker in noise to 1 for one whose long-term SNR is high."""
+    microphones: NDArray[np.intp]
+    """Those in use."""
+    lowest_gain: float
+    """The post-filter's floor; 1 turns it off."""
+    learned: bool
+    """Whether the post-filter is the network."""

@@ -1,0 +1,143 @@
+"""The whole algorithm for one talker, from the microphones to the output, with P-ICMV and the learned post-filter.
+
+It is causal, as the engine is live, and takes the default settings and rates up to 16 kHz. It leaves out the handling
+of faulty microphones: their health, their gains, and the wind, knocks and rumble that reach them.
+"""
+
+import dataclasses
+
+import numpy as np
+from scipy.signal import lfilter
+
+from hearbeam.aliases import Floats
+from hearbeam.arrays import Array, Direction
+from hearbeam.engine import beamformers
+from hearbeam.engine.beams import beamformer, long_term_snr, noise_covariance, rtf
+from hearbeam.engine.beams.methods import picmv
+from hearbeam.engine.beams.region import Region
+from hearbeam.engine.frontend import outliers
+from hearbeam.engine.frontend.wpe import online, predictor, steps
+from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.postfilter import wiener
+from hearbeam.engine.reference import equations as eq
+from hearbeam.engine.reference.learned import LearnedPostFilter
+from hearbeam.engine.scene import anchors, cacgmm, interferers, sectors
+from hearbeam.engine.scene.priors import Priors
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.stream import filter_bank
+from hearbeam.stft.filterbank import HOP_S
+from hearbeam.stft.highpass import DC_HZ
+
+
+def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Floats:
+    """From (samples, microphones) to (samples,), lined up with the input."""
+    assert isinstance(settings.target, Direction)
+    length, size = audio.shape
+
+    # 1. Take out DC.
+    audio = lfilter([1, -1], [1, 2 * np.pi * DC_HZ / rate - 1], audio - audio[0], axis=0)
+
+    # 2. WPE: predict each frame's reverberation from frames that ended before it began, and subtract it.
+    wpe = steps.Design.create(size, rate, predictor.RECIPE)
+    frames, hop_s = eq.stft(audio, wpe.window, wpe.hop)[:, : wpe.bins], wpe.hop / rate
+    lags = np.maximum(np.arange(len(frames))[:, None] - wpe.delay - np.arange(wpe.taps), 0)
+    past = frames[lags].transpose(2, 0, 1, 3)
+    z = past[..., wpe.sources].reshape(wpe.bins, len(frames), -1)
+    predicted, reverberation, u = np.zeros_like(frames), np.zeros_like(frames), np.zeros((wpe.bins, len(frames)))
+    filters, trust = np.zeros((wpe.bins, wpe.unknowns, size)), np.zeros(wpe.bins)
+    agreement, usual, solved_at = np.zeros((5, wpe.bins)), np.zeros(wpe.bins), 0
+    for t in range(1, len(frames) - wpe.delay):
+        x, ahead = frames[t], t + wpe.delay
+        predicted[ahead] = (filters.conj().mT @ z[:, ahead, :, None])[..., 0]
+        reverberation[ahead] = eq.held_back(trust, predicted[ahead], x)[:, None] * predicted[ahead]
+        usual += (eq.power(x) - usual) / min(t, int(steps.USUAL_FRAMES))
+        u[:, t] = eq.prediction_weight(x - trust[:, None] * predicted[t], past[:, t], usual + eq.TINY, wpe)
+        agreement = np.exp(-hop_s / online.TRUST_MEMORY_S) * agreement + eq.agreement(predicted[t], x, u[:, t])
+        trust = eq.trust(agreement, wpe)
+        if t - solved_at >= min(online.SOLVE_EVERY_S / hop_s, t / 8):
+            kept, solved_at = np.exp(np.arange(-t, 1) * hop_s / online.MEMORY_S), t
+            so_far = z[:, : t + 1], frames[: t + 1].swapaxes(0, 1), kept * u[:, : t + 1]
+            filters = eq.prediction_filters(*so_far, seconds=kept.sum() * hop_s)
+    audio -= eq.overlap_add(reverberation, len(wpe.window), wpe.window, wpe.hop)[:length]
+
+    # 3. What the array model says: where the talker may be, and a prior for each class of sound.
+    bank = filter_bank(rate, settings.latency_ms)
+    (analysis, synthesis), hertz = bank.windows(), bank.frequencies_hz
+    manifold = Manifold(array, hertz, tuple(range(size)))
+    region = Region(heard := Aim(manifold, settings.target, settings.direction_tolerance_deg, settings.interferers))
+    layout, model = sectors.lay_out([region]), Priors(manifold)
+    fixed_priors = np.array([model.of_talker(region), *model.of_the_rest(layout)])
+    priors = np.array([*fixed_priors, *map(model.of_interferer, region.interferer_directions)])
+    anchor_bins, neighbours = anchors.chosen_bins(hertz[:: cacgmm.STRIDE]), [k for _, k in layout.neighbours]
+    anchor_priors = fixed_priors[:, anchor_bins] + cacgmm.SENSOR_NOISE * np.eye(size)
+    loading = noise_covariance.DIFFUSE_LOADING * manifold.diffuse + noise_covariance.WHITE_LOADING * np.eye(size)
+    problem = picmv.problem_of(heard, settings.picmv)
+
+    scatter, mixture_weights = np.zeros_like(priors), np.full(len(priors), 1 / len(priors))
+    noise_sum, target_sum = np.zeros((2, len(hertz), size, size), complex)
+    usual, evidence, output_power, noise_power = np.zeros((4, len(hertz)))
+    loudness, snr, mass, learnt = np.zeros(priors.shape[1]), np.zeros(5), 0.0, np.ones(1, complex)
+    weights, post_filter = eq.mvdr_weights(loading, heard.steering), LearnedPostFilter(bank)
+    frames, per_update = eq.stft(audio, analysis, bank.hop), bank.period // bank.hop
+    result, every = np.zeros(frames.shape[:2], complex), round(HOP_S * rate / bank.hop)
+
+    for age, first in enumerate(range(per_update, (length + bank.latency) // bank.hop + 1, per_update)):
+        # 4. Every 16 ms, learn from the newest frame. An outlier is turned down first.
+        level = eq.power(x := frames[first]) + eq.TINY
+        x = x * np.sqrt(np.minimum(outliers.CEILING * usual / level + (age < 3), 1))[:, None]
+        usual += (eq.power(x) - usual) / min(age + 1, int(outliers.MEMORY))
+
+        # 5. The cACGMM shares each bin out among the classes. The talker's share is the mask.
+        few, shapes = x[:: cacgmm.STRIDE], eq.class_shapes(scatter, priors)
+        votes = eq.votes(few, cacgmm.importance(hertz[:: cacgmm.STRIDE]))
+        posteriors, mixture_weights = eq.posteriors(few, shapes, mixture_weights, votes)
+        if age % cacgmm.LEARN_EVERY == 0:
+            rates, ceiling = eq.anchored(few[anchor_bins], anchor_priors, neighbours)
+            rates = np.r_[rates[0], 0, rates[2:], np.ones(len(priors) - len(rates))]  # the diffuse class is fixed
+            loudness += (1 - cacgmm.LOUDNESS_FORGETTING) * (eq.power(few) - loudness)
+            scatter = eq.updated_scatter(scatter, few, shapes, rates[:, None] * posteriors, loudness)
+        mask, presence = eq.spread(posteriors[0], len(hertz)), min(mixture_weights[0], ceiling)
+
+        # 6. The noise covariance R. At a high long-term SNR it leans towards that of a fixed beam.
+        snr, high_snr = eq.long_term(snr, eq.power(x)[slice(*np.searchsorted(hertz, long_term_snr.BAND_HZ))], presence)
+        weight, mass = eq.noise_weight(x, mask, presence, weights), float(noise_covariance.FORGETTING) * mass + 1
+        noise_sum = noise_covariance.FORGETTING * noise_sum + weight[:, None, None] * eq.outer(x)
+        emphasis = noise_covariance.newest_weight(bank) * mass * (1 - presence) ** 4 * (1 - high_snr) * weight
+        fixed = high_snr**2 * noise_covariance.HIGH_SNR_LOADING * manifold.assumed_noise
+        noise = eq.loaded_noise(noise_sum, x, emphasis, loading + fixed)
+
+        # 7. The talker's covariance T and RTF a, and now and then their place and the interferers' responses.
+        target_sum = rtf.FORGETTING * target_sum + eq.target_weight(x, mask, presence)[:, None, None] * eq.outer(x)
+        evidence = rtf.FORGETTING * evidence + mask * presence
+        if age % beamformer.RTF_EVERY == 0:
+            target = eq.target_covariance(target_sum, evidence, heard.steering)
+            response = eq.regressed_rtf(target, noise, heard.steering, rtf.fixed_beam(heard))
+            steering = eq.smoothed_rtf(response, heard.steering, rtf.reach(hertz), high_snr)
+        if beamformers.is_time_to_locate(age + 1):
+            found = region.likeliest(eq.place_scores(target_sum, evidence, region))
+            if beamformer.has_moved(found, heard):
+                heard, priors[0] = found, model.narrowed(fixed_priors[0], region, found)
+        if region.interferers and (age + 1) % beamformers.LOCATE_EVERY == beamformers.LOCATE_EVERY // 2:
+            learnt = picmv.worth(*interferers.learnt_responses(scatter[len(fixed_priors) :], region))
+
+        # 8. P-ICMV's weights, with a gain of 1 towards the talker.
+        constraints = np.dstack([steering * problem.centre[:, :1], problem.steering[..., 1:] * learnt])
+        weights = eq.picmv_weights(noise, dataclasses.replace(problem, steering=constraints), iterations=8)
+        weights /= np.vecdot(steering, weights)[:, None]
+        restored = eq.restored_level(target, weights, high_snr)
+
+        # 9. Until the next update, every frame goes through that beam and the post-filter.
+        for t in range(first, first + per_update):
+            output = np.vecdot(weights, x := frames[t])
+            if t % every == 0:
+                residual, memory = eq.residual_noise(x, output, noise, steering), np.exp(-HOP_S / wiener.MEMORY_S)
+                output_power = memory * output_power + abs(output) ** 2
+                noise_power = memory * noise_power + eq.power(residual)
+                classic = eq.wiener_gains(output_power, noise_power, high_snr)
+                gains = post_filter.step(output, x[:, 0], residual, classic, mask, high_snr)
+            floor = 10 ** (-settings.post_filter_db / 20)
+            result[t] = np.clip(gains, floor, 1) * restored * eq.fallen_back(output, x[:, 0])
+
+    # 10. Back to samples.
+    return eq.overlap_add(result[..., None], bank.size, synthesis, bank.hop)[:length, 0]

@@ -1,0 +1,96 @@
+"""What keeps the cACGMM's classes from trading sources.
+
+A class that has learnt a little of a neighbour's source wins more of it, and so learns more. In the end a talker's
+class may hold an interferer, and a sector the talker. So each frame is also judged by the priors alone, which never
+learn. Of a talker's class and one next to it, each learns less from a frame that they give to the other. A source
+further off is not confused with the talker, and must not stop them from being learnt.
+
+Two sources that never pause share every bin, and one class can then learn both. The priors still tell them apart, so
+they also set a ceiling on each talker's presence.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.kernels import hermitian
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.hermitian import Packed
+from hearbeam.kernels.layout import Reals, Vector, fill
+from hearbeam.kernels.linalg import ONE
+
+BAND_HZ, BINS = (300, 5000), 64
+SHARPNESS = 3
+
+
+def chosen_bins(frequencies_hz: Floats) -> NDArray[np.intp]:
+    first, last = np.searchsorted(frequencies_hz, BAND_HZ)
+    return np.linspace(first, last - 1, BINS).astype(np.intp)
+
+
+class Anchors(NamedTuple):
+    """Named interferers have none."""
+
+    bins: NDArray[np.intp]
+    neighbours: NDArray[np.intp]
+    """Pairs of classes. A class paired with itself is no pair."""
+    ceilings: Reals
+    """For each talker, half their wins over those of the best class that is neither diffuse nor a neighbour."""
+    precision: Packed
+    """Each prior's inverse, scaled to a determinant of 1, so that the likeliest class has the least xᴴP⁻¹x."""
+    distance: Reals
+    frame: Vector
+    snapshot: Packed
+    wins: Reals
+
+    @classmethod
+    def create(cls, microphones: int, frequencies_hz: Floats, talkers: int, classes: int) -> Self:
+        packed = microphones, microphones, BINS
+        shapes = (classes, *packed), (classes, BINS), (microphones, 2, BINS), packed, classes
+        bins, neighbours = chosen_bins(frequencies_hz), np.zeros((2 * talkers, 2), np.intp)
+        return cls(bins, neighbours, np.ones(talkers, np.float32), *(np.zeros(each, np.float32) for each in shapes))
+
+    def pair(self, neighbours: list[tuple[int, int]]) -> None:
+        self.neighbours[:] = [*neighbours, *[(0, 0)] * (len(self.neighbours) - len(neighbours))]
+
+    def place(self, k: int, prior: Complexes) -> None:
+        """`prior` is for the anchors' bins."""
+        scale = np.exp(np.linalg.slogdet(prior)[1] / prior.shape[-1])
+        self.precision[k] = hermitian.quadratic_form(np.linalg.inv(prior) * scale[:, None, None])
+
+
+@kernel
+def find_rates(state: Anchors, frame: Vector, out: Reals) -> None:
+    """How fast each class learns from this frame, from 0 to 1, by how many bins each prior wins."""
+    wins, distance = state.wins, state.distance
+    for i in range(len(frame)):
+        for place, f in enumerate(state.bins):
+            state.frame[i, 0, place], state.frame[i, 1, place] = frame[i, 0, f], frame[i, 1, f]
+    hermitian.outer(state.frame, state.snapshot)
+    for k in range(len(wins)):
+        hermitian.evaluate(state.precision[k], state.snapshot, distance[k])
+    fill(wins, 1)
+    for f in range(BINS):
+        best = 0
+        for k in range(len(wins)):
+            best = k if distance[k, f] < distance[best, f] else best
+        wins[best] += ONE
+    fill(out, 1)
+    for pair in range(len(state.neighbours)):
+        talker, other = state.neighbours[pair, 0], state.neighbours[pair, 1]
+        lead = (wins[other] / wins[talker]) ** SHARPNESS
+        out[talker], out[other] = min(out[talker], ONE / lead), min(out[other], lead)
+    _find_ceilings(state)
+
+
+@kernel
+def _find_ceilings(state: Anchors) -> None:
+    wins, talkers = state.wins, len(state.ceilings)
+    for talker in range(talkers):
+        best, first, second = ONE, state.neighbours[2 * talker, 1], state.neighbours[2 * talker + 1, 1]
+        for k in range(len(wins)):
+            if k != talker and k != talkers and k != first and k != second:
+                best = max(best, wins[k])
+        state.ceilings[talker] = wins[talker] / (best + best)

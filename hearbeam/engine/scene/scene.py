@@ -1,0 +1,103 @@
+"""One picture of the room for all beams: a mask for each talker, from one cACGMM."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.arrays import Direction
+from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.engine.beams.region import Region
+from hearbeam.engine.frontend.observation import Observation
+from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.scene import cacgmm, interferers, sectors
+from hearbeam.engine.scene.priors import Priors
+from hearbeam.engine.steering.aim import Aim
+from hearbeam.kernels import hermitian
+
+SECTORS_STAY_DEG = 15.0
+"""The sectors between the talkers are laid out afresh once one of those has moved this far."""
+SAME_INTERFERER_DEG = 20.0
+
+
+class Scene:
+    """The classes are a talker for each beam, diffuse sound, sectors for all other directions, and the interferers.
+
+    Attributes:
+        masks: (talkers, bins): each one's share of the latest frame.
+        presence: Each one's mixture weight in that frame, or less if the anchors hear someone else as well.
+        age: How many frames have been learnt from since the classes last changed.
+    """
+
+    model: cacgmm.CACGMM
+
+    def __init__(self, manifold: Manifold, regions: Sequence[Region]) -> None:
+        self._bins, self._priors = manifold.shape[1], Priors(manifold)
+        self._regions: Sequence[Region] = ()
+        self._laid_out_for: list[Aim] = []
+        self._sectors = sectors.Layout([], [])
+        self._interferers: list[Direction] = []
+        self.lay_out(regions, [None] * len(regions))
+
+    def update(self, observation: Observation) -> None:
+        cacgmm.estimate_masks(self.model, observation.frame, observation.reliability, self.age, self.masks)
+        np.minimum(self.model.mixture_weights[: len(self.presence)], self.model.anchors.ceilings, out=self.presence)
+        self.age += 1
+
+    def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
+        """Take new aims. `origins` says which of the earlier talkers each one is, if any."""
+        same = list(origins) == list(range(len(self._regions)))
+        moved = not same or any(map(_has_moved, (region.aim for region in regions), self._laid_out_for))
+        layout = sectors.lay_out(regions) if moved else self._sectors
+        targets = [region.aim.target for region in regions]
+        named = [each for region in regions for each in region.interferer_directions if each not in targets]
+        named = list(dict.fromkeys(named))
+        if not same or named != self._interferers or len(layout.sectors) != len(self._sectors.sectors):
+            self._renew_classes(origins, len(layout.sectors), named)
+        if moved:
+            for k, prior in enumerate(self._priors.of_the_rest(layout), len(regions)):
+                self.model.set_prior(k, prior, anchored=True)
+            self.model.anchors.pair(layout.neighbours)
+            self._laid_out_for, self.age = [region.aim for region in regions], 0
+        self._regions, self._sectors, self._interferers = regions, layout, named
+        self._whole_regions = [self._priors.of_talker(region) for region in regions]
+        for k, prior in enumerate(self._whole_regions):
+            self.model.set_prior(k, prior, anchored=True)
+
+    def narrow(self, talker: int, heard: Aim) -> None:
+        """Take a better idea of where in their region a talker is."""
+        self.model.set_prior(talker, self._priors.narrowed(self._whole_regions[talker], self._regions[talker], heard))
+
+    def forget(self, kept: Sequence[float]) -> None:
+        """Keep a share of what each talker's class has learnt, and the least of those of what the others have."""
+        for k, scatter in enumerate(self.model.scatter):
+            scatter *= kept[k] if k < len(kept) else min(kept)
+
+    def interferers_of(self, talker: int) -> tuple[Complexes, Floats]:
+        """What has been learnt of this talker's interferers. One who has a beam too is learnt in that beam's class."""
+        region, first = self._regions[talker], len(self.model.scatter) - len(self._interferers)
+        class_of = {each.aim.target: k for k, each in enumerate(self._regions)}
+        class_of |= {direction: k for k, direction in enumerate(self._interferers, first)}
+        scatter = self.model.scatter[[class_of[direction] for direction in region.interferer_directions]]
+        return interferers.learnt_responses(hermitian.unpacked(scatter).astype(complex), region)
+
+    def _renew_classes(self, origins: Sequence[int | None], sector_count: int, named: list[Direction]) -> None:
+        talkers, earlier = len(origins), len(self._regions)
+        new = cacgmm.CACGMM.create(self._priors.manifold, talkers, sector_count, len(named))
+        inherited = {k: origin for k, origin in enumerate(origins) if origin is not None}
+        if talkers == earlier and sector_count == len(self._sectors.sectors):
+            inherited |= {k: k for k in range(talkers, talkers + 1 + sector_count)}
+        for k, direction in enumerate(named, talkers + 1 + sector_count):
+            angles_deg = [angle_between_deg(direction, other) for other in self._interferers]
+            if min(angles_deg, default=180) < SAME_INTERFERER_DEG:
+                inherited[k] = earlier + 1 + len(self._sectors.sectors) + int(np.argmin(angles_deg))
+        if earlier:
+            new.inherit(self.model, inherited)
+        for k, direction in enumerate(named, talkers + 1 + sector_count):
+            new.set_prior(k, self._priors.of_interferer(direction))
+        self.model, self.age = new, 0
+        self.masks, self.presence = np.zeros((talkers, self._bins), np.float32), np.zeros(talkers, np.float32)
+
+
+def _has_moved(aim: Aim, before: Aim) -> bool:
+    return aim.tolerance_deg != before.tolerance_deg or angle_between_deg(aim.target, before.target) > SECTORS_STAY_DEG

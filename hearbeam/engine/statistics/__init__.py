@@ -1,1 +1,0 @@
-"""What is learnt from the sound: the mask, the noise covariance and the relative transfer function (RTF)."""

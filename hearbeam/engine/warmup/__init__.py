@@ -1,0 +1,1 @@
+"""Compiling and loading the kernels before any real sound is waiting."""

@@ -1,0 +1,151 @@
+"""Compiling the engine's kernels ahead, on all cores.
+
+A process can compile only one kernel at a time. So each stage runs a part of the engine on a little noise, in a process
+of its own, and leaves its kernels in the cache. No two of the usual stages need the same kernel.
+"""
+
+import gc
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+
+import numpy as np
+
+from hearbeam.arrays import Direction
+from hearbeam.engine.audio_half import AudioHalf
+from hearbeam.engine.beams.beamformer import Beamformer
+from hearbeam.engine.beams.finishing import Finisher
+from hearbeam.engine.beams.methods.interface import load_method
+from hearbeam.engine.beams.region import Region
+from hearbeam.engine.beams.rtf import RTF
+from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.design import Beam, Design
+from hearbeam.engine.frontend.front_end import FrontEnd
+from hearbeam.engine.frontend.observation import Observer
+from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.scene.scene import Scene
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.warmup.spare import ARRAY, SAMPLE_RATE, noise, spare_stream, warm_up
+from hearbeam.jobs import cores, python_environment
+from hearbeam.kernels.cache import store
+from hearbeam.kernels.layout import split
+from hearbeam.stft.analysis import Analysis
+from hearbeam.stft.filterbank import FilterBank
+
+NOTICE = "Compiling kernels for this computer. This happens once: about half a minute on two fast cores."
+
+_BANK = FilterBank.design(SAMPLE_RATE, 5)
+_AIM = Aim(Manifold(ARRAY, _BANK.adaptive_frequencies_hz, (0, 1, 2)), Direction(0.0), 5.0)
+_FIXED = Settings.parse({"target": 0, "method": "delay-and-sum", "dereverb": True})
+
+
+def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
+    """`advance` is told each share of the work as it is done. A stage that fails is left to whoever needs it."""
+    if not store("probe", bytes(PROBE_BYTES)):
+        return
+    running: list[subprocess.Popen[bytes]] = []
+
+    def run(names: Sequence[str]) -> None:
+        command = [sys.executable, "-P", "-m", __name__, *names]
+        quiet = dict.fromkeys(["stdin", "stderr"], subprocess.DEVNULL)
+        with subprocess.Popen(command, stdout=subprocess.PIPE, env=python_environment(), **quiet) as process:  # type: ignore[call-overload]
+            running.append(process)
+            for line in process.stdout:
+                advance(STAGES[line.decode().strip()][0] / sum(STAGES[name][0] for name in stages))
+
+    with ThreadPoolExecutor(len(shares := _shared_out(stages, cores()))) as pool:
+        try:
+            for future in as_completed(pool.submit(run, names) for names in shares):
+                future.result()
+        finally:
+            for process in running:
+                process.kill()
+
+
+def _shared_out(stages: Sequence[str], workers: int) -> list[list[str]]:
+    """The longest first, each to whoever has least to do."""
+    shares: list[list[str]] = [[] for _ in stages[:workers]]
+    for name in sorted(stages, key=lambda name: -STAGES[name][0]):
+        min(shares, key=lambda names: sum(STAGES[each][0] for each in names)).append(name)
+    return shares
+
+
+def _front_end() -> None:
+    front_end, period = FrontEnd(ARRAY, _BANK), _BANK.period
+    front_end.write(noise(period)[None], front_end.cleaning(_FIXED))
+    front_end.review(period)
+    Observer(_AIM.manifold, learns_gains=True).observe(Analysis.create(3, _BANK), front_end.rings[0].clean, period)
+
+
+def _scene() -> None:
+    Scene(_AIM.manifold, [Region(_AIM)]).update(Observer(_AIM.manifold, learns_gains=True).observation)
+
+
+def _statistics() -> None:
+    observer = Observer(_AIM.manifold, learns_gains=True)
+    Finisher(_AIM, _FIXED, _BANK).finish(
+        Beamformer(_AIM, _FIXED, _BANK, observer.observation), observer.calibration.gains
+    )
+
+
+def _output() -> None:
+    front_end = FrontEnd(ARRAY, _BANK)
+    design = Design(front_end.cleaning(_FIXED), (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),), 0.0)
+    AudioHalf(front_end.rings, _BANK, design, None).process(design, noise(_BANK.period, 1)[None])
+
+
+def _weights() -> None:
+    steering, identity = split(_AIM.steering), split(np.tile(np.eye(3), (len(_AIM.steering), 1, 1)))
+    method = load_method("picmv")(_AIM, _FIXED)
+    method.solve(Statistics(identity, identity, steering, identity, steering), steering.copy())
+
+
+def _directions() -> None:
+    from hearbeam.doa.locator import locate
+
+    locate(noise(2000), ARRAY, _BANK.sample_rate)
+    rtf = RTF.create(_AIM)
+    Region(_AIM).fit(rtf.total, rtf.evidence + 1)
+
+
+def _file_dereverberation() -> None:
+    from hearbeam.engine.frontend.wpe.offline import dereverberated
+
+    list(dereverberated([noise(4000).reshape(2, 1, 2000, -1)], _BANK.sample_rate))
+
+
+def _live_dereverberation() -> None:
+    front_end = FrontEnd(ARRAY, _BANK)
+    front_end.cleaning(_FIXED)
+    front_end.learn(2000, usable=True, reliable=True)
+
+
+def _every_method() -> None:
+    warm_up(spare_stream("picmv"), every_method=True)
+
+
+STAGES: dict[str, tuple[float, Callable[[], None]]] = {
+    "front end": (8, _front_end),
+    "scene": (4, _scene),
+    "statistics": (6, _statistics),
+    "output": (7, _output),
+    "file dereverberation": (8.5, _file_dereverberation),
+    "weights": (7, _weights),
+    "directions": (3.5, _directions),
+    "live dereverberation": (1.5, _live_dereverberation),
+    "every method": (25, _every_method),
+}
+"""With about how many seconds each takes. The last needs all the others."""
+USUAL = list(STAGES)[:-1]
+PROBE_BYTES = 2**20
+"""If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
+
+if __name__ == "__main__":
+    gc.disable()  # collecting the compiler's millions of objects would take a sixth of the time
+    for stage in sys.argv[1:]:
+        STAGES[stage][1]()
+        print(stage, flush=True)
+    os._exit(0)  # without freeing them one by one

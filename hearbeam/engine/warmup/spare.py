@@ -1,0 +1,41 @@
+"""Running the engine on noise, so that its kernels are loaded before any real sound is waiting."""
+
+import contextlib
+import warnings
+
+import numpy as np
+
+from hearbeam.aliases import Samples
+from hearbeam.arrays import Array
+from hearbeam.engine.registry import METHODS
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.command import Command
+from hearbeam.engine.stream import Stream
+from hearbeam.errors import InputError
+
+ARRAY, SAMPLE_RATE = Array(0.05 * np.eye(3)), 8000
+"""Small, since kernels are the same for every size."""
+
+
+def spare_stream(method: str) -> Stream:
+    return Stream(ARRAY, SAMPLE_RATE, Settings.parse({"target": 0, "method": method}))
+
+
+def warm_up(stream: Stream, *, every_method: bool = False) -> None:
+    """Run a spare stream through whatever one like it may come to need, so that nothing is left to load."""
+    settings = stream.adaptation.settings
+
+    def play(updates: int, **changes: object) -> None:
+        with contextlib.suppress(InputError):  # it will be refused in the same way if it is asked for
+            stream.adaptation.steer(Command.changing(settings, changes, turn_deg=1))
+            stream.process(noise(updates * stream.bank.period, len(stream.ring.samples)))
+
+    with warnings.catch_warnings(action="ignore"):
+        play(12, dereverb=True, follow=True, target=30, interferers=[120])
+        for method in METHODS if every_method else ():
+            for interferers in [], [120]:
+                play(9, method=method, target=30, interferers=interferers)
+
+
+def noise(samples: int, microphones: int = len(ARRAY)) -> Samples:
+    return np.random.default_rng(0).normal(0, 0.1, (samples, microphones)).astype(np.float32)

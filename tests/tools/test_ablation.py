@@ -1,0 +1,26 @@
+"""The ablation's edits still fit the source. Its figures are a benchmark's."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import hearbeam
+from tools.benchmarks.ablation.faults import FAULTS
+from tools.benchmarks.ablation.guards import GUARDS
+
+PACKAGE = Path(hearbeam.__file__).parent
+
+
+@pytest.mark.parametrize("guard", GUARDS, ids=lambda guard: guard.name)
+def test_a_guard_can_be_switched_off(guard):
+    before, after = guard.path(PACKAGE).read_text(encoding="utf-8"), guard.switched_off(PACKAGE)
+    assert ast.dump(ast.parse(after)) != ast.dump(ast.parse(before))
+    assert set(guard.faults) <= set(FAULTS)
+
+
+def test_the_table_has_a_row_for_every_guard():
+    table = (PACKAGE.parent / "docs/figures.md").read_text(encoding="utf-8").partition("<!-- ablation -->")[2]
+    names = re.findall(r"(?m)^\| (.+?) \|", table.partition("<!-- end -->")[0])[1:]
+    assert names == [guard.name for guard in GUARDS]

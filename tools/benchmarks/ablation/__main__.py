@@ -1,0 +1,89 @@
+"""What each of the engine's guards is worth: it is switched off in a copy of the package, and that copy is scored.
+
+The first two columns are the change in STOI at 5 ms on the clarity benchmark's tuning half: the mean, and the worst
+scene's. The last is the mean change on the faults that the guard exists for. Below zero, the guard helps.
+"""
+
+import argparse
+import collections
+import functools
+import json
+import os
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import hearbeam
+from hearbeam.jobs import cores
+from hearbeam.kernels.cache import kernels_folder
+from tools.benchmarks import clarity, clarity_scenes
+from tools.benchmarks.ablation import faults
+from tools.benchmarks.ablation.guards import GUARDS, Guard
+from tools.benchmarks.ablation.trials import TUNING, Trial
+
+PACKAGE = Path(hearbeam.__file__).parent
+Scores = dict[str, list[float]]
+
+
+def store_trials(arguments: argparse.Namespace, folder: Path) -> None:
+    voices, groups = clarity_scenes.speakers(arguments), collections.defaultdict(list)
+    for scene in clarity_scenes.scenes(arguments):
+        target, noise, direct = clarity.rendered(scene, voices)
+        heard = target + noise, scene.array, scene.sample_rate, scene.aim
+        groups[TUNING].append((TUNING, *heard, scene.engine, "STOI", direct, scene.scored))
+    for trial in faults.trials(voices, folder):
+        groups[trial.group].append(tuple(trial))
+    for name, trials in groups.items():
+        (folder / name).write_bytes(pickle.dumps(trials))
+
+
+def scored(folder: Path, guard: Guard | None) -> Scores:
+    """Without the guard, or with all of them. The kernels that this compiles stay in `folder`."""
+    with tempfile.TemporaryDirectory(dir=folder) as root:
+        shutil.copytree(folder / "hearbeam", copy := Path(root, "hearbeam"))
+        if guard:
+            guard.path(copy).write_text(guard.switched_off(copy), encoding="utf-8")
+        groups = TUNING, *(guard.faults if guard else faults.FAULTS)
+        command = [sys.executable, "-P", folder / "trials.py", folder, *groups]
+        environment = os.environ | {"PYTHONPATH": root, "NUMBA_CACHE_DIR": str(folder), "OPENBLAS_NUM_THREADS": "1"}
+        return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def row(guard: Guard, on: Scores, off: Scores) -> str:
+    changes = {group: np.subtract(off[group], on[group]) for group in off}
+    cells = []
+    for name in guard.faults:
+        measure, change = faults.FAULTS[name].measure, changes[name].mean()
+        cells.append(f"{name} {change:+.3f}" if measure == "STOI" else f"{name} {change:+.1f} dB of {measure}")
+    return f"| {guard.name} | {changes[TUNING].mean():+.4f} | {changes[TUNING].min():+.3f} | {'; '.join(cells)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    clarity_scenes.add_arguments(parser)
+    parser.add_argument("--only", default="", metavar="PATTERN", help="the guards whose names hold this")
+    parser.add_argument("--workers", type=int, default=cores(), help="default: one per core")
+    arguments = parser.parse_args()
+    guards = [guard for guard in GUARDS if re.search(arguments.only, guard.name)]
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(arguments.workers) as pool:
+        shutil.copytree(PACKAGE, (folder := Path(name)) / "hearbeam")
+        shutil.copy(sys.modules[Trial.__module__].__file__, folder)
+        if kernels_folder().is_dir():
+            shutil.copytree(kernels_folder(), folder / "kernels")
+        store_trials(arguments, folder)
+        results = pool.map(functools.partial(scored, folder), [None, *guards])
+        on = next(results)
+        print(f"| Switched off | STOI, mean of {len(on[TUNING])} | Worst scene | On its faults |\n{'|---' * 4}|")
+        for guard, off in zip(guards, results, strict=True):
+            print(row(guard, on, off), flush=True)
+
+
+if __name__ == "__main__":
+    main()

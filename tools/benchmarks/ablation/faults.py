@@ -1,0 +1,121 @@
+"""Short scenes with the faults that the guards exist for. Each fault is tried on three arrays, at 5 ms."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+import soundfile
+
+from hearbeam import Array
+from hearbeam.evaluation import simulate
+from hearbeam.evaluation.speech import Speech
+from tools.benchmarks.ablation.trials import Trial
+
+RATE, SECONDS = 16000, 6
+ARRAYS = "respeaker-usb", "hearing-aid", Array([[0, 0.03 * place - 0.075, 0] for place in range(6)])
+TARGET, INTERFERER = {"azimuth_deg": 20}, {"azimuth_deg": -60, "sir_db": 5}
+NONE = MappingProxyType({})
+
+
+class Fault(NamedTuple):
+    scene: Mapping[str, Any] = NONE
+    spoil: Callable[[np.ndarray], None] | None = None
+    settings: Mapping[str, Any] = NONE
+    measure: str = "STOI"
+
+
+def _offset(audio: np.ndarray) -> None:
+    audio += np.resize([0.3, -0.1, 0.02, 0], audio.shape[1])
+
+
+def _bang(audio: np.ndarray) -> None:
+    burst = np.random.default_rng(0).normal(0, 1, (800, audio.shape[1])) * np.exp(-np.arange(800) / 200)[:, None]
+    audio[20000:20800] += burst
+
+
+def _overload(audio: np.ndarray) -> None:
+    audio[8000:14000] = (audio[8000:14000] * 2 / abs(audio[8000:14000]).max() + 1) % 2 - 1
+
+
+def _gap(audio: np.ndarray) -> None:
+    audio[4000:15000] = 0
+
+
+def _hiss(audio: np.ndarray) -> None:
+    audio[:, 1] = np.random.default_rng(0).normal(0, 0.3, len(audio))
+
+
+def _gust(audio: np.ndarray) -> None:
+    spectrum = np.fft.rfft(np.random.default_rng(0).normal(size=(RATE // 2, audio.shape[1])), axis=0)
+    wind = np.fft.irfft(spectrum / (1 + (np.arange(len(spectrum))[:, None] / 75) ** 2), axis=0)
+    audio[RATE // 2 : RATE] += 8 * audio.std() * wind / wind.std()
+
+
+NAMED = [{"azimuth_deg": 50}, {"azimuth_deg": -70}, {"azimuth_deg": -25, "sir_db": 5}]
+FAULTS = {
+    "offset": Fault(spoil=_offset),
+    "rumble": Fault({"rumble": {"snr_db": -18, "top_hz": 70}}),
+    "wind": Fault({"wind": {"snr_db": 0, "corner_hz": 200}}),
+    "gust": Fault(spoil=_gust),
+    "knocks": Fault({"knocks": {"snr_db": -20, "every_s": 1, "corner_hz": 400}}, measure="peak"),
+    "bang": Fault(spoil=_bang),
+    "overload": Fault(spoil=_overload),
+    "gap": Fault(spoil=_gap),
+    "faulty microphone": Fault(spoil=_hiss),
+    "gain errors": Fault({"errors": {"gain_db": 3}}),
+    "phase errors": Fault({"errors": {"phase_deg": 15}}),
+    "aim error": Fault({"errors": {"aim_deg": 14}}),
+    "wide tolerance": Fault({"errors": {"aim_deg": 25}}, settings={"direction_tolerance_deg": 30}),
+    "late talker": Fault({"target": TARGET | {"start_s": 3}, "interferers": [{"azimuth_deg": -20}]}),
+    "walking": Fault({"target": TARGET | {"moves": [{"azimuth_deg": 32, "time_s": 5}]}}),
+    "near interferer": Fault({"interferers": [{"azimuth_deg": -10, "sir_db": -3}]}),
+    "named interferers": Fault(
+        {"interferers": NAMED, "room": {"rt60_s": 0.15}}, settings={"interferers": [50, -70, -25]}
+    ),
+    "high SNR": Fault({"interferers": [], "room": {"rt60_s": 0.6}}),
+    "colouring": Fault({"room": {"rt60_s": 0.6}, "target": TARGET | {"distance_m": 2}}, measure="distortion"),
+    "music": Fault({"interferers": [], "target": TARGET | {"recording": "chords"}}, measure="level"),
+    "no pauses": Fault(
+        {
+            "target": TARGET | {"recording": "steady"},
+            "interferers": [{"azimuth_deg": -60, "recording": "also-steady"}],
+            "room": {"rt60_s": 0},
+        },
+        settings={"post_filter_db": 0},
+        measure="SI-SDR",
+    ),
+}
+
+
+def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
+    """Sounds that are not speech are written in `folder`."""
+    sounds = {name: folder / f"{name}.wav" for name in ("chords", "steady", "also-steady")}
+    for seed, (name, path) in enumerate(sounds.items()):
+        sound = _chords() if name == "chords" else np.random.default_rng(seed).normal(0, 0.1, SECONDS * RATE)
+        soundfile.write(path, sound, RATE, "FLOAT")
+
+    def found(source: dict[str, Any]) -> dict[str, Any]:
+        return source | ({"recording": sounds[source["recording"]]} if "recording" in source else {})
+
+    for name, fault in FAULTS.items():
+        for seed, array in enumerate(ARRAYS):
+            keys = {"target": TARGET, "interferers": [INTERFERER]} | dict(fault.scene)
+            keys |= {"target": found(keys["target"]), "interferers": list(map(found, keys["interferers"]))}
+            heard = simulate(keys | {"array": array, "duration_s": SECONDS, "seed": seed}, speech=speech)
+            audio, scene = heard.mixture.copy(), heard.scene
+            if fault.spoil:
+                fault.spoil(audio)
+            wanted = heard.direct if fault.measure in ("STOI", "SI-SDR") else heard.target[:, 0]
+            yield Trial(
+                name, audio, scene.array, RATE, scene.aim, dict(fault.settings), fault.measure, wanted, scene.scored
+            )
+
+
+def _chords() -> np.ndarray:
+    """Held notes with eight partials, which change every second and a half."""
+    generator, time_s = np.random.default_rng(1), np.arange(3 * RATE // 2) / RATE
+    hertz = 196 * 2 ** (generator.integers(13, size=(4, 2, 1, 1)) / 12) * np.arange(1, 9)[:, None]
+    partials = np.sin(2 * np.pi * hertz * time_s) / np.arange(1, 9)[:, None]
+    return 0.1 * (partials.sum(axis=(1, 2)) * np.minimum(30 * np.minimum(time_s, time_s[::-1]), 1)).ravel()
