@@ -62,14 +62,13 @@ def run(weights: Weights, state: State, features: jax.Array) -> tuple[State, jax
     inputs = jnp.concatenate([features, padded[:, :, :-2], padded[:, :, 2:]], axis=-1)
     local = jax.nn.relu(_layer(inputs, weights.local) + weights.local_bias.T)
 
-    def step_gru(scene: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
-        (candidate, reset, update), old = jnp.split(new, 3, -1), jnp.split(scene @ weights.gru_state, 3, -1)
-        scene += _gate(update + old[2]) * (_squash(candidate + _gate(reset + old[1]) * old[0]) - scene)
+    def step(scene: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
+        scene = step_gru(new, scene @ weights.gru_state, scene)
         return scene, scene
 
     squeezed = _layer(local, weights.squeeze).reshape(*local.shape[:2], -1)
     by_band = weights.gru_input.reshape(SQUEEZED, BANDS, -1).transpose(1, 0, 2).reshape(SQUEEZED * BANDS, -1)
-    scene, scenes = jax.lax.scan(step_gru, state.scene, _layer(squeezed, by_band.T) + weights.gru_bias)
+    scene, scenes = jax.lax.scan(step, state.scene, _layer(squeezed, by_band.T) + weights.gru_bias)
     by_band = weights.context.reshape(CONTEXT, SCENE, BANDS).transpose(2, 0, 1).reshape(-1, SCENE)
     units = jnp.concatenate([local, _layer(scenes, by_band).reshape(*local.shape[:3], CONTEXT)], axis=-1)
 
@@ -85,6 +84,12 @@ def run(weights: Weights, state: State, features: jax.Array) -> tuple[State, jax
     of_units, of_remembered = jnp.split(weights.head, [LOCAL + CONTEXT], axis=1)
     head = jax.nn.relu(_layer(units, of_units) + _layer(remembered, of_remembered) + weights.head_bias.T)
     return State(scene, kept), MOST_GAIN * _gate(_layer(head, weights.gain)[..., 0] + weights.gain_bias[0])
+
+
+def step_gru(new: jax.Array, old: jax.Array, state: jax.Array) -> jax.Array:
+    """As `hearbeam.kernels.layers.update_gru`."""
+    (candidate, reset, update), olds = jnp.split(new, 3, -1), jnp.split(old, 3, -1)
+    return state + _gate(update + olds[2]) * (_squash(candidate + _gate(reset + olds[1]) * olds[0]) - state)
 
 
 def _layer(inputs: jax.Array, weights: jax.Array) -> jax.Array:

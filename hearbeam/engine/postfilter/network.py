@@ -8,7 +8,7 @@ Most layers are the same in every band, so they learn from all bands at once. A 
     remembered = remembered + gate·(candidate − remembered), both from W·(local, context)
     gain       = W·relu(W·(local, context, remembered)), squashed to between 0 and MOST_GAIN
 
-x/√(1 + x²) stands in for tanh, since it is quicker. `tools/training` states the same network in JAX, and trains it.
+`tools/training` states the same network in JAX, and trains it.
 """
 
 import functools
@@ -20,15 +20,15 @@ import numpy as np
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.engine.postfilter.features import FEATURES, PER_BAND
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import LANES, aligned_copy, aligned_zeros, load, store
+from hearbeam.kernels.lanes import aligned_copy, aligned_zeros, load, store
+from hearbeam.kernels.layers import add_rows, gate, update_gru
 from hearbeam.kernels.layout import Reals, copy, fill
-from hearbeam.kernels.linalg import ONE, ZERO
+from hearbeam.kernels.linalg import ZERO
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 INPUTS, LOCAL, SQUEEZED, SCENE, CONTEXT, REMEMBERED, HEAD = FEATURES + 2 * PER_BAND, 20, 4, 96, 4, 16, 16
 MOST_GAIN = 1.06
 """A little over 1, so that clean sound can pass whole. Gains are then cut off at 1."""
-HALF = np.float32(0.5)
 
 
 class Weights(NamedTuple):
@@ -87,21 +87,21 @@ def step(state: Network, features: Reals, gains: Reals) -> None:
     _step_gru(weights, rows, state.gates, state.scene)
     for unit in range(CONTEXT):
         fill(units[LOCAL + unit], 0)
-        _add_rows(state.scene, weights.context[unit * SCENE :], units[LOCAL + unit])
+        add_rows(state.scene, weights.context[unit * SCENE :], units[LOCAL + unit])
 
     copy(weights.remember_bias, rows[: 2 * REMEMBERED])
     _add_layer(weights.remember, units, rows[: 2 * REMEMBERED], False)
     for unit in range(REMEMBERED):
-        kept, gate, candidate = units[LOCAL + CONTEXT + unit], rows[unit], rows[REMEMBERED + unit]
+        kept, opening, candidate = units[LOCAL + CONTEXT + unit], rows[unit], rows[REMEMBERED + unit]
         for b in range(BANDS):
-            kept[b] += _gate(gate[b]) * (candidate[b] - kept[b])
+            kept[b] += gate(opening[b]) * (candidate[b] - kept[b])
 
     copy(weights.head_bias, rows[:HEAD])
     _add_layer(weights.head, units, rows[:HEAD], True)
     copy(weights.gain_bias, gains)
     _add_layer(weights.gain, rows, gains, False)
     for b in range(BANDS):
-        gains[0, b] = np.float32(MOST_GAIN) * _gate(gains[0, b])
+        gains[0, b] = np.float32(MOST_GAIN) * gate(gains[0, b])
 
 
 @kernel
@@ -110,11 +110,9 @@ def _step_gru(weights: Weights, squeezed: Reals, gates: Reals, scene: Reals) -> 
     copy(weights.gru_bias, new)
     fill(old, 0)
     for unit in range(SQUEEZED):
-        _add_rows(squeezed[unit], weights.gru_input[unit * BANDS :], new)
-    _add_rows(scene, weights.gru_state, old)
-    for i in range(SCENE):
-        candidate = _squash(new[i] + _gate(new[SCENE + i] + old[SCENE + i]) * old[i])
-        scene[i] += _gate(new[2 * SCENE + i] + old[2 * SCENE + i]) * (candidate - scene[i])
+        add_rows(squeezed[unit], weights.gru_input[unit * BANDS :], new)
+    add_rows(scene, weights.gru_state, old)
+    update_gru(new, old, scene)
 
 
 @kernel
@@ -131,25 +129,3 @@ def _add_layer(weights: Reals, inputs: Reals, out: Reals, rectify: bool) -> None
     for unit in range(len(out) if rectify else 0):
         for b in range(BANDS):
             out[unit, b] = max(out[unit, b], ZERO)
-
-
-@kernel
-def _add_rows(factors: Reals, rows: Reals, total: Reals) -> None:
-    """total += factors·rows. Two sums keep the processor busier than one. Every layer's size allows this."""
-    width = len(total)
-    for n in range(0, width, LANES):
-        even, odd = load(total, n) + factors[0] * load(rows, n), factors[1] * load(rows, width + n)
-        for i in range(2, len(factors), 2):
-            even += factors[i] * load(rows, i * width + n)
-            odd += factors[i + 1] * load(rows, (i + 1) * width + n)
-        store(total, n, even + odd)
-
-
-@kernel
-def _squash(x: np.float32) -> np.float32:
-    return x / np.sqrt(ONE + x * x)
-
-
-@kernel
-def _gate(x: np.float32) -> np.float32:
-    return HALF + HALF * _squash(x)
