@@ -1,0 +1,48 @@
+"""Train the voice detector on folders of speech and noise, and write its weights.
+
+It needs: pip install -e '.[training]'
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from hearbeam.doa.vad.detector import Weights
+from hearbeam.errors import InputError
+from tools.training.vad import corpus, fitting
+
+
+def main(words: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    corpus.add_arguments(parser)
+    parser.add_argument("--batches", type=int, default=10000, help="default: %(default)s")
+    parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    parser.add_argument("--start", type=Path, metavar="FILE", help="weights to go on from; default: random ones")
+    parser.add_argument(
+        "--output", type=Path, required=True, metavar="FILE", help="the package's is hearbeam/doa/vad/weights.npz"
+    )
+    arguments = parser.parse_args(words)
+    if arguments.batches < 1 or arguments.seed < 0:
+        raise InputError("--batches must be at least 1, and --seed at least 0.")
+    if not arguments.output.parent.is_dir():
+        raise InputError(f"There is no folder {arguments.output.parent} to write the weights in.")
+
+    start = None
+    if arguments.start:
+        with np.load(arguments.start) as stored:
+            start = Weights(*(stored[name].astype(np.float32) for name in Weights._fields))
+    sounds = corpus.load(arguments.speech, arguments.noise, arguments.leave_out, held_out=False)
+    weights = fitting.fit(sounds, arguments.batches, arguments.seed, start)
+    with (draft := arguments.output.with_suffix(".draft")).open("wb") as file:
+        np.savez(file, **{name: np.asarray(each, np.float16) for name, each in weights._asdict().items()})
+    draft.replace(arguments.output)
+    print(f"Wrote {arguments.output}.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except InputError as error:
+        sys.exit(str(error))
