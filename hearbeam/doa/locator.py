@@ -15,7 +15,7 @@ from hearbeam.arrays.directions import direction_of
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
 from hearbeam.doa.grid import Ambiguity, Grid
-from hearbeam.doa.srp import COLUMNS, EVIDENCE, FRAMES, SRP, SYLLABIC, Bearings
+from hearbeam.doa.srp import COLUMNS, EVIDENCE, FRAMES, SRP, VOICE, Bearings
 from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -126,11 +126,11 @@ class Survey:
         near = _distances(bearings[:, :3], self.grid.fold(vector), self.grid) < reach
         return bearings[near, EVIDENCE].sum(), bearings[:, EVIDENCE].sum()
 
-    def syllabic_share(self, direction: Direction) -> float:
+    def voice_share(self, direction: Direction) -> float:
         """Of the evidence from a direction: about 0.05 for a voice, and far less for a fan or a keyboard."""
         bearings, vector = self.bearings(), self.grid.fold(unit_vectors(*direction))
         weights = bearings[:, EVIDENCE] * _closeness(bearings[:, :3], vector, self.grid)
-        return float(weights @ bearings[:, SYLLABIC] / (weights.sum() + 1e-9))
+        return float(weights @ bearings[:, VOICE] / (weights.sum() + 1e-9))
 
     def apart(self, first: Direction, second: Direction) -> float:
         """How different two directions sound, in radians."""

@@ -5,8 +5,7 @@ a direction with response a by g = (|aᴴΓ⁻¹x|² / (aᴴΓ⁻¹a · xᴴΓ�
 that reverberation favours no direction. A direction's score is the sum of g over the bins, in standard deviations above
 chance. The best direction takes the bins that it explains, and the rest are searched once more.
 
-Each bearing also says how much it sounds like a syllable: it is still as loud 64 ms later, as a click, a bang or a
-chance peak of a fan's noise is not.
+Each bearing also says how much of it is a voice: the mean, over the bins that it took, of the voice detector's shares.
 """
 
 import math
@@ -18,17 +17,16 @@ from numpy.typing import NDArray
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import normalised
 from hearbeam.doa.grid import Grid
+from hearbeam.doa.vad import VAD, detect
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.fourier import transform
-from hearbeam.kernels.layout import Reals, Row, fill, five_bins, get, power
+from hearbeam.kernels.layout import Reals, Row, fill, get, power
 from hearbeam.kernels.linalg import ONE, TINY
 from hearbeam.stft.filterbank import FilterBank, hann
 from hearbeam.stft.ring import SampleRing, cut_frames
 
 FRAMES = 4
 """A scan covers this many update periods, with a frame for each."""
-LOOK_AHEAD = 4
-"""It ends so many frames before the newest, to see what becomes of each onset."""
 BEARINGS_PER_FRAME = 2
 LOWEST_HZ = 250.0
 MOST_BINS = 96
@@ -37,11 +35,6 @@ SENSOR_NOISE = 0.1
 ONSET_RISE = np.float32(3)
 """A bin takes part if its power is this many times its recent average."""
 AVERAGE_KEPT = np.float32(0.7)
-LASTING_RISE = np.float32(8 / 5)
-"""A syllable still has eight times the power that five bins had on average before it,
-where a chance peak of steady noise has gone."""
-VOWELS_HZ, ABOVE_VOWELS = 2000, 0.3
-"""What lasts above this frequency, such as the ring of a plate, counts for so much."""
 CHANCE = 3.5
 """Diffuse sound seldom scores more than this."""
 DOUBT = 0.3
@@ -52,7 +45,7 @@ PEAK_WIDTH = np.float32(math.cos(math.radians(25)))
 
 Bearings = NDArray[np.float64]
 """One row each: the unit vector's x, y and z, then the columns below."""
-EVIDENCE, AMPLITUDE, SYLLABIC, COLUMNS = 3, 4, 5, 6
+EVIDENCE, AMPLITUDE, VOICE, COLUMNS = 3, 4, 5, 6
 
 
 class _Model(NamedTuple):
@@ -64,7 +57,6 @@ class _Model(NamedTuple):
     """Whitened and of unit length, as (bins, microphones, 2, directions): here directions are the innermost axis."""
     most_whitened: Reals
     """Per bin, the most that whitening raises a wave's power, with a margin. It raises that of hiss and wind more."""
-    vocal: Reals
     vectors: Reals
     preference: Reals
 
@@ -72,8 +64,6 @@ class _Model(NamedTuple):
 class _Work(NamedTuple):
     average: Reals
     """Per bin, the recent power."""
-    before: Reals
-    """The same, without the latest frame, and with two bins of padding at each end."""
     power: Reals
     weight: Reals
     variance: Reals
@@ -82,6 +72,8 @@ class _Work(NamedTuple):
     """g less its mean over directions, as (bins, directions)."""
     product: Row
     score: Reals
+    heard: Reals
+    """The first microphone's power in all of the transform's bins, for the voice detector."""
 
 
 class SRP:
@@ -92,21 +84,21 @@ class SRP:
         bank = FilterBank.design(sample_rate, 32)
         self._period, self._window = bank.period, hann(bank.size).astype(np.float32)
         self._frames = np.zeros((FRAMES, len(array), bank.size), np.float32)
-        self._spectra = np.zeros((LOOK_AHEAD + FRAMES, len(array), len(bank.frequencies_hz)), np.complex64)
+        self._spectra = np.zeros((FRAMES, len(array), len(bank.frequencies_hz)), np.complex64)
         self._bearings = np.zeros((FRAMES * BEARINGS_PER_FRAME, COLUMNS))
         self._model = _model(array, microphones, grid, bank)
         bins, directions = len(self._model.bins), len(grid.vectors)
-        shapes = [bins, bins + 4] + [bins] * 4 + [(bins, directions), (2, directions), directions]
+        shapes = [bins] * 5 + [(bins, directions), (2, directions), directions, len(bank.frequencies_hz)]
         self._work = _Work(*(np.zeros(shape, np.float32) for shape in shapes))
-        _scan(self._model, self._work, self._spectra, self._bearings)  # loads the kernels before any sound is waiting
+        self._vad = VAD.create(bank.frequencies_hz, 1)
+        _scan(self._model, self._work, self._vad, self._spectra, self._bearings)  # loads the kernels ahead of any sound
 
     def scan(self, ring: SampleRing, end: int) -> Bearings:
         """The bearings in the `FRAMES` periods before sample number `end`. The next scan overwrites them."""
         first_end = end - (FRAMES - 1) * self._period
         cut_frames(ring.samples, first_end, self._period, self._window, self._frames)
-        self._spectra[:LOOK_AHEAD] = self._spectra[FRAMES:]
-        transform(self._frames, self._spectra[LOOK_AHEAD:])
-        return self._bearings[: _scan(self._model, self._work, self._spectra, self._bearings)]
+        transform(self._frames, self._spectra)
+        return self._bearings[: _scan(self._model, self._work, self._vad, self._spectra, self._bearings)]
 
 
 def _model(array: Array, microphones: tuple[int, ...], grid: Grid, bank: FilterBank) -> _Model:
@@ -125,7 +117,6 @@ def _model(array: Array, microphones: tuple[int, ...], grid: Grid, bank: FilterB
         np.ascontiguousarray(whitening, np.complex64),
         np.ascontiguousarray(np.stack([responses.real, responses.imag], axis=2), np.float32),
         1.5 * np.max(lengths**2 / np.sum(abs(waves) ** 2, axis=1), axis=1).astype(np.float32),
-        np.where(frequencies_hz < VOWELS_HZ, 1, ABOVE_VOWELS).astype(np.float32),
         np.ascontiguousarray(grid.vectors, np.float32),
         (1 - HORIZON_PREFERENCE * grid.vectors[:, 2] ** 2).astype(np.float32),
     )
@@ -133,9 +124,12 @@ def _model(array: Array, microphones: tuple[int, ...], grid: Grid, bank: FilterB
 
 @pinned
 @kernel
-def _scan(model: _Model, work: _Work, spectra: NDArray[np.complex64], out: Bearings) -> int:
+def _scan(model: _Model, work: _Work, vad: VAD, spectra: NDArray[np.complex64], out: Bearings) -> int:
     count = 0
     for t in range(FRAMES):
+        for f in range(len(work.heard)):
+            work.heard[f] = power(spectra[t, model.microphones[0], f])
+        detect(vad, 0, work.heard)
         _weigh_onsets(model, work, spectra[t])
         for f in range(len(model.bins)):
             if work.weight[f] > 0:
@@ -145,7 +139,7 @@ def _scan(model: _Model, work: _Work, spectra: NDArray[np.complex64], out: Beari
             if evidence <= 0:
                 break
             _centre_of_peak(model, work.score, best, out[count])
-            out[count, SYLLABIC] = _syllabic(model, work, spectra[t:], best)
+            out[count, VOICE] = _voice_share(model, work, vad, best)
             out[count, EVIDENCE], out[count, AMPLITUDE] = evidence, _take_bins(work, best)
             count += 1
     return count
@@ -156,10 +150,7 @@ def _weigh_onsets(model: _Model, work: _Work, spectrum: NDArray[np.complex64]) -
     for f in range(len(model.bins)):
         total = _power(model, spectrum, f)
         work.power[f], work.weight[f] = total, max(ONE - ONSET_RISE * work.average[f] / total, 0)
-        work.before[f + 2] = work.average[f]
         work.average[f] = AVERAGE_KEPT * work.average[f] + (ONE - AVERAGE_KEPT) * total
-    fill(work.before[:2], 2 * work.before[2])
-    fill(work.before[-2:], work.before[-3])
 
 
 @kernel
@@ -231,22 +222,14 @@ def _centre_of_peak(model: _Model, score: Reals, best: int, out: Bearings) -> No
 
 
 @kernel
-def _syllabic(model: _Model, work: _Work, spectra: NDArray[np.complex64], direction: int) -> float:
-    """From 0 to 1: the share of a direction's onsets that last."""
-    total, lasting = 1e-9, 0.0
+def _voice_share(model: _Model, work: _Work, vad: VAD, direction: int) -> float:
+    total, voice = 1e-9, 0.0
     for f in range(len(work.weight)):
         if work.weight[f] > 0:
             weight = work.weight[f] * _explained(work, f, direction)
             total += weight
-            if _power(model, spectra[LOOK_AHEAD], f) > LASTING_RISE * max(
-                five_bins(work.before, f), 4 * work.before[f + 2]
-            ):
-                peak = TINY
-                for t in range(LOOK_AHEAD - 1):
-                    peak = max(peak, _power_from(model, spectra[t], f, direction))
-                later = _power_from(model, spectra[LOOK_AHEAD], f, direction) / peak
-                lasting += weight * model.vocal[f] * min(later, ONE) ** 2
-    return lasting / total
+            voice += weight * vad.shares[0, vad.band_of_bin[model.bins[f]]]
+    return voice / total
 
 
 @kernel
@@ -255,17 +238,6 @@ def _power(model: _Model, spectrum: NDArray[np.complex64], f: int) -> np.float32
     for m in model.microphones:
         total += power(spectrum[m, model.bins[f]])
     return total
-
-
-@kernel
-def _power_from(model: _Model, spectrum: NDArray[np.complex64], f: int, direction: int) -> np.float32:
-    """The whitened power along a direction, times its share of all, so that other sources hardly count."""
-    along, length = np.complex64(0), TINY
-    for i in range(len(model.microphones)):
-        x = _whitened(model, spectrum, f, i)
-        along += np.complex64(get(model.responses[f, i], direction)).conjugate() * x
-        length += power(x)
-    return power(along) * (power(along) / length)
 
 
 @kernel

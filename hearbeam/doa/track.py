@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from hearbeam.doa.srp import FRAMES
+from hearbeam.doa.vad import MOSTLY_VOICE
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S
 
 SCAN_S = FRAMES * UPDATE_PERIOD_S
@@ -20,9 +21,6 @@ ACTIVE_S = 0.4
 STOPPED_S = 0.55
 SPELL_S = 1.5
 """After a longer silence than this, a source is said to begin anew."""
-VOICE_SHARE, SYLLABLE_SHARE = 0.011, 0.08
-"""How syllabic a voice is on average, and a bearing that marks a syllable. Clean speech has about 0.08 and 0.3."""
-SYLLABLE_S = 0.15
 
 Point = list[float]
 """A unit vector, multiplied by the grid's metric."""
@@ -49,16 +47,13 @@ class Track:
     found_s: float = math.inf
     """When it first had."""
     lasting_evidence: float = 0.0
-    syllabic_evidence: float = 0.0
-    """The evidence, and the part of it that sounded like syllables, summed over the last ten seconds."""
-    syllables: int = 0
-    syllable_s: float = -math.inf
-    """How many there have been, and when the last began."""
+    voice_evidence: float = 0.0
+    """The evidence, and the part of it that was a voice, summed over the last ten seconds."""
 
     @property
     def is_voice(self) -> bool:
         """Not a fan, a keyboard or a bang."""
-        return self.syllabic_evidence > VOICE_SHARE * self.lasting_evidence
+        return self.voice_evidence > MOSTLY_VOICE * self.lasting_evidence
 
     def is_active(self, now_s: float) -> bool:
         return now_s - self.heard_s < ACTIVE_S
@@ -79,7 +74,7 @@ class Track:
         self.evidence *= LASTING
         self.energy *= LONG
         self.lasting_evidence *= LONGEST
-        self.syllabic_evidence *= LONGEST
+        self.voice_evidence *= LONGEST
         (u, v, w), (pp, pv, vv) = self.velocity, self.covariance
         self.point = self.ahead(SCAN_S)
         self.velocity = [LASTING * u, LASTING * v, LASTING * w]
@@ -89,17 +84,14 @@ class Track:
             PACE**2 + LASTING**2 * (vv - PACE**2),
         )
 
-    def absorb(self, point: Point, evidence: float, amplitude: float, syllabic: float, now_s: float) -> None:
+    def absorb(self, point: Point, evidence: float, amplitude: float, voice: float, now_s: float) -> None:
         """Take in a bearing. One that is far softer than the source is more likely an echo or someone else."""
         if amplitude > 4 * self.amplitude and self.evidence < STEADYING:  # what came before was a murmur
             self.began_s = now_s
         self.evidence += evidence
         self.energy += amplitude**2
         self.lasting_evidence += evidence
-        if syllabic > SYLLABLE_SHARE and evidence * syllabic > 0.15 and now_s > self.syllable_s + SYLLABLE_S:
-            self.syllables, self.syllable_s = self.syllables + 1, now_s
-        if self.syllables > 1:  # a machine that starts up makes one too
-            self.syllabic_evidence += evidence * syllabic
+        self.voice_evidence += evidence * voice
         weight = evidence * min(2 * amplitude / (self.amplitude + 1e-30), 1)
         self.amplitude += weight / (self.evidence + STEADYING * (self.proven_s > 0)) * (amplitude - self.amplitude)
         self.burst += weight

@@ -55,8 +55,8 @@ class Tracker:
         for track in self._tracks:
             track.advance()
         points = (bearings[:, :3] @ self.grid.metric).tolist()
-        for point, (evidence, amplitude, syllabic) in zip(points, bearings[:, EVIDENCE:].tolist(), strict=True):
-            self._owner(point).absorb(point, evidence, amplitude, syllabic, self.now_s)
+        for point, (evidence, amplitude, voice) in zip(points, bearings[:, EVIDENCE:].tolist(), strict=True):
+            self._owner(point).absorb(point, evidence, amplitude, voice, self.now_s)
         enough = max([LEAST_EVIDENCE, *(min(LEAST_SHARE * track.evidence, AMPLE_EVIDENCE) for track in self._tracks)])
         for track in [track for track in self._tracks if track.heard_s == self.now_s and track.evidence >= enough]:
             if track in self._tracks:

@@ -13,8 +13,9 @@ from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import Direction, direction_of
 from hearbeam.arrays.models import normalised
+from hearbeam.doa.vad import MOSTLY_VOICE, voice_activity
 from hearbeam.separation.clustering import cluster
-from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, fast_size, hann
+from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, FilterBank, fast_size, hann
 
 FRAME_S, STRETCH_S, SHORTEST_S = 0.064, 20.0, 1.0
 VOICED_HZ = 180, 4700
@@ -24,8 +25,6 @@ SAME = 0.45
 MOST_SOURCES = 24
 CLEAR, CLEAR_FOR_TWO = 0.1, 0.14
 """The strength that a talker has in some stretch. With two microphones, echoes come nearer to it."""
-SYLLABIC_DB = 3.0
-"""How far a voice's level departs from that of the quarter of a second around it. A fan's departs far less."""
 
 
 @dataclass(eq=False)
@@ -34,11 +33,14 @@ class Source:
     strength: float
     """The greatest of its seeds'."""
     seconds: float
-    syllabic_db: float
+    voice_share: float
+    """How much of a beam towards it is a voice, where it is heard."""
+    energy: float
+    """At the microphones."""
 
     @property
     def is_voice(self) -> bool:
-        return self.syllabic_db > SYLLABIC_DB
+        return self.voice_share > MOSTLY_VOICE
 
     @property
     def clarity(self) -> float:
@@ -47,7 +49,8 @@ class Source:
 
     def absorb(self, other: "Source") -> None:
         self.covariance += other.covariance
-        self.syllabic_db += (other.syllabic_db - self.syllabic_db) * other.seconds / (self.seconds + other.seconds)
+        self.energy += other.energy
+        self.voice_share += (other.voice_share - self.voice_share) * other.seconds / (self.seconds + other.seconds)
         self.strength, self.seconds = max(self.strength, other.strength), self.seconds + other.seconds
 
 
@@ -111,22 +114,26 @@ class Roster:
         for k, strength in enumerate(strengths):
             covariance = (unit * (masks[:, k, None] * amplitudes)) @ unit.conj().mT + identity / 1e9
             seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            source = Source(covariance * abs(samples).max(), strength, seconds, 0.0)
-            source.syllabic_db = self._syllabic_db(spectra, masks[:, k], source)
+            energy = float(np.sum(masks[:, k] * amplitudes[:, 0] ** 2)) * float(abs(samples).max()) ** 2
+            source = Source(covariance * abs(samples).max(), strength, seconds, 0.0, energy)
+            source.voice_share = self._voice_share(spectra, masks[:, k], source)
             self._enrol(source)
 
-    def _syllabic_db(self, spectra: Complexes, mask: Floats, source: Source) -> float:
-        """Measured in a beam towards the source, at the times when it is heard."""
-        voiced = self._voiced
-        response = self.response(source, voiced)[..., None]
-        noise = normalised((spectra[voiced] * (1.001 - mask[voiced, None])) @ spectra[voiced].conj().mT + 1e-20)
+    def _voice_share(self, spectra: Complexes, mask: Floats, source: Source) -> float:
+        """The beam is an MVDR one. It goes back to samples, since the voice detector takes shorter frames."""
+        response = self.response(source)[..., None]
+        noise = normalised((spectra * (1.001 - mask[:, None])) @ spectra.conj().mT + 1e-20)
         weights = np.linalg.solve(noise + LOADING * np.eye(spectra.shape[1]), response)
-        heard = abs(weights.conj().mT @ spectra[voiced])[:, 0] ** 2
-        bands = np.array_split(heard / (heard.mean(axis=1, keepdims=True) + 1e-30), 4)
-        levels_db = 10 * np.log10([band.mean(axis=0) + 1e-4 for band in bands])
-        around_db = np.lib.stride_tricks.sliding_window_view(np.pad(levels_db, ((0, 0), (4, 4)), "edge"), 9, 1).mean(-1)
-        presence = mask[voiced].mean(axis=0) ** 2
-        return float(np.sqrt(np.mean((levels_db - around_db) ** 2, axis=0) @ presence / presence.sum()))
+        beam = ((weights / (response.conj().mT @ weights)).conj().mT @ spectra)[:, 0]
+        frames, hop = scipy.fft.irfft(beam.T, self._size), self._size // 2
+        sound = (frames[:-1, -hop:] + frames[1:, :hop]).ravel()
+        bank = FilterBank.design(self._rate, 32)
+        short = np.lib.stride_tricks.sliding_window_view(sound, bank.size)[:: bank.period]
+        power = abs(scipy.fft.rfft(short * hann(bank.size))) ** 2
+        voice = np.sum(voice_activity(power, bank.frequencies_hz).shares * power, axis=1) / (power.sum(axis=1) + 1e-30)
+        centres = (bank.period * np.arange(len(short)) + bank.size / 2) / hop
+        heard = np.interp(centres, np.arange(len(frames)), mask[self._voiced].mean(axis=0) ** 2)
+        return float(np.average(voice, weights=heard * np.sqrt(power.sum(axis=1)) + 1e-30))
 
     def _enrol(self, new: Source) -> None:
         some = slice(self._voiced.start, self._voiced.stop, 4)

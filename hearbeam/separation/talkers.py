@@ -8,10 +8,8 @@ import numpy as np
 from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.signatures import MOST_TALKERS, Signatures, seat
 from hearbeam.doa.locator import MOST_SOURCES, SEPARATION, Survey
+from hearbeam.doa.vad import MOSTLY_VOICE
 from hearbeam.separation.roster import Roster, Source
-
-VOICE_SHARE = 0.022
-"""How syllabic a source must be that only the survey has heard. A fan gets some of the syllables around it."""
 
 
 class Found(NamedTuple):
@@ -55,7 +53,7 @@ def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None
     for place in [*clear, *(faint if count else ())]:
         if not (among(place, given) or among(place, [*talkers, *others], SEPARATION / 2)):
             near = among(place, heard)
-            is_voice = heard[near[0]].is_voice if near else survey.syllabic_share(place) > VOICE_SHARE
+            is_voice = heard[near[0]].is_voice if near else survey.voice_share(place) > MOSTLY_VOICE
             if is_voice and len(talkers) < (count or len(given) or np.inf):
                 talkers.append(place)
             elif place in clear:
