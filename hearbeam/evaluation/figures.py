@@ -15,6 +15,7 @@ from hearbeam.evaluation.results import Evaluation, cell, swept
 from hearbeam.evaluation.rows import Row, unprocessed
 from hearbeam.evaluation.scoring import METRICS, Record
 from hearbeam.evaluation.simulation import Simulation
+from hearbeam.evaluation.sources import Interferer, Source
 
 WIDTH_IN = 10.5
 TARGET, INTERFERER, MUTED = "#0072b2", "#d55e00", "#999999"
@@ -39,12 +40,13 @@ def room_plan(heard: Simulation) -> Figure:
     if scene.babble:
         axes.scatter(*on_page(heard.babble_positions_m), color=MUTED, marker="x", label="babble")
     axes.plot(*on_page(room.to_room(scene.true_array.positions_m)), "k.", markersize=5, label="microphones")
-    distance_m = math.dist(scene.route(scene.target).points_m[0], room.origin_m)
-    axes.plot(
-        *on_page(room.to_room(np.outer([0, distance_m], unit_vectors(*scene.aim)))), ":", color=TARGET, label="aim"
-    )
-    for name, source in zip(["target", *scene.interferer_names], (scene.target, *scene.interferers), strict=True):
-        colour = TARGET if source is scene.target else INTERFERER
+    if not scene.other_targets:
+        distance_m = math.dist(scene.route(scene.target).points_m[0], room.origin_m)
+        aim = on_page(room.to_room(np.outer([0, distance_m], unit_vectors(*scene.aim))))
+        axes.plot(*aim, ":", color=TARGET, label="aim")
+    names = *scene.target_names, *scene.interferer_names
+    for name, source in zip(names, (*scene.targets, *scene.interferers), strict=True):
+        colour = _colour(source)
         x, y = on_page(scene.route(source).points_m)
         axes.plot(x, y, "o-", color=colour, markevery=[0], markersize=9)
         offset, side = ((9, -3), "left") if x[0] >= -1e-6 else ((-9, -3), "right")
@@ -66,10 +68,9 @@ def beam_patterns(heard: Simulation, rows: Sequence[Row]) -> Figure:
             steering = scene.true_array.steering(row.frequencies_hz[index], towards)[0]
             gains_db = metrics.decibels(abs(np.vecdot(row.weights[index], steering.T)) ** 2).clip(*PATTERN_RANGE_DB)
             axes.plot(np.radians(azimuths), gains_db, color=colour, linewidth=1.2, label=f"{frequency_hz} Hz")
-        for source in scene.target, *scene.interferers:
+        for source in *scene.targets, *scene.interferers:
             x, y, _ = scene.room.to_array(scene.route(source).points_m[-1])
-            colour = TARGET if source is scene.target else INTERFERER
-            axes.plot([math.atan2(y, x)] * 2, PATTERN_RANGE_DB, "--", color=colour, linewidth=1)
+            axes.plot([math.atan2(y, x)] * 2, PATTERN_RANGE_DB, "--", color=_colour(source), linewidth=1)
         axes.set(theta_offset=np.pi / 2, ylim=PATTERN_RANGE_DB, yticks=[-20, -10, 0], rlabel_position=200)
         axes.set_thetagrids([0, 90, 180, 270], ["0°", "90°", "180°", "−90°"])
         axes.tick_params(labelsize=8, pad=0)
@@ -95,7 +96,7 @@ def suppression(results: Sequence[Record]) -> Figure:
 
 
 def gain_over_time(heard: Simulation, rows: Sequence[Row]) -> Figure:
-    rate, active = heard.scene.sample_rate, heard.scene.active(heard.scene.target)
+    rate, active = heard.scene.sample_rate, heard.scene.talking
     step = max(rate // 2, (active.stop - active.start) // MOST_WINDOWS)
     starts = np.arange(active.start, active.stop - 2 * step + 1, step)
 
@@ -175,6 +176,10 @@ def _panels(titles: list[str], columns: int, height_in: float, **options: Any) -
             axes.remove()
             panels[index - columns].tick_params(labelbottom=True)
     return figure, panels[: len(titles)]
+
+
+def _colour(source: Source) -> str:
+    return INTERFERER if isinstance(source, Interferer) else TARGET
 
 
 def _short(name: str) -> str:

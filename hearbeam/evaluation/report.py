@@ -38,7 +38,7 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
     scene = heard.scene
     signals = {UNPROCESSED: heard.mixture[:, 0], "target alone": heard.target[:, 0]}
     signals |= {row.method: row.output for row in rows}
-    start = scene.active(scene.target).start
+    start = scene.talking.start
     excerpts = {name: signal[start:][: LISTENING_S * scene.sample_rate] for name, signal in signals.items()}
     gain = MIXTURE_PEAK / abs(excerpts[UNPROCESSED]).max()
     leaders = [results.leader(evaluation, key) for key in METRICS]

@@ -49,6 +49,11 @@ def row_names(scene: Scene) -> list[Any]:
     for name in filter(lambda method: not callable(method), scene.methods):
         if name not in known:
             raise InputError(f"methods: Unknown method '{name}'. {suggest(name, known)}")
+        if scene.other_targets and (name == protocol.ORACLE or name.startswith("paper")):
+            raise InputError(
+                f"methods: '{name}' holds one beam on one target, and this scene has {len(scene.targets)}. "
+                "Choose another method, or take out other_targets."
+            )
         if name.startswith("paper"):
             protocol.check(scene, name)
     return list(dict.fromkeys(member for name in scene.methods for member in groups.get(name, [name])))
@@ -76,9 +81,9 @@ def unprocessed(heard: Simulation) -> Row:
 
 
 def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
-    """The engine, which hears the mixture and is told the aim."""
+    """The engine, which hears the mixture and is told whom to listen to."""
     scene = heard.scene
-    settings = Settings.parse({"target": scene.aim, "method": method} | scene.engine)
+    settings = Settings.parse({"target": scene.engine_target, "method": method} | scene.engine)
     traced = trace(
         heard.mixture, heard.images, in_own_order(scene.array), scene.sample_rate, settings, mode=_mode(scene)
     )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, field_validator, model_validator
@@ -17,7 +17,8 @@ from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.disturbances import Knocks, Rumble, Wind
 from hearbeam.evaluation.keys import MAX_DURATION_S, SceneTable, Seconds, files_in, from_folder
 from hearbeam.evaluation.room import Room
-from hearbeam.evaluation.sources import Babble, Interferer, Name, Route, SensorNoise, Source, Surround
+from hearbeam.evaluation.sources import Babble, Interferer, Name, OtherTarget, Route, SensorNoise, Source, Surround
+from hearbeam.evaluation.turns import SHORTEST_TURN_S, Turn, TurnTaking
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenes").glob("*.toml"))}
 MAX_SAMPLES = 400_000_000  # over all microphones and all images
@@ -98,8 +99,10 @@ class Scene(SceneTable):
     knocks: Knocks | None = None
     whole_file: bool = False
     """The engine runs as `enhance` does for a file, and not as it does live."""
+    other_targets: tuple[OtherTarget, ...] = Field(default=(), max_length=15)
+    turn_taking: TurnTaking | None = None
 
-    later_keys = "surround", "wind", "rumble", "knocks", "whole_file"
+    later_keys = "surround", "wind", "rumble", "knocks", "whole_file", "other_targets", "turn_taking"
 
     @property
     def true_array(self) -> Array:
@@ -107,10 +110,33 @@ class Scene(SceneTable):
 
     @property
     def aim(self) -> Direction:
-        """The direction that the methods are given."""
+        """The first target's direction, as the methods are given it."""
         azimuth, elevation = self.target.direction(self.room)
         elevation = min(max(elevation + self.errors.aim_elevation_deg, -90), 90)
         return parse_direction((azimuth + self.errors.aim_deg, elevation))
+
+    @property
+    def engine_target(self) -> Direction | Literal["all"]:
+        """Whom the engine listens to, unless `engine` names a target."""
+        return "all" if self.other_targets else self.aim
+
+    @property
+    def targets(self) -> tuple[Source, ...]:
+        """Every talker who is wanted."""
+        return self.target, *self.other_targets
+
+    @property
+    def target_names(self) -> list[str]:
+        others = [source.name or f"target {number}" for number, source in enumerate(self.other_targets, 2)]
+        return ["target 1" if others else "target", *others]
+
+    @property
+    def turns_s(self) -> list[tuple[Turn, ...]]:
+        """For each of `targets`, the start and the end of each turn."""
+        if not self.turn_taking:
+            return [self.sounding_s(source) for source in self.targets]
+        generator = np.random.default_rng(self.seed)
+        return self.turn_taking.draw(len(self.targets), self.lead_in_s, self.duration_s, generator)
 
     @property
     def interferer_names(self) -> list[str]:
@@ -121,20 +147,35 @@ class Scene(SceneTable):
         return round(self.duration_s * self.sample_rate)
 
     @property
+    def talking(self) -> slice:
+        """The samples from where the first target to speak starts to where the last stops."""
+        spans = [self.active(source) for source in self.targets]
+        return slice(min(span.start for span in spans), max(span.stop for span in spans))
+
+    @property
     def scored(self) -> slice:
-        """The samples that metrics use: those in which the target talks, except the recording's first second."""
-        active = self.active(self.target)
-        return slice(max(active.start, round(SETTLING_S * self.sample_rate)), active.stop)
+        """The samples that metrics use: those of `talking`, except the recording's first second."""
+        return slice(max(self.talking.start, round(SETTLING_S * self.sample_rate)), self.talking.stop)
 
     @property
     def noise_names(self) -> list[str]:
         """Which kinds of noise it has, besides babble and the sensors' own."""
         return [name for name in ("surround", "wind", "rumble", "knocks") if getattr(self, name)]
 
-    def active(self, source: Source) -> slice:
+    def sounding_s(self, source: Source) -> tuple[Turn, ...]:
+        """The times that a source's own keys give it, up to the scene's end."""
+        if source.turns_s:
+            return tuple((start, min(end, self.duration_s)) for start, end in source.turns_s if start < self.duration_s)
         start_s = self.lead_in_s if source.start_s is None else source.start_s
-        stop_s = self.duration_s if source.stop_s is None else min(source.stop_s, self.duration_s)
-        return slice(round(start_s * self.sample_rate), round(stop_s * self.sample_rate))
+        return ((start_s, self.duration_s if source.stop_s is None else min(source.stop_s, self.duration_s)),)
+
+    def span(self, start_s: float, end_s: float) -> slice:
+        return slice(round(start_s * self.sample_rate), round(end_s * self.sample_rate))
+
+    def active(self, source: Source) -> slice:
+        """The samples from where a source may first sound to where it may last."""
+        times_s = self.sounding_s(source)
+        return self.span(times_s[0][0], times_s[-1][1])
 
     def route(self, source: Source) -> Route:
         return source.route(self.room, self.active(source).start / self.sample_rate)
@@ -165,20 +206,37 @@ class Scene(SceneTable):
             raise InputError(f"errors.true_array has {len(self.true_array)} microphones, and array {len(self.array)}.")
         points_m = self.room.to_room(np.vstack([self.true_array.positions_m, np.zeros(3)]))
         self.room.check_inside(points_m, "Part of the array", "room.array_position_m")
-        sources = {"target": self.target} | {f"interferers[{i}]": source for i, source in enumerate(self.interferers)}
+        targets = {"target": self.target} | {f"other_targets[{i}]": each for i, each in enumerate(self.other_targets)}
+        self._check_turn_taking(targets)
+        sources = targets | {f"interferers[{i}]": source for i, source in enumerate(self.interferers)}
         for key, source in sources.items():
             try:
                 self._check_source(source, points_m)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
         if self.scored.stop - self.scored.start < self.sample_rate:
-            raise InputError("target: it must talk for 1 s after the first second. Raise stop_s or duration_s.")
+            end = "the last of turns_s" if self.target.turns_s else "stop_s"
+            raise InputError(f"target: it must talk for 1 s after the first second. Raise {end} or duration_s.")
+        if len(set(self.target_names)) < len(self.targets):
+            raise InputError("other_targets: two targets have the same name. Give each its own.")
         if len(set(self.interferer_names)) < len(self.interferers):
             raise InputError("interferers: two have the same name. Give each its own.")
         return self
 
+    def _check_turn_taking(self, targets: dict[str, Source]) -> None:
+        if not self.turn_taking:
+            return
+        if not self.other_targets:
+            raise InputError("turn_taking needs more than one talker. Add [[other_targets]], or give target.turns_s.")
+        for name, source in targets.items():
+            for key in "turns_s", "start_s", "stop_s":
+                if getattr(source, key) is not None:
+                    raise InputError(f"turn_taking and {name}.{key} both say when that talker speaks. Keep one.")
+        if self.duration_s < (least_s := round(self.lead_in_s + self.turn_taking.least_s(len(targets)), 6)):
+            raise InputError(f"turn_taking: for all {len(targets)} targets to speak, raise duration_s to {least_s:g}.")
+
     def _check_size(self) -> None:
-        images = 2 + len(self.interferers) + bool(self.babble) + len(self.noise_names)
+        images = 1 + len(self.targets) + len(self.interferers) + bool(self.babble) + len(self.noise_names)
         if (total := self.samples * len(self.array) * images) > MAX_SAMPLES:
             raise InputError(
                 f"{images} sources at {len(self.array)} microphones make {total / 1e6:,.0f} million samples, "
@@ -186,8 +244,12 @@ class Scene(SceneTable):
             )
 
     def _check_source(self, source: Source, array_points_m: np.ndarray) -> None:
+        if source.turns_s and round(self.duration_s - source.turns_s[0][0], 6) < SHORTEST_TURN_S:
+            raise InputError(
+                f"its first turn starts at {source.turns_s[0][0]:g} s, too late to be heard. Raise duration_s."
+            )
         active = self.active(source)
-        if active.stop - active.start < self.sample_rate:
+        if not source.turns_s and active.stop - active.start < self.sample_rate:
             raise InputError(
                 f"it sounds from {active.start / self.sample_rate:g} s to {active.stop / self.sample_rate:g} s, "
                 "and needs at least 1 s. Change start_s, stop_s, lead_in_s or duration_s."

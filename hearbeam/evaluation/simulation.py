@@ -5,14 +5,16 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.errors import InputError
 from hearbeam.evaluation.recorded import measured_response, recorded_sound
 from hearbeam.evaluation.responses import Responses
 from hearbeam.evaluation.scene import Scene, SceneSource, load_scene
-from hearbeam.evaluation.sources import Interferer, Route, Surround
+from hearbeam.evaluation.sources import Interferer, OtherTarget, Route, Source, Surround
 from hearbeam.evaluation.speech import Cast, SpeechSource, find_speech
+from hearbeam.evaluation.turns import Turn, in_turns
 
 WALL_MARGIN_M = 0.3
 LOWEST_NOISE_HZ = 50
@@ -26,6 +28,7 @@ class Simulation:
     speech: str
     """Where the speech came from."""
     target: Samples
+    """With several targets, this and `direct` are sums over them all."""
     interferers: tuple[Samples, ...]
     babble: Samples | None
     sensor_noise: Samples
@@ -34,6 +37,11 @@ class Simulation:
     babble_positions_m: Floats
     noises: dict[str, Samples] = field(default_factory=dict)
     """The images of the scene's surround, wind, rumble and knocks, by those names."""
+
+    @property
+    def turns_s(self) -> list[tuple[Turn, ...]]:
+        """For each of the scene's `targets`, the start and the end of each turn."""
+        return self.scene.turns_s
 
     @cached_property
     def noise(self) -> Samples:
@@ -56,7 +64,7 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     Args:
         scene: A built-in scene's name, a scene file, or a dictionary with a scene file's keys.
         speech: A folder of speech recordings. Without one, the talkers have the bundled synthetic voices.
-        seed: Replaces the scene's, which draws the speakers, the babble's places, the errors and the noise.
+        seed: Replaces the scene's, which draws the speakers, turns, the babble's places, the errors and the noise.
     """
     scene = load_scene(scene) if seed is None else load_scene(scene).changed({"seed": seed})
     speech = find_speech(speech)
@@ -65,17 +73,25 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     cast, microphones = Cast(speech, scene.sample_rate, casting), _Microphones(scene, calibrating)
     positions_m = _scatter(scene, "babble", scene.babble.talkers, placing) if scene.babble else np.empty((0, 3))
 
-    images = []
-    for source in scene.target, *scene.interferers:
-        sound, sir_db = (source.sound, source.sir_db) if isinstance(source, Interferer) else ("speech", 0.0)
-        active, dry = scene.active(source), np.zeros(scene.samples, np.float32)
-        length = len(dry[active])
-        if source.recording:
-            dry[active] = _stretch(recorded_sound(source.recording, scene.sample_rate), 0, length)
+    def image(source: Source, times_s: tuple[Turn, ...], takes_turns: bool) -> Samples:
+        spans, active = [scene.span(*turn) for turn in times_s], np.zeros(scene.samples, bool)
+        for span in spans:
+            active[span] = True
+        if takes_turns:  # with sound to spare, since pauses are skipped
+            sound = _sound(source, scene.samples, scene.sample_rate, cast, humming)
+            dry = in_turns(sound, spans, scene.samples, scene.sample_rate)
         else:
-            dry[active] = cast.talk(length) if sound == "speech" else _noise(sound, length, scene.sample_rate, humming)
+            dry = np.zeros(scene.samples, np.float32)
+            dry[active] = _sound(source, int(active.sum()), scene.sample_rate, cast, humming)
         heard = microphones.hear(dry, scene.route(source), source.response)
-        images.append(_at_level(heard, scene.level_dbfs - sir_db, active))
+        return _at_level(heard, scene.level_dbfs + _level_db(source), active)
+
+    first, *further = (
+        image(source, times_s, bool(source.turns_s or scene.turn_taking))
+        for source, times_s in zip(scene.targets, scene.turns_s, strict=True)
+    )
+    images = [sum(further, first)]
+    images += [image(source, scene.sounding_s(source), bool(source.turns_s)) for source in scene.interferers]
 
     babble = None
     if scene.babble:
@@ -90,6 +106,21 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     noises = _noises(scene, microphones, *others)
     parts = target, tuple(interferers), babble, sensor_noise, direct
     return Simulation(scene, speech.origin, *parts, positions_m, noises)
+
+
+def _sound(source: Source, samples: int, sample_rate: int, cast: Cast, generator: np.random.Generator) -> Samples:
+    if source.recording:
+        return _stretch(recorded_sound(source.recording, sample_rate), 0, samples)
+    if isinstance(source, Interferer) and source.sound != "speech":
+        return _noise(source.sound, samples, sample_rate, generator).astype(np.float32)
+    return cast.talk(samples)
+
+
+def _level_db(source: Source) -> float:
+    """Beside the first target's."""
+    if isinstance(source, Interferer):
+        return -source.sir_db
+    return source.level_db if isinstance(source, OtherTarget) else 0.0
 
 
 def _noises(scene: Scene, microphones: "_Microphones", *generators: np.random.Generator) -> dict[str, Samples]:
@@ -186,7 +217,7 @@ def _noise(colour: str, samples: int, sample_rate: int, generator: np.random.Gen
     return np.fft.irfft(np.fft.rfft(white) / np.sqrt(frequencies_hz), samples)
 
 
-def _at_level(image: Samples, level_dbfs: float, active: slice = slice(None)) -> Samples:
+def _at_level(image: Samples, level_dbfs: float, active: slice | NDArray[np.bool_] = slice(None)) -> Samples:
     """Scaled so that the reference microphone has this level while the source is active."""
     if not (power := np.mean(image[active, 0] ** 2, dtype=float)) > 1e-30:
         raise InputError("A source's recording is silent for as long as it plays. Cut the silence off its start.")

@@ -14,6 +14,7 @@ from hearbeam.documents import Table
 from hearbeam.errors import InputError
 from hearbeam.evaluation.keys import Decibels, Distance, SceneTable, Seconds
 from hearbeam.evaluation.room import Azimuth, Point, Room
+from hearbeam.evaluation.turns import Turns
 
 MAX_WALK_M = 50
 STEP_M = 0.04  # between the impulse responses along a moving source's route
@@ -59,8 +60,10 @@ class Source(SceneTable):
     """What it plays, in place of a talker from the speech folder."""
     response: Path | None = None
     """A measured impulse response, in place of the simulated room's."""
+    turns_s: Turns | None = None
+    """The only times at which it sounds."""
 
-    later_keys = "recording", "response"
+    later_keys = "recording", "response", "turns_s"
 
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
@@ -69,6 +72,8 @@ class Source(SceneTable):
                 raise InputError(f"position_m and {key} both place this source. Keep one.")
         if self.recording and getattr(self, "sound", "speech") != "speech":
             raise InputError("recording and sound both say what this source plays. Keep one.")
+        if self.turns_s and (self.start_s, self.stop_s) != (None, None):
+            raise InputError("turns_s says when this source sounds. Take out start_s and stop_s.")
         return self
 
     def direction(self, room: Room) -> Direction:
@@ -101,6 +106,14 @@ class Source(SceneTable):
 def _offsets(places: Floats) -> Floats:
     azimuths, elevations, distances = places.T
     return unit_vectors(azimuths, elevations) * distances[:, None]
+
+
+class OtherTarget(Source):
+    """A further talker who is wanted."""
+
+    name: Name | None = None
+    level_db: float = Field(default=0.0, ge=-60, le=60)
+    """Their level minus the first target's."""
 
 
 class Interferer(Source):

@@ -14,7 +14,7 @@ from hearbeam.evaluation.scene import BUILT_IN
 HEAD = {"array": "hearing-aid"}
 
 
-@pytest.mark.parametrize("name", ["crowded-room", "hearing-aid-room", "meeting-table", "moving-talker"])
+@pytest.mark.parametrize("name", ["conversation", "crowded-room", "hearing-aid-room", "meeting-table", "moving-talker"])
 def test_built_in_scenes_load_and_are_shown_in_configs(name):
     assert load_scene(name).name == name
     assert (Path(__file__).parents[2] / "configs/scenes" / f"{name}.toml").read_text() == BUILT_IN[name].read_text()

@@ -29,6 +29,7 @@ from hearbeam.evaluation import (
     simulation,
     sources,
     speech,
+    turns,
 )
 from hearbeam.jobs import run_jobs
 from hearbeam.kernels.cache import cache_folder
@@ -62,7 +63,8 @@ class Figures(NamedTuple):
 
 def rendered(scene: Scene, voices: speech.Speech) -> list[np.ndarray]:
     """The target's image, the image of everything else, and the direct sound."""
-    code = "".join(map(inspect.getsource, (disturbances, recorded, responses, room, simulation, sources, speech)))
+    modules = disturbances, recorded, responses, room, simulation, sources, speech, turns
+    code = "".join(map(inspect.getsource, modules))
     facts = code, scene, voices.speakers, responses.fingerprint(scene.true_array)
     digest = hashlib.sha256(repr(facts).encode()).hexdigest()
     path = cache_folder() / "clarity" / f"{scene.name}.npz"

@@ -24,7 +24,7 @@ Place = dict[str, Any]
 
 def scene(name: str, room: Path, side: int, snr_db: float, noises: Sequence[Path], generator: Generator) -> Scene:
     """The two sides, 0 and 1, share no microphone of the line, and no place of a head's target."""
-    array, places = _line(room, side, generator) if room.name == "line" else _head(room)
+    array, places = array_and_places(room, side, generator)
     frontal = [each for each in places if abs(each["azimuth_deg"]) <= 50]
     own = frontal if room.name == "line" else frontal[side::2]
     target = own[generator.integers(len(own))]
@@ -48,6 +48,10 @@ def scene(name: str, room: Path, side: int, snr_db: float, noises: Sequence[Path
         "errors": {"aim_deg": aim_deg},
     }
     return load_scene(values | noise)
+
+
+def array_and_places(room: Path, side: int, generator: Generator) -> tuple[Array, list[Place]]:
+    return _line(room, side, generator) if room.name == "line" else _head(room)
 
 
 def _line(room: Path, side: int, generator: Generator) -> tuple[Array, list[Place]]:

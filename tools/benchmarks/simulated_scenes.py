@@ -27,13 +27,13 @@ def scene(name: str, device: Listener, kind: str, snr_db: float, noises: Sequenc
     if not noises:
         kind = {"surround": "babble", "recorded": "machine"}.get(kind, kind)
     while True:
-        values = _room_and_target(device, kind, snr_db, generator)
+        values = room_and_target(device, kind, snr_db, generator)
         values |= _noise(kind, snr_db, values["target"]["azimuth_deg"], device.worn, noises, generator)
         with contextlib.suppress(InputError):  # somebody stands outside the room: draw again
             return load_scene({"name": name} | values)
 
 
-def _room_and_target(device: Listener, kind: str, snr_db: float, generator: Generator) -> dict[str, Any]:
+def room_and_target(device: Listener, kind: str, snr_db: float, generator: Generator) -> dict[str, Any]:
     uniform, hall = generator.uniform, kind == "hall"
     size_m = uniform([10, 8, 4], [20, 14, 8]) if hall else uniform([3.5, 3, 2.4], [12, 9, 4])
     room = {
@@ -45,7 +45,7 @@ def _room_and_target(device: Listener, kind: str, snr_db: float, generator: Gene
     azimuth_deg = uniform(-30, 30) if device.worn else uniform(-180, 180)
     if device.told.name == "cardioids":  # the output is what the first hears, so nobody would sit behind it
         azimuth_deg /= 2
-    target = _talker(azimuth_deg, device.worn, generator, (2, 4) if hall else (0.5, 2.5))
+    target = talker(azimuth_deg, device.worn, generator, (2, 4) if hall else (0.5, 2.5))
     target["start_s"] = uniform(1, 2) if generator.random() < 0.15 else 0
     if kind == "walker":
         turn_deg = generator.choice([-1, 1]) * uniform(30, 60)
@@ -76,7 +76,7 @@ def _room_and_target(device: Listener, kind: str, snr_db: float, generator: Gene
     }
 
 
-def _talker(azimuth_deg: float, worn: bool, generator: Generator, range_m: Sequence[float]) -> dict[str, Any]:
+def talker(azimuth_deg: float, worn: bool, generator: Generator, range_m: Sequence[float]) -> dict[str, Any]:
     distance_m = generator.uniform(*range_m)
     above_m = generator.uniform(-0.25, 0.25) if worn else generator.uniform(0.25, 0.55)
     elevation_deg = np.degrees(np.arcsin(min(above_m / distance_m, 0.6)))
@@ -93,7 +93,7 @@ def _noise(
     azimuths_deg = target_deg + uniform(nearest_deg, 360 - nearest_deg, count)
     if kind == "close-interferer":
         azimuths_deg[0] = target_deg + generator.choice([-1, 1]) * CLOSE_INTERFERER_DEG
-    interferers = [_talker(azimuth, worn, generator, (0.7, 2.5)) for azimuth in azimuths_deg]
+    interferers = [talker(azimuth, worn, generator, (0.7, 2.5)) for azimuth in azimuths_deg]
     for index, interferer in enumerate(interferers):
         interferer["sir_db"] = snr_db - 10 * np.log10((1 - babble_share) / count)
         if kind == "turns":

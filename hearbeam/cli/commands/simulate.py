@@ -1,12 +1,13 @@
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 import numpy as np
 
 from hearbeam.atomic import new_file, write_errors
 from hearbeam.cli.scenes import SCENE_HELP, force_option, speech_option, wav_files
-from hearbeam.evaluation import load_scene, simulate
+from hearbeam.evaluation import Scene, load_scene, simulate
 from hearbeam.evaluation.speech import find_speech
 
 
@@ -14,9 +15,7 @@ from hearbeam.evaluation.speech import find_speech
 @click.argument("source", metavar="SCENE")
 @click.argument("folder", metavar="OUTDIR", type=click.Path(file_okay=False, path_type=Path))
 @speech_option
-@click.option(
-    "--seed", type=int, metavar="N", help="Draws the speakers, the babble and the errors.  [default: SCENE's]"
-)
+@click.option("--seed", type=int, metavar="N", help="Draws the speakers, turns, babble and errors.  [default: SCENE's]")
 @force_option
 def command(source: str, folder: Path, speech: Path | None, seed: int | None, force: bool) -> None:
     """Render a room: the mixture, and each source by itself."""
@@ -48,8 +47,21 @@ def command(source: str, folder: Path, speech: Path | None, seed: int | None, fo
             "seed": heard.scene.seed,
             "aim": scene.aim._asdict(),
             "interferers": {f"{stem}.wav": name for stem, name in interferers.items()},
+            "targets": _targets(heard.scene),
         }
         with write_errors(folder):
             draft.write_text(json.dumps(facts, indent=2) + "\n")
     click.echo(f"Wrote {', '.join(f'{name}.wav' for name in channels)} and simulation.json to {folder}.")
-    click.echo(f"The speech is from {heard.speech}. Aim at {scene.aim}.")
+    advice = "Listen with --target all" if scene.other_targets else f"Aim at {scene.aim}"
+    click.echo(f"The speech is from {heard.speech}. {advice}.")
+
+
+def _targets(scene: Scene) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "direction": source.direction(scene.room)._asdict(),
+            "turns": [{"start_s": start_s, "end_s": end_s} for start_s, end_s in turns_s],
+        }
+        for name, source, turns_s in zip(scene.target_names, scene.targets, scene.turns_s, strict=True)
+    ]
