@@ -53,8 +53,7 @@ class Enhancing(NamedTuple):
             )
         microphone_channels(array, recording.channels)
         rate, outputs, written = recording.sample_rate, 2 if settings.binaural else 1, 0
-        target = None if settings.target == "auto" else settings.target
-        blocks = enhance_blocks(checked(recording, array, target), array, rate, settings, self.mode)
+        blocks = enhance_blocks(checked(recording, array, settings.aim), array, rate, settings, self.mode)
         with create_audio(
             destination,
             rate,

@@ -21,7 +21,9 @@ ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 
 def _last_target(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
     if given[1:]:
-        warn(f"--target is given {len(given)} times, and the last one counts: {given[-1]}.")
+        warn(
+            f"--target is given {len(given)} times, and the last one counts: {given[-1]}. To keep several, use --also."
+        )
     return given[-1] if given else None
 
 
@@ -49,11 +51,12 @@ _OPTIONS = [
     click.option("--array", metavar="NAME|FILE", help=ARRAY_HELP),
     click.option(
         "--target",
-        metavar="AZ[,EL]|auto",
+        metavar="AZ[,EL]|all|auto",
         multiple=True,
         callback=_last_target,
-        help="The talker's direction in degrees: 0 ahead, 90 left.",
+        help="The talker's direction in degrees: 0 ahead, 90 left. `all` is every voice, and `auto` the foremost.",
     ),
+    click.option("--also", metavar="AZ[,EL]", multiple=True, help="Keep this talker as well. Repeatable."),
     click.option(
         "--tolerance",
         "direction_tolerance_deg",
@@ -122,7 +125,7 @@ def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> t
     if source is None:
         raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
     if "target" not in settings:
-        raise InputError("Say where the talker is: --target AZIMUTH in degrees (0 ahead, 90 left), or --target auto.")
+        raise InputError("Say where the talker is: --target AZIMUTH in degrees (0 ahead, 90 left), or --target all.")
     Settings.parse(settings)
     return load_array(source), settings
 

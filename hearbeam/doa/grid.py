@@ -28,6 +28,7 @@ class Grid:
     Attributes:
         ambiguity: "cone" if only the angle to a line can be heard, "mirror" if the two sides of a plane sound the same.
         side: The unit vector towards the side on which such directions are placed.
+        axis: The unit vector along the array's length.
         vectors: The candidates, as (directions, 3).
         highest_hz: Above this, the array's beams are narrow enough to fall between the candidates.
         metric: Multiplying unit vectors by this shrinks the differences that the array hears badly.
@@ -35,9 +36,9 @@ class Grid:
 
     def __init__(self, array: Array) -> None:
         centred = array.positions_m - array.positions_m.mean(axis=0)
-        self._axis, normal = _line_and_normal(centred)
+        self.axis, normal = _line_and_normal(centred)
         self.ambiguity: Ambiguity | None = "cone"
-        self.side = _perpendicular(self._axis, AHEAD, LEFT)
+        self.side = _perpendicular(self.axis, AHEAD, LEFT)
         if self._hears_folding(array):
             self.ambiguity, self.side = "mirror", normal
         if self._hears_folding(array):
@@ -55,9 +56,9 @@ class Grid:
     def fold(self, vector: Floats, like: Floats | None = None) -> Floats:
         """Of the directions that sound like this unit vector, the one on the grid's side, or the nearest to `like`."""
         if self.ambiguity == "cone":
-            along = float(vector @ self._axis)
-            side = self.side if like is None else _perpendicular(self._axis, like, self.side)
-            return along * self._axis + math.sqrt(max(1 - along**2, 0)) * side
+            along = float(vector @ self.axis)
+            side = self.side if like is None else _perpendicular(self.axis, like, self.side)
+            return along * self.axis + math.sqrt(max(1 - along**2, 0)) * side
         if self.ambiguity == "mirror":
             side = -self.side if like is not None and like @ self.side < -1e-6 else self.side
             return vector - 2 * min(float(vector @ side), 0) * side
@@ -86,7 +87,7 @@ class Grid:
         if self.ambiguity is None:
             return even_sphere(round(9 / step**2))
         if self.ambiguity == "cone":
-            return _arc(self._axis, self.side, np.linspace(0, math.pi, 2 * round(math.pi / step / 2) + 1))
+            return _arc(self.axis, self.side, np.linspace(0, math.pi, 2 * round(math.pi / step / 2) + 1))
         first = _perpendicular(self.side, AHEAD, LEFT)
         second, rings = np.cross(self.side, first), []
         # A plane hears little of a rise from its own level, so the lowest ring stands for more than the others.

@@ -58,12 +58,6 @@ class Track:
     def is_active(self, now_s: float) -> bool:
         return now_s - self.heard_s < ACTIVE_S
 
-    def answers(self, other: "Track", now_s: float) -> bool:
-        """Whether this source began as the other stopped, and is not much softer. The softer, the longer it waits."""
-        silence_s = now_s - other.heard_s
-        in_turn = silence_s > STOPPED_S and self.began_s > other.heard_s - STOPPED_S
-        return in_turn and self.amplitude > max(0.8 - silence_s / 2, 0.3) * other.amplitude
-
     def ahead(self, seconds: float) -> Point:
         (x, y, z), (u, v, w) = self.point, self.velocity
         return [x + seconds * u, y + seconds * v, z + seconds * w]

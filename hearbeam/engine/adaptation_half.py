@@ -31,6 +31,7 @@ class AdaptationHalf:
         controller: The owner of the aims.
         mask: Set this to have it used in place of the estimated one.
         faults: Why each microphone that is left out is, by its index in the array.
+        listens: Set this to have the scene know who talks, even with one named talker.
         watchers: Each is called after every update.
     """
 
@@ -43,13 +44,12 @@ class AdaptationHalf:
         bank: FilterBank,
         array: Array,
         settings: Settings,
-        others: Sequence[Direction] = (),
     ) -> None:
-        self.position = 0
+        self.position, self.listens = 0, False
         self.mask: GivenMask | None = None
         self.faults: dict[int, str] = {}
         self.watchers: list[Callable[[], None]] = []
-        self.controller = AimController(array, bank, settings, others, self._adopt)
+        self.controller = AimController(array, bank, settings, self._adopt)
         self._front_end, self._ring, self._analysis, self._bank = front_end, front_end.rings[0], analysis, bank
         self._condition = Condition()
         self.beamformers = Beamformers(self.controller.aims, settings, bank)
@@ -63,6 +63,27 @@ class AdaptationHalf:
     @property
     def settings(self) -> Settings:
         return self.controller.settings
+
+    @property
+    def foremost(self) -> int:
+        """The beam that a status shows: the target's, or else that of whoever leads the conversation."""
+        return 0 if self.settings.aim else self.beamformers.chair.foremost or 0
+
+    @property
+    def target(self) -> Direction | None:
+        """Where that talker is, if there is one."""
+        if self.settings.aim:
+            return self.aim.target
+        return None if self.beamformers.chair.foremost is None else self.beamformers.beams[self.foremost].heard.target
+
+    @property
+    def heard(self) -> tuple[Direction, ...]:
+        """Where the talkers are whom the mixer is letting through."""
+        if self.settings.aim:
+            return tuple(aim.target for aim in self.controller.aims)
+        beamformers = self.beamformers
+        chosen = beamformers.chair.heard(favours=self.settings.target == "auto")
+        return tuple(beam.heard.target for k, beam in enumerate(beamformers.beams) if k in chosen)
 
     def steer(self, command: Command) -> None:
         """Carry out a command. If it cannot work, raise an `InputError` and carry on as before."""
@@ -93,7 +114,7 @@ class AdaptationHalf:
                 self._choose_microphones()
             if usable := self._condition.usable:
                 mask = self.mask.of_frame(end - self._ring.origin, self._bank) if self.mask else None
-                self.beamformers.update(self._analysis, self._ring.clean, end, mask)
+                self.beamformers.update(self._analysis, self._ring.clean, end, mask, listens=self.listens)
             self._front_end.learn(end, usable=usable, reliable=not self.beamformers.observer.wind.is_gusting)
         self._publish()
         self.position = end
@@ -102,9 +123,8 @@ class AdaptationHalf:
         # With one microphone left the beamformers are idle, but their method still has to accept the settings.
         used = self.beamformers.manifold
         self.beamformers.steer([aim if aim.manifold is used else aim.changed(manifold=used) for aim in aims], settings)
-        if [aim.target for aim in aims] != [
-            aim.target for aim in self.controller.aims
-        ] or settings is not self.settings:
+        targets, before = ([aim.target for aim in each] for each in (aims, self.controller.aims))
+        if targets != before or settings is not self.settings:
             self._finishers = [Finisher(aim, settings, self._bank) for aim in aims]
 
     def _choose_microphones(self) -> None:
@@ -124,12 +144,17 @@ class AdaptationHalf:
         self._finishers = [Finisher(aim, self.settings, self._bank) for aim in controller.aims]
 
     def _publish(self) -> None:
-        """With one microphone, or with nobody to aim at yet, the sound passes unchanged."""
-        cleaning, gains = self._front_end.cleaning(self.settings), self.beamformers.observer.calibration.gains
+        """With one microphone, or while the target is lost, the sound passes unchanged."""
+        settings, beamformers, chair = self.settings, self.beamformers, self.beamformers.chair
+        cleaning, gains = self._front_end.cleaning(settings), beamformers.observer.calibration.gains
+        says = chair.says(voices_only=not settings.aim, favours=settings.target == "auto")
         if self.controller.is_open or len(self.aim.manifold.microphones) == 1:
             beams = [Beam(*finisher.idle()) for finisher in self._finishers]
-            self.design = Design(cleaning._replace(rumble=False), tuple(beams), 1.0)
+            self.design = Design(cleaning._replace(rumble=False), tuple(beams), says, 1.0)
         else:
-            pairs = zip(self._finishers, self.beamformers.beams, strict=True)
-            beams = [Beam(*finisher.finish(beamformer, gains)) for finisher, beamformer in pairs]
-            self.design = Design(cleaning, tuple(beams), self.settings.ambience)
+            pairs = enumerate(zip(self._finishers, beamformers.beams, strict=True))
+            beams = [
+                Beam(*finisher.finish(beam, gains, 1.0 if settings.aim else chair.gate(k)))
+                for k, (finisher, beam) in pairs
+            ]
+            self.design = Design(cleaning, tuple(beams), says, settings.ambience)

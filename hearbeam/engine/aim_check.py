@@ -31,7 +31,7 @@ class AimCheck:
         self._adaptation, self._ring, self._bank = adaptation, ring, bank
         self._array, self._in_use = adaptation.aim.manifold.array, set(range(len(ring.samples)))
         self._survey: Survey | None = None
-        if isinstance(target := adaptation.settings.target, Direction):
+        if target := adaptation.settings.aim:
             self._target, self._survey = target, Survey(self._array, bank.sample_rate)
             adaptation.watchers.append(self._listen)
 

@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hearbeam.aliases import Floats, Samples
-from hearbeam.engine.beams.beamformer import Beamformer
+from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.frontend.observation import Observer
+from hearbeam.engine.mixer.chair import Chair, K
+from hearbeam.engine.scene import voices
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -21,22 +26,33 @@ def is_time_to_locate(age: int) -> bool:
 
 
 class Beamformers:
+    """Attributes:
+    detects_voices: Set this to have the `chair` know who talks, even with one named talker.
+    """
+
     def __init__(self, aims: Sequence[Aim], settings: Settings, bank: FilterBank) -> None:
-        self.manifold, self._settings, self._stale = aims[0].manifold, settings, False
+        self.manifold, self._settings, self._bank = aims[0].manifold, settings, bank
         self.observer = Observer(self.manifold, learns_gains=not settings.is_baseline)
         self.beams = [Beamformer(aim, settings, bank, self.observer.observation) for aim in aims]
         self.scene = Scene(self.manifold, [beam.region for beam in self.beams])
+        self.chair, self._voices = Chair(len(aims)), voices.Voices.create(self.manifold)
+        self._origins: Sequence[int | None] | None = None
+        """While the scene waits to be laid out afresh: which of its talkers each beam's is."""
 
-    def update(self, analysis: Analysis, ring: Samples, end: int, given_mask: Floats | None = None) -> None:
+    def update(
+        self, analysis: Analysis, ring: Samples, end: int, given_mask: Floats | None = None, *, listens: bool = False
+    ) -> None:
         """Learn from the frame before sample number `end`, and solve. A `given_mask` replaces the first talker's."""
-        if self._stale:
-            self._lay_out()
+        if self._origins is not None:
+            self._lay_out(self._origins)
         if not self.observer.observe(analysis, ring, end):
             return
         scene, age = self.scene, self.scene.age
         scene.update(self.observer.observation)
         if given_mask is not None:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
+        if listens or len(self.beams) > 1 or not self._settings.aim:
+            self._listen()
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
         for k, beam in enumerate(self.beams):
@@ -49,23 +65,59 @@ class Beamformers:
 
     def steer(self, aims: Sequence[Aim], settings: Settings) -> None:
         """Take new aims for the same microphones. If the method refuses any of them, nothing changes."""
-        for beam, aim in zip(self.beams, aims, strict=True):
+        origins, observation = _origins(aims, [beam.aim for beam in self.beams]), self.observer.observation
+        beams = [
+            Beamformer(aim, settings, self._bank, observation) if origin is None else self.beams[origin]
+            for aim, origin in zip(aims, origins, strict=True)
+        ]
+        for beam, aim in zip(beams, aims, strict=True):
             beam.offer(aim, settings)
-        if settings.is_baseline != self._settings.is_baseline:
+        if restarts := settings.is_baseline != self._settings.is_baseline:
             self.observer.restart_gains(not settings.is_baseline)
-            self._stale = True
-        self._stale |= list(aims) != [beam.aim for beam in self.beams]
-        self._settings = settings
+        talkers = range(len(self.beams)) if self._origins is None else self._origins
+        talkers = [None if origin is None else talkers[origin] for origin in origins]
+        if restarts or self._origins is not None or list(aims) != [beam.aim for beam in self.beams]:
+            self._origins = talkers
+        if beams != self.beams:
+            self.chair = Chair(len(beams))
+        self.beams, self._settings = beams, settings
         self.observer.forget_frame()
-        self.scene.forget([beam.steer(aim, settings) for beam, aim in zip(self.beams, aims, strict=True)])
+        kept = [beam.steer(aim, settings) for beam, aim in zip(beams, aims, strict=True)]
+        self.scene.forget({talker: share for talker, share in zip(talkers, kept, strict=True) if talker is not None})
 
-    def _lay_out(self) -> None:
+    def _listen(self) -> None:
+        """A sector's talker is whoever has a voice there. Its beam learns any other sound there as noise."""
+        scene, frame, count = self.scene, self.observer.observation.frame, len(self.beams)
+        for k, beam in enumerate(self.beams):
+            voices.listen(self._voices, k, beam.weights, frame, scene.masks[k])
+        voiced = self._voices.vad.presence[:count]
+        self.chair.update(scene.presence, voiced, self._voices.powers[:count], self._voices.vad.shares[:count])
+        if not self._settings.aim and K["learn"]:
+            voiced = self.chair.gates.astype(np.float32) if K["learn"] == 2 else voiced
+            scene.presence *= voiced
+            scene.masks *= voiced[:, None]
+
+    def _lay_out(self, origins: Sequence[int | None]) -> None:
         """The scene's classes for new aims. They wait for the next frame, since more turns may come first."""
         for beam in self.beams:
             beam.region = beam.region if beam.region.aim == beam.aim else Region(beam.aim)
-        self.scene.lay_out([beam.region for beam in self.beams], range(len(self.beams)))
-        self._stale = False
+        self.scene.lay_out([beam.region for beam in self.beams], origins)
+        self._origins = None
         for k, beam in enumerate(self.beams):
             if self.scene.age and not self._settings.is_baseline:
                 beam.locate(always=True)
                 self.scene.narrow(k, beam.heard)
+
+
+def _origins(aims: Sequence[Aim], before: Sequence[Aim]) -> list[int | None]:
+    """Which earlier beam each aim takes over: the nearest that is free, if what that one has learnt still holds."""
+    if len(aims) == len(before) == 1:
+        return [0]
+    origins: list[int | None] = [None] * len(aims)
+    pairs = [
+        (angle_between_deg(aim.target, old.target), k, j) for k, aim in enumerate(aims) for j, old in enumerate(before)
+    ]
+    for angle_deg, k, j in sorted(pairs):
+        if angle_deg < FORGETTING_ANGLE_DEG and origins[k] is None and j not in origins:
+            origins[k] = j
+    return origins

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hearbeam.engine.beams.filter import Filter
 from hearbeam.engine.frontend.cleaner import Cleaning
 from hearbeam.engine.postfilter.guide import Guide
+from hearbeam.kernels.layout import Reals
 
 
 class Beam(NamedTuple):
@@ -15,5 +16,7 @@ class Beam(NamedTuple):
 class Design(NamedTuple):
     cleaning: Cleaning
     beams: tuple[Beam, ...]
+    says: Reals
+    """How much each beam counts in the mixer's votes."""
     ambience: float
     """The share of unprocessed sound in the output."""

@@ -95,7 +95,7 @@ class Run:
         if mode is Mode.FILE:
             settings = settings.changed(latency_ms=FILE_LATENCY_MS)
             self._ahead = Ahead(array, filter_bank(sample_rate, FILE_LATENCY_MS), settings, signals)
-        self._has_first_pass = not settings.follow and settings.target != "auto"  # a talker may have moved
+        self._has_first_pass = not (settings.follow and settings.aim)  # a talker may have moved
         self.stream = Stream(
             array, sample_rate, settings, signals=signals, log=self._ahead.log if self._ahead else None
         )

@@ -8,6 +8,7 @@ from hearbeam.engine.registry import MethodFunction
 
 class Options(TypedDict, total=False):
     method: str | MethodFunction
+    also: Sequence[Any]
     interferers: Sequence[Any]
     latency_ms: float
     post_filter_db: float

@@ -11,6 +11,7 @@ from hearbeam.engine.registry import BASELINES, METHODS, MethodFunction
 from hearbeam.errors import InputError, suggest
 
 MAX_INTERFERERS = 64
+MOST_BEAMS = 8
 
 
 class Interferer(Table):
@@ -56,7 +57,9 @@ def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value.strip().lower() == "auto"
 
 
-def _parse_target(value: Any) -> Direction | Literal["auto"]:
+def _parse_target(value: Any) -> Direction | Literal["all", "auto"]:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return "all"
     return "auto" if _is_auto(value) else parse_direction(value)
 
 
@@ -76,7 +79,7 @@ def spell_out_auto(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Settings(Table):
-    target: Annotated[Direction | Literal["auto"], PlainValidator(_parse_target)]
+    target: Annotated[Direction | Literal["all", "auto"], PlainValidator(_parse_target)]
     method: Annotated[str | MethodFunction, PlainValidator(_parse_method)] = "picmv"
     interferers: tuple[Interferer, ...] = Field(default=(), max_length=MAX_INTERFERERS)
     latency_ms: float = Field(default=5.0, ge=2, le=128)
@@ -96,6 +99,10 @@ class Settings(Table):
     ambience: float = Field(default=0.0, ge=0, le=1)
     """The share of unprocessed sound in the output. At 1 the engine is bypassed."""
     picmv: PICMVSettings = PICMVSettings()
+    also: tuple[Annotated[Direction, PlainValidator(parse_direction)], ...] = Field((), max_length=MOST_BEAMS - 1)
+    """Talkers to keep as well as the target."""
+
+    later_keys = ("also",)
 
     @model_validator(mode="before")
     @classmethod
@@ -103,8 +110,13 @@ class Settings(Table):
         return spell_out_auto(values) if isinstance(values, Mapping) else values
 
     @property
+    def aim(self) -> Direction | None:
+        """The target's direction, unless it is "all" or "auto"."""
+        return None if isinstance(self.target, str) else self.target
+
+    @property
     def tracks_talkers(self) -> bool:
-        return self.follow or self.auto_interferers or self.target == "auto"
+        return bool(self.aim) and (self.follow or self.auto_interferers)
 
     @property
     def dereverberates(self) -> bool:
@@ -120,6 +132,7 @@ class Settings(Table):
 
     def turned(self, angle_deg: float) -> Self:
         """A copy with this added to every azimuth."""
-        target = self.target if self.target == "auto" else self.target.turned(angle_deg)
+        target = self.aim.turned(angle_deg) if self.aim else self.target
+        also = tuple(direction.turned(angle_deg) for direction in self.also)
         interferers = tuple(interferer.turned(angle_deg) for interferer in self.interferers)
-        return self.model_copy(update={"target": target, "interferers": interferers})
+        return self.model_copy(update={"target": target, "interferers": interferers, "also": also})

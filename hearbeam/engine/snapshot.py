@@ -13,7 +13,10 @@ from hearbeam.kernels.layout import join
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Snapshot:
-    """Read-only copies, for the bins that adapt and the M microphones in use, as they are recorded."""
+    """Read-only copies, for the bins that adapt and the M microphones in use, as they are recorded.
+
+    Of several beams it shows the target's, or under "all" and "auto" the foremost talker's.
+    """
 
     frequencies_hz: Floats
     microphones: tuple[int, ...]
@@ -31,8 +34,11 @@ class Snapshot:
 
     @classmethod
     def of(cls, half: AdaptationHalf) -> Self:
-        aim, (beam, guide), bins = half.aim, half.design.beams[0], half.aim.manifold.shape[1]
-        gains, statistics = half.beamformers.observer.calibration.gains, half.beamformers.beams[0].statistics
+        aim, (beam, guide), bins = half.aim, half.design.beams[half.foremost], half.aim.manifold.shape[1]
+        gains, statistics = (
+            half.beamformers.observer.calibration.gains,
+            half.beamformers.beams[half.foremost].statistics,
+        )
         single = np.ones((bins, 1), complex) if len(aim.manifold.microphones) == 1 else None
         arrays: dict[str, Any] = {
             "frequencies_hz": aim.manifold.frequencies_hz.copy(),
@@ -45,5 +51,5 @@ class Snapshot:
         }
         for array in arrays.values():
             array.flags.writeable = False
-        target, interferers = None if half.controller.is_open else aim.target, (e.direction for e in aim.interferers)
+        target, interferers = None if half.controller.is_open else half.target, (e.direction for e in aim.interferers)
         return cls(microphones=aim.manifold.microphones, target=target, interferers=tuple(interferers), **arrays)

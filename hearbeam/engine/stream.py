@@ -1,11 +1,9 @@
 """The engine's two halves, joined. Files, pipes, live sound, `separate` and `evaluate` all run this one stream."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array, Direction
+from hearbeam.arrays import Array
 from hearbeam.engine.adaptation_half import AdaptationHalf
 from hearbeam.engine.audio_half import AudioHalf
 from hearbeam.engine.frontend.ahead import Log, Replay
@@ -28,7 +26,7 @@ class Stream:
     """Blocks are C-contiguous float32, (samples, microphones) in and (samples, outputs) out, of any length.
 
     Args:
-        others: Further talkers. Each gets a beam, and outputs after the target's.
+        mixes: Without this, each of `settings.also` gets outputs of their own, after the target's.
         signals: How many go through. All but the first are shadows, which get its filters and influence nothing.
         log: That of a front end that has run ahead. The stream then takes what came out of that.
     """
@@ -39,20 +37,22 @@ class Stream:
         sample_rate: float,
         settings: Settings,
         *,
-        others: Sequence[Direction] = (),
+        mixes: bool = True,
         signals: int = 1,
         log: Log | None = None,
     ) -> None:
         if settings.binaural and not array.positions_m.any():
             raise InputError(f"binaural needs a left and a right microphone, and {array.name} has none. Leave it out.")
         self.bank = bank = filter_bank(sample_rate, settings.latency_ms)
-        self.outputs = (1 + len(others)) * (2 if settings.binaural else 1)
         self.front_end = Replay(log, len(array), bank, signals) if log else FrontEnd(array, bank, signals)
         self.ring = self.front_end.rings[0]
         analysis = Analysis.create(len(array), bank)
-        self.adaptation = AdaptationHalf(self.front_end, analysis, bank, array, settings, others)
+        self.adaptation = AdaptationHalf(self.front_end, analysis, bank, array, settings)
+        self.outputs = (1 if mixes else len(self.adaptation.design.beams)) * (2 if settings.binaural else 1)
         # A replay is never live, so its halves are on one thread and can share their transforms.
-        self.audio = AudioHalf(self.front_end.rings, bank, self.adaptation.design, analysis if log else None)
+        self.audio = AudioHalf(
+            self.front_end.rings, bank, self.adaptation.design, analysis if log else None, mixes=mixes
+        )
 
     def run(self, signals: Samples, out: Samples | None, *, adapts: bool = True) -> None:
         """A block's whole path, from (signals, samples, microphones) to (signals, samples, outputs).
@@ -63,7 +63,7 @@ class Stream:
             design = self.adaptation.design
             self.front_end.write(signals[..., piece, :], design.cleaning)  # high-pass and WPE, into the ring
             if out is not None:
-                self.audio.process(design, out[:, piece])  # STFT, beams, post-filter, resynthesis
+                self.audio.process(design, out[:, piece])  # STFT, beams, post-filter, mixer, resynthesis
             if adapts:
                 self.adaptation.catch_up()  # health, scene, statistics, weights: the next design
 

@@ -1,8 +1,7 @@
 """What the tables of a scene share."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -15,18 +14,6 @@ Distance = Annotated[float, Field(ge=0.1, le=200)]
 Decibels = Annotated[float, Field(ge=-60, le=120)]
 
 FILE_KEYS = ("recording", "response", "responses")
-
-
-class SceneTable(Table):
-    """A `--resume` journal names each run after its scene's `repr`, and old journals must keep their names.
-
-    So the keys in `later_keys`, which the first release did not have, are shown only where they are set.
-    """
-
-    later_keys: ClassVar[tuple[str, ...]] = ()
-
-    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
-        return (pair for pair in super().__repr_args__() if pair[1] or pair[0] not in self.later_keys)
 
 
 def from_folder(values: Any, folder: Path, key: str = "") -> Any:

@@ -18,8 +18,8 @@ from pydantic import Field, model_validator
 from hearbeam.aliases import Floats
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import SPEED_OF_SOUND
+from hearbeam.documents import Table
 from hearbeam.errors import InputError
-from hearbeam.evaluation.keys import SceneTable
 
 EAR_HEIGHT_M = 1.2
 EARLY_ORDER = 3
@@ -32,7 +32,7 @@ Point = tuple[Coordinate, Coordinate, Coordinate]
 Azimuth = Annotated[float, Field(ge=-3600, le=3600)]
 
 
-class Room(SceneTable):
+class Room(Table):
     """A room with one corner at the origin, and where the array stands in it."""
 
     size_m: tuple[Side, Side, Side] = (6.0, 5.0, 3.0)

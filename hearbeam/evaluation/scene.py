@@ -15,7 +15,7 @@ from hearbeam.documents import Table, read_toml
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.disturbances import Knocks, Rumble, Wind
-from hearbeam.evaluation.keys import MAX_DURATION_S, SceneTable, Seconds, files_in, from_folder
+from hearbeam.evaluation.keys import MAX_DURATION_S, Seconds, files_in, from_folder
 from hearbeam.evaluation.room import Room
 from hearbeam.evaluation.sources import Babble, Interferer, Name, OtherTarget, Route, SensorNoise, Source, Surround
 from hearbeam.evaluation.turns import SHORTEST_TURN_S, Turn, TurnTaking
@@ -67,7 +67,7 @@ class PaperSettings(Table):
     """μ, relative to the largest eigenvalue of the noise covariance."""
 
 
-class Scene(SceneTable):
+class Scene(Table):
     """Make one with `load_scene`, from a built-in name, a file or a dictionary with the file's keys."""
 
     name: Name = "scene"

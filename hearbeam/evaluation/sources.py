@@ -12,7 +12,7 @@ from hearbeam.aliases import Floats
 from hearbeam.arrays.directions import Direction, direction_of, unit_vectors
 from hearbeam.documents import Table
 from hearbeam.errors import InputError
-from hearbeam.evaluation.keys import Decibels, Distance, SceneTable, Seconds
+from hearbeam.evaluation.keys import Decibels, Distance, Seconds
 from hearbeam.evaluation.room import Azimuth, Point, Room
 from hearbeam.evaluation.turns import Turns
 
@@ -46,7 +46,7 @@ class Route(NamedTuple):
     """In the room's coordinates, as (times, 3). A source that stands still has one."""
 
 
-class Source(SceneTable):
+class Source(Table):
     """A source placed by direction and distance from the array, or by `position_m` in the room."""
 
     azimuth_deg: Azimuth = 0.0

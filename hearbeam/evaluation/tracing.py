@@ -43,4 +43,9 @@ def trace(
     stream, blocks = run.stream, run.prepared([signals])
     stream.adaptation.watchers.append(lambda: watch(stream))
     output, *passed = map(mono_or_stereo, np.concatenate(list(without_delay(stream, blocks)), axis=1))
-    return Trace(output, passed, stream.bank.frequencies_hz, join(stream.adaptation.design.beams[0].filter.weights))
+    return Trace(
+        output,
+        passed,
+        stream.bank.frequencies_hz,
+        join(stream.adaptation.design.beams[stream.adaptation.foremost].filter.weights),
+    )

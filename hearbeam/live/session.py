@@ -210,8 +210,7 @@ class Session:
             case messages.Steered():
                 self._awaited.popleft().put(message)
             case Started():
-                self.started, self.array, target = message, message.array, self.controls.settings.target
-                aim = None if target == "auto" else target
+                self.started, self.array, aim = message, message.array, self.controls.settings.aim
                 self._check = SetUpCheck(self.array, message.sample_rate, aim, self._findings.append)
                 self._record(self._take)
             case messages.Ended(error):

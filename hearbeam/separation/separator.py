@@ -121,9 +121,10 @@ class Separator:
             self._found = found = talkers.blind(roster, array, request.talkers)
         _review(found, request)
         self.count = len(found.talkers)
-        changes = {"target": found.talkers[0], "interferers": found.others}
+        changes = {"target": found.talkers[0], "also": found.talkers[1:], "interferers": found.others}
         settings = request.settings.changed(**changes, **{"direction_tolerance_deg": 0} if self._blind else {})
-        self._stream = Stream(found.array, rate, settings, others=found.talkers[1:], log=ahead.log)
+        self._stream = Stream(found.array, rate, settings, mixes=False, log=ahead.log)
+        self._stream.adaptation.listens = True
         self._voiced = slice(*np.searchsorted(bank.frequencies_hz, VOICED_HZ))
         self._energies, self._turns = np.zeros(self.count), [Turns() for _ in found.talkers]
 

@@ -49,7 +49,7 @@ class PostFilter(NamedTuple):
 
 @kernel
 def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> None:
-    gains, lowest = state.gains, np.float32(guide.lowest_gain)
+    gains, lowest, gate = state.gains, np.float32(guide.lowest_gain), np.float32(guide.gate)
     if lowest >= 1:
         fill(gains, 1)
         return
@@ -61,4 +61,4 @@ def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> N
         bands.spread(state.bands, state.band_gains[0], gains)
         state.steps[0] += 1
     for f in range(len(gains)):
-        gains[f] = min(max(gains[f], lowest), ONE)
+        gains[f] = max(gate * min(gains[f], ONE), lowest)

@@ -1,6 +1,6 @@
 """One picture of the room for all beams: a mask for each talker, from one cACGMM."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -68,10 +68,10 @@ class Scene:
         """Take a better idea of where in their region a talker is."""
         self.model.set_prior(talker, self._priors.narrowed(self._whole_regions[talker], self._regions[talker], heard))
 
-    def forget(self, kept: Sequence[float]) -> None:
+    def forget(self, kept: Mapping[int, float]) -> None:
         """Keep a share of what each talker's class has learnt, and the least of those of what the others have."""
         for k, scatter in enumerate(self.model.scatter):
-            scatter *= kept[k] if k < len(kept) else min(kept)
+            scatter *= kept.get(k, min(kept.values(), default=0))
 
     def interferers_of(self, talker: int) -> tuple[Complexes, Floats]:
         """What has been learnt of this talker's interferers. One who has a beam too is learnt in that beam's class."""

@@ -93,8 +93,13 @@ def _statistics() -> None:
 
 def _output() -> None:
     front_end = FrontEnd(ARRAY, _BANK)
-    design = Design(front_end.cleaning(_FIXED), (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),), 0.0)
-    AudioHalf(front_end.rings, _BANK, design, None).process(design, noise(_BANK.period, 1)[None])
+    design = Design(
+        front_end.cleaning(_FIXED),
+        (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),) * 2,
+        np.ones((2, 32), np.float32),
+        0.0,
+    )
+    AudioHalf(front_end.rings, _BANK, design, None, mixes=True).process(design, noise(_BANK.period, 1)[None])
 
 
 def _weights() -> None:

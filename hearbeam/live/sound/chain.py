@@ -20,7 +20,9 @@ class Chain:
     def __init__(self, request: Request, sample_rate: int, channels: Sequence[int]) -> None:
         settings = request.steering.command.settings
         self.stream = Stream(request.array, sample_rate, settings)
-        self.stream.adaptation.controller.watch_talkers = request.steerable or settings.tracks_talkers
+        self.stream.adaptation.controller.watch_talkers = (
+            request.steerable or settings.tracks_talkers or not settings.aim
+        )
         assert isinstance(self.stream.front_end, FrontEnd)
         self.alarms = self.stream.front_end.alarms
         self.limiter = Limiter(sample_rate, request.setup.limit_db)

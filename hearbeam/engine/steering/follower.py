@@ -1,4 +1,4 @@
-"""From talkers to an aim: whom to listen to, whom to suppress, and when a move is worth a turn of the beam."""
+"""From talkers to an aim: where the target has gone, whom to suppress, and when a move is worth a turn of the beam."""
 
 import math
 
@@ -25,15 +25,9 @@ LEAD_S = 0.3
 MOST_INTERFERERS = 4
 LOCATED_PRIORITY = 0.15
 """Below a named interferer's, since the direction is an estimate and they may never talk again."""
-SETTLING_S = 2.0
-"""For this long after the first talker is found, a slightly louder one is preferred."""
-LOUDER = 4.0
-"""After that, it takes this many times the target's energy."""
-PAUSE_S = 2.5
-"""A target who was answered, but goes on within this time, had only paused."""
 
 
-class TargetSelector:
+class Follower:
     """Steers by what a tracker hears. It listens with the microphones of the aim that it is given."""
 
     def __init__(self, array: Array, sample_rate: int) -> None:
@@ -44,17 +38,17 @@ class TargetSelector:
         self._srp = SRP(array, tuple(range(len(array))), self.tracker.grid, sample_rate)
         self._suppressed: dict[Track, Point] = {}
         self._aimed: tuple[Direction | None, Point] = None, []
-        self._paused: Track | None = None
         self._left: Track | None = None
         """Where the target was before a turn. If someone talks there again, it has turned back, or never did."""
-        self._found_s, self._turned_s, self._paused_s = math.inf, -math.inf, -math.inf
+        self._turned_s = -math.inf
 
     def listen(self, ring: SampleRing, end: int, aim: Aim, settings: Settings) -> Aim:
         """Scan the samples before number `end`, and return where to aim: `aim` itself, unless that has changed."""
         if self._srp.microphones != aim.manifold.microphones:
             self._srp = SRP(aim.manifold.array, aim.manifold.microphones, self.tracker.grid, self._sample_rate)
         self.tracker.update(self._srp.scan(ring, end))
-        if self.tracker.now_s - self._turned_s < TURN_EVERY_S:
+        self.lost &= settings.tracks_talkers
+        if self.tracker.now_s - self._turned_s < TURN_EVERY_S or not settings.tracks_talkers:
             return aim
         target = self._choose_target(aim, settings)
         interferers = self._choose_interferers(aim, settings, target)
@@ -72,13 +66,11 @@ class TargetSelector:
             self._suppressed = {}
 
     def _choose_target(self, aim: Aim, settings: Settings) -> Direction:
-        automatic, aimed = settings.target == "auto", self._point_of(aim.target)
+        aimed = self._point_of(aim.target)
         self.lost = False
         if self.target not in self.tracker.proven:
             self.target = None
-        if automatic:
-            self.target = self._dominant()
-        elif settings.follow:
+        if settings.follow:
             self.target = self._followed() or nearest(self._voices(), aimed, REACH)
             self.target = self.target or nearest(self.tracker.proven, aimed, REACH)
         if self.target is None or math.dist(self.target.point, aimed) < TURN:
@@ -103,36 +95,13 @@ class TargetSelector:
         self._left = current if found else left
         return found or current
 
-    def _dominant(self) -> Track | None:
-        """The present target, unless another is far louder, or has taken up the conversation after they stopped."""
-        current, now_s = self.target, self.tracker.now_s
-        if current and not current.is_voice and any(track.is_active(now_s) for track in self._voices()):
-            current = None
-        others = [track for track in self._voices() if track is not current and track.is_active(now_s)]
-        others.sort(key=lambda track: -track.energy)
-        if not others:
-            return current
-        self._found_s = min(self._found_s, now_s)
-        if current is None:
-            return others[0]
-        if self._paused in others and now_s < self._paused_s + PAUSE_S:
-            self._paused, resumed = None, self._paused
-            return resumed
-        if others[0].energy > (1.4 if now_s < self._found_s + SETTLING_S else LOUDER) * current.energy:
-            return others[0]
-        for track in others:
-            if track.answers(current, now_s):
-                track.energy = max(track.energy, current.energy)  # or a third talker would soon seem far louder
-                self._paused, self._paused_s = current, current.heard_s
-                return track
-        return current
-
     def _choose_interferers(self, aim: Aim, settings: Settings, target: Direction) -> tuple[Interferer, ...]:
         rested = self.tracker.now_s - self._turned_s > INTERFERERS_EVERY_S
         if not settings.auto_interferers or not (rested or target is not aim.target):
             return aim.interferers
         others = [track for track in self.tracker.proven if track is not self.target]
-        others = [track for track in others if math.dist(track.point, self._point_of(target)) > REACH]
+        kept = [self._point_of(target), *map(self.tracker.point_of, settings.also)]
+        others = [track for track in others if all(math.dist(track.point, point) > REACH for point in kept)]
         others = sorted(others, key=lambda track: (-track.proven_s, -track.evidence))[:MOST_INTERFERERS]
         held = self._suppressed
         if len(others) == len(held) and all(
