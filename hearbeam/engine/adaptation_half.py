@@ -115,7 +115,7 @@ class AdaptationHalf:
             if usable := self._condition.usable:
                 mask = self.mask.of_frame(end - self._ring.origin, self._bank) if self.mask else None
                 self.beamformers.update(self._analysis, self._ring.clean, end, mask, listens=self.listens)
-            self._front_end.learn(end, usable=usable, reliable=not self.beamformers.observer.wind.is_gusting)
+            self._front_end.learn(end, usable=usable)
         self._publish()
         self.position = end
 

@@ -56,7 +56,7 @@ class Beamformers:
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
         for k, beam in enumerate(self.beams):
-            beam.learn(scene.masks[k], scene.presence[k], age)
+            beam.learn(scene.masks[k], scene.presence[k], scene.model.anchors.ceilings[k], age)
             if due and beam.locate():
                 scene.narrow(k, beam.heard)
             if constrains and beam.region.interferers:

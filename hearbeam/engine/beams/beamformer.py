@@ -57,9 +57,9 @@ class Beamformer:
         self.weights: Vector = np.zeros_like(self.statistics.steering)
         self._estimate_again()
 
-    def learn(self, mask: Reals, presence: float, age: int) -> None:
-        """Update the statistics with the present observation, and the talker's mask and mixture weight in it."""
-        frame = self._observation, mask, np.float32(presence), self.weights
+    def learn(self, mask: Reals, presence: float, ceiling: float, age: int) -> None:
+        """Update the statistics with the present observation, and the talker's mask, weight and ceiling in it."""
+        frame = self._observation, mask, np.float32(presence), np.float32(ceiling), self.weights
         self.high_snr = _update(self.models, *frame, True, age % RTF_EVERY == 0, self.high_snr, self.statistics)
 
     def solve(self) -> None:
@@ -106,7 +106,7 @@ class Beamformer:
 
     def _estimate_again(self) -> None:
         """From what has been learnt so far, with no new frame."""
-        frame = self._observation, self.models.mask, np.float32(0), self.weights
+        frame = self._observation, self.models.mask, np.float32(0), np.float32(0), self.weights
         _update(self.models, *frame, False, True, self.high_snr, self.statistics)
         self.solve()
 
@@ -126,6 +126,7 @@ def _update(
     seen: Observation,
     mask: Reals,
     presence: np.float32,
+    ceiling: np.float32,
     weights: Vector,
     learns: bool,
     estimates_rtf: bool,
@@ -133,7 +134,7 @@ def _update(
     out: Statistics,
 ) -> float:
     if learns:
-        high_snr = long_term_snr.judge(models.snr, seen.level, presence)
+        high_snr = long_term_snr.judge(models.snr, seen.level, presence, ceiling)
         own, reliability = models.mask, seen.reliability
         for f in range(len(mask)):
             own[f] = reliability[f] * mask[f]

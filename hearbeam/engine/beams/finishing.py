@@ -95,7 +95,7 @@ def _fill_in(
 ) -> None:
     level, high_snr = recipe.scratch[0, 0], guide.high_snr
     _place(weights, gains, guide.microphones, filter.weights)
-    _restoring_gain(weights, target, recipe.most_restored ** (1 - high_snr), recipe.scratch[1, 0], level)
+    _restoring_gain(weights, target, recipe.most_restored, recipe.scratch[1, 0], level)
     _place_ears(statistics.steering, target, gains, recipe, level, filter.ears)
     if guide.lowest_gain < 1:
         wiener.set_blocking(statistics, gains, high_snr, recipe.scratch, guide.blocking)

@@ -2,7 +2,7 @@
 
 With almost no noise, all that an adaptive beam finds to cancel is the talker's own reverberation, and its movement
 adds more than it removes. The noise is judged in the talker's deepest pauses, once that reverberation has died away.
-Of a target that never pauses, such as music, it is the share of the sound that the mask gives to others.
+Of a target that never pauses, such as music, it is the share of the sound that the scene gives to others.
 """
 
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class LongTermSNR(NamedTuple):
 
 
 @kernel
-def judge(state: LongTermSNR, level: Reals, share: np.float32) -> float:
+def judge(state: LongTermSNR, level: Reals, share: np.float32, ceiling: np.float32) -> float:
     """From 0 in noise to 1 at a high SNR, given the latest power in each bin and the target's share of it."""
     sums, band, amplitude = state.sums, level[state.first_bin : state.last_bin], np.float32(0)
     for f in range(len(band)):
@@ -53,7 +53,7 @@ def judge(state: LongTermSNR, level: Reals, share: np.float32) -> float:
     sums[TAIL] = max(TAIL_FORGETTING * sums[TAIL], loudness * talking)
     talker = _average(float(share), loudness, sums[TALKER:])
     pause = (1.01 - talking) / (sums[TAIL] / talker + DEEPEST_PAUSE) ** 2
-    noise = _average(pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(share)), sums[NOISE:])
+    noise = _average(pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(min(share, ceiling))), sums[NOISE:])
     return 1 / (1 + (HALF_FIXED * noise / talker) ** 3)
 
 

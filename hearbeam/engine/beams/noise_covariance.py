@@ -91,7 +91,7 @@ def estimate(state: NoiseCovariance, seen: Observation, presence: np.float32, hi
     loaded, level = state.loaded, seen.level
     size, emphasis = (
         np.float32(len(loaded)),
-        np.float32(state.newest * state.mass[0] * max(ONE - presence, ZERO) ** 4 * (1 - high_snr)),
+        np.float32(state.newest * state.mass[0] * max(ONE - presence, ZERO) ** 4),
     )
     hermitian.trace(state.total, memory)
     for f in range(len(level)):

@@ -44,7 +44,7 @@ class RTF(NamedTuple):
     """The estimate for each bin by itself."""
     reach: NDArray[np.intp]
     """How many bins on either side are averaged."""
-    sums: Vector
+    sums: Row
     """Running sums over bins, in float64."""
     vector: Vector
     row: Row
@@ -61,7 +61,7 @@ class RTF(NamedTuple):
             model,
             model.copy(),
             reach(aim.manifold.frequencies_hz),
-            np.zeros((2, 2, bins + 1)),
+            np.zeros((2, bins + 1)),
             np.zeros_like(model),
             np.zeros((2, bins), np.float32),
             split(fixed_beam(aim)),
@@ -136,28 +136,21 @@ def _refer_to_first(vector: Vector) -> None:
 def _smooth(state: RTF, high_snr: float, out: Vector) -> None:
     """Average the response's departure from the model over neighbouring bins, with the model's phases taken out.
 
-    A bin where the reference microphone hears little has a long, unreliable response, and counts for less. At a high
-    SNR the talker's class also takes in their reverberation, and only a large departure is believed.
+    At a high SNR the talker's class also takes in their reverberation, and only a large departure is believed.
     """
-    doubt = np.float32(high_snr)
-    trust, trust_sums, sums = state.row[0], state.sums[0, 0], state.sums[1]
-    phase, error = state.vector[0], state.vector[1]
-    linalg.squared_norm(state.response, trust)
-    for f in range(len(trust)):
-        trust[f] = ONE / np.sqrt(trust[f])
-    _running_sum(trust, trust_sums)
+    doubt, sums, phase, error, bins = np.float32(high_snr), state.sums, state.vector[0], state.vector[1], out.shape[-1]
     for i in range(len(out)):
         model, response, result = state.model[i], state.response[i], out[i]
-        for f in range(len(trust)):
+        for f in range(bins):
             put(phase, f, get(model, f) * (ONE / np.sqrt(power(get(model, f)) + TINY)))
-        for f in range(len(trust)):
-            put(error, f, (get(response, f) - get(model, f)) * get(phase, f).conjugate() * trust[f])
+        for f in range(bins):
+            put(error, f, (get(response, f) - get(model, f)) * get(phase, f).conjugate())
         _running_sum(error[0], sums[0])
         _running_sum(error[1], sums[1])
-        for f in range(len(trust)):
-            low, high = f - state.reach[f], min(f + state.reach[f] + 1, len(trust))
-            put(error, f, (get(sums, high) - get(sums, low)) * (1 / (trust_sums[high] - trust_sums[low] + TINY)))
-        for f in range(len(trust)):
+        for f in range(bins):
+            low, high = f - state.reach[f], min(f + state.reach[f] + 1, bins)
+            put(error, f, (get(sums, high) - get(sums, low)) * (1 / (high - low)))
+        for f in range(bins):
             believed = ONE - doubt * CHANCE_ERROR / (CHANCE_ERROR + power(get(error, f)))
             put(result, f, get(model, f) + believed * get(error, f) * get(phase, f))
 

@@ -98,7 +98,7 @@ class Ahead:
                 if (in_use := tuple(m for m in range(block.shape[2]) if m not in faulty)) != self._in_use:
                     front_end.use_microphones(in_use)
                     self._in_use = in_use
-                front_end.learn(end, usable=False, reliable=False)
+                front_end.learn(end, usable=False)
         return taps
 
 
@@ -123,5 +123,5 @@ class Replay:
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
         """That has been done."""
 
-    def learn(self, end: int, *, usable: bool, reliable: bool) -> None:
+    def learn(self, end: int, *, usable: bool) -> None:
         """So has this."""

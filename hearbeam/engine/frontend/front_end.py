@@ -50,10 +50,10 @@ class FrontEnd:
         self._reference = microphones[0]
         self._wpe.use_microphones(microphones)
 
-    def learn(self, end: int, *, usable: bool, reliable: bool) -> None:
+    def learn(self, end: int, *, usable: bool) -> None:
         self._rumble.check(self.rings[0], self._reference, end)
         if usable:
-            self._wpe.update(end, reliable=reliable)
+            self._wpe.update(end)
         else:
             self._wpe.skip(end)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.engine.frontend import gains, outliers, wind
+from hearbeam.engine.frontend import gains, wind
 from hearbeam.engine.manifold import Manifold
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
@@ -37,7 +37,7 @@ class Observer:
 
     def __init__(self, manifold: Manifold, *, learns_gains: bool) -> None:
         size, bins = manifold.shape
-        self._manifold, self._winsoriser = manifold, outliers.Winsoriser.create(bins)
+        self._manifold = manifold
         self.wind = gusts = wind.Wind.create(manifold)
         frame, outer, level = (np.zeros(shape, np.float32) for shape in [(size, 2, bins), (size, size, bins), bins])
         self.observation = Observation(frame, outer, level, gusts.reliability, gusts.share, gusts.levels)
@@ -50,7 +50,7 @@ class Observer:
 
     def observe(self, analysis: Analysis, ring: Samples, end: int) -> bool:
         """Take the frame before sample number `end`, and return whether it holds any sound."""
-        return _observe(analysis, ring, end, self.calibration, self._winsoriser, self.wind, self.observation)
+        return _observe(analysis, ring, end, self.calibration, self.wind, self.observation)
 
     def forget_frame(self) -> None:
         self.observation.outer[:] = self.observation.level[:] = 0
@@ -63,7 +63,6 @@ def _observe(
     ring: Samples,
     end: int,
     calibration: gains.GainCalibration,
-    winsoriser: outliers.Winsoriser,
     gusts: wind.Wind,
     out: Observation,
 ) -> bool:
@@ -76,8 +75,7 @@ def _observe(
         total += out.level[f]
     if total < SILENCE:
         return False
-    outliers.winsorise(winsoriser, out.frame, out.level)
     hermitian.outer(out.frame, out.outer)
-    wind.measure(gusts, out.outer, out.level, winsoriser.usual)
+    wind.measure(gusts, out.outer, out.level)
     gains.learn_gains(calibration, out.outer, out.reliability)
     return True

@@ -26,6 +26,7 @@ FORGETTING = forgetting_factor(0.03)
 GUST_FORGETTING, GUST_HELD, LOUD = forgetting_factor(4.0), forgetting_factor(0.15), np.float32(4)
 STRONG_GUST = np.float32(0.15)
 """The strength that stops learning. It is the share of such noise, times its power over `LOUD` times the usual."""
+USUAL_FRAMES = np.float32(125)
 HIGHEST_HZ = 4000
 HALF_RELIABLE = np.float32(0.05)
 """A bin with this share teaches half as much."""
@@ -45,6 +46,8 @@ class Wind(NamedTuple):
     """From 1 down to 0: how much a bin may teach the mask, the covariances and the gains."""
     levels: Reals
     """Each microphone's power, relative to their mean."""
+    usual: Reals
+    """The lowest bins' mean powers, and after the last how many frames that rests on."""
     strengths: Reals
     """How strong such noise usually is in the lowest bins, and how far a gust or a knock is above that. It then reaches
     the higher bins too, where it cannot be measured."""
@@ -66,17 +69,13 @@ class Wind(NamedTuple):
             np.zeros(bins, np.float32),
             np.ones(bins, np.float32),
             np.ones((size, bins), np.float32),
+            np.zeros(low // 8 + 1, np.float32),
             np.zeros(2, np.float32),
         )
 
-    @property
-    def is_gusting(self) -> bool:
-        return bool(self.strengths[1] > STRONG_GUST / 2)
-
 
 @kernel
-def measure(state: Wind, snapshot: Packed, level: Reals, usual: Reals) -> None:
-    """`level` and `usual` are each bin's power, now and in the long run."""
+def measure(state: Wind, snapshot: Packed, level: Reals) -> None:
     low, total = len(state.measured), state.measured
     hermitian.evaluate(state.form, snapshot, state.measured)
     for i in range(len(state.powers)):
@@ -94,8 +93,10 @@ def measure(state: Wind, snapshot: Packed, level: Reals, usual: Reals) -> None:
         allowance = state.allowance[f]
         state.share[f] = min(max(five_bins(sums, f) / total[f] - allowance, ZERO), ONE) * max(ONE - allowance, ZERO)
         total[f] = size / total[f]
-    strength = ZERO
+    strength, usual = ZERO, state.usual
+    usual[-1] = min(usual[-1] + ONE, USUAL_FRAMES)
     for f in range(low // 8):
+        usual[f] += (min(level[f], LOUD * LOUD * usual[f] + level[f] / usual[-1] ** 2) - usual[f]) / usual[-1]
         strength += state.share[f] * min(level[f] / (usual[f] + TINY), LOUD) / (LOUD * np.float32(low // 8))
     state.strengths[0] += (ONE - GUST_FORGETTING) * (strength - state.strengths[0])
     state.strengths[1] = max(strength - np.float32(2) * state.strengths[0], GUST_HELD * state.strengths[1])

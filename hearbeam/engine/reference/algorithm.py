@@ -15,7 +15,6 @@ from hearbeam.engine import beamformers
 from hearbeam.engine.beams import beamformer, long_term_snr, noise_covariance, rtf
 from hearbeam.engine.beams.methods import picmv
 from hearbeam.engine.beams.region import Region
-from hearbeam.engine.frontend import outliers
 from hearbeam.engine.frontend.wpe import online, predictor, steps
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.postfilter import wiener
@@ -76,17 +75,15 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
 
     scatter, mixture_weights = np.zeros_like(priors), np.full(len(priors), 1 / len(priors))
     noise_sum, target_sum = np.zeros((2, len(hertz), size, size), complex)
-    usual, evidence, output_power, noise_power = np.zeros((4, len(hertz)))
-    loudness, snr, mass, learnt = np.zeros(priors.shape[1]), np.zeros(5), 0.0, np.ones(1, complex)
+    evidence, output_power, noise_power = np.zeros((3, len(hertz)))
+    snr, mass, learnt = np.zeros(5), 0.0, np.ones(1, complex)
     weights, post_filter = eq.mvdr_weights(loading, heard.steering), LearnedPostFilter(bank)
     frames, per_update = eq.stft(audio, analysis, bank.hop), bank.period // bank.hop
     result, every = np.zeros(frames.shape[:2], complex), round(HOP_S * rate / bank.hop)
 
     for age, first in enumerate(range(per_update, (length + bank.latency) // bank.hop + 1, per_update)):
-        # 4. Every 16 ms, learn from the newest frame. An outlier is turned down first.
-        level = eq.power(x := frames[first]) + eq.TINY
-        x = x * np.sqrt(np.minimum(outliers.CEILING * usual / level + (age < 3), 1))[:, None]
-        usual += (eq.power(x) - usual) / min(age + 1, int(outliers.MEMORY))
+        # 4. Every 16 ms, learn from the newest frame.
+        x = frames[first]
 
         # 5. The cACGMM shares each bin out among the classes. The talker's share is the mask.
         few, shapes = x[:: cacgmm.STRIDE], eq.class_shapes(scatter, priors)
@@ -95,15 +92,15 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         if age % cacgmm.LEARN_EVERY == 0:
             rates, ceiling = eq.anchored(few[anchor_bins], anchor_priors, neighbours)
             rates = np.r_[rates[0], 0, rates[2:], np.ones(len(priors) - len(rates))]  # the diffuse class is fixed
-            loudness += (1 - cacgmm.LOUDNESS_FORGETTING) * (eq.power(few) - loudness)
-            scatter = eq.updated_scatter(scatter, few, shapes, rates[:, None] * posteriors, loudness)
-        mask, presence = eq.spread(posteriors[0], len(hertz)), min(mixture_weights[0], ceiling)
+            scatter = eq.updated_scatter(scatter, few, shapes, rates[:, None] * posteriors)
+        mask, presence = eq.spread(posteriors[0], len(hertz)), mixture_weights[0]
 
         # 6. The noise covariance R. At a high long-term SNR it leans towards that of a fixed beam.
-        snr, high_snr = eq.long_term(snr, eq.power(x)[slice(*np.searchsorted(hertz, long_term_snr.BAND_HZ))], presence)
+        speech_band = slice(*np.searchsorted(hertz, long_term_snr.BAND_HZ))
+        snr, high_snr = eq.long_term(snr, eq.power(x[speech_band]), presence, ceiling)
         weight, mass = eq.noise_weight(x, mask, presence, weights), float(noise_covariance.FORGETTING) * mass + 1
         noise_sum = noise_covariance.FORGETTING * noise_sum + weight[:, None, None] * eq.outer(x)
-        emphasis = noise_covariance.newest_weight(bank) * mass * (1 - presence) ** 4 * (1 - high_snr) * weight
+        emphasis = noise_covariance.newest_weight(bank) * mass * (1 - presence) ** 4 * weight
         fixed = high_snr**2 * noise_covariance.HIGH_SNR_LOADING * manifold.assumed_noise
         noise = eq.loaded_noise(noise_sum, x, emphasis, loading + fixed)
 
@@ -125,7 +122,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         constraints = np.dstack([steering * problem.centre[:, :1], problem.steering[..., 1:] * learnt])
         weights = eq.picmv_weights(noise, dataclasses.replace(problem, steering=constraints), iterations=8)
         weights /= np.vecdot(steering, weights)[:, None]
-        restored = eq.restored_level(target, weights, high_snr)
+        restored = eq.restored_level(target, weights)
 
         # 9. Until the next update, every frame goes through that beam and the post-filter.
         for t in range(first, first + per_update):

@@ -115,10 +115,9 @@ def anchored(x: Complexes, priors: Complexes, neighbours: list[int]) -> tuple[Fl
     return np.minimum(rates, 1), wins[0] / (2 * np.delete(wins, [0, 1, *neighbours]).max(initial=1))
 
 
-def updated_scatter(scatter: Complexes, x: Complexes, shapes: Complexes, posterior: Floats, usual: Floats) -> Complexes:
-    """Sₖ ← λSₖ + M·γₖ·xxᴴ/(xᴴBₖ⁻¹x), for less in a bin that is quiet beside its `usual` power."""
-    step = x.shape[1] * power(x) / (power(x) + cacgmm.QUIET * usual)
-    return cacgmm.FORGETTING * scatter + (step * posterior / distances(x, shapes))[..., None, None] * outer(x)
+def updated_scatter(scatter: Complexes, x: Complexes, shapes: Complexes, posterior: Floats) -> Complexes:
+    """Sₖ ← λSₖ + M·γₖ·xxᴴ/(xᴴBₖ⁻¹x)"""
+    return cacgmm.FORGETTING * scatter + (x.shape[1] * posterior / distances(x, shapes))[..., None, None] * outer(x)
 
 
 def spread(posterior: Floats, bins: int) -> Floats:
@@ -129,7 +128,7 @@ def spread(posterior: Floats, bins: int) -> Floats:
 # The long-term SNR
 
 
-def long_term(sums: Floats, level: Floats, presence: float) -> tuple[Floats, float]:
+def long_term(sums: Floats, level: Floats, presence: float, ceiling: float) -> tuple[Floats, float]:
     """New sums, and from 0 to 1 how high the SNR is. The noise is judged once the talker's reverberation has gone.
 
     The sums are that reverberation's level, and those of the talker and of the noise, each with its weight.
@@ -138,7 +137,7 @@ def long_term(sums: Floats, level: Floats, presence: float) -> tuple[Floats, flo
     tail = max(long_term_snr.TAIL_FORGETTING * sums[0], loudness * talking)
     talker = long_term_snr.FORGETTING * sums[1:3] + presence * np.array([loudness, 1])
     pause = (1.01 - talking) / (tail * talker[1] / talker[0] + long_term_snr.DEEPEST_PAUSE) ** 2
-    unexplained = loudness * max((1 - talking) / (1.01 - talking), 1 - presence)
+    unexplained = loudness * max((1 - talking) / (1.01 - talking), 1 - min(presence, ceiling))
     noise = long_term_snr.FORGETTING * sums[3:] + pause * np.array([unexplained, 1])
     ratio = (noise[0] / noise[1]) / (talker[0] / talker[1])
     return np.r_[tail, talker, noise], 1 / (1 + (long_term_snr.HALF_FIXED * ratio) ** 3)
@@ -182,7 +181,7 @@ def regressed_rtf(target: Complexes, noise: Complexes, model: Complexes, fixed_b
 def smoothed_rtf(response: Complexes, model: Complexes, reach: NDArray[np.intp], high_snr: float) -> Complexes:
     """The model, plus the RTF's mean departure from it within `reach` bins."""
     bins, phase = np.arange(len(model)), model / abs(model)
-    near = (abs(bins[:, None] - bins) <= reach[:, None]) / np.sqrt(power(response))
+    near = abs(bins[:, None] - bins) <= reach[:, None]
     error = near @ ((response - model) / phase) / near.sum(axis=1, keepdims=True)
     return model + phase * error * (1 - high_snr * rtf.CHANCE_ERROR / (rtf.CHANCE_ERROR + abs(error) ** 2))
 
@@ -227,11 +226,11 @@ def picmv_weights(noise: Complexes, problem: Bounds, iterations: int) -> Complex
     return weights
 
 
-def restored_level(target: Complexes, weights: Complexes, high_snr: float) -> Floats:
-    """√(T₀₀/wᴴTw), within limits that close at a high SNR."""
+def restored_level(target: Complexes, weights: Complexes) -> Floats:
+    """√(T₀₀/wᴴTw), within limits."""
     passed, most = (
         np.vecdot(weights, (target @ weights[..., None])[..., 0]).real,
-        finishing.MOST_RESTORED ** (1 - high_snr),
+        finishing.MOST_RESTORED,
     )
     return np.sqrt(np.clip(target[:, 0, 0].real / passed, 1 / most, most))
 

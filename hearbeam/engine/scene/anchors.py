@@ -6,7 +6,7 @@ learn. Of a talker's class and one next to it, each learns less from a frame tha
 further off is not confused with the talker, and must not stop them from being learnt.
 
 Two sources that never pause share every bin, and one class can then learn both. The priors still tell them apart, so
-they also set a ceiling on each talker's presence.
+they also set a ceiling on the share of the sound that the long-term SNR may take for a talker's.
 """
 
 from typing import NamedTuple, Self

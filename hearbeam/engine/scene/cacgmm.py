@@ -27,9 +27,7 @@ SENSOR_NOISE = np.float32(0.03)
 """Added to every shape. A real array puts sound where its model allows none, and without this the first class to learn
 that would take everything, interferers included."""
 LEARN_EVERY = 2
-FORGETTING, LOUDNESS_FORGETTING = forgetting_factor(3.0) ** LEARN_EVERY, forgetting_factor(2.0) ** LEARN_EVERY
-QUIET = np.float32(0.3)
-"""A bin at this share of its usual power teaches half as much."""
+FORGETTING = forgetting_factor(3.0) ** LEARN_EVERY
 FAINT = np.float32(1e-3)
 """A bin at this share of the frame's mean power counts half towards the mixture weights."""
 WEIGHTS_FORGETTING = np.float32(0.7)
@@ -59,7 +57,6 @@ class CACGMM(NamedTuple):
     reliability: Reals
     bin_weights: Reals
     """How much each bin counts towards the mixture weights."""
-    loudness: Reals
     frame: Vector
     snapshot: Packed
     rows: Reals
@@ -87,7 +84,6 @@ class CACGMM(NamedTuple):
             importance=bin_weights.astype(np.float32),
             reliability=np.ones(bins, np.float32),
             bin_weights=(bin_weights / bin_weights.sum()).astype(np.float32),
-            loudness=np.zeros(bins, np.float32),
             frame=np.zeros((size, 2, bins), np.float32),
             snapshot=np.zeros((size, size, bins), np.float32),
             rows=np.zeros((2, bins), np.float32),
@@ -105,7 +101,6 @@ class CACGMM(NamedTuple):
         """Take over what another has learnt. `classes` maps those here to those there."""
         for name in "prior", "scatter":
             getattr(self, name)[list(classes)] = getattr(other, name)[list(classes.values())]
-        self.loudness[:] = other.loudness
         if self.talkers == other.talkers and self.anchors.precision.shape == other.anchors.precision.shape:
             self.anchors.precision[:], self.anchors.neighbours[:] = other.anchors.precision, other.anchors.neighbours
 
@@ -245,18 +240,14 @@ def _posteriors(state: CACGMM) -> None:
 
 @kernel
 def _learn(state: CACGMM) -> None:
-    """S ← S + rate·Mγ·xxᴴ/q, for less in a bin that is quieter than usual."""
-    step, weight, loudness, size = state.rows[0], state.rows[1], state.loudness, np.float32(len(state.frame))
-    hermitian.trace(state.snapshot, step)
-    for f in range(len(step)):
-        loudness[f] = LOUDNESS_FORGETTING * loudness[f] + (ONE - LOUDNESS_FORGETTING) * step[f]
-        step[f] = state.reliability[f] * size * step[f] / (step[f] + QUIET * loudness[f] + TINY)
+    """S ← S + rate·Mγ·xxᴴ/q"""
+    weight, reliability, size = state.rows[0], state.reliability, np.float32(len(state.frame))
     for k in range(len(state.prior)):
         if k == state.talkers:
             continue
-        posterior, distance, rate = state.posterior[k], state.distance[k], state.rates[k]
+        posterior, distance, rate = state.posterior[k], state.distance[k], size * state.rates[k]
         for f in range(len(weight)):
-            weight[f] = rate * step[f] * posterior[f] / distance[f]
+            weight[f] = rate * reliability[f] * posterior[f] / distance[f]
         hermitian.accumulate(FORGETTING, weight, state.snapshot, state.scatter[k])
 
 

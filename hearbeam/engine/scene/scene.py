@@ -25,7 +25,7 @@ class Scene:
 
     Attributes:
         masks: (talkers, bins): each one's share of the latest frame.
-        presence: Each one's mixture weight in that frame, or less if the anchors hear someone else as well.
+        presence: Each one's mixture weight in that frame.
         age: How many frames have been learnt from since the classes last changed.
     """
 
@@ -41,7 +41,7 @@ class Scene:
 
     def update(self, observation: Observation) -> None:
         cacgmm.estimate_masks(self.model, observation.frame, observation.reliability, self.age, self.masks)
-        np.minimum(self.model.mixture_weights[: len(self.presence)], self.model.anchors.ceilings, out=self.presence)
+        self.presence[:] = self.model.mixture_weights[: len(self.presence)]
         self.age += 1
 
     def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:

@@ -125,7 +125,7 @@ def _file_dereverberation() -> None:
 def _live_dereverberation() -> None:
     front_end = FrontEnd(ARRAY, _BANK)
     front_end.cleaning(_FIXED)
-    front_end.learn(2000, usable=True, reliable=True)
+    front_end.learn(2000, usable=True)
 
 
 def _every_method() -> None:

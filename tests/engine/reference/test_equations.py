@@ -98,7 +98,7 @@ def test_the_mask(now):
     np.testing.assert_allclose(state.posterior, posterior, atol=2e-3)
     np.testing.assert_allclose(state.mixture_weights, weights, atol=1e-4)
     np.testing.assert_allclose(now.mask, reference.spread(posterior[0], len(now.mask)), atol=2e-3)
-    learnt = reference.updated_scatter(scatter, x, shapes, state.rates[:, None] * posterior, state.loudness)
+    learnt = reference.updated_scatter(scatter, x, shapes, state.rates[:, None] * posterior)
     assert_close(*(np.delete(each, 1, 0).swapaxes(0, 1) for each in (unpacked(state.scatter), learnt)))
 
 
@@ -123,7 +123,7 @@ def test_the_noise_covariance(now):
     total = noise_covariance.FORGETTING * unpacked(state.total) + weight[:, None, None] * outer(now.x)
     noise_covariance.learn(state, now.seen, now.mask, PRESENCE, now.weights)
     noise_covariance.estimate(state, now.seen, PRESENCE, HIGH_SNR, now.statistics)
-    emphasis = state.newest * state.mass * (1 - PRESENCE) ** 4 * (1 - HIGH_SNR) * weight
+    emphasis = state.newest * state.mass * (1 - PRESENCE) ** 4 * weight
     loading = unpacked(state.loading + HIGH_SNR**2 * state.fixed)
     assert_close(join(now.statistics.noise), reference.loaded_noise(total, now.x, emphasis, loading))
 

@@ -32,22 +32,13 @@ GUARDS = [
     ),
     Guard("WPE: held notes", ("music",), "frontend/wpe/steps", "predicted, most, ONE)", "predicted, ONE)"),
     Guard("WPE: no louder than what is heard", ("knocks",), "frontend/wpe/steps", "float32(1.5)", "float32(1e9)"),
-    Guard("WPE: no learning in gusts", ("gust", "bang"), "frontend/wpe/online", "if reliable and (t", "if (t"),
     Guard("Health: faulty microphones", ("faulty microphone",), "frontend/health/monitor", "if news:", "if False:"),
     Guard("Health: unusable frames", ("overload", "gap"), "frontend/health/monitor", "end if spoilt", "end if False"),
     Guard("Gain calibration", ("gain errors",), "frontend/gains", "learn_gains * (belief", "0 * (belief"),
-    Guard("Winsorising", ("bang",), "frontend/outliers", "CEILING = np.float32(20)", "CEILING = np.float32(1e9)"),
     Guard("Wind: reliability of bins", ("wind", "gust"), "frontend/wind", "float32(0.05)", "float32(1e9)"),
     Guard("Wind: reliability of frames", ("gust", "knocks"), "frontend/wind", "= lull / (", "= ONE / ("),
     Guard("Wind: loading", ("wind", "knocks"), "beams/noise_covariance", "WIND_LOADING = 2.0", "WIND_LOADING = 0.0"),
     Guard("cACGMM: sensor noise", ("phase errors",), "scene/cacgmm", "float32(0.03)", "float32(1e-4)"),
-    Guard(
-        "cACGMM: quiet bins teach less",
-        ("late talker",),
-        "scene/cacgmm",
-        "QUIET = np.float32(0.3)",
-        "QUIET = np.float32(0)",
-    ),
     Guard(
         "cACGMM: faint bins count less", ("music",), "scene/cacgmm", "FAINT = np.float32(1e-3)", "FAINT = np.float32(0)"
     ),
@@ -75,8 +66,6 @@ GUARDS = [
         "CHANCE_ERROR = np.float32(0.3)",
         "CHANCE_ERROR = np.float32(1e-9)",
     ),
-    Guard("High SNR: no restored level", ("high SNR", "colouring"), "beams/finishing", "** (1 - high_snr)", "** 1"),
-    Guard("High SNR: no newest snapshot", ("high SNR",), "beams/noise_covariance", " * (1 - high_snr))", ")"),
     Guard(
         "Noise: learnt while the talker is absent",
         ("phase errors",),
@@ -104,7 +93,6 @@ GUARDS = [
         "= np.float32(0), 0.1",
     ),
     Guard("RTF: smoothing", ("near interferer",), "beams/rtf", "= 0.45, 1900", "= 0.0, 1900"),
-    Guard("RTF: long responses count less", ("phase errors",), "beams/rtf", "ONE / np.sqrt(trust[f])", "ONE"),
     Guard("Restored level", ("colouring",), "beams/finishing", "MOST_RESTORED = 16.0", "MOST_RESTORED = 1.0"),
     Guard("Fallback to the microphone", ("knocks", "gust"), "beams/fallback", "float32(2)", "float32(1e9)"),
     Guard(

@@ -64,15 +64,15 @@ class OnlineWPE:
         """Pass over the whole batches of frames that end by sample number `end`."""
         self._next = (end // self._predictor.design.hop + 1) // wpe.BATCH * wpe.BATCH
 
-    def update(self, end: int, *, reliable: bool) -> None:
-        """Take those in. Unless they are `reliable`, they teach only α."""
+    def update(self, end: int) -> None:
+        """Take those in."""
         first = self._next
         self.skip(end)
         first, stop = max(first, self._next - KEPT_FRAMES // 4), self._next
         if first == stop or not self.prediction.on:
             return
         filters, trust = self.prediction.filters, self.prediction.trust.copy()
-        _learn(self._predictor, self._state, first, stop, reliable, trust)
+        _learn(self._predictor, self._state, first, stop, trust)
         self._heard_s += (seconds := (stop - first) * self._hop_s)
         self._unsolved_s += seconds
         tiles = len(self._state.sums)
@@ -90,12 +90,12 @@ _solve = pinned(wpe.solve)
 
 @pinned
 @kernel
-def _learn(predictor: Predictor, state: _State, first: int, stop: int, reliable: bool, trust: Reals) -> None:
+def _learn(predictor: Predictor, state: _State, first: int, stop: int, trust: Reals) -> None:
     design, frames, agreement = predictor.design, predictor.frames, state.agreement
     for t in range(first, stop):
         wpe.forget(np.float32(state.forgetting), agreement)
         prediction = predictor.predictions[t % KEPT_FRAMES]
         wpe.weigh(design, state.work, frames, predictor.powers, t, prediction, trust, agreement)
-        if reliable and (t + 1) % wpe.BATCH == 0:
+        if (t + 1) % wpe.BATCH == 0:
             wpe.accumulate(design, state.work, frames, t + 1 - wpe.BATCH, state.sums)
     wpe.find_trust(design, agreement, trust)
