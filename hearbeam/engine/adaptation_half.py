@@ -9,6 +9,8 @@ from hearbeam.engine.design import Beam, Design
 from hearbeam.engine.frontend.ahead import Replay
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition, left_out
+from hearbeam.engine.mixer import briefing
+from hearbeam.engine.mixer.foremost import FAVOUR
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -67,23 +69,23 @@ class AdaptationHalf:
     @property
     def foremost(self) -> int:
         """The beam that a status shows: the target's, or else that of whoever leads the conversation."""
-        return 0 if self.settings.aim else self.beamformers.chair.foremost or 0
+        return 0 if self.settings.aim else self.beamformers.foremost.talker or 0
 
     @property
     def target(self) -> Direction | None:
         """Where that talker is, if there is one."""
         if self.settings.aim:
             return self.aim.target
-        return None if self.beamformers.chair.foremost is None else self.beamformers.beams[self.foremost].heard.target
+        return None if self.beamformers.foremost.talker is None else self.beamformers.beams[self.foremost].heard.target
 
     @property
     def heard(self) -> tuple[Direction, ...]:
         """Where the talkers are whom the mixer is letting through."""
         if self.settings.aim:
             return tuple(aim.target for aim in self.controller.aims)
-        beamformers = self.beamformers
-        chosen = beamformers.chair.heard(favours=self.settings.target == "auto")
-        return tuple(beam.heard.target for k, beam in enumerate(beamformers.beams) if k in chosen)
+        favour, beamformers = self.design.cues.favour, self.beamformers
+        beams = zip(beamformers.beams, beamformers.activity.talking, favour.max() - favour, strict=False)
+        return tuple(beam.heard.target for beam, talking, behind in beams if talking > 0.5 and behind < FAVOUR / 2)
 
     def steer(self, command: Command) -> None:
         """Carry out a command. If it cannot work, raise an `InputError` and carry on as before."""
@@ -145,16 +147,16 @@ class AdaptationHalf:
 
     def _publish(self) -> None:
         """With one microphone, or while the target is lost, the sound passes unchanged."""
-        settings, beamformers, chair = self.settings, self.beamformers, self.beamformers.chair
+        settings, beamformers = self.settings, self.beamformers
         cleaning, gains = self._front_end.cleaning(settings), beamformers.observer.calibration.gains
-        says = chair.says(voices_only=not settings.aim, favours=settings.target == "auto")
         if self.controller.is_open or len(self.aim.manifold.microphones) == 1:
-            beams = [Beam(*finisher.idle()) for finisher in self._finishers]
-            self.design = Design(cleaning._replace(rumble=False), tuple(beams), says, 1.0)
+            beams = tuple(Beam(*finisher.idle()) for finisher in self._finishers)
+            self.design = Design(cleaning._replace(rumble=False), beams, briefing.for_named(len(beams)), 1.0)
+            return
+        pairs = zip(self._finishers, beamformers.beams, strict=True)
+        beams = tuple(Beam(*finisher.finish(beamformer, gains)) for finisher, beamformer in pairs)
+        if settings.aim:
+            cues = briefing.for_named(len(beams))
         else:
-            pairs = enumerate(zip(self._finishers, beamformers.beams, strict=True))
-            beams = [
-                Beam(*finisher.finish(beam, gains, 1.0 if settings.aim else chair.gate(k)))
-                for k, (finisher, beam) in pairs
-            ]
-            self.design = Design(cleaning, tuple(beams), says, settings.ambience)
+            cues = briefing.for_sectors(beamformers.activity, beamformers.foremost, settings)
+        self.design = Design(cleaning, beams, cues, settings.ambience)

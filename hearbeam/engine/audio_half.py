@@ -1,13 +1,14 @@
 """The half of the engine that sound passes through: transform, apply the current design, mix, resynthesise."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.beams.filtering import Filtering, apply_beam
 from hearbeam.engine.design import Design
-from hearbeam.engine.mixer.votes import Mixer, mix
+from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
 from hearbeam.engine.postfilter.gains import PostFilter
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.stft.analysis import Analysis
@@ -16,35 +17,44 @@ from hearbeam.stft.ring import SampleRing
 from hearbeam.stft.synthesis import Synthesis, resynthesise
 
 
-class _Path:
-    """One signal's way from its ring to the outputs. A shadow gets the gains that were found for another."""
+class _Path(NamedTuple):
+    """One signal's way from its ring to the outputs."""
 
-    def __init__(
-        self, analysis: Analysis, bank: FilterBank, design: Design, voices: int, shadowed: "_Path | None"
-    ) -> None:
-        frames, ears = len(analysis.spectra), len(design.beams[0].filter.ears)
-        self.mixer = mixer = Mixer.create(bank, frames, ears, shadowed and shadowed.mixer)
-        self.beams: list[Filtering] = [
-            Filtering.create(analysis, bank, mixer.spectra[k], mixer.powers[k], shadowed and shadowed.beams[k])
-            for k in range(MOST_BEAMS)
-        ]
-        self.outputs = [Synthesis.create(bank, mixer.spectra[k], design.ambience) for k in range(voices)]
+    ring: SampleRing
+    beams: list[Filtering]
+    mixer: Mixer
+    outputs: list[Synthesis]
 
 
 class AudioHalf:
     """Safe in an audio callback: it has its buffers ready, and never waits for the adaptation half.
 
-    There is a ring for each signal. All but the first are shadows. Unless it `mixes`, each beam has its own outputs.
+    There is a ring for each signal. All but the first are shadows, and get the gains that were found for the first.
+    Unless it `mixes`, each beam has its own outputs.
     """
 
     def __init__(
         self, rings: Sequence[SampleRing], bank: FilterBank, design: Design, shared: Analysis | None, *, mixes: bool
     ) -> None:
-        self._rings, self._hop, self._mixes = rings, bank.hop, mixes
-        self._out = np.zeros((bank.period, len(design.beams[0].filter.ears)), np.float32)
-        microphones, voices = len(rings[0].samples), 1 if mixes else len(design.beams)
-        self._paths = [first := _Path(shared or Analysis.create(microphones, bank), bank, design, voices, None)]
-        self._paths += [_Path(Analysis.create(microphones, bank), bank, design, voices, first) for _ in rings[1:]]
+        self._hop, self._mixes, self._paths = bank.hop, mixes, list[_Path]()
+        self._out = np.zeros((bank.period, ears := len(design.beams[0].filter.ears)), np.float32)
+        analyses = [
+            shared if shared and not k else Analysis.create(len(rings[0].samples), bank) for k in range(len(rings))
+        ]
+        self.votes = votes = Votes.create(bank, frames := len(analyses[0].spectra))
+        for ring, analysis in zip(rings, analyses, strict=True):
+            mixer, shadowed = (
+                Mixer.create(bank, frames, ears),
+                self._paths[0].beams if self._paths else [None] * MOST_BEAMS,
+            )
+            beams = [
+                Filtering.create(analysis, bank, k, mixer.spectra[k], votes.powers, own)
+                for k, own in enumerate(shadowed)
+            ]
+            voices = mixer.spectra[: 1 if mixes else len(design.beams)]
+            self._paths.append(
+                _Path(ring, beams, mixer, [Synthesis.create(bank, own, design.ambience) for own in voices])
+            )
 
     @property
     def post_filter(self) -> PostFilter:
@@ -53,15 +63,17 @@ class AudioHalf:
     def process(self, design: Design, out: Samples) -> None:
         """Turn the rings' newest samples, at most one update period of them, into (signals, samples, outputs)."""
         length, ears = (result := self._out[: out.shape[1]]).shape
-        start, mixes = self._rings[0].count - length, self._mixes and len(design.beams) > 1
+        start, several = self._paths[0].ring.count - length, len(design.beams) > 1
         ends = range(start + -start % self._hop, start + length, self._hop)
-        for signal, (ring, path) in enumerate(zip(self._rings, self._paths, strict=True)):
-            for state, beam in zip(path.beams, design.beams if ends else (), strict=False):
-                apply_beam(state, *beam, mixes, ring.clean, ends.start, len(ends))
-            if mixes:
-                mix(path.mixer, design.says, len(ends))
-            for k, state in enumerate(path.outputs):
+        for signal, (ring, beams, mixer, outputs) in enumerate(self._paths):
+            for state, beam in zip(beams, design.beams if ends else (), strict=False):
+                apply_beam(state, *beam, several, ring.clean, ends.start, len(ends))
+            if several and not signal:
+                vote(self.votes, design.cues, ends.start // self._hop, len(ends))
+            if several and self._mixes:
+                mix(mixer, self.votes.gains, len(design.beams), len(ends))
+            for k, synthesis in enumerate(outputs):
                 resynthesise(
-                    state, design.ambience, design.beams[k].filter.ear_microphones, ring.samples, start, result
+                    synthesis, design.ambience, design.beams[k].filter.ear_microphones, ring.samples, start, result
                 )
                 out[signal, :, k * ears : (k + 1) * ears] = result

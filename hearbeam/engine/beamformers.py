@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.mixer.chair import Chair, K
-from hearbeam.engine.scene import voices
+from hearbeam.engine.mixer.foremost import Foremost
+from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -26,23 +24,22 @@ def is_time_to_locate(age: int) -> bool:
 
 
 class Beamformers:
-    """Attributes:
-    detects_voices: Set this to have the `chair` know who talks, even with one named talker.
-    """
-
     def __init__(self, aims: Sequence[Aim], settings: Settings, bank: FilterBank) -> None:
         self.manifold, self._settings, self._bank = aims[0].manifold, settings, bank
         self.observer = Observer(self.manifold, learns_gains=not settings.is_baseline)
         self.beams = [Beamformer(aim, settings, bank, self.observer.observation) for aim in aims]
         self.scene = Scene(self.manifold, [beam.region for beam in self.beams])
-        self.chair, self._voices = Chair(len(aims)), voices.Voices.create(self.manifold)
+        self.activity, self.foremost = Activity(self.manifold, len(aims)), Foremost(len(aims))
         self._origins: Sequence[int | None] | None = None
         """While the scene waits to be laid out afresh: which of its talkers each beam's is."""
 
     def update(
         self, analysis: Analysis, ring: Samples, end: int, given_mask: Floats | None = None, *, listens: bool = False
     ) -> None:
-        """Learn from the frame before sample number `end`, and solve. A `given_mask` replaces the first talker's."""
+        """Learn from the frame before sample number `end`, and solve.
+
+        A `given_mask` replaces the first talker's. It finds out who talks on sectors, or if it `listens`.
+        """
         if self._origins is not None:
             self._lay_out(self._origins)
         if not self.observer.observe(analysis, ring, end):
@@ -51,8 +48,10 @@ class Beamformers:
         scene.update(self.observer.observation)
         if given_mask is not None:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
-        if listens or len(self.beams) > 1 or not self._settings.aim:
-            self._listen()
+        if listens or not self._settings.aim:
+            weights = [beam.weights for beam in self.beams]
+            self.activity.update(self.observer.observation.frame, weights, scene.masks, scene.presence)
+            self.foremost.update(self.activity)
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
         for k, beam in enumerate(self.beams):
@@ -79,23 +78,11 @@ class Beamformers:
         if restarts or self._origins is not None or list(aims) != [beam.aim for beam in self.beams]:
             self._origins = talkers
         if beams != self.beams:
-            self.chair = Chair(len(beams))
+            self.activity, self.foremost = Activity(self.manifold, len(beams)), Foremost(len(beams))
         self.beams, self._settings = beams, settings
         self.observer.forget_frame()
         kept = [beam.steer(aim, settings) for beam, aim in zip(beams, aims, strict=True)]
         self.scene.forget({talker: share for talker, share in zip(talkers, kept, strict=True) if talker is not None})
-
-    def _listen(self) -> None:
-        """A sector's talker is whoever has a voice there. Its beam learns any other sound there as noise."""
-        scene, frame, count = self.scene, self.observer.observation.frame, len(self.beams)
-        for k, beam in enumerate(self.beams):
-            voices.listen(self._voices, k, beam.weights, frame, scene.masks[k])
-        voiced = self._voices.vad.presence[:count]
-        self.chair.update(scene.presence, voiced, self._voices.powers[:count], self._voices.vad.shares[:count])
-        if not self._settings.aim and K["learn"]:
-            voiced = self.chair.gates.astype(np.float32) if K["learn"] == 2 else voiced
-            scene.presence *= voiced
-            scene.masks *= voiced[:, None]
 
     def _lay_out(self, origins: Sequence[int | None]) -> None:
         """The scene's classes for new aims. They wait for the next frame, since more turns may come first."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from hearbeam.engine.beams.filter import Filter
 from hearbeam.engine.frontend.cleaner import Cleaning
+from hearbeam.engine.mixer.cues import Cues
 from hearbeam.engine.postfilter.guide import Guide
-from hearbeam.kernels.layout import Reals
 
 
 class Beam(NamedTuple):
@@ -16,7 +16,6 @@ class Beam(NamedTuple):
 class Design(NamedTuple):
     cleaning: Cleaning
     beams: tuple[Beam, ...]
-    says: Reals
-    """How much each beam counts in the mixer's votes."""
+    cues: Cues
     ambience: float
     """The share of unprocessed sound in the output."""

@@ -90,14 +90,16 @@ def enhance_blocks(
 class Run:
     """A stream for one recording, and what is done to the recording before it goes through."""
 
-    def __init__(self, array: Array, sample_rate: float, settings: Settings, mode: Mode, signals: int = 1) -> None:
+    def __init__(
+        self, array: Array, sample_rate: float, settings: Settings, mode: Mode, signals: int = 1, *, mixes: bool = True
+    ) -> None:
         self._ahead = None
         if mode is Mode.FILE:
             settings = settings.changed(latency_ms=FILE_LATENCY_MS)
             self._ahead = Ahead(array, filter_bank(sample_rate, FILE_LATENCY_MS), settings, signals)
         self._has_first_pass = not (settings.follow and settings.aim)  # a talker may have moved
         self.stream = Stream(
-            array, sample_rate, settings, signals=signals, log=self._ahead.log if self._ahead else None
+            array, sample_rate, settings, mixes=mixes, signals=signals, log=self._ahead.log if self._ahead else None
         )
 
     def prepared(self, blocks: Iterable[Samples]) -> Iterator[Samples]:

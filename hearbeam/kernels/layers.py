@@ -8,7 +8,7 @@ import numpy as np
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES, load, store
 from hearbeam.kernels.layout import Reals
-from hearbeam.kernels.linalg import ONE
+from hearbeam.kernels.linalg import ONE, ZERO
 
 HALF = np.float32(0.5)
 
@@ -26,6 +26,22 @@ def add_rows(factors: Reals, rows: Reals, total: Reals) -> None:
             even += factors[i] * load(rows, i * width + n)
             odd += factors[i + 1] * load(rows, (i + 1) * width + n)
         store(total, n, even + odd)
+
+
+@kernel
+def add_layer(weights: Reals, inputs: Reals, out: Reals, rectify: bool) -> None:
+    """out += weights·inputs in each of `LANES` bands, for two units at a time, which halves the loads."""
+    for unit in range(0, len(out), 2):
+        other = min(unit + 1, len(out) - 1)
+        first, second = load(out[unit], 0), load(out[other], 0)
+        for i in range(weights.shape[1]):
+            first += weights[unit, i] * load(inputs[i], 0)
+            second += weights[other, i] * load(inputs[i], 0)
+        store(out[unit], 0, first)
+        store(out[other], 0, second)
+    for unit in range(len(out) if rectify else 0):
+        for b in range(LANES):
+            out[unit, b] = max(out[unit, b], ZERO)
 
 
 @kernel

@@ -78,7 +78,7 @@ def scenes(series: Series, arguments: argparse.Namespace) -> Iterator[Scene]:
                 room = arguments.rooms / measured_scenes.ROOMS[index % len(measured_scenes.ROOMS)]
                 yield load_scene(_measured(room, side, plan, generator) | common)
             else:
-                yield _simulated(_device(DEVICES[index], arguments.head, generator), plan, common, generator)
+                yield simulated(_device(DEVICES[index], arguments.head, generator), plan, common, generator)
 
 
 def _device(name: str, head: str | None, generator: Generator) -> devices.Listener:
@@ -87,7 +87,7 @@ def _device(name: str, head: str | None, generator: Generator) -> devices.Listen
     return devices.taken_for_a_sphere(load_array(head)) if head else devices.listener("hearing-aid", generator)
 
 
-def _simulated(device: devices.Listener, plan: Plan, common: dict[str, Any], generator: Generator) -> Scene:
+def simulated(device: devices.Listener, plan: Plan, common: dict[str, Any], generator: Generator) -> Scene:
     """People sit all round a table array, and before a line or a listener. Noise comes from anywhere else."""
     front_deg = 90 if device.told.name == "kinect" else 0
     reach_deg = 100 if device.worn else 75 if dimensions(device.told.positions_m) == 1 else 180
@@ -95,7 +95,7 @@ def _simulated(device: devices.Listener, plan: Plan, common: dict[str, Any], gen
         azimuths_deg = front_deg + generator.uniform(-reach_deg, reach_deg, plan.talkers)
         seats = [simulated_scenes.talker(each, device.worn, generator, (0.7, 1.8)) for each in azimuths_deg.tolist()]
         spot = simulated_scenes.talker(generator.uniform(-180, 180), device.worn, generator, (1.5, 3))
-        if not _apart([*seats, spot], SEATS_APART_DEG):
+        if not apart([*seats, spot], SEATS_APART_DEG):
             continue
         values = simulated_scenes.room_and_target(device, plan.noise, plan.snr_db, generator)
         values["errors"] |= {"aim_deg": 0, "aim_elevation_deg": 0}
@@ -110,14 +110,14 @@ def _measured(room: Path, side: int, plan: Plan, generator: Generator) -> dict[s
         array, places = measured_scenes.array_and_places(room, side, generator)
         own = places if room.name == "line" else places[side::2]
         *seats, spot = (own[index] for index in generator.permutation(len(own))[: plan.talkers + 1])
-        if _apart([*seats, spot], MEASURED_APART_DEG):
+        if apart([*seats, spot], MEASURED_APART_DEG):
             break
     around = [places[index]["response"] for index in generator.permutation(len(places)) if places[index] not in seats]
     setting = f"measured {room.name}, {len(array)} microphones"
     return {"array": array} | _sources(setting, plan, seats, spot, around[:6], generator)
 
 
-def _apart(places: Sequence[Place], least_deg: float) -> bool:
+def apart(places: Sequence[Place], least_deg: float) -> bool:
     pairs = itertools.combinations([place["azimuth_deg"] for place in places], 2)
     return all(abs((first - second + 180) % 360 - 180) >= least_deg for first, second in pairs)
 

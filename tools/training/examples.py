@@ -78,7 +78,7 @@ def example(
     signals = np.stack([traced.output, traced.parts[0], traced.output - traced.parts[0], direct, target[:, 0]])
     # A step's gains apply to `every` frames, each around a sample that lies half the latency before its end.
     lag = max(bank.latency - (every - 1) * bank.hop, 0) // 2
-    powers = _band_powers(np.pad(signals, ((0, 0), (lag, 0))), rate, every * bank.hop)[: len(steps)]
+    powers = band_powers(np.pad(signals, ((0, 0), (lag, 0))), rate, every * bank.hop)[: len(steps)]
     usual = powers.mean(axis=0) + 1e-9 * powers.mean()
     wanted = usual[:, TARGET] * np.clip(usual[:, WANTED] / usual[:, TARGET], 0.5, 2) ** 0.5
     powers[..., WANTED] = powers[..., TARGET] * wanted / usual[:, TARGET]
@@ -87,9 +87,9 @@ def example(
     return np.array(steps), (roots / roots[..., TARGET].mean()).astype(np.float16)
 
 
-def _band_powers(signals: Samples, rate: int, hop: int) -> np.ndarray:
+def band_powers(signals: Samples, rate: int, hop: int, overlap_s: float = 0.016) -> np.ndarray:
     """(steps, bands, signals), with step n centred on sample n·hop."""
-    length, size = round(0.016 * rate) + hop, round(0.04 * rate)
+    length, size = round(overlap_s * rate) + hop, round(0.04 * rate)
     padded = np.pad(signals, ((0, 0), (length // 2, length)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, length, axis=1)[:, ::hop]
     spectra = scipy.fft.rfft(frames * np.hanning(length).astype(np.float32), size)

@@ -19,6 +19,7 @@ SHAPES = {"short": (336, 12), "long": (120, 24)}
 TURNS = "short", "short", "long"
 LEARNING_RATE = 0.006
 VALIDATIONS = 12
+OUTPUT_LAYERS = "gain", "out", "output"
 
 Example = tuple[np.ndarray, np.ndarray]
 
@@ -36,8 +37,8 @@ def fit(
     training: dict[str, list[Example]], validation: dict[str, list[Example]], steps: int, seed: int, checkpoint: Path
 ) -> Weights:
     """The weights that did best in validation."""
-    optimiser = _optimiser(steps)
     weights = network.initial_weights(np.random.default_rng(seed))
+    optimiser = optimiser_for(weights, steps, LEARNING_RATE)
     done, moments, best = 0, optimiser.init(weights), (np.inf, weights)
     if checkpoint.exists():
         done, weights, moments, best = pickle.loads(checkpoint.read_bytes())
@@ -90,14 +91,14 @@ def _judge(weights: Weights, state: network.State, features: Any, roots: Any, ke
     return loss.total(terms), (state, terms)
 
 
-def _optimiser(steps: int) -> optax.GradientTransformation:
-    """Muon for the matrices, which learns in fewer steps, and Adam for the rest."""
+def optimiser_for(weights: Any, steps: int, learning_rate: float) -> optax.GradientTransformation:
+    """Muon for the inner matrices, which learns in fewer steps, and Adam for the rest."""
     rise, fall = optax.linear_schedule(0, 1, steps // 50 + 1), optax.linear_schedule(1, 0.01, steps)
 
     def rate(step: Any) -> Any:
-        return LEARNING_RATE * rise(step) * fall(step)
+        return learning_rate * rise(step) * fall(step)
 
-    labels = Weights(*("adam" if "bias" in name or name == "gain" else "muon" for name in Weights._fields))
+    labels = weights._make("adam" if "bias" in name or name in OUTPUT_LAYERS else "muon" for name in weights._fields)
     each = {"adam": optax.adam(rate), "muon": optax.contrib.muon(rate, weight_decay=0.02, consistent_rms=0.2)}
     return optax.chain(optax.clip_by_global_norm(1), optax.multi_transform(each, labels))
 

@@ -29,9 +29,9 @@ def terms(gains: jax.Array, roots: jax.Array, long: bool) -> dict[str, jax.Array
     gains = jnp.sqrt(gains**2 + LOWEST_GAIN**2)
     result = gains**2 * output
 
-    label = (1 - DIRECT_SHARE) * _loudness(wanted + LOWEST_GAIN**2 * noise) + DIRECT_SHARE * _loudness(direct)
-    excess = _loudness(result) - label
-    stoi, estoi = _correlations(result, direct, 1 if long else 4)
+    label = (1 - DIRECT_SHARE) * loudness(wanted + LOWEST_GAIN**2 * noise) + DIRECT_SHARE * loudness(direct)
+    excess = loudness(result) - label
+    stoi, estoi = correlations(result, direct, 1 if long else 4)
 
     # The share of each band's result that is not the target, whatever its level; the noise in it; and its level.
     faint = 0.02 * noise.sum(0) + 1e-4
@@ -54,11 +54,11 @@ def total(each: dict[str, jax.Array]) -> jax.Array:
     return sum(WEIGHTS[name] * value for name, value in each.items())
 
 
-def _loudness(powers: jax.Array) -> jax.Array:
+def loudness(powers: jax.Array) -> jax.Array:
     return (powers + 1e-5) ** COMPRESSION
 
 
-def _correlations(result: jax.Array, direct: jax.Array, pooled: int) -> tuple[jax.Array, jax.Array]:
+def correlations(result: jax.Array, direct: jax.Array, pooled: int) -> tuple[jax.Array, jax.Array]:
     """Those of STOI and ESTOI, between third-octave envelopes. Frames in the talker's pauses do not count."""
 
     def segments(powers: jax.Array) -> jax.Array:

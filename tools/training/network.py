@@ -60,39 +60,39 @@ def run(weights: Weights, state: State, features: jax.Array) -> tuple[State, jax
     """From (steps, sequences, bands, features) to gains, (steps, sequences, bands)."""
     padded = jnp.pad(features[..., :PER_BAND], ((0, 0), (0, 0), (1, 1), (0, 0)))
     inputs = jnp.concatenate([features, padded[:, :, :-2], padded[:, :, 2:]], axis=-1)
-    local = jax.nn.relu(_layer(inputs, weights.local) + weights.local_bias.T)
+    local = jax.nn.relu(layer(inputs, weights.local) + weights.local_bias.T)
 
     def step(scene: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
         scene = step_gru(new, scene @ weights.gru_state, scene)
         return scene, scene
 
-    squeezed = _layer(local, weights.squeeze).reshape(*local.shape[:2], -1)
+    squeezed = layer(local, weights.squeeze).reshape(*local.shape[:2], -1)
     by_band = weights.gru_input.reshape(SQUEEZED, BANDS, -1).transpose(1, 0, 2).reshape(SQUEEZED * BANDS, -1)
-    scene, scenes = jax.lax.scan(step, state.scene, _layer(squeezed, by_band.T) + weights.gru_bias)
+    scene, scenes = jax.lax.scan(step, state.scene, layer(squeezed, by_band.T) + weights.gru_bias)
     by_band = weights.context.reshape(CONTEXT, SCENE, BANDS).transpose(2, 0, 1).reshape(-1, SCENE)
-    units = jnp.concatenate([local, _layer(scenes, by_band).reshape(*local.shape[:3], CONTEXT)], axis=-1)
+    units = jnp.concatenate([local, layer(scenes, by_band).reshape(*local.shape[:3], CONTEXT)], axis=-1)
 
     def remember(kept: jax.Array, new: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         kept += new[0] * (new[1] - kept)
         return kept, kept
 
     gate, candidate = (
-        _layer(units, matrix) + bias.T
+        layer(units, matrix) + bias.T
         for matrix, bias in zip(jnp.split(weights.remember, 2), jnp.split(weights.remember_bias, 2), strict=True)
     )
-    kept, remembered = jax.lax.scan(remember, state.remembered, (_gate(gate), candidate))
+    kept, remembered = jax.lax.scan(remember, state.remembered, (gate(gate), candidate))
     of_units, of_remembered = jnp.split(weights.head, [LOCAL + CONTEXT], axis=1)
-    head = jax.nn.relu(_layer(units, of_units) + _layer(remembered, of_remembered) + weights.head_bias.T)
-    return State(scene, kept), MOST_GAIN * _gate(_layer(head, weights.gain)[..., 0] + weights.gain_bias[0])
+    head = jax.nn.relu(layer(units, of_units) + layer(remembered, of_remembered) + weights.head_bias.T)
+    return State(scene, kept), MOST_GAIN * gate(layer(head, weights.gain)[..., 0] + weights.gain_bias[0])
 
 
 def step_gru(new: jax.Array, old: jax.Array, state: jax.Array) -> jax.Array:
     """As `hearbeam.kernels.layers.update_gru`."""
     (candidate, reset, update), olds = jnp.split(new, 3, -1), jnp.split(old, 3, -1)
-    return state + _gate(update + olds[2]) * (_squash(candidate + _gate(reset + olds[1]) * olds[0]) - state)
+    return state + gate(update + olds[2]) * (_squash(candidate + gate(reset + olds[1]) * olds[0]) - state)
 
 
-def _layer(inputs: jax.Array, weights: jax.Array) -> jax.Array:
+def layer(inputs: jax.Array, weights: jax.Array) -> jax.Array:
     return (inputs.reshape(-1, inputs.shape[-1]) @ weights.T).reshape(*inputs.shape[:-1], -1)
 
 
@@ -100,5 +100,5 @@ def _squash(x: jax.Array) -> jax.Array:
     return x * jax.lax.rsqrt(1 + x * x)
 
 
-def _gate(x: jax.Array) -> jax.Array:
+def gate(x: jax.Array) -> jax.Array:
     return 0.5 + 0.5 * _squash(x)

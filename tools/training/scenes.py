@@ -26,7 +26,7 @@ def scene(noises: list[Path], generator: Generator) -> Scene:
     def one_of(choices: Any) -> Any:
         return choices[generator.integers(len(choices))]
 
-    device = _line(generator) if (name := one_of(DEVICES)) == "line" else devices.listener(name, generator)
+    device = line(generator) if (name := one_of(DEVICES)) == "line" else devices.listener(name, generator)
     snr_db = generator.uniform(20, 50) if generator.random() < 0.08 else generator.triangular(-12, 0, 24)
     drawn = simulated_scenes.scene("training", device, one_of(KINDS), snr_db, noises, generator)
     changes: dict[str, Any] = {"sample_rate": one_of(SAMPLE_RATES), "sensor_noise.snr_db": generator.uniform(25, 60)}
@@ -45,7 +45,7 @@ def scene(noises: list[Path], generator: Generator) -> Scene:
     return drawn
 
 
-def _line(generator: Generator) -> devices.Listener:
+def line(generator: Generator) -> devices.Listener:
     count = generator.choice([2, 2, 3, 4, 4, 4, 6, 8, 12])
     positions_m = np.outer(np.arange(count) - (count - 1) / 2, [0, generator.uniform(0.02, 0.3 / count + 0.02), 0])
     true = Array(positions_m + generator.normal(0, 0.001, positions_m.shape))

@@ -49,17 +49,17 @@ class Finisher:
         self._fixed = Filter(split(weights), split(steering[:, ears]), microphones[ears], reference, falls_back)
         blocking, mask = np.zeros((wiener.blocking_rows(size), 2, bins), np.float32), np.zeros(bins, np.float32)
         lowest_gain, learned = 10 ** (-settings.post_filter_db / 20), settings.post_filter_kind == "learned"
-        self._guide = Guide(blocking, mask, 0.0, 1.0, microphones, lowest_gain, learned)
+        self._guide = Guide(blocking, mask, 0.0, microphones, lowest_gain, learned)
 
     def idle(self) -> tuple[Filter, Guide]:
         """Delay-and-sum, with no post-filter."""
         return self._fixed, self._guide._replace(lowest_gain=1.0)
 
-    def finish(self, beamformer: Beamformer, gains: Reals, gate: float = 1.0) -> tuple[Filter, Guide]:
+    def finish(self, beamformer: Beamformer, gains: Reals) -> tuple[Filter, Guide]:
         """`gains` are those by which the front end has corrected the microphones."""
         fixed, blank, models = self._fixed, self._guide, beamformer.models
         filter = Filter(fixed.weights.copy(), fixed.ears.copy(), *fixed[2:])
-        guide = Guide(np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, gate, *blank[4:])
+        guide = Guide(np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, *blank[3:])
         _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
         return filter, guide
 

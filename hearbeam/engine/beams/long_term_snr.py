@@ -53,7 +53,9 @@ def judge(state: LongTermSNR, level: Reals, share: np.float32, ceiling: np.float
     sums[TAIL] = max(TAIL_FORGETTING * sums[TAIL], loudness * talking)
     talker = _average(float(share), loudness, sums[TALKER:])
     pause = (1.01 - talking) / (sums[TAIL] / talker + DEEPEST_PAUSE) ** 2
-    noise = _average(pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(min(share, ceiling))), sums[NOISE:])
+    noise = _average(
+        pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(min(share, ceiling))), sums[NOISE:]
+    )
     return 1 / (1 + (HALF_FIXED * noise / talker) ** 3)
 
 

@@ -18,7 +18,8 @@ RING_DEG, FAN_DEG, FAN_REACH_DEG = 60.0, 30.0, 75.0
 TABLE_ELEVATION_DEG = 15.0
 ZONE_DEG = 15.0
 """Left out on either side of an interferer."""
-OVERHEAD_DEG = 55.0
+OVERHEAD_DEG, CAP_DEG = 55.0, 85.0
+"""Where the ring of sectors ends and a cap begins, and the cap's centre. A region reaches further up than down."""
 
 
 def cover(manifold: Manifold, zones: tuple[Interferer, ...]) -> list[Aim]:
@@ -37,7 +38,11 @@ def cover(manifold: Manifold, zones: tuple[Interferer, ...]) -> list[Aim]:
         edges = [*angles, angles[0] + 360] if angles else [-RING_DEG / 2 - ZONE_DEG, 360 - RING_DEG / 2 + ZONE_DEG]
         elevation_deg = TABLE_ELEVATION_DEG if grid.ambiguity == "mirror" else 0.0
         sectors = [(Direction(0, elevation_deg).turned(centre), half) for centre, half in _between(edges, RING_DEG)]
-    return [Aim(manifold, Direction(*np.round(centre, 6).tolist()), half, zones) for centre, half in sectors]
+        for up in (1,) if grid.ambiguity else (1, -1):
+            heights_deg = [abs(each.elevation_deg) if grid.ambiguity else up * each.elevation_deg for each in zones]
+            if max(heights_deg, default=0) < OVERHEAD_DEG:
+                sectors.append((Direction(0, up * CAP_DEG), RING_DEG / 2))
+    return [Aim(manifold, Direction(*np.round(centre, 6).tolist()), half, zones) for centre, half in sectors[:MOST_BEAMS]]
 
 
 def _between(edges_deg: list[float], width_deg: float) -> Iterator[tuple[float, float]]:

@@ -8,75 +8,101 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.aliases import Floats, Spectra
+from hearbeam.aliases import Spectra
+from hearbeam.engine.mixer import features, network
+from hearbeam.engine.mixer.cues import Cues
 from hearbeam.engine.postfilter import bands
 from hearbeam.engine.postfilter.bands import BANDS, Bands
+from hearbeam.engine.postfilter.gains import frames_per_step
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
-from hearbeam.kernels.layout import Reals
+from hearbeam.kernels.layers import gate
+from hearbeam.kernels.layout import Reals, copy, fill
+from hearbeam.kernels.linalg import ONE
 from hearbeam.stft.filterbank import FilterBank
 
-KNOBS = {"power": 2.0, "smooth": 0.01}
+SQUARED = np.float32(2 / features.PER_NEPER)
+"""Turns the first feature into the logarithm of the power's square."""
+
+
+class Votes(NamedTuple):
+    every: int
+    """It takes a step on one frame in so many, as the post-filter does."""
+    powers: Reals
+    """(frames, beams, powers, bands), for up to an update period. They come before each beam's level is restored."""
+    gains: Reals
+    """(frames, beams, bands): the result."""
+    latest: Reals
+    features: features.Features
+    network: network.Network
+    rows: Reals
+
+    @classmethod
+    def create(cls, bank: FilterBank, frames: int) -> Self:
+        every, step = frames_per_step(bank), (MOST_BEAMS, BANDS)
+        powers = np.zeros((frames, MOST_BEAMS, features.POWERS, BANDS), np.float32)
+        gains, latest, rows = (np.zeros(shape, np.float32) for shape in [(frames, *step), step, (2, BANDS)])
+        parts = (
+            features.Features.create(every * bank.hop / bank.sample_rate),
+            network.Network.create(network.trained_weights()),
+        )
+        return cls(every, powers, gains, latest, *parts, rows)
 
 
 class Mixer(NamedTuple):
     spectra: Spectra
-    """(beams, frames, outputs, bins), for up to an update period. The mix replaces the first beam's."""
-    powers: Reals
-    """(beams, frames, bands): after the post-filter, and before the level is restored, which would be unfair."""
-    shares: Reals
-    """(frames, beams, bands)"""
-    is_shadow: bool
+    """(beams, frames, outputs, bins). The mix replaces the first beam's."""
     bands: Bands
-    smoothed: Floats
-    votes: Floats
     bins: Reals
-    knobs: Floats
 
     @classmethod
-    def create(cls, bank: FilterBank, frames: int, outputs: int, shadowed: "Mixer | None") -> Self:
-        """A shadow applies the shares that the `shadowed` one found."""
-        bins = len(bank.frequencies_hz)
-        return cls(
-            np.zeros((MOST_BEAMS, frames, outputs, bins), np.complex64),
-            np.zeros((MOST_BEAMS, frames, BANDS), np.float32),
-            shadowed.shares if shadowed else np.zeros((frames, MOST_BEAMS, BANDS), np.float32),
-            shadowed is not None,
-            Bands.create(bands.triangles(bank.frequencies_hz)),
-            np.zeros((MOST_BEAMS, BANDS)),
-            np.zeros((MOST_BEAMS + 1, BANDS)),
-            np.zeros(bins + LANES, np.float32),
-            np.array([KNOBS["power"], np.exp(-bank.hop / bank.sample_rate / KNOBS["smooth"])]),
-        )
+    def create(cls, bank: FilterBank, frames: int, outputs: int) -> Self:
+        spectra = np.zeros((MOST_BEAMS, frames, outputs, bins := len(bank.frequencies_hz)), np.complex64)
+        return cls(spectra, Bands.create(bands.triangles(bank.frequencies_hz)), np.zeros(bins + LANES, np.float32))
 
 
 @pinned
 @kernel
-def mix(state: Mixer, says: Reals, frames: int) -> None:
-    """`says` is the factor on each beam's power, as (beams, bands)."""
+def vote(state: Votes, cues: Cues, first: int, frames: int) -> None:
+    """Find the gains for so many frames, from frame number `first` on."""
     for t in range(frames):
-        if not state.is_shadow:
-            _vote(state, says, t)
-        for k in range(len(says)):
-            bands.spread(state.bands, state.shares[t, k], state.bins)
+        if (first + t) % state.every == 0:
+            features.measure(state.features, state.powers[t], cues)
+            if cues.voices_only:
+                network.judge(state.network, state.features.values[: len(cues.values)])
+            else:
+                fill(state.network.outputs, 0)
+            _share_out(state, cues)
+        copy(state.latest, state.gains[t])
+
+
+@kernel
+def _share_out(state: Votes, cues: Cues) -> None:
+    """A vote is the square of a beam's power, times the network's factor. Its gate then takes out what is no voice."""
+    most, total, outputs, lowest = state.rows[0], state.rows[1], state.network.outputs, np.float32(cues.lowest_gate)
+    fill(most, -1e30)
+    fill(total, 0)
+    for k in range(len(cues.values)):
+        for b in range(BANDS):
+            state.latest[k, b] = SQUARED * state.features.values[k, 0, b] + outputs[k, network.VOTE, b] + cues.favour[k]
+            most[b] = max(most[b], state.latest[k, b])
+    for k in range(len(cues.values)):
+        for b in range(BANDS):
+            state.latest[k, b] = np.exp(max(state.latest[k, b] - most[b], np.float32(-20)))
+            total[b] += state.latest[k, b]
+    for k in range(len(cues.values)):
+        for b in range(BANDS):
+            state.latest[k, b] *= (lowest + (ONE - lowest) * gate(outputs[k, network.GATE, b])) / total[b]
+
+
+@pinned
+@kernel
+def mix(state: Mixer, gains: Reals, beams: int, frames: int) -> None:
+    for t in range(frames):
+        for k in range(beams):
+            bands.spread(state.bands, gains[t, k], state.bins)
             for side in range(state.spectra.shape[2]):
                 own, total, kept = state.spectra[k, t, side], state.spectra[0, t, side], np.float32(k > 0)
                 for f in range(len(own)):
                     total[f] = kept * total[f] + state.bins[f] * own[f]
-
-
-@kernel
-def _vote(state: Mixer, says: Reals, t: int) -> None:
-    """A beam's vote is the square of its say times its power."""
-    total = state.votes[-1]
-    total[:] = 0
-    for k in range(len(says)):
-        smoothed, votes = state.smoothed[k], state.votes[k]
-        for b in range(BANDS):
-            smoothed[b] = state.knobs[1] * smoothed[b] + state.powers[k, t, b] + 1e-40
-            votes[b] = (says[k, b] * smoothed[b]) ** state.knobs[0]
-            total[b] += votes[b]
-    for k in range(len(says)):
-        for b in range(BANDS):
-            state.shares[t, k, b] = state.votes[k, b] / total[b]

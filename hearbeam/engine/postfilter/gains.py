@@ -16,6 +16,10 @@ from hearbeam.stft.filterbank import HOP_S, FilterBank
 KEPT_STEPS = 16
 
 
+def frames_per_step(bank: FilterBank) -> int:
+    return max(round(HOP_S * bank.sample_rate / bank.hop), 1)
+
+
 class PostFilter(NamedTuple):
     every: int
     """It takes a step on one frame in so many."""
@@ -32,7 +36,7 @@ class PostFilter(NamedTuple):
 
     @classmethod
     def create(cls, microphones: int, bank: FilterBank) -> Self:
-        every = max(round(HOP_S * bank.sample_rate / bank.hop), 1)
+        every = frames_per_step(bank)
         step_s = every * bank.hop / bank.sample_rate
         return cls(
             every,
@@ -49,7 +53,7 @@ class PostFilter(NamedTuple):
 
 @kernel
 def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> None:
-    gains, lowest, gate = state.gains, np.float32(guide.lowest_gain), np.float32(guide.gate)
+    gains, lowest = state.gains, np.float32(guide.lowest_gain)
     if lowest >= 1:
         fill(gains, 1)
         return
@@ -61,4 +65,4 @@ def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> N
         bands.spread(state.bands, state.band_gains[0], gains)
         state.steps[0] += 1
     for f in range(len(gains)):
-        gains[f] = max(gate * min(gains[f], ONE), lowest)
+        gains[f] = min(max(gains[f], lowest), ONE)

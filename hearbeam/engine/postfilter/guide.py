@@ -17,8 +17,6 @@ class Guide(NamedTuple):
     """The target's, in the latest frame that was learnt from."""
     high_snr: float
     """From 0 for a talker in noise to 1 for one whose long-term SNR is high."""
-    gate: float
-    """A factor on the post-filter's gains, which falls to 0 while nobody who is wanted talks."""
     microphones: NDArray[np.intp]
     """Those in use."""
     lowest_gain: float

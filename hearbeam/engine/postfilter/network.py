@@ -20,10 +20,9 @@ import numpy as np
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.engine.postfilter.features import FEATURES, PER_BAND
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import aligned_copy, aligned_zeros, load, store
-from hearbeam.kernels.layers import add_rows, gate, update_gru
+from hearbeam.kernels.lanes import aligned_copy, aligned_zeros
+from hearbeam.kernels.layers import add_layer, add_rows, gate, update_gru
 from hearbeam.kernels.layout import Reals, copy, fill
-from hearbeam.kernels.linalg import ZERO
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 INPUTS, LOCAL, SQUEEZED, SCENE, CONTEXT, REMEMBERED, HEAD = FEATURES + 2 * PER_BAND, 20, 4, 96, 4, 16, 16
@@ -80,26 +79,26 @@ def step(state: Network, features: Reals, gains: Reals) -> None:
         copy(own, below[1:])
         copy(own[1:], above[:-1])
     copy(weights.local_bias, units[:LOCAL])
-    _add_layer(weights.local, rows, units[:LOCAL], True)
+    add_layer(weights.local, rows, units[:LOCAL], True)
 
     fill(rows[:SQUEEZED], 0)
-    _add_layer(weights.squeeze, units, rows[:SQUEEZED], False)
+    add_layer(weights.squeeze, units, rows[:SQUEEZED], False)
     _step_gru(weights, rows, state.gates, state.scene)
     for unit in range(CONTEXT):
         fill(units[LOCAL + unit], 0)
         add_rows(state.scene, weights.context[unit * SCENE :], units[LOCAL + unit])
 
     copy(weights.remember_bias, rows[: 2 * REMEMBERED])
-    _add_layer(weights.remember, units, rows[: 2 * REMEMBERED], False)
+    add_layer(weights.remember, units, rows[: 2 * REMEMBERED], False)
     for unit in range(REMEMBERED):
         kept, opening, candidate = units[LOCAL + CONTEXT + unit], rows[unit], rows[REMEMBERED + unit]
         for b in range(BANDS):
             kept[b] += gate(opening[b]) * (candidate[b] - kept[b])
 
     copy(weights.head_bias, rows[:HEAD])
-    _add_layer(weights.head, units, rows[:HEAD], True)
+    add_layer(weights.head, units, rows[:HEAD], True)
     copy(weights.gain_bias, gains)
-    _add_layer(weights.gain, rows, gains, False)
+    add_layer(weights.gain, rows, gains, False)
     for b in range(BANDS):
         gains[0, b] = np.float32(MOST_GAIN) * gate(gains[0, b])
 
@@ -113,19 +112,3 @@ def _step_gru(weights: Weights, squeezed: Reals, gates: Reals, scene: Reals) -> 
         add_rows(squeezed[unit], weights.gru_input[unit * BANDS :], new)
     add_rows(scene, weights.gru_state, old)
     update_gru(new, old, scene)
-
-
-@kernel
-def _add_layer(weights: Reals, inputs: Reals, out: Reals, rectify: bool) -> None:
-    """out += weights·inputs in every band, for two units at a time, which halves the loads."""
-    for unit in range(0, len(out), 2):
-        other = min(unit + 1, len(out) - 1)
-        first, second = load(out[unit], 0), load(out[other], 0)
-        for i in range(weights.shape[1]):
-            first += weights[unit, i] * load(inputs[i], 0)
-            second += weights[other, i] * load(inputs[i], 0)
-        store(out[unit], 0, first)
-        store(out[other], 0, second)
-    for unit in range(len(out) if rectify else 0):
-        for b in range(BANDS):
-            out[unit, b] = max(out[unit, b], ZERO)

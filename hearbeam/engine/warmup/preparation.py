@@ -25,6 +25,7 @@ from hearbeam.engine.design import Beam, Design
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.mixer.briefing import for_named
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -96,7 +97,7 @@ def _output() -> None:
     design = Design(
         front_end.cleaning(_FIXED),
         (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),) * 2,
-        np.ones((2, 32), np.float32),
+        for_named(2),
         0.0,
     )
     AudioHalf(front_end.rings, _BANK, design, None, mixes=True).process(design, noise(_BANK.period, 1)[None])

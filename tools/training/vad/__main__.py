@@ -4,13 +4,13 @@ It needs: pip install -e '.[training]'
 """
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
 
 from hearbeam.doa.vad.detector import Weights
 from hearbeam.errors import InputError
+from tools.training import command
 from tools.training.vad import corpus, fitting
 
 
@@ -35,14 +35,8 @@ def main(words: list[str] | None = None) -> None:
             start = Weights(*(stored[name].astype(np.float32) for name in Weights._fields))
     sounds = corpus.load(arguments.speech, arguments.noise, arguments.leave_out, held_out=False)
     weights = fitting.fit(sounds, arguments.batches, arguments.seed, start)
-    with (draft := arguments.output.with_suffix(".draft")).open("wb") as file:
-        np.savez(file, **{name: np.asarray(each, np.float16) for name, each in weights._asdict().items()})
-    draft.replace(arguments.output)
-    print(f"Wrote {arguments.output}.")
+    command.save(weights, arguments.output)
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except InputError as error:
-        sys.exit(str(error))
+    command.run(main)

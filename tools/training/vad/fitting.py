@@ -9,6 +9,7 @@ import numpy as np
 import optax
 
 from hearbeam.doa.vad.detector import MEMORY, Weights
+from tools.training.fitting import optimiser_for
 from tools.training.vad import mixtures, network
 from tools.training.vad.corpus import Corpus
 
@@ -19,8 +20,9 @@ ROUNDS_KEPT, BATCHES_PER_ROUND, BATCHES_PER_REPORT = 60, 80, 500
 
 
 def fit(corpus: Corpus, batches: int, seed: int, start: Weights | None = None) -> Weights:
-    generator, optimiser = np.random.default_rng(seed), _optimiser(batches)
+    generator = np.random.default_rng(seed)
     weights = start or network.initial_weights(generator)
+    optimiser = optimiser_for(weights, batches, LEARNING_RATE)
     moments, memory = optimiser.init(weights), np.zeros((SEQUENCES, MEMORY), np.float32)
 
     @jax.jit
@@ -49,18 +51,6 @@ def _judge(weights: Weights, memory: jax.Array, features: Any, targets: Any, cos
     errors = optax.sigmoid_binary_cross_entropy(logits, targets)
     presence, shares = (errors[..., 0] * costs).mean(), errors[..., 1:].mean()
     return presence + shares, (memory, (presence, shares))
-
-
-def _optimiser(batches: int) -> optax.GradientTransformation:
-    """Muon for the inner matrices, which learns in fewer steps, and Adam for the rest."""
-    rise, fall = optax.linear_schedule(0, 1, batches // 50 + 1), optax.linear_schedule(1, 0.01, batches)
-
-    def rate(step: Any) -> Any:
-        return LEARNING_RATE * rise(step) * fall(step)
-
-    labels = Weights(*("adam" if "bias" in name or name == "output" else "muon" for name in Weights._fields))
-    each = {"adam": optax.adam(rate), "muon": optax.contrib.muon(rate, weight_decay=0.02, consistent_rms=0.2)}
-    return optax.chain(optax.clip_by_global_norm(1), optax.multi_transform(each, labels))
 
 
 def _pieces(pool: collections.deque[mixtures.Stream], generator: np.random.Generator) -> Iterator[Any]:
