@@ -109,6 +109,9 @@ class Separating(NamedTuple):
             place = direction and {name: round(angle, 1) + 0.0 for name, angle in direction._asdict().items()}
             times = [{"start_s": start_s, "end_s": end_s} for start_s, end_s in turns]
             talkers.append({"file": path.name, "direction": place, "turns": times})
+        for path in paths:  # those that were not handed over
+            path.unlink(missing_ok=True)
+            stamp_beside(path).unlink(missing_ok=True)
         return written / rate, talkers
 
 

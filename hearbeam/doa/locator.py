@@ -127,7 +127,7 @@ class Survey:
         return bearings[near, EVIDENCE].sum(), bearings[:, EVIDENCE].sum()
 
     def voice_share(self, direction: Direction) -> float:
-        """Of the evidence from a direction: about 0.05 for a voice, and far less for a fan or a keyboard."""
+        """How much of the evidence from a direction is a voice."""
         bearings, vector = self.bearings(), self.grid.fold(unit_vectors(*direction))
         weights = bearings[:, EVIDENCE] * _closeness(bearings[:, :3], vector, self.grid)
         return float(weights @ bearings[:, VOICE] / (weights.sum() + 1e-9))

@@ -11,6 +11,7 @@ from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition, left_out
 from hearbeam.engine.mixer import briefing
 from hearbeam.engine.mixer.foremost import FAVOUR
+from hearbeam.engine.scene.activity import TALKS
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -74,9 +75,7 @@ class AdaptationHalf:
     @property
     def target(self) -> Direction | None:
         """Where that talker is, if there is one."""
-        if self.settings.aim:
-            return self.aim.target
-        return None if self.beamformers.foremost.talker is None else self.beamformers.beams[self.foremost].heard.target
+        return self.aim.target if self.settings.aim else self.beamformers.foremost.direction
 
     @property
     def heard(self) -> tuple[Direction, ...]:
@@ -85,11 +84,12 @@ class AdaptationHalf:
             return tuple(aim.target for aim in self.controller.aims)
         favour, beamformers = self.design.cues.favour, self.beamformers
         beams = zip(beamformers.beams, beamformers.activity.talking, favour.max() - favour, strict=False)
-        return tuple(beam.heard.target for beam, talking, behind in beams if talking > 0.5 and behind < FAVOUR / 2)
+        return tuple(beam.heard.target for beam, talking, behind in beams if talking > TALKS and behind < FAVOUR / 2)
 
     def steer(self, command: Command) -> None:
         """Carry out a command. If it cannot work, raise an `InputError` and carry on as before."""
         self.controller.obey(command)
+        self.beamformers.foremost.turn(command.turn_deg)
         if self.faults:
             self._choose_microphones()
         self._publish()

@@ -48,14 +48,15 @@ class Beamformers:
         scene.update(self.observer.observation)
         if given_mask is not None:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
+            scene.model.pauses.paces[0] = 1
         if listens or not self._settings.aim:
             weights = [beam.weights for beam in self.beams]
             self.activity.update(self.observer.observation.frame, weights, scene.masks, scene.presence)
-            self.foremost.update(self.activity)
+            self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
         for k, beam in enumerate(self.beams):
-            beam.learn(scene.masks[k], scene.presence[k], scene.model.anchors.ceilings[k], age)
+            beam.learn(scene.sighting(k), age)
             if due and beam.locate():
                 scene.narrow(k, beam.heard)
             if constrains and beam.region.interferers:
@@ -78,7 +79,10 @@ class Beamformers:
         if restarts or self._origins is not None or list(aims) != [beam.aim for beam in self.beams]:
             self._origins = talkers
         if beams != self.beams:
-            self.activity, self.foremost = Activity(self.manifold, len(beams)), Foremost(len(beams))
+            self.activity, self.foremost = (
+                Activity(self.manifold, len(beams)),
+                Foremost(len(beams), self.foremost.direction),
+            )
         self.beams, self._settings = beams, settings
         self.observer.forget_frame()
         kept = [beam.steer(aim, settings) for beam, aim in zip(beams, aims, strict=True)]

@@ -28,7 +28,7 @@ class Enhancer:
     Args:
         array: A preset's name, an array file's path, or an `Array`.
         sample_rate: From 8,000 to 96,000 Hz.
-        target: The talker's azimuth in degrees, a pair (azimuth, elevation), or "auto".
+        target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         **settings: Any other key of a settings file, such as `method`, `interferers`, `latency_ms` (5 by default),
             `post_filter_db` or `binaural`.
     """

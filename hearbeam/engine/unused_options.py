@@ -1,4 +1,4 @@
-"""Telling the user of a setting that their method cannot use."""
+"""Telling the user of a setting that their method or target cannot use."""
 
 from hearbeam.engine.registry import BASELINES, METHODS
 from hearbeam.engine.settings import Settings
@@ -11,7 +11,9 @@ _USERS = {
     "gain_tolerance_db": ["rmvb", "dtpak", "general-rank", "steering-estimation"],
     "picmv": ["picmv"],
 }
+_NEED_AN_AIM = "also", "auto_interferers", "direction_tolerance_deg"
 _NAMES = {
+    "also": "the talkers to keep as well",
     "interferers": "named interferers",
     "auto_interferers": "located interferers",
     "direction_tolerance_deg": "the direction tolerance",
@@ -21,17 +23,29 @@ _NAMES = {
 
 
 def unused_options(settings: Settings) -> list[str]:
-    """A sentence for each setting that has been changed, and has no effect with the method."""
+    """A sentence for each setting that has been changed, and has no effect with the method or the target."""
+    changed = [
+        key for key, field in Settings.model_fields.items() if _plain(getattr(settings, key)) != _plain(field.default)
+    ]
+    by_target = [
+        f"The target {settings.target} cannot use {_NAMES[key]}. Give a direction for that."
+        for key in (() if settings.aim else _NEED_AN_AIM)
+        if key in changed
+    ]
     if callable(settings.method):
-        return []
+        return by_target
     unused = [
         (_NAMES[key], users[0])
         for key, users in _USERS.items()
-        if settings.method not in users and _plain(getattr(settings, key)) != _plain(Settings.model_fields[key].default)
+        if settings.method not in users
+        and key in changed
+        and (bool(settings.aim) or key not in ("interferers", *_NEED_AN_AIM))
     ]
     if settings.method in set(_ADAPTIVE) - {"picmv"} and any(each.priority != 1 for each in settings.interferers):
         unused.append(("the interferers' priorities", "picmv"))
-    return [f"The method {settings.method} cannot use {name}. One that can is {user}." for name, user in unused]
+    return by_target + [
+        f"The method {settings.method} cannot use {name}. One that can is {user}." for name, user in unused
+    ]
 
 
 def _plain(value: object) -> object:

@@ -20,7 +20,7 @@ class LiveEnhancer:
 
     Args:
         array: A preset's name, an array file's path, or an `Array`.
-        target: The talker's azimuth in degrees, a pair (azimuth, elevation), or "auto".
+        target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         input: A device's number or part of its name, or a recording to play at real speed. The default device if None.
         output: Likewise a device, or "none" to discard the sound.
         record: A WAV file for the output. The microphones go beside it, with "-raw" added to the name.

@@ -134,6 +134,7 @@ class Report(NamedTuple):
     faults: dict[int, str]
     overload: str = ""
     """What to tell the user, if the input has been overloaded in the last few seconds."""
+    heard: tuple[Direction, ...] = ()
 
 
 class Ended(NamedTuple):

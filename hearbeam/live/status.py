@@ -36,6 +36,9 @@ class Status:
     delay_ms: float
     """From microphone to headphone: the engine's latency, buffers, and what the devices say that they add."""
     target: Direction
+    """Under "all" and "auto", the foremost talker's direction, or straight ahead until there has been one."""
+    heard: tuple[Direction, ...] = ()
+    """Those whom the output holds: the named talkers, or under "all" and "auto" whoever is let through just now."""
     interferers: tuple[Interferer, ...]
     """Those in use, whether given or found."""
     talkers: tuple[Talker, ...]
@@ -59,6 +62,7 @@ def measure(reports: Sequence[Report], limit_db: float) -> dict[str, Any]:
         "weights_age_ms": 1000 * latest.weights_age_s,
         "delay_ms": 1000 * latest.delay_s,
         "target": latest.target,
+        "heard": latest.heard,
         "interferers": latest.interferers,
         "talkers": latest.talkers,
         "warnings": tuple(_warnings(reports, limit_db)),

@@ -35,8 +35,6 @@ class Source:
     seconds: float
     voice_share: float
     """How much of a beam towards it is a voice, where it is heard."""
-    energy: float
-    """At the microphones."""
 
     @property
     def is_voice(self) -> bool:
@@ -49,7 +47,6 @@ class Source:
 
     def absorb(self, other: "Source") -> None:
         self.covariance += other.covariance
-        self.energy += other.energy
         self.voice_share += (other.voice_share - self.voice_share) * other.seconds / (self.seconds + other.seconds)
         self.strength, self.seconds = max(self.strength, other.strength), self.seconds + other.seconds
 
@@ -114,8 +111,7 @@ class Roster:
         for k, strength in enumerate(strengths):
             covariance = (unit * (masks[:, k, None] * amplitudes)) @ unit.conj().mT + identity / 1e9
             seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            energy = float(np.sum(masks[:, k] * amplitudes[:, 0] ** 2)) * float(abs(samples).max()) ** 2
-            source = Source(covariance * abs(samples).max(), strength, seconds, 0.0, energy)
+            source = Source(covariance * abs(samples).max(), strength, seconds, 0.0)
             source.voice_share = self._voice_share(spectra, masks[:, k], source)
             self._enrol(source)
 

@@ -25,11 +25,11 @@ from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.separation import talkers
 from hearbeam.separation.alignment import aligned
 from hearbeam.separation.roster import Roster
+from hearbeam.separation.selection import Selection
 from hearbeam.separation.talkers import Found
 from hearbeam.separation.turns import Turn, Turns
 
 SETTINGS = "method", "post_filter_db", "post_filter_kind", "dereverb"
-VOICED_HZ = 200, 4000
 
 
 class Voice(NamedTuple):
@@ -120,25 +120,31 @@ class Separator:
         else:
             self._found = found = talkers.blind(roster, array, request.talkers)
         _review(found, request)
+        self._request = request
         self.count = len(found.talkers)
         changes = {"target": found.talkers[0], "also": found.talkers[1:], "interferers": found.others}
         settings = request.settings.changed(**changes, **{"direction_tolerance_deg": 0} if self._blind else {})
         self._stream = Stream(found.array, rate, settings, mixes=False, log=ahead.log)
         self._stream.adaptation.listens = True
-        self._voiced = slice(*np.searchsorted(bank.frequencies_hz, VOICED_HZ))
-        self._energies, self._turns = np.zeros(self.count), [Turns() for _ in found.talkers]
+        self._selection, self._turns = Selection(self.count, rate), [Turns() for _ in found.talkers]
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, talkers)"""
         blocks = after_first_pass(self._stream, self._stored())
         self._stream.adaptation.watchers.append(self._note_turns)
         for (block,) in without_delay(self._stream, blocks):
-            self._energies += np.sum(block**2, axis=0, dtype=float)
+            self._selection.add(block)
             yield block
 
     def strongest_first(self) -> list[int]:
-        """The talkers' numbers, once all blocks have been taken."""
-        return np.argsort(-self._energies, kind="stable").tolist()
+        """The numbers of the outputs to hand over, once all blocks have been taken."""
+        turns, wanted = [each.finished() for each in self._turns], self._request.talkers
+        if not (chosen := self._selection.chosen(turns, len(self._request.targets), wanted)):
+            raise _nobody(self._request)
+        if len(chosen) < (wanted or 0):
+            message = f"{wanted} talkers were asked for, but there are signs of only {len(chosen)}."
+            warnings.warn(message, HearbeamWarning, stacklevel=4)
+        return chosen
 
     def talker(self, number: int) -> tuple[Direction | None, tuple[Turn, ...]]:
         return None if self._blind else self._found.talkers[number], self._turns[number].finished()
@@ -146,8 +152,8 @@ class Separator:
     def _note_turns(self) -> None:
         stream, ring = self._stream, self._stream.ring
         time_s, sounding = (ring.count - ring.origin) / stream.bank.sample_rate, ring.latest(1)[0].any()
-        for beam, turns in zip(stream.adaptation.design.beams, self._turns, strict=True):
-            turns.add(float(beam.guide.mask[self._voiced].mean()) * sounding, time_s)
+        for talking, turns in zip(stream.adaptation.beamformers.activity.talking.tolist(), self._turns, strict=True):
+            turns.add(talking * sounding, time_s)
 
     def _stored(self) -> Iterator[Samples]:
         self._scratch.seek(0)
@@ -162,17 +168,19 @@ def _unknown_array(channels: int) -> Array:
     return Array._without_positions(FreeField(), channels, "the recording")
 
 
+def _nobody(request: Request) -> InputError:
+    cure = " If someone does, check the array with `hearbeam calibrate`, or leave it out." if request.array else ""
+    return InputError(f"Nobody seems to talk in this recording.{cure}")
+
+
 def _review(found: Found, request: Request) -> None:
     count, microphones = len(found.talkers), len(found.array)
     if not count:
-        cure = " If someone does, check the array with `hearbeam calibrate`, or leave it out." if request.array else ""
-        raise InputError(f"Nobody seems to talk in this recording.{cure}")
+        raise _nobody(request)
     messages = []
-    if found.too_many:
+    if found.too_many and not request.talkers:
         messages.append(f"{count + found.too_many} talkers were heard, and only the clearest {count} are parted.")
-    if count < (request.talkers or 0):
-        messages.append(f"{request.talkers} talkers were asked for, but there are signs of only {count}.")
-    if count > microphones:
+    if min(count, request.talkers or count) > microphones:
         messages.append(
             f"There are {count} talkers and {microphones} microphones, which is too few to part them fully. "
             "Where several talk at once, each output holds some of the others."

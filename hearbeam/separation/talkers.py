@@ -21,9 +21,10 @@ class Found(NamedTuple):
 
 
 def blind(roster: Roster, array: Array, count: int | None) -> Found:
-    """With a `count`, as many of those as there is any sign of. The array that comes back has their responses."""
+    """All that stand out, and fainter ones up to a `count`. The array that comes back has their responses."""
     sources = roster.sources()
-    voices = [each for each in sources if each.is_voice and (count or each.clarity > 1)][:count]
+    voices = [each for each in sources if each.is_voice]
+    voices = [each for k, each in enumerate(voices) if k < (count or 0) or each.clarity > 1]
     if not voices:
         return Found(array, [], [], 0)
     seated = [*voices, *(each for each in sources if each not in voices and each.clarity > 0.5)][:MOST_TALKERS]
@@ -34,7 +35,10 @@ def blind(roster: Roster, array: Array, count: int | None) -> Found:
 
 
 def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None, given: Sequence[Direction]) -> Found:
-    """The survey's directions are the more exact. The roster hears softer talkers, and knows a fan better."""
+    """The survey's directions are the more exact. The roster hears softer talkers, and knows a fan better.
+
+    A `count` only adds fainter ones. Which are the strongest shows once they have been parted.
+    """
 
     def among(direction: Direction, others: Iterable[Direction], reach: float = SEPARATION) -> list[Direction]:
         """The nearest first."""
@@ -49,12 +53,13 @@ def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None
     claimed = [near[0] for place in located if (near := among(place, heard))]
     softer = [place for place, source in heard.items() if source.clarity > 1 and place not in claimed]
     clear = [*located, *((among(place, faint, SEPARATION / 2) or [place])[0] for place in softer)]
-    talkers, others = list(given), list[Direction]()
+    talkers, others, only_given = list(given), list[Direction](), bool(given) and (count or 0) <= len(given)
     for place in [*clear, *(faint if count else ())]:
         if not (among(place, given) or among(place, [*talkers, *others], SEPARATION / 2)):
             near = among(place, heard)
             is_voice = heard[near[0]].is_voice if near else survey.voice_share(place) > MOSTLY_VOICE
-            if is_voice and len(talkers) < (count or len(given) or np.inf):
+            wanted = len(talkers) < (count or 0) or (place in clear and not only_given)
+            if is_voice and wanted:
                 talkers.append(place)
             elif place in clear:
                 others.append(place)

@@ -1,12 +1,13 @@
-"""When a talker speaks, from their share of the mask in one update after another."""
+"""When a talker speaks, from the scene's activity in one update after another."""
 
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S, forgetting_factor
 
 FORGETTING = float(forgetting_factor(0.05))
-BEGINS, GOES_ON = 0.3, 0.12
-PAUSE_S, SHORTEST_S = 0.5, 0.15
-"""A shorter pause is part of a turn, and a shorter turn is none."""
-LAG_S = 0.05
+BEGINS, GOES_ON = 0.6, 0.3
+PAUSE_S, SHORTEST_S = 0.3, 0.35
+"""In the activity: a shorter pause is part of a turn, and a shorter turn is none."""
+LAG_S, HELD_S = 0.06, 0.25
+"""How long after a turn's start the activity has risen, and after its end has fallen."""
 
 Turn = tuple[float, float]
 
@@ -29,7 +30,7 @@ class Turns:
     def finished(self) -> tuple[Turn, ...]:
         """Each turn's start and end, in seconds."""
         return tuple(
-            (round(max(start_s - LAG_S, 0), 2), round(end_s - LAG_S, 2))
+            (round(max(start_s - LAG_S, 0), 2), round(end_s - HELD_S, 2))
             for start_s, end_s in self._turns
             if end_s - start_s > SHORTEST_S
         )

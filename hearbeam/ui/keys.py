@@ -18,7 +18,8 @@ from hearbeam.live.status import Status
 from hearbeam.ui.talkers import other_talkers
 
 HELP = (
-    "←→ turn   + - tilt   0 ahead   n next talker   a auto\n"
+    "←→ turn   + - tilt   0 ahead\n"
+    "e everyone   a auto   n next talker   k keep one more\n"
     "x suppress   c clear   m method   d dereverb\n"
     "↑↓ volume   space bypass   r record   q quit"
 )
@@ -32,9 +33,10 @@ _KEY = re.compile(r"\x1b[\[O][\d;]*(.)|(.)", re.DOTALL)
 
 def command_for(key: str, settings: Settings, status: Status, array: Array | None = None) -> dict[str, Any]:
     """What a key asks for, which is nothing if it has no meaning."""
-    azimuth_deg, elevation_deg = status.target if settings.follow or settings.target == "auto" else settings.target
+    azimuth_deg, elevation_deg = status.target if settings.follow else settings.aim or status.target
     others = [talker.direction for talker in other_talkers(array, settings, status)]
     sign = 1 if key in ("left", "up", "m") else -1
+    just_one: dict[str, Any] = {"also": []} if settings.also else {}
     match key:
         case "left" | "right":
             return {"target": (azimuth_deg + sign * TURN_DEG, elevation_deg)}
@@ -45,16 +47,23 @@ def command_for(key: str, settings: Settings, status: Status, array: Array | Non
         case "m" | "M":
             names = list(METHODS)
             return {"method": names[(names.index(status.method) + sign) % len(names)]}
-        case "n" if others:
-            target = min(others, key=lambda direction: (direction.azimuth_deg - azimuth_deg) % 360)
-            kept = [held for held in settings.interferers if _apart(held.direction, target)]
-            return {"target": target, "interferers": kept}
+        case "n" | "k" if others:
+            talker = min(others, key=lambda direction: (direction.azimuth_deg - azimuth_deg) % 360)
+            kept: dict[str, Any] = {
+                "interferers": [held for held in settings.interferers if _apart(held.direction, talker)]
+            }
+            if key == "n":
+                return {"target": talker} | kept | just_one
+            if settings.aim:
+                return {"also": [*settings.also, talker]} | kept
+            return {"target": status.target, "also": [talker]} | kept
         case "x":
             free = [other for other in others if all(_apart(other, held.direction) for held in settings.interferers)]
             return {"interferers": [*settings.interferers, *free[:1]]}
     simple: dict[str, dict[str, Any]] = {
-        "0": {"target": 0},
-        "a": {"target": "auto"},
+        "0": {"target": 0} | just_one,
+        "a": {"target": "auto"} | just_one,
+        "e": {"target": "all"} | just_one,
         "c": {"interferers": []},
         "d": {"dereverb": not settings.dereverberates},
         " ": {"bypass": not status.bypass},

@@ -93,7 +93,7 @@ def parse(datagram: bytes) -> Iterator[tuple[str, Any]]:
 
 
 def _value(name: str, arguments: list[Any]) -> Any:
-    if name == "interferers" or len(arguments) != 1:
+    if name in ("interferers", "also") or len(arguments) != 1:
         return arguments
     # Max and Pure Data have only numbers for on and off.
     return bool(arguments[0]) if name in _TOGGLES and arguments[0] in (0, 1) else arguments[0]

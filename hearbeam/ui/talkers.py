@@ -1,10 +1,11 @@
-"""Which of the talkers are not the one being listened to."""
+"""Which of the talkers are being listened to."""
 
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 
-from hearbeam.arrays import Array, unit_vectors
+from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.tracker import Talker
 from hearbeam.engine.settings import Settings
@@ -15,18 +16,28 @@ NEAR_DEG, NEAREST_DEG = 15.0, 30.0
 
 
 def other_talkers(array: Array | None, settings: Settings, status: Status) -> list[Talker]:
+    """Those who are neither the target nor kept as well. Under "all" and "auto" the target is the foremost talker."""
+    aims = status.target, *(settings.also if settings.aim else ())
+    chosen = talkers_at(aims, array, settings.direction_tolerance_deg, status)
+    return [talker for talker in status.talkers if talker not in chosen]
+
+
+def talkers_at(aims: Iterable[Direction], array: Array | None, tolerance_deg: float, status: Status) -> list[Talker]:
+    found = []
+    for aim in aims:
+        angles_deg = [_apart_deg(talker.direction, aim, array) - tolerance_deg for talker in status.talkers]
+        reach_deg = np.clip(min(angles_deg, default=0), NEAR_DEG, NEAREST_DEG)
+        found += [
+            talker for talker, angle_deg in zip(status.talkers, angles_deg, strict=True) if angle_deg <= reach_deg
+        ]
+    return found
+
+
+def _apart_deg(talker: Direction, aim: Direction, array: Array | None) -> float:
     """A talker's elevation is heard badly, and their mirror image not at all, so neither sets them apart."""
-    target = status.target
-    aimed = unit_vectors(*target)
-    angles_deg = []
-    for talker in status.talkers:
-        level = unit_vectors(talker.direction.azimuth_deg, target.elevation_deg)
-        mirrored = _grid(array).fold(unit_vectors(*talker.direction), aimed) if array else level
-        angles_deg.append(
-            np.degrees(np.arccos(min(float(np.max([level, mirrored] @ aimed)), 1))) - settings.direction_tolerance_deg
-        )
-    reach_deg = np.clip(min(angles_deg, default=0), NEAR_DEG, NEAREST_DEG)
-    return [talker for talker, angle_deg in zip(status.talkers, angles_deg, strict=True) if angle_deg > reach_deg]
+    aimed, level = unit_vectors(*aim), unit_vectors(talker.azimuth_deg, aim.elevation_deg)
+    mirrored = _grid(array).fold(unit_vectors(*talker), aimed) if array else level
+    return float(np.degrees(np.arccos(min(float(np.max([level, mirrored] @ aimed)), 1))))
 
 
 _grid = functools.lru_cache(maxsize=1)(Grid)

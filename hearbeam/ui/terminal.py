@@ -96,6 +96,7 @@ def _panel(status: Status, refusals: list[str]) -> "Table":
     else:
         elevation = f"{status.target.elevation_deg:z.0f}°"
         panel.add_row("Beam", f"azimuth {listed([status.target])}   elevation {elevation}   {status.method}")
+        panel.add_row("Hearing", listed(list(status.heard)))
         panel.add_row("Suppress", held)
     panel.add_row("Talkers", listed([talker.direction for talker in status.talkers]))
     panel.add_row("Delay", f"{status.delay_ms:.1f} ms")

@@ -13,7 +13,7 @@ from hearbeam.kernels.layout import Vector, join
 from hearbeam.live.commands import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.live.session import Session
 from hearbeam.live.status import SILENCE_DB, recent_sound
-from hearbeam.ui.talkers import other_talkers
+from hearbeam.ui.talkers import other_talkers, talkers_at
 
 AZIMUTHS_DEG = np.arange(0, 360, 3)
 PATTERN_HZ = np.geomspace(400, 3900, 24)
@@ -82,18 +82,23 @@ class View:
             self._pattern = BeamPattern(session.array, rate, weights.shape[-1], elevation_deg)
         microphones, output = recent_sound(session.reports, 3)
         others = other_talkers(session.array, settings, status)
+        heard, everyone = talkers_at(status.heard, session.array, 0, status), settings.target == "all"
+        excluded = talkers_at((each.direction for each in settings.interferers), session.array, 0, status)
         return vars(status) | {
             "type": "state",
             "target": status.target._asdict(),
             "interferers": [dict(interferer) for interferer in status.interferers],
             "talkers": [
                 {"id": int(talker.id), "strength": float(talker.strength), "active": bool(talker.active)}
-                | {"chosen": talker not in others}
+                | {"chosen": talker not in (excluded if everyone else others), "heard": talker in heard}
                 | talker.direction._asdict()
                 for talker in status.talkers
             ],
             "recording": status.recording and status.recording.name,
             "held": [dict(interferer) for interferer in settings.interferers],
+            "heard": [direction._asdict() for direction in status.heard],
+            "also": [direction._asdict() for direction in (settings.also if settings.aim else ())],
+            "everyone": everyone,
             "auto_target": settings.target == "auto",
             **settings.model_dump(include={"follow", "auto_interferers", "post_filter_db", "ambience"}),
             "direction_tolerance_deg": settings.direction_tolerance_deg,

@@ -122,5 +122,5 @@ def test_any_file_gives_sound_settings_or_a_message(configured, content):
         message = str(error)
         assert 10 < len(message) < 1000
     else:
-        assert chosen.target == "auto" or -180 <= chosen.target.azimuth_deg <= 180
+        assert chosen.target in ("all", "auto") or -180 <= chosen.target.azimuth_deg <= 180
         assert chosen.changed() == chosen

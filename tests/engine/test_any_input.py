@@ -24,7 +24,7 @@ STRETCHES = st.tuples(
 )
 DIRECTIONS = st.tuples(st.floats(-720, 720), st.floats(-90, 90))
 SETTINGS = st.fixed_dictionaries(
-    {"target": DIRECTIONS | st.just("auto"), "latency_ms": st.floats(2, 128)},
+    {"target": DIRECTIONS | st.sampled_from(["all", "auto"]), "latency_ms": st.floats(2, 128)},
     optional={
         "method": st.sampled_from(["picmv", "rmvb", "mvdr", "mpdr", "superdirective", "delay-and-sum"]),
         "interferers": st.lists(DIRECTIONS, max_size=6),

@@ -12,6 +12,7 @@ from hearbeam import HearbeamWarning, InputError, separate
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.evaluation.speech import find_speech
 from hearbeam.separation import roster
+from hearbeam.separation.selection import Selection
 from hearbeam.stft import analysis
 from tests.engine.rooms import BOARD, RATE, room
 from tools.benchmarks.meetings import meeting
@@ -102,6 +103,40 @@ def test_a_fan_is_nobody(array):
     with pytest.raises(InputError, match="Nobody seems to talk"):
         separate(fan.interferers[0] + fan.noise, array, RATE)
     assert len(separate(fan.mixture, array, RATE)) == 1
+
+
+@BOTH
+def test_three_who_talk_at_once_all_get_their_time(array):
+    heard = room(duration_s=10, interferers=[{"azimuth_deg": 140}, {"azimuth_deg": -100}])
+    spoken_s = [np.diff(voice.turns_s).sum() for voice in separate(heard.mixture, array, RATE)]
+    assert len(spoken_s) == 3
+    assert min(spoken_s) > 8
+
+
+@BOTH
+def test_a_count_keeps_the_strongest(array):
+    seldom_and_loud = {"azimuth_deg": -100, "sir_db": -9, "turns_s": [[2, 5]]}
+    audio = room(duration_s=12, interferers=[{"azimuth_deg": 140, "sir_db": 1}, seldom_and_loud]).mixture
+    everyone = separate(audio, array, RATE)
+    assert len(everyone) == 3
+    np.testing.assert_array_equal(stacked(separate(audio, array, RATE, count=2)), stacked(everyone[:2]))
+
+
+@BOTH
+def test_a_count_that_cannot_be_met_gives_each_voice_once_and_a_warning(array):
+    with pytest.warns(HearbeamWarning, match="4 talkers were asked for, but there are signs of only 2"):
+        voices = separate(room(room={"rt60_s": 0.6}, **PAIR).mixture, array, RATE, count=4)
+    assert [bool(voice.turns_s) for voice in voices] == [True, True]
+
+
+def test_of_two_outputs_with_one_voice_and_of_a_silent_one_only_the_strongest_is_handed_over():
+    first, second, third = np.random.default_rng(0).normal(size=(3, 8 * RATE))
+    outputs = np.c_[0.5 * np.roll(first, 100) + 0.1 * second, first + 0.2 * second, 0.8 * second + 0.2 * first, third]
+    selection = Selection(4, RATE)
+    for block in np.array_split(outputs, 70):
+        selection.add(block)
+    turns = [[(0, 8)]] * 3 + [[]]
+    assert [selection.chosen(turns, 0, None), selection.chosen(turns, 1, None)] == [[1, 2], [2, 0]]
 
 
 def test_more_talkers_than_microphones_get_a_warning():

@@ -74,6 +74,15 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         assert after_db > 6
 
         first = page.get_by_role("button", name=re.compile(r"Listen to talker \d, [23]\d° left"))
+        page.keyboard.press(f"Alt+Digit{first.inner_text()}")
+        expect(page.locator("#caption")).to_contain_text(re.compile(r"and [23]\d° left"))
+        assert abs(record(2)) < 6
+        page.get_by_label("Everyone").check()
+        expect(page.locator("#caption")).to_contain_text(re.compile(r"Listening to everyone: \d"))
+        expect(page.locator("#markers .heard").first).to_be_visible()
+        assert abs(record(2)) < 6
+        other.click(force=True)
+        expect(first).to_have_attribute("aria-pressed", "false")
         page.keyboard.press(f"Shift+Digit{first.inner_text()}")
         page.get_by_label("Priority").fill("1")
         expect(page.locator(".priority")).to_have_text("×10")

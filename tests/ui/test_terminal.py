@@ -43,6 +43,28 @@ def test_x_never_suppresses_the_talker_being_listened_to(session, array, heard):
     assert command == {"interferers": [Direction(-100)]}
 
 
+def test_keys_and_osc_choose_everyone_one_or_several(session):
+    talkers = [SimpleNamespace(direction=Direction(azimuth)) for azimuth in (3, -100, 70)]
+
+    def after(command):
+        settings = session.controls.settings
+        status = dataclasses.replace(session.status(), talkers=talkers, target=settings.aim or Direction(3))
+        session.command(command_for(command, settings, status) if isinstance(command, str) else command)
+        settings = session.controls.settings
+        return str(settings.target), [each.azimuth_deg for each in settings.also]
+
+    expected = [("0", [70]), ("0", [70, -100]), ("0", [70, -100]), ("all", []), ("3", [70]), ("-100", []), ("auto", [])]
+    assert [after(key) for key in "kkkekna"] == expected
+    for name, values, result in (
+        ("target", ["all"], ("all", [])),
+        ("target", [9], ("9", [])),
+        ("also", [90], ("9", [90])),
+    ):
+        assert after(dict(parse(build_msg(f"/hearbeam/{name}", values).dgram))) == result
+    eventually(lambda: session.status().heard == ((9, 0), (90, 0)))
+    assert after(dict(parse(build_msg("/hearbeam/also", []).dgram))) == ("9", [])
+
+
 def test_d_and_osc_switch_dereverberation(session):
     session.command(command_for("d", session.controls.settings, session.status()))
     assert session.controls.settings.dereverb is False

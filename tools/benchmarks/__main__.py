@@ -1,5 +1,6 @@
-"""Remake the tables and plots of docs/figures.md, and the README's copy of the first. All of them take about an hour.
+"""Remake the tables and plots of docs/figures.md, and the README's copy of the first.
 
+All of them take about an hour and a half.
 Each table stands between a comment with its name and one that says "end". Run this on an idle computer.
 """
 
@@ -31,6 +32,9 @@ SECTIONS = {
         ["clarity", "reporting", '--against={"dereverb": false}', "--mode=live", "--mode=file", "--each"], SCENES, (1,)
     ),
     "dereverberation": Section(["dereverberation", "reporting"], SCENES),
+    "conversations": Section(["conversations", "reporting"], SCENES, (0, 1)),
+    "zones": Section(["zones"], ("speech",)),
+    "ablation": Section(["ablation", "tuning"], SCENES),
     "steering": Section(["steering", "--plot=docs/steering.png"], ("speech",), (0, 2), "(picmv|rmvb|mvdr)$|picmv, "),
     "engine": Section(["engine"], ("speech",), (0, 1)),
     "meetings": Section(["separation", "counts"], ("speech",)),

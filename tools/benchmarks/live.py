@@ -2,7 +2,8 @@
 
 Both run at the same time, so that they suffer the same computer, each on a private JACK server that waits for nobody.
 The input is the crowded room: four microphones, 4 ms blocks, the default settings, and talkers being tracked. Then
-both run again with the page open in Chromium. A block is lost if the clock says that it was due and no callback came.
+both run again with the page open in Chromium, and with the target "all" on a conversation at eight microphones.
+A block is lost if the clock says that it was due and no callback came.
 """
 
 import argparse
@@ -65,25 +66,28 @@ def figures(rows: np.ndarray, start: float, end: float) -> str:
     return f"{median:.0f} | {rare:.0f} ({share:.1%}) | {worst:.0f} | {lost} of {len(began) + lost}"
 
 
-def compare(seconds: float, with_page: bool) -> Iterator[str]:
+def compare(seconds: float, with_page: bool, everyone: bool) -> Iterator[str]:
     import psutil
     import soundfile
 
     from hearbeam import load_array
     from hearbeam.engine.settings import Settings
+    from hearbeam.evaluation import load_scene, simulate
     from hearbeam.live.commands import Controls, Switches
     from hearbeam.live.messages import Setup
     from hearbeam.live.session import Session
     from hearbeam.ui.server import page_server
 
+    array, target, name = ("matrix-creator", "all", "`all`, 8 microphones") if everyone else ("hearing-aid", 0, "hearbeam")
+    heard = simulate(load_scene("conversation").changed({"array": array})).mixture if everyone else soundfile.read(RECORDING)[0]
     with contextlib.ExitStack() as stack:
         ours, theirs = (stack.enter_context(jack_rig(RATE, BLOCK, patient=False, suffix=end)) for end in ("-a", "-b"))
         for rig in (ours, theirs):
-            rig.plug_in(soundfile.read(RECORDING)[0])
+            rig.plug_in(heard)
         os.environ.update(ours.environment)
         timings, caller = Timings(seconds), psutil.Process()
-        controls = Controls(Settings.parse({"target": 0}), Switches())
-        session = Session(load_array("hearing-aid"), Setup(input="rig", output="rig"), controls)
+        controls = Controls(Settings.parse({"target": target}), Switches())
+        session = Session(load_array(array), Setup(input="rig", output="rig", sample_rate=RATE), controls)
         session.on_report = lambda report: timings.add(report.callbacks[:, :2])
         stack.enter_context(session)
         (sound,) = (child for child in caller.children() if "hearbeam.live.sound.process" in child.cmdline())
@@ -103,7 +107,7 @@ def compare(seconds: float, with_page: bool) -> Iterator[str]:
         shown = f"{page.evaluate('drawn') / (end - start):.1f} frames/s" if with_page else "closed"
         passed = np.frombuffer(peer.communicate()[0]).reshape(-1, 2)
     memory = " | ".join(f"{first / 1e6:.1f} → {last / 1e6:.1f}" for first, last in zip(before, after, strict=True))
-    yield f"| hearbeam | {shown} | {figures(timings.rows, start, end)} | {memory} |"
+    yield f"| {name} | {shown} | {figures(timings.rows, start, end)} | {memory} |"
     yield f"| pass-through beside it | | {figures(passed, start, end)} | | |"
 
 
@@ -111,6 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=300, help="with the page closed; 0 leaves this out")
     parser.add_argument("--page-seconds", type=float, default=60, help="with the page open; 0 leaves this out")
+    parser.add_argument("--all-seconds", type=float, default=60, help='with the target "all"; 0 leaves this out')
     parser.add_argument("--pass-through", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.pass_through:
@@ -120,8 +125,9 @@ def main() -> None:
         "| Callback | Page | Median, µs | 99.9th percentile, µs (of a block) | Worst, µs | Lost blocks "
         "| Sound's process, MB | Caller's process, MB |\n" + "|---" * 8 + "|"
     )
-    for seconds, with_page in ((arguments.seconds, False), (arguments.page_seconds, True)):
-        for row in compare(seconds, with_page) if seconds else ():
+    runs = (arguments.seconds, False, False), (arguments.page_seconds, True, False), (arguments.all_seconds, False, True)
+    for seconds, *how in runs:
+        for row in compare(seconds, *how) if seconds else ():
             print(row, flush=True)
 
 

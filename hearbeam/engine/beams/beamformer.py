@@ -9,7 +9,7 @@ from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams import long_term_snr, noise_covariance, rtf
 from hearbeam.engine.beams.methods.interface import load_method
 from hearbeam.engine.beams.region import Region
-from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.beams.statistics import Sighting, Statistics
 from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -57,9 +57,9 @@ class Beamformer:
         self.weights: Vector = np.zeros_like(self.statistics.steering)
         self._estimate_again()
 
-    def learn(self, mask: Reals, presence: float, ceiling: float, age: int) -> None:
-        """Update the statistics with the present observation, and the talker's mask, weight and ceiling in it."""
-        frame = self._observation, mask, np.float32(presence), np.float32(ceiling), self.weights
+    def learn(self, talker: Sighting, age: int) -> None:
+        """Update the statistics with the present observation."""
+        frame = self._observation, talker, self.weights
         self.high_snr = _update(self.models, *frame, True, age % RTF_EVERY == 0, self.high_snr, self.statistics)
 
     def solve(self) -> None:
@@ -106,7 +106,7 @@ class Beamformer:
 
     def _estimate_again(self) -> None:
         """From what has been learnt so far, with no new frame."""
-        frame = self._observation, self.models.mask, np.float32(0), np.float32(0), self.weights
+        frame = self._observation, Sighting(self.models.mask, *np.zeros(3, np.float32)), self.weights
         _update(self.models, *frame, False, True, self.high_snr, self.statistics)
         self.solve()
 
@@ -124,21 +124,20 @@ def has_moved(new: Aim, old: Aim) -> bool:
 def _update(
     models: Models,
     seen: Observation,
-    mask: Reals,
-    presence: np.float32,
-    ceiling: np.float32,
+    talker: Sighting,
     weights: Vector,
     learns: bool,
     estimates_rtf: bool,
     high_snr: float,
     out: Statistics,
 ) -> float:
+    mask, presence, ceiling, pace = talker
     if learns:
         high_snr = long_term_snr.judge(models.snr, seen.level, presence, ceiling)
         own, reliability = models.mask, seen.reliability
         for f in range(len(mask)):
             own[f] = reliability[f] * mask[f]
-        rtf.learn(models.rtf, seen.outer, seen.level, own, presence)
+        rtf.learn(models.rtf, seen.outer, seen.level, own, presence, pace)
         noise_covariance.learn(models.noise, seen, mask, presence, weights)
     noise_covariance.estimate(models.noise, seen, presence, high_snr, out)
     if estimates_rtf:

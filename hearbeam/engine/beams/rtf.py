@@ -89,12 +89,12 @@ def fixed_beam(aim: Aim) -> Complexes:
 
 
 @kernel
-def learn(state: RTF, snapshot: Packed, level: Reals, mask: Reals, presence: np.float32) -> None:
-    weight, evidence = state.row[0], state.evidence
+def learn(state: RTF, snapshot: Packed, level: Reals, mask: Reals, presence: np.float32, pace: np.float32) -> None:
+    weight, evidence, share, kept = state.row[0], state.evidence, pace * presence, ONE - pace * (ONE - FORGETTING)
     for f in range(len(level)):
-        weight[f] = mask[f] * presence / np.sqrt(level[f] + TINY)
-        evidence[f] = FORGETTING * evidence[f] + mask[f] * presence
-    hermitian.accumulate(FORGETTING, weight, snapshot, state.total)
+        weight[f] = mask[f] * share / np.sqrt(level[f] + TINY)
+        evidence[f] = kept * evidence[f] + mask[f] * share
+    hermitian.accumulate(kept, weight, snapshot, state.total)
 
 
 @kernel

@@ -1,11 +1,23 @@
-"""What the statistics hand to a method."""
+"""What the scene hands to a beam's statistics, and what those hand to a method."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.kernels.layout import Matrix, Vector
+from hearbeam.kernels.layout import Matrix, Reals, Vector
+
+
+class Sighting(NamedTuple):
+    """A talker in the latest frame."""
+
+    mask: Reals
+    presence: np.float32
+    """Their mixture weight."""
+    ceiling: np.float32
+    """The most of the sound that the fixed priors would give them."""
+    pace: np.float32
+    """From 1 while they talk to 0 in a long pause."""
 
 
 class Statistics(NamedTuple):

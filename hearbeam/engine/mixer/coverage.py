@@ -42,7 +42,9 @@ def cover(manifold: Manifold, zones: tuple[Interferer, ...]) -> list[Aim]:
             heights_deg = [abs(each.elevation_deg) if grid.ambiguity else up * each.elevation_deg for each in zones]
             if max(heights_deg, default=0) < OVERHEAD_DEG:
                 sectors.append((Direction(0, up * CAP_DEG), RING_DEG / 2))
-    return [Aim(manifold, Direction(*np.round(centre, 6).tolist()), half, zones) for centre, half in sectors[:MOST_BEAMS]]
+    return [
+        Aim(manifold, Direction(*np.round(centre, 6).tolist()), half, zones) for centre, half in sectors[:MOST_BEAMS]
+    ]
 
 
 def _between(edges_deg: list[float], width_deg: float) -> Iterator[tuple[float, float]]:

@@ -76,6 +76,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
     scatter, mixture_weights = np.zeros_like(priors), np.full(len(priors), 1 / len(priors))
     noise_sum, target_sum = np.zeros((2, len(hertz), size, size), complex)
     evidence, output_power, noise_power = np.zeros((3, len(hertz)))
+    pause, pace = np.zeros(3), 0.0
     snr, mass, learnt = np.zeros(5), 0.0, np.ones(1, complex)
     weights, post_filter = eq.mvdr_weights(loading, heard.steering), LearnedPostFilter(bank)
     frames, per_update = eq.stft(audio, analysis, bank.hop), bank.period // bank.hop
@@ -89,11 +90,12 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         few, shapes = x[:: cacgmm.STRIDE], eq.class_shapes(scatter, priors)
         votes = eq.votes(few, cacgmm.importance(hertz[:: cacgmm.STRIDE]))
         posteriors, mixture_weights = eq.posteriors(few, shapes, mixture_weights, votes)
+        pause, pace = eq.paced(pause, pace, presence := mixture_weights[0])
         if age % cacgmm.LEARN_EVERY == 0:
             rates, ceiling = eq.anchored(few[anchor_bins], anchor_priors, neighbours)
             rates = np.r_[rates[0], 0, rates[2:], np.ones(len(priors) - len(rates))]  # the diffuse class is fixed
-            scatter = eq.updated_scatter(scatter, few, shapes, rates[:, None] * posteriors)
-        mask, presence = eq.spread(posteriors[0], len(hertz)), mixture_weights[0]
+            scatter = eq.updated_scatter(scatter, few, shapes, rates[:, None] * posteriors, pace)
+        mask = eq.spread(posteriors[0], len(hertz))
 
         # 6. The noise covariance R. At a high long-term SNR it leans towards that of a fixed beam.
         speech_band = slice(*np.searchsorted(hertz, long_term_snr.BAND_HZ))
@@ -105,8 +107,9 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         noise = eq.loaded_noise(noise_sum, x, emphasis, loading + fixed)
 
         # 7. The talker's covariance T and RTF a, and now and then their place and the interferers' responses.
-        target_sum = rtf.FORGETTING * target_sum + eq.target_weight(x, mask, presence)[:, None, None] * eq.outer(x)
-        evidence = rtf.FORGETTING * evidence + mask * presence
+        news = eq.target_weight(x, mask, presence)[:, None, None] * eq.outer(x)
+        target_sum += pace * (news - (1 - rtf.FORGETTING) * target_sum)
+        evidence += pace * (mask * presence - (1 - rtf.FORGETTING) * evidence)
         if age % beamformer.RTF_EVERY == 0:
             target = eq.target_covariance(target_sum, evidence, heard.steering)
             response = eq.regressed_rtf(target, noise, heard.steering, rtf.fixed_beam(heard))

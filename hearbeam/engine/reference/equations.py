@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hearbeam.engine.beams import fallback, finishing, long_term_snr, noise_covariance, region, rtf
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.engine.postfilter import wiener
-from hearbeam.engine.scene import anchors, cacgmm
+from hearbeam.engine.scene import anchors, cacgmm, pauses
 from hearbeam.solvers.penalised.problem import Bounds
 
 Floats: TypeAlias = NDArray[Any]
@@ -115,9 +115,22 @@ def anchored(x: Complexes, priors: Complexes, neighbours: list[int]) -> tuple[Fl
     return np.minimum(rates, 1), wins[0] / (2 * np.delete(wins, [0, 1, *neighbours]).max(initial=1))
 
 
-def updated_scatter(scatter: Complexes, x: Complexes, shapes: Complexes, posterior: Floats) -> Complexes:
-    """Sₖ ← λSₖ + M·γₖ·xxᴴ/(xᴴBₖ⁻¹x)"""
-    return cacgmm.FORGETTING * scatter + (x.shape[1] * posterior / distances(x, shapes))[..., None, None] * outer(x)
+def paced(state: Floats, pace: float, presence: float) -> tuple[Floats, float]:
+    """How fast the talker is learnt: 1 unless their recent presence is under half of what it is when they talk.
+
+    The state is that recent presence, and running sums of it and of its square.
+    """
+    recent = state[0] + pauses.RECENT_RATE * (presence - state[0])
+    if recent * state[1] < pauses.PAUSING * state[2]:
+        return np.r_[recent, state[1:]], pace * float(pauses.HELD)
+    return np.r_[recent, pauses.USUAL_FORGETTING * state[1:] + [recent, recent**2]], 1.0
+
+
+def updated_scatter(scatter: Complexes, x: Complexes, shapes: Complexes, posterior: Floats, pace: float) -> Complexes:
+    """Sₖ ← λSₖ + M·γₖ·xxᴴ/(xᴴBₖ⁻¹x). The talker's moves only at their pace."""
+    news = (x.shape[1] * posterior / distances(x, shapes))[..., None, None] * outer(x)
+    paces = np.r_[pace, np.ones(len(scatter) - 1)][:, None, None, None]
+    return scatter + paces * (news - (1 - cacgmm.FORGETTING) * scatter)
 
 
 def spread(posterior: Floats, bins: int) -> Floats:

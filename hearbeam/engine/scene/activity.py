@@ -13,6 +13,8 @@ from hearbeam.stft.filterbank import forgetting_factor
 
 FULL_PRESENCE = 0.15
 """A class with this much of the frame holds a talker, and not an echo of one."""
+TALKS = 0.5
+"""From this much `talking` on, somebody does."""
 HELD, MEMORY_RATE = forgetting_factor(0.15), 1 - forgetting_factor(3.0)
 
 

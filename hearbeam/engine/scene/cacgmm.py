@@ -13,6 +13,7 @@ import numpy as np
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.scene.anchors import Anchors, find_rates
+from hearbeam.engine.scene.pauses import Pauses, find_paces
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.hermitian import Packed
@@ -53,6 +54,7 @@ class CACGMM(NamedTuple):
     rates: Reals
     """How fast each class learns from the present frame, from 0 to 1."""
     anchors: Anchors
+    pauses: Pauses
     importance: Reals
     reliability: Reals
     bin_weights: Reals
@@ -81,6 +83,7 @@ class CACGMM(NamedTuple):
             mixture_weights=np.full(classes, 1 / classes, np.float32),
             rates=np.ones(classes, np.float32),
             anchors=Anchors.create(size, frequencies_hz, talkers, classes - interferers),
+            pauses=Pauses.create(talkers),
             importance=bin_weights.astype(np.float32),
             reliability=np.ones(bins, np.float32),
             bin_weights=(bin_weights / bin_weights.sum()).astype(np.float32),
@@ -101,6 +104,9 @@ class CACGMM(NamedTuple):
         """Take over what another has learnt. `classes` maps those here to those there."""
         for name in "prior", "scatter":
             getattr(self, name)[list(classes)] = getattr(other, name)[list(classes.values())]
+        for k in classes.keys() & range(self.talkers):
+            for own, theirs in zip(self.pauses, other.pauses, strict=True):
+                own[k] = theirs[classes[k]]
         if self.talkers == other.talkers and self.anchors.precision.shape == other.anchors.precision.shape:
             self.anchors.precision[:], self.anchors.neighbours[:] = other.anchors.precision, other.anchors.neighbours
 
@@ -127,6 +133,7 @@ def estimate_masks(state: CACGMM, frame: Vector, reliability: Reals, age: int, o
     for _ in range(2):
         _reestimate_weights(state)
     _posteriors(state)
+    find_paces(state.pauses, state.mixture_weights)
     if age % LEARN_EVERY == 0:
         find_rates(state.anchors, state.frame, state.rates)
         _learn(state)
@@ -245,10 +252,11 @@ def _learn(state: CACGMM) -> None:
     for k in range(len(state.prior)):
         if k == state.talkers:
             continue
-        posterior, distance, rate = state.posterior[k], state.distance[k], size * state.rates[k]
+        pace = state.pauses.paces[k] if k < state.talkers else ONE
+        posterior, distance, rate = state.posterior[k], state.distance[k], size * pace * state.rates[k]
         for f in range(len(weight)):
             weight[f] = rate * reliability[f] * posterior[f] / distance[f]
-        hermitian.accumulate(FORGETTING, weight, state.snapshot, state.scatter[k])
+        hermitian.accumulate(ONE - pace * (ONE - FORGETTING), weight, state.snapshot, state.scatter[k])
 
 
 @kernel

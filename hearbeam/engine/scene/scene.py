@@ -8,6 +8,7 @@ from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import Direction
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams.region import Region
+from hearbeam.engine.beams.statistics import Sighting
 from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.scene import cacgmm, interferers, sectors
@@ -44,6 +45,12 @@ class Scene:
         self.presence[:] = self.model.mixture_weights[: len(self.presence)]
         self.age += 1
 
+    def sighting(self, talker: int) -> Sighting:
+        model = self.model
+        return Sighting(
+            self.masks[talker], self.presence[talker], model.anchors.ceilings[talker], model.pauses.paces[talker]
+        )
+
     def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
         """Take new aims. `origins` says which of the earlier talkers each one is, if any."""
         same = list(origins) == list(range(len(self._regions)))
@@ -72,6 +79,8 @@ class Scene:
         """Keep a share of what each talker's class has learnt, and the least of those of what the others have."""
         for k, scatter in enumerate(self.model.scatter):
             scatter *= kept.get(k, min(kept.values(), default=0))
+        for talker, share in kept.items():
+            self.model.pauses.squares[talker] *= share
 
     def interferers_of(self, talker: int) -> tuple[Complexes, Floats]:
         """What has been learnt of this talker's interferers. One who has a beam too is learnt in that beam's class."""

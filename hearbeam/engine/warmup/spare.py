@@ -32,6 +32,7 @@ def warm_up(stream: Stream, *, every_method: bool = False) -> None:
 
     with warnings.catch_warnings(action="ignore"):
         play(12, dereverb=True, follow=True, target=30, interferers=[120])
+        play(9, target="all")
         for method in METHODS if every_method else ():
             for interferers in [], [120]:
                 play(9, method=method, target=30, interferers=interferers)

@@ -142,6 +142,7 @@ class Supervisor:
             self._link.send(self._started())
         end = int(min(chain.output.count, self._length()))
         first = min(max(self._reported, chain.microphones.oldest), end)
+        beams, foremost = adaptation.design.beams, adaptation.foremost  # the worker may change either meanwhile
         report = Report(
             end,
             chain.microphones.read(first, end),
@@ -150,12 +151,13 @@ class Supervisor:
             self._driver.dropouts,
             self._driver.delay_s + stream.bank.latency / rate,
             max(stream.ring.count - adaptation.position, 0) / rate,
-            adaptation.design.beams[0].filter.weights,
-            adaptation.aim.target,
+            beams[min(foremost, len(beams) - 1)].filter.weights,
+            adaptation.target or adaptation.aim.target,
             adaptation.aim.interferers,
             adaptation.controller.talkers,
             adaptation.faults,
             chain.alarms.overload,
+            adaptation.heard,
         )
         if report.microphones.any():
             self._last_sound = end

@@ -1,4 +1,4 @@
-// What the map and the panels share: the latest state, small helpers, and the two things one does to a talker.
+// What the map and the panels share: the latest state, small helpers, and the things one does to a talker.
 "use strict";
 
 const SAME_TALKER_DEG = 15;
@@ -61,13 +61,28 @@ function numberTalkers(talkers) {
 }
 
 function listenTo(direction) {
-  send({ target: directionOf(direction), interferers: state.held.filter((held) => !near(held, direction)) });
+  send({ target: directionOf(direction), also: [], interferers: state.held.filter((held) => !near(held, direction)) });
 }
+
+const hasOneAim = () => !state.everyone && !state.auto_target;
+const isKeptToo = (direction) => state.also.some((kept) => near(kept, direction));
+const chooseMode = (mode, on) => send({ target: on ? mode : state.target, also: [] });
+
+function toggleAlso(direction) {
+  if (!hasOneAim()) listenTo(direction);
+  else if (isKeptToo(direction)) send({ also: state.also.filter((kept) => !near(kept, direction)) });
+  else if (!(direction.chosen ?? near(direction, state.target))) {
+    send({ also: [...state.also, directionOf(direction)], interferers: state.held.filter((held) => !near(held, direction)) });
+  }
+}
+
+/** What a click or a number key does to a talker. */
+const actionFor = (event) => (event.shiftKey ? toggleHold : event.altKey ? toggleAlso : listenTo);
 
 function toggleHold(direction) {
   const others = state.held.filter((held) => !near(held, direction));
   if (others.length < state.held.length) send({ interferers: others });
-  else if (direction.chosen ?? near(direction, state.target)) showRefusal("That is who you are listening to. Choose someone else first.");
+  else if (hasOneAim() && (direction.chosen ?? near(direction, state.target))) showRefusal("That is who you are listening to. Choose someone else first.");
   else send({ interferers: [...others, directionOf(direction)] });
 }
 

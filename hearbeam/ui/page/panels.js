@@ -47,13 +47,16 @@ function showPanels() {
 }
 
 function showTalker(row, talker) {
-  const [badge, where, listen, hold] = row.children;
+  const [badge, where, listen, also, hold] = row.children;
   dressBadge(badge, talker);
   setText(where, `${describe(talker)}, ${describeHeight(talker)}`);
   setText(listen, talker.chosen ? "Listening" : "Listen");
   setPressed(listen, talker.chosen);
   setPressed(hold, talker.held);
-  hold.disabled = talker.chosen;
+  setPressed(also, isKeptToo(talker));
+  also.disabled = !hasOneAim() || (talker.chosen && !isKeptToo(talker));
+  also.onclick = () => toggleAlso(talker);
+  hold.disabled = hasOneAim() && talker.chosen;
   listen.onclick = () => listenTo(talker);
   hold.onclick = () => toggleHold(talker);
 }
@@ -94,7 +97,7 @@ function showControls() {
   follow($("elevation"), "value", state.target.elevation_deg);
   setText($("elevation").nextElementSibling, describeHeight(state.target));
   follow($("method"), "value", state.method);
-  for (const name of ["auto_target", "follow", "auto_interferers", "dereverb"]) follow($(name), "checked", state[name]);
+  for (const name of ["everyone", "auto_target", "follow", "auto_interferers", "dereverb"]) follow($(name), "checked", state[name]);
 }
 
 function showFigures() {
@@ -119,8 +122,9 @@ const toggleRecording = () => send({ record: state.recording === null });
 document.addEventListener("input", (event) => (event.target.touchedAt = performance.now()));
 for (const name of Object.keys(SLIDERS)) $(name).oninput = () => send({ [name]: $(name).valueAsNumber });
 for (const name of ["auto_interferers", "dereverb"]) $(name).onchange = () => send({ [name]: $(name).checked });
-$("follow").onchange = () => send({ follow: $("follow").checked, target: state.auto_target ? "auto" : state.target });
-$("auto_target").onchange = () => send({ target: $("auto_target").checked ? "auto" : state.target });
+$("follow").onchange = () => send({ follow: $("follow").checked, ...(hasOneAim() && { target: state.target }) });
+$("auto_target").onchange = () => chooseMode("auto", $("auto_target").checked);
+$("everyone").onchange = () => chooseMode("all", $("everyone").checked);
 $("direction").oninput = () => aimAt($("direction").valueAsNumber);
 $("elevation").oninput = () => tiltTo($("elevation").valueAsNumber);
 $("method").onchange = () => send({ method: $("method").value });
@@ -130,16 +134,18 @@ $("record").onclick = toggleRecording;
 
 document.addEventListener("keydown", (event) => {
   const takesKeys = event.key.startsWith("Arrow") ? "select, [type=range]" : "select";
-  if (!state || event.ctrlKey || event.metaKey || event.altKey || event.target.matches(takesKeys)) return;
+  if (!state || event.ctrlKey || event.metaKey || event.target.matches(takesKeys)) return;
   const talker = state.talkers.find(({ number }) => event.code === `Digit${number}`);
+  if (event.altKey && !talker) return;
   const turn = { ArrowLeft: TURN_DEG, ArrowRight: -TURN_DEG }[event.key];
   const tilt = { "+": TURN_DEG, "=": TURN_DEG, "-": -TURN_DEG }[event.key];
   if (turn) aimAt((state.target.azimuth_deg += turn));
   else if (tilt) tiltTo((state.target.elevation_deg += tilt));
   else if (event.repeat) return;
-  else if (talker) (event.shiftKey ? toggleHold : listenTo)(talker);
+  else if (talker) actionFor(event)(talker);
   else if (event.key.toLowerCase() === "b") send({ bypass: !state.bypass });
   else if (event.key.toLowerCase() === "d") send({ dereverb: !state.dereverb });
+  else if (event.key.toLowerCase() === "e") chooseMode("all", !state.everyone);
   else if (event.key.toLowerCase() === "r") toggleRecording();
   else return;
   event.preventDefault();

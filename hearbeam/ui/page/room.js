@@ -57,7 +57,19 @@ function showRoom() {
     line.setAttribute("d", spoke(held.azimuth_deg));
   });
   showList($("markers"), state.talkers, (talker) => talker.id, () => document.createElement("button"), showMarker);
-  setText($("caption"), state.bypass ? "Hearing the original sound" : `Listening ${describe(state.target)}, ${describeHeight(state.target)}`);
+  $("aim").style.display = hasOneAim() ? "" : "none";
+  showList($("heard"), state.heard, (_, index) => index, () => shape("path"), (line, talker) => {
+    line.setAttribute("d", spoke(talker.azimuth_deg));
+  });
+  setText($("caption"), caption());
+}
+
+function caption() {
+  if (state.bypass) return "Hearing the original sound";
+  const others = state.also.map((kept) => `, and ${describe(kept)}`).join("");
+  if (hasOneAim()) return `Listening ${describe(state.target)}, ${describeHeight(state.target)}${others}`;
+  const heard = state.heard.map(describe).join(" and ") || "nobody talks";
+  return `Listening to ${state.everyone ? "everyone" : "whoever leads"}: ${heard}`;
 }
 
 function showMarker(marker, talker) {
@@ -65,7 +77,7 @@ function showMarker(marker, talker) {
   marker.style.left = `${50 + (50 * x) / HALF_VIEW}%`;
   marker.style.top = `${50 + (50 * y) / HALF_VIEW}%`;
   marker.setAttribute("aria-label", `Listen to talker ${talker.number}, ${describe(talker)}`);
-  marker.title = "Click to listen. Shift-click or right-click to suppress.";
+  marker.title = "Click to listen. Alt-click to keep as well. Shift-click or right-click to suppress.";
   dressBadge(marker, talker);
   setPressed(marker, talker.chosen);
   actOnClicks(marker, () => talker);
@@ -74,12 +86,12 @@ function showMarker(marker, talker) {
 function dressBadge(badge, talker) {
   setText(badge, String(talker.number));
   badge.classList.add("badge");
-  for (const name of ["chosen", "held", "active"]) badge.classList.toggle(name, talker[name]);
+  for (const name of ["chosen", "held", "active", "heard"]) badge.classList.toggle(name, talker[name]);
   badge.style.setProperty("--strength", talker.strength);
 }
 
 function actOnClicks(element, directionAt) {
-  element.onclick = (event) => (event.shiftKey ? toggleHold : listenTo)(directionAt(event));
+  element.onclick = (event) => actionFor(event)(directionAt(event));
   element.oncontextmenu = (event) => {
     event.preventDefault();
     toggleHold(directionAt(event));

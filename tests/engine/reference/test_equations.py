@@ -98,7 +98,7 @@ def test_the_mask(now):
     np.testing.assert_allclose(state.posterior, posterior, atol=2e-3)
     np.testing.assert_allclose(state.mixture_weights, weights, atol=1e-4)
     np.testing.assert_allclose(now.mask, reference.spread(posterior[0], len(now.mask)), atol=2e-3)
-    learnt = reference.updated_scatter(scatter, x, shapes, state.rates[:, None] * posterior)
+    learnt = reference.updated_scatter(scatter, x, shapes, state.rates[:, None] * posterior, state.pauses.paces[0])
     assert_close(*(np.delete(each, 1, 0).swapaxes(0, 1) for each in (unpacked(state.scatter), learnt)))
 
 
@@ -134,7 +134,7 @@ def test_the_rtf(now):
     total = rtf.FORGETTING * unpacked(state.total) + weight[:, None, None] * outer(now.x)
     target = reference.target_covariance(total, rtf.FORGETTING * state.evidence + now.mask * PRESENCE, model)
     response = reference.regressed_rtf(target, join(now.statistics.noise), model, join(state.fixed_beam))
-    rtf.learn(state, now.snapshot, now.level, now.mask, PRESENCE)
+    rtf.learn(state, now.snapshot, now.level, now.mask, PRESENCE, np.float32(1))
     rtf.estimate(state, HIGH_SNR, now.statistics)
     assert_close(join(now.statistics.target), target)
     assert_close(join(now.statistics.steering), reference.smoothed_rtf(response, model, state.reach, HIGH_SNR))

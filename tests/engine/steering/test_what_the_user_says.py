@@ -12,10 +12,10 @@ from hearbeam.evaluation import iw_snr_db
 from hearbeam.evaluation.tracing import trace
 from tests.engine.rooms import BOARD, LIVE, RATE, clarity, enhanced, room, typing
 
-LEARNERS = "picmv", "rmvb", "mvdr", "dtpak", "general-rank", "steering-estimation"
+ADAPTIVE = "picmv", "rmvb", "mvdr", "dtpak", "general-rank", "steering-estimation"
 
 
-@pytest.mark.parametrize("method", LEARNERS)
+@pytest.mark.parametrize("method", ADAPTIVE)
 @pytest.mark.parametrize(("array", "error_deg"), [("uma-8", 35), ("hearing-aid", -25)])
 def test_a_talker_anywhere_within_the_tolerance_is_kept(method, array, error_deg):
     heard = room(array=array, interferers=[{"azimuth_deg": 160}, {"azimuth_deg": -90}])
@@ -42,7 +42,7 @@ def sinr_gain_db(heard, **settings):
     return iw_snr_db(kept[RATE:], (output - kept)[RATE:], RATE) - iw_snr_db(*before, RATE)
 
 
-@pytest.mark.parametrize("method", LEARNERS[:3])
+@pytest.mark.parametrize("method", ADAPTIVE[:3])
 def test_naming_a_close_interferer_gains_3_db_and_a_far_one_costs_nothing(method):
     for azimuth, rt60_s, least_db in (15, 0, 3), (-90, 0.4, -0.3):
         heard = room(array="uma-8", room={"rt60_s": rt60_s}, interferers=[{"azimuth_deg": azimuth}])
@@ -64,11 +64,12 @@ def test_naming_what_sounds_like_the_target_does_not_cancel_them(array, twin):
 
 
 def aims(audio, array=BOARD, **settings):
-    """After each half second: the azimuth, or None while the beam is open."""
+    """After each half second: the azimuth, or None while the beam is open or nobody has talked."""
     stream, found = Stream(load_array(array), RATE, Settings.parse(settings)), []
     for block in np.split(audio.astype(np.float32), 2 * len(audio) // RATE):
         stream.process(block)
-        found.append(None if stream.adaptation.design.ambience else stream.adaptation.aim.target.azimuth_deg)
+        target = stream.adaptation.target
+        found.append(None if stream.adaptation.design.ambience or not target else target.azimuth_deg)
     return found
 
 
@@ -138,6 +139,8 @@ def test_a_located_source_is_a_target_and_an_interferer(talk):
         ({"method": "mvdr", "interferers": [{"azimuth_deg": 90, "priority": 2}]}, ["priorities"]),
         ({"method": "rmvb", "picmv": {"mismatch": 0.05}, "gain_tolerance_db": 3}, ["under picmv"]),
         ({"gain_tolerance_db": 3, "interferers": [90], "direction_tolerance_deg": 20}, ["gain tolerance"]),
+        ({"target": "all", "also": [90], "auto_interferers": True}, ["keep as well", "located"]),
+        ({"target": "auto", "method": "superdirective", "interferers": [90]}, []),
         ({"method": "mpdr", "picmv": {"mismatch": 0.003}}, []),
     ],
 )

@@ -36,8 +36,8 @@ def store_trials(arguments: argparse.Namespace, folder: Path) -> None:
     voices, groups = clarity_scenes.speakers(arguments), collections.defaultdict(list)
     for scene in clarity_scenes.scenes(arguments):
         target, noise, direct = clarity.rendered(scene, voices)
-        heard = target + noise, scene.array, scene.sample_rate, scene.aim
-        groups[TUNING].append((TUNING, *heard, scene.engine, "STOI", direct, scene.scored))
+        heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | scene.engine
+        groups[TUNING].append((TUNING, *heard, "STOI", direct, scene.scored))
     for trial in faults.trials(voices, folder):
         groups[trial.group].append(tuple(trial))
     for name, trials in groups.items():
@@ -50,7 +50,7 @@ def scored(folder: Path, guard: Guard | None) -> Scores:
         shutil.copytree(folder / "hearbeam", copy := Path(root, "hearbeam"))
         if guard:
             guard.path(copy).write_text(guard.switched_off(copy), encoding="utf-8")
-        groups = TUNING, *(guard.faults if guard else faults.FAULTS)
+        groups = [TUNING] * (not (guard and guard.mixing)) + list(guard.faults if guard else faults.FAULTS)
         command = [sys.executable, "-P", folder / "trials.py", folder, *groups]
         environment = os.environ | {"PYTHONPATH": root, "NUMBA_CACHE_DIR": str(folder), "OPENBLAS_NUM_THREADS": "1"}
         return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
@@ -62,7 +62,8 @@ def row(guard: Guard, on: Scores, off: Scores) -> str:
     for name in guard.faults:
         measure, change = faults.FAULTS[name].measure, changes[name].mean()
         cells.append(f"{name} {change:+.3f}" if measure == "STOI" else f"{name} {change:+.1f} dB of {measure}")
-    return f"| {guard.name} | {changes[TUNING].mean():+.4f} | {changes[TUNING].min():+.3f} | {'; '.join(cells)} |"
+    tuning = "|" if guard.mixing else f"{changes[TUNING].mean():+.4f} | {changes[TUNING].min():+.3f}"
+    return f"| {guard.name} | {tuning} | {'; '.join(cells)} |"
 
 
 def main() -> None:

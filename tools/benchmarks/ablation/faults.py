@@ -24,6 +24,7 @@ class Fault(NamedTuple):
     spoil: Callable[[np.ndarray], None] | None = None
     settings: Mapping[str, Any] = NONE
     measure: str = "STOI"
+    from_s: float = 1.0
 
 
 def _offset(audio: np.ndarray) -> None:
@@ -54,12 +55,24 @@ def _gust(audio: np.ndarray) -> None:
 
 
 NAMED = [{"azimuth_deg": 50}, {"azimuth_deg": -70}, {"azimuth_deg": -25, "sir_db": 5}]
+FAN = {"azimuth_deg": 70, "sound": "pink-noise", "sir_db": 5}
+FANS = [FAN | {"azimuth_deg": each, "sir_db": 10} for each in (55, 170, -80, -20)]
+KNOCKS = {"knocks": {"snr_db": -20, "every_s": 1, "corner_hz": 400}}
+LINEAR, EVERYONE = {"post_filter_db": 0}, {"target": "all"}
+TABLE = {
+    "duration_s": 10,
+    "other_targets": [{"azimuth_deg": -25}, {"azimuth_deg": -70}],
+    "turn_taking": {"turn_s": [0.6, 2]},
+}
+COMMANDS = {"target": TARGET | {"turns_s": [[3, 6]]}}
+ANECHOIC = {"room": {"rt60_s": 0}}
 FAULTS = {
     "offset": Fault(spoil=_offset),
     "rumble": Fault({"rumble": {"snr_db": -18, "top_hz": 70}}),
     "wind": Fault({"wind": {"snr_db": 0, "corner_hz": 200}}),
     "gust": Fault(spoil=_gust),
-    "knocks": Fault({"knocks": {"snr_db": -20, "every_s": 1, "corner_hz": 400}}, measure="peak"),
+    "knocks": Fault(KNOCKS, measure="peak"),
+    "echo of knocks": Fault(KNOCKS),
     "bang": Fault(spoil=_bang),
     "overload": Fault(spoil=_overload),
     "gap": Fault(spoil=_gap),
@@ -72,7 +85,27 @@ FAULTS = {
     "walking": Fault({"target": TARGET | {"moves": [{"azimuth_deg": 32, "time_s": 5}]}}),
     "near interferer": Fault({"interferers": [{"azimuth_deg": -10, "sir_db": -3}]}),
     "named interferers": Fault(
-        {"interferers": NAMED, "room": {"rt60_s": 0.15}}, settings={"interferers": [50, -70, -25]}
+        {"interferers": NAMED} | ANECHOIC, settings=LINEAR | {"interferers": [50, -70, -25]}, measure="SI-SDR"
+    ),
+    "indistinct interferer": Fault(
+        {"interferers": NAMED} | ANECHOIC, settings=LINEAR | {"interferers": [50, -70, -25, 32]}, measure="SI-SDR"
+    ),
+    "turns": Fault(
+        {"interferers": [each | {"turns_s": [[k, k + 1], [k + 3, k + 4]]} for k, each in enumerate(NAMED)]},
+        settings=LINEAR,
+        measure="SI-SDR",
+    ),
+    "one note": Fault({"interferers": [], "target": TARGET | {"recording": "note"}}, measure="level"),
+    "long pause": Fault(
+        {"duration_s": 26, "target": TARGET | {"turns_s": [[0.5, 5]]}, "interferers": FANS}, measure="quiet", from_s=22
+    ),
+    "conversation": Fault(TABLE | {"interferers": [FAN]}, settings=EVERYONE),
+    "turns under auto": Fault(TABLE | {"interferers": [FAN | {"sir_db": 20}]}, settings={"target": "auto"}),
+    "television": Fault(COMMANDS, settings={"target": "auto"}),
+    "zone": Fault(COMMANDS, settings=EVERYONE | {"interferers": [INTERFERER["azimuth_deg"]]}),
+    "overhead": Fault({"target": {"elevation_deg": 80, "distance_m": 1}, "interferers": [FAN]}, settings=EVERYONE),
+    "nobody talks": Fault(
+        {"interferers": [], "target": TARGET | {"recording": "clicks"}}, settings=EVERYONE, measure="quiet"
     ),
     "high SNR": Fault({"interferers": [], "room": {"rt60_s": 0.6}}),
     "colouring": Fault({"room": {"rt60_s": 0.6}, "target": TARGET | {"distance_m": 2}}, measure="distortion"),
@@ -91,10 +124,12 @@ FAULTS = {
 
 def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
     """Sounds that are not speech are written in `folder`."""
-    sounds = {name: folder / f"{name}.wav" for name in ("chords", "steady", "also-steady")}
-    for seed, (name, path) in enumerate(sounds.items()):
-        sound = _chords() if name == "chords" else np.random.default_rng(seed).normal(0, 0.1, SECONDS * RATE)
-        soundfile.write(path, sound, RATE, "FLOAT")
+    noise, time_s = np.random.default_rng(0).normal(0, 0.1, (2, SECONDS * RATE)), np.arange(SECONDS * RATE) / RATE
+    made = {"chords": _chords(), "steady": noise[0], "also-steady": noise[1], "note": 0.1 * np.sin(2400 * time_s)}
+    made["clicks"] = noise[0] * np.exp(-300 * (time_s**1.5 % 0.4))
+    sounds = {name: folder / f"{name}.wav" for name in made}
+    for name, sound in made.items():
+        soundfile.write(sounds[name], sound, RATE, "FLOAT")
 
     def found(source: dict[str, Any]) -> dict[str, Any]:
         return source | ({"recording": sounds[source["recording"]]} if "recording" in source else {})
@@ -103,14 +138,15 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
         for seed, array in enumerate(ARRAYS):
             keys = {"target": TARGET, "interferers": [INTERFERER]} | dict(fault.scene)
             keys |= {"target": found(keys["target"]), "interferers": list(map(found, keys["interferers"]))}
-            heard = simulate(keys | {"array": array, "duration_s": SECONDS, "seed": seed}, speech=speech)
+            heard = simulate({"array": array, "duration_s": SECONDS, "seed": seed} | keys, speech=speech)
             audio, scene = heard.mixture.copy(), heard.scene
             if fault.spoil:
                 fault.spoil(audio)
-            wanted = heard.direct if fault.measure in ("STOI", "SI-SDR") else heard.target[:, 0]
-            yield Trial(
-                name, audio, scene.array, RATE, scene.aim, dict(fault.settings), fault.measure, wanted, scene.scored
-            )
+            wanted, scored = heard.direct if fault.measure in ("STOI", "SI-SDR") else audio[:, 0], scene.scored
+            wanted = heard.target[:, 0] if fault.measure == "distortion" else wanted
+            scored = slice(round(fault.from_s * RATE), None) if fault.measure == "quiet" else scored
+            settings = {"target": scene.aim} | dict(fault.settings)
+            yield Trial(name, audio, scene.array, RATE, settings, fault.measure, wanted, scored)
 
 
 def _chords() -> np.ndarray:

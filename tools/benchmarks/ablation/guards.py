@@ -12,6 +12,8 @@ class Guard(NamedTuple):
     """From the package's folder, or from `engine`."""
     on: str
     off: str
+    mixing: bool = False
+    """It acts only under "all" and "auto", and so not on the tuning half."""
 
     def path(self, package: Path) -> Path:
         inner = package / "engine" / f"{self.module}.py"
@@ -31,7 +33,13 @@ GUARDS = [
         "WPE: trust", ("high SNR", "walking"), "frontend/wpe/steps", "min(matched / predicted, most", "min(ONE, most"
     ),
     Guard("WPE: held notes", ("music",), "frontend/wpe/steps", "predicted, most, ONE)", "predicted, ONE)"),
-    Guard("WPE: no louder than what is heard", ("knocks",), "frontend/wpe/steps", "float32(1.5)", "float32(1e9)"),
+    Guard(
+        "WPE: no louder than what is heard",
+        ("knocks", "echo of knocks"),
+        "frontend/wpe/steps",
+        "float32(1.5)",
+        "float32(1e9)",
+    ),
     Guard("Health: faulty microphones", ("faulty microphone",), "frontend/health/monitor", "if news:", "if False:"),
     Guard("Health: unusable frames", ("overload", "gap"), "frontend/health/monitor", "end if spoilt", "end if False"),
     Guard("Gain calibration", ("gain errors",), "frontend/gains", "learn_gains * (belief", "0 * (belief"),
@@ -40,18 +48,28 @@ GUARDS = [
     Guard("Wind: loading", ("wind", "knocks"), "beams/noise_covariance", "WIND_LOADING = 2.0", "WIND_LOADING = 0.0"),
     Guard("cACGMM: sensor noise", ("phase errors",), "scene/cacgmm", "float32(0.03)", "float32(1e-4)"),
     Guard(
-        "cACGMM: faint bins count less", ("music",), "scene/cacgmm", "FAINT = np.float32(1e-3)", "FAINT = np.float32(0)"
+        "cACGMM: faint bins count less",
+        ("music", "one note"),
+        "scene/cacgmm",
+        "FAINT = np.float32(1e-3)",
+        "FAINT = np.float32(0)",
     ),
     Guard("cACGMM: the speech band counts most", ("rumble", "wind"), "scene/cacgmm", "[0, 0.3], 1)", "[1.0, 1.0], 1)"),
     Guard("cACGMM: the diffuse class is fixed", ("high SNR",), "scene/cacgmm", "if k == state.talkers:", "if k < 0:"),
     Guard(
         "Anchors: learning rates", ("near interferer", "late talker"), "scene/anchors", "SHARPNESS = 3", "SHARPNESS = 0"
     ),
-    Guard("Anchors: ceiling on presence", ("no pauses",), "scene/anchors", "wins[talker] / (best + best)", "1"),
+    Guard("Anchors: ceiling on the SNR", ("no pauses",), "scene/anchors", "wins[talker] / (best + best)", "1"),
     Guard(
         "Region: fitting the talker's place", ("aim error",), "beamformers", "if due and beam.locate():", "if False:"
     ),
-    Guard("Region: narrowing the prior", ("aim error",), "scene/priors", "KEPT_OPEN = 0.25", "KEPT_OPEN = 1.0"),
+    Guard(
+        "Region: narrowing the prior",
+        ("wide tolerance", "conversation"),
+        "scene/priors",
+        "KEPT_OPEN = 0.25",
+        "KEPT_OPEN = 1.0",
+    ),
     Guard(
         "High SNR: a fixed beam",
         ("high SNR", "music"),
@@ -81,7 +99,9 @@ GUARDS = [
         "power(get(output, f)) + floor * level[f]",
         "level[f]",
     ),
-    Guard("Noise: the newest snapshot", (), "beams/noise_covariance", "NEWEST_WEIGHT = 0.8", "NEWEST_WEIGHT = 0.0"),
+    Guard(
+        "Noise: the newest snapshot", ("turns",), "beams/noise_covariance", "NEWEST_WEIGHT = 0.8", "NEWEST_WEIGHT = 0.0"
+    ),
     Guard(
         "Noise: diffuse loading", ("near interferer",), "beams/noise_covariance", "= 0.02, 0.00015", "= 0.0, 0.00015"
     ),
@@ -97,7 +117,7 @@ GUARDS = [
     Guard("Fallback to the microphone", ("knocks", "gust"), "beams/fallback", "float32(2)", "float32(1e9)"),
     Guard(
         "P-ICMV: indistinct interferers",
-        ("named interferers",),
+        ("indistinct interferer",),
         "beams/methods/picmv",
         "INDISTINCT = 0.02",
         "INDISTINCT = 1e-9",
@@ -106,4 +126,22 @@ GUARDS = [
         "P-ICMV: dry interferers count more", ("named interferers",), "beams/methods/picmv", "= 0.3, 3.0", "= 1.0, 0.0"
     ),
     Guard("P-ICMV: feasible weights", ("wide tolerance",), "beams/methods/picmv", "2 / (1 - tolerance)", "1e9"),
+    Guard(
+        "Pauses: a silent talker is kept", ("long pause", "conversation"), "scene/pauses", "float32(0.5)", "float32(0)"
+    ),
+    Guard("Mixer: the network's votes", ("conversation",), "mixer/votes", "+ outputs[k, network.VOTE, b]", "", True),
+    Guard(
+        "Mixer: the gate",
+        ("conversation", "nobody talks"),
+        "mixer/briefing",
+        "GATE_SHARE = 0.5",
+        "GATE_SHARE = 0.0",
+        True,
+    ),
+    Guard("Mixer: a sector overhead", ("overhead",), "mixer/coverage", "= 55.0, 85.0", "= -1.0, 85.0", True),
+    Guard("Mixer: a margin round a zone", ("zone",), "mixer/coverage", "ZONE_DEG = 15.0", "ZONE_DEG = 0.0", True),
+    Guard("Auto: favour", ("television",), "mixer/foremost", "FAVOUR = 8.0", "FAVOUR = 0.0", True),
+    Guard(
+        "Auto: only in a lasting overlap", ("turns under auto",), "mixer/foremost", "= 0.3, 0.6", "= -1.0, 0.0", True
+    ),
 ]

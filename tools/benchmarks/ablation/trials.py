@@ -20,7 +20,6 @@ class Trial(NamedTuple):
     audio: np.ndarray
     array: hearbeam.Array
     rate: int
-    aim: Any
     settings: dict[str, Any]
     measure: str
     wanted: np.ndarray
@@ -29,7 +28,7 @@ class Trial(NamedTuple):
     def figure(self) -> float:
         """Higher is better. All but STOI are in dB."""
         settings = {"latency_ms": 5} | self.settings
-        output = hearbeam.enhance(self.audio, self.array, self.rate, self.aim, **settings)[self.scored]
+        output = hearbeam.enhance(self.audio, self.array, self.rate, **settings)[self.scored]
         wanted = self.wanted[self.scored]
         match self.measure:
             case "STOI":
@@ -40,6 +39,8 @@ class Trial(NamedTuple):
                 return -metrics.iw_distortion_db(wanted, output, self.rate)
             case "level":
                 return -metrics.suppression_db(wanted, output)
+            case "quiet":
+                return metrics.suppression_db(wanted, output)
         return float(-20 * np.log10(abs(output).max()))
 
 

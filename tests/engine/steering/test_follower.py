@@ -1,4 +1,4 @@
-"""The tracker and the target selector, through the engine that they steer."""
+"""Following a talker, and finding the foremost, through the engine that they steer."""
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ def azimuths(stream, audio):
     aims = []
     for block in np.split(audio, 2 * len(audio) // stream.bank.sample_rate):
         stream.process(block)
-        aims.append(stream.adaptation.aim.target.azimuth_deg)
+        aims.append(stream.adaptation.target and stream.adaptation.target.azimuth_deg)
     return aims
 
 
@@ -35,25 +35,23 @@ def test_auto_picks_the_louder_talker(talk, array, rate):
     assert azimuths(start(array, rate, target="auto"), audio)[2:] == near([35] * 3)
 
 
-def test_auto_stays_through_a_pause_in_which_a_rival_goes_on(talk):
-    audio = talk(BOARD, 7, (120, 0, 3, 1), (120, 5, 7, 1), (-20, 0, 7, 0.6))
-    assert azimuths(start(target="auto"), audio)[2:] == near([120] * 12)
+def test_auto_gives_a_softer_talker_the_lead_only_while_the_louder_one_pauses(talk):
+    aims = azimuths(start(target="auto"), talk(BOARD, 7, (120, 0, 3, 1), (120, 5, 7, 1), (-20, 0, 7, 0.6)))
+    assert [*aims[2:6], *aims[7:10], *aims[12:]] == near([120] * 4 + [-20] * 3 + [120] * 2)
 
 
-def test_auto_turns_to_whoever_answers_and_back_if_the_first_goes_on(talk):
-    audio = talk(BOARD, 6, (120, 0, 3, 1), (-20, 3.1, 6, 1), (120, 4.6, 6, 1))
-    aims = azimuths(start(target="auto"), audio)
-    assert aims[5:] == near([120, 120, -20, -20, 120, 120, 120])
+def test_auto_turns_to_whoever_answers_within_half_a_second(talk):
+    aims = azimuths(start(target="auto"), talk(BOARD, 6, (120, 0, 3, 1), (-20, 3.1, 4.5, 1), (120, 4.6, 6, 1)))
+    assert [aims[5], *aims[7:9], *aims[10:]] == near([120, -20, -20, 120, 120])
 
 
-def test_auto_passes_the_sound_unchanged_until_someone_is_found(talk):
-    audio, enhancer = talk(BOARD, 2, (120, 1, 2, 1)), Enhancer(BOARD, RATE, "auto")
-    output = np.roll(enhancer.process(audio), -enhancer.latency_samples)
-    np.testing.assert_array_equal(output[: RATE // 2], audio[: RATE // 2, 0])
-    assert not np.array_equal(output[-4000:-2000], audio[-4000:-2000, 0])
+def test_auto_has_no_target_until_someone_talks(talk):
+    aims = azimuths(start(target="auto"), talk(BOARD, 2, (120, 1, 2, 1)))
+    assert aims[:2] == [None, None]
+    assert aims[3] == near(120)
 
 
-def test_follow_ignores_a_louder_rival_and_waits_for_its_own_talker(talk):
+def test_follow_ignores_a_louder_interferer_and_waits_for_its_own_talker(talk):
     audio = talk(BOARD, 6, (60, 0, 1.3, 3), (15, 1, 2.5, 1), (60, 2.2, 6, 3), (15, 5, 6, 1))
     aims = azimuths(start(target=0, follow=True), audio)
     assert aims[:2] == [0, 0]
@@ -101,7 +99,7 @@ def test_the_gain_is_back_within_1_db_soon_after_a_change_of_target():
     assert gain_db(*case, lambda time_s: 100 * (time_s < 3)) > gain_db(*case, lambda _: 0) - 1
 
 
-def test_rivals_are_kept_down_through_their_silence_and_then_forgotten(talk):
+def test_interferers_are_kept_down_through_their_silence_and_then_forgotten(talk):
     stream = start(target=0, auto_interferers=True, interferers=[170])
     stream.process(talk(BOARD, 2, (0, 0, 2, 1), (-100, 0, 2, 1)))
     alone = talk(BOARD, 2, (0, 0, 2, 1))
@@ -112,7 +110,7 @@ def test_rivals_are_kept_down_through_their_silence_and_then_forgotten(talk):
     assert held == [near([170, -100])] * 3 + [[170]]
 
 
-def test_a_rival_who_is_held_down_is_softer_on_returning(talk):
+def test_an_interferer_who_is_held_down_is_softer_on_returning(talk):
     turns = [[(0, 0, 8, 1), (-100, 0, 1.5, 1), (110, 1.5, 7, 1), (-100, 7, 8, sign)] for sign in (1, -1)]
     mixtures = [talk(BOARD, 7.3, *each) for each in turns]
 
@@ -156,7 +154,7 @@ def test_level_and_blocks_make_no_difference(talk):
     outputs = [pieces.process(block) for block in np.array_split(audio, 37)]
     np.testing.assert_array_equal(np.concatenate(outputs), whole.process(audio))
     soft.process(audio / 4096)
-    assert soft.adaptation.aim.target == pytest.approx(whole.adaptation.aim.target, abs=0.2)
+    assert soft.adaptation.target == pytest.approx(whole.adaptation.target, abs=0.2)
 
 
 def test_tracking_goes_on_without_a_dead_microphone(talk):
