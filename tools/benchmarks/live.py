@@ -78,8 +78,14 @@ def compare(seconds: float, with_page: bool, everyone: bool) -> Iterator[str]:
     from hearbeam.live.session import Session
     from hearbeam.ui.server import page_server
 
-    array, target, name = ("matrix-creator", "all", "`all`, 8 microphones") if everyone else ("hearing-aid", 0, "hearbeam")
-    heard = simulate(load_scene("conversation").changed({"array": array})).mixture if everyone else soundfile.read(RECORDING)[0]
+    array, target, name = (
+        ("matrix-creator", "all", "`all`, 8 microphones") if everyone else ("hearing-aid", 0, "hearbeam")
+    )
+    heard = (
+        simulate(load_scene("conversation").changed({"array": array})).mixture
+        if everyone
+        else soundfile.read(RECORDING)[0]
+    )
     with contextlib.ExitStack() as stack:
         ours, theirs = (stack.enter_context(jack_rig(RATE, BLOCK, patient=False, suffix=end)) for end in ("-a", "-b"))
         for rig in (ours, theirs):
@@ -125,7 +131,11 @@ def main() -> None:
         "| Callback | Page | Median, µs | 99.9th percentile, µs (of a block) | Worst, µs | Lost blocks "
         "| Sound's process, MB | Caller's process, MB |\n" + "|---" * 8 + "|"
     )
-    runs = (arguments.seconds, False, False), (arguments.page_seconds, True, False), (arguments.all_seconds, False, True)
+    runs = (
+        (arguments.seconds, False, False),
+        (arguments.page_seconds, True, False),
+        (arguments.all_seconds, False, True),
+    )
     for seconds, *how in runs:
         for row in compare(seconds, *how) if seconds else ():
             print(row, flush=True)

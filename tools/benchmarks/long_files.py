@@ -66,7 +66,10 @@ def measure(seconds: float, array: str, flags: list[str], repeats: int = 1) -> t
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "in.wav"), Path(folder, "out.wav")
         record(source, array, seconds)
-        ours = [run("-m", "hearbeam", "enhance", source, result, "--force", "--array", array, *flags) for _ in range(repeats)]
+        ours = [
+            run("-m", "hearbeam", "enhance", source, result, "--force", "--array", array, *flags)
+            for _ in range(repeats)
+        ]
         if soundfile.info(result).frames != soundfile.info(source).frames:
             sys.exit("The output does not have the input's length.")
         copies = [run("-c", COPY, source, result) for _ in range(repeats)]

@@ -26,6 +26,8 @@ from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.mixer.briefing import for_named
+from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
+from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -103,6 +105,13 @@ def _output() -> None:
     AudioHalf(front_end.rings, _BANK, design, None, mixes=True).process(design, noise(_BANK.period, 1)[None])
 
 
+def _mixer() -> None:
+    vote(votes := Votes.create(_BANK, 1), for_named(2), 0, 1)
+    mix(Mixer.create(_BANK, 1, 1), votes.gains, 2, 1)
+    frame, mask = split(_AIM.steering), np.ones((1, len(_AIM.steering)), np.float32)
+    Activity(_AIM.manifold, 1).update(frame, [frame], mask, mask[0, :1])
+
+
 def _weights() -> None:
     steering, identity = split(_AIM.steering), split(np.tile(np.eye(3), (len(_AIM.steering), 1, 1)))
     method = load_method("picmv")(_AIM, _FIXED)
@@ -139,6 +148,7 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "statistics": (6, _statistics),
     "output": (7, _output),
     "file dereverberation": (8.5, _file_dereverberation),
+    "mixer": (6, _mixer),
     "weights": (7, _weights),
     "directions": (3.5, _directions),
     "live dereverberation": (1.5, _live_dereverberation),
