@@ -76,11 +76,11 @@ def run(weights: Weights, state: State, features: jax.Array) -> tuple[State, jax
         kept += new[0] * (new[1] - kept)
         return kept, kept
 
-    gate, candidate = (
+    update, candidate = (
         layer(units, matrix) + bias.T
         for matrix, bias in zip(jnp.split(weights.remember, 2), jnp.split(weights.remember_bias, 2), strict=True)
     )
-    kept, remembered = jax.lax.scan(remember, state.remembered, (gate(gate), candidate))
+    kept, remembered = jax.lax.scan(remember, state.remembered, (gate(update), candidate))
     of_units, of_remembered = jnp.split(weights.head, [LOCAL + CONTEXT], axis=1)
     head = jax.nn.relu(layer(units, of_units) + layer(remembered, of_remembered) + weights.head_bias.T)
     return State(scene, kept), MOST_GAIN * gate(layer(head, weights.gain)[..., 0] + weights.gain_bias[0])

@@ -96,12 +96,7 @@ def _statistics() -> None:
 
 def _output() -> None:
     front_end = FrontEnd(ARRAY, _BANK)
-    design = Design(
-        front_end.cleaning(_FIXED),
-        (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),) * 2,
-        for_named(2),
-        0.0,
-    )
+    design = Design(front_end.cleaning(_FIXED), (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),), for_named(1), 0.0)
     AudioHalf(front_end.rings, _BANK, design, None, mixes=True).process(design, noise(_BANK.period, 1)[None])
 
 
