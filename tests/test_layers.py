@@ -57,7 +57,7 @@ def test_the_statistics_do_not_know_the_methods():
     users = {
         importer for importer, _ in imports_between("engine", "engine.beams.methods") if ".methods" not in importer
     }
-    assert users == {"engine.beams.beamformer", "engine.warmup.preparation"}
+    assert users == {"engine.beams.beamformer", "engine.reference.algorithm", "engine.warmup.preparation"}
 
 
 def test_the_front_end_knows_nothing_behind_it():

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array
@@ -23,6 +24,8 @@ LOADING, WHITENING_LOADING = 0.003, 0.01
 SAME = 0.45
 """The likeness of two responses, from 0 by chance to 1, that makes them one source's."""
 MOST_SOURCES = 24
+ABSENT = 0.003
+"""A channel with less than this of its usual share of a frame's power did not hear the frame."""
 CLEAR, CLEAR_FOR_TWO = 0.1, 0.14
 """The strength that a talker has in some stretch. With two microphones, echoes come nearer to it."""
 
@@ -98,7 +101,7 @@ class Roster:
 
     def _listen(self, samples: Samples) -> None:
         frames = np.lib.stride_tricks.sliding_window_view(samples.T, self._size, axis=1)[:, :: self._size // 2]
-        if (frames := frames[:, frames.any(axis=(0, 2))]).shape[1] < SHORTEST_S / FRAME_S:
+        if (frames := frames[:, _heard_by_all(frames)]).shape[1] < SHORTEST_S / FRAME_S:
             return
         window = (hann(self._size) / abs(samples).max()).astype(np.float32)
         spectra = np.stack([scipy.fft.rfft(each * window).T[: len(self._room)] for each in frames], axis=1)
@@ -141,6 +144,13 @@ class Roster:
             self._sources[np.argmax(likeness)].absorb(new)
         else:
             self._sources = sorted([*self._sources, new], key=lambda each: -each.strength)[:MOST_SOURCES]
+
+
+def _heard_by_all(frames: Samples) -> NDArray[np.bool_]:
+    """Where one recorder has not started yet, the others' talker would pass for a new source."""
+    powers = np.einsum("mtn,mtn->mt", frames, frames, dtype=float)
+    shares = powers / (powers.sum(axis=0) + 1e-300)
+    return frames.any(axis=(0, 2)) & (shares >= ABSENT * np.median(shares, axis=1, keepdims=True)).all(axis=0)
 
 
 def _principal(whitener: np.ndarray, covariance: Complexes) -> Complexes:

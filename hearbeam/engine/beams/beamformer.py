@@ -39,6 +39,7 @@ class Beamformer:
     Attributes:
         heard: The aim, moved to where the talker has been heard, and tightened. It changes in steps.
         high_snr: From 0 for a talker in noise to 1 for one whose long-term SNR is high.
+        pace: From 1 while they talk to 0 in a long pause.
     """
 
     def __init__(self, aim: Aim, settings: Settings, bank: FilterBank, observation: Observation) -> None:
@@ -46,7 +47,7 @@ class Beamformer:
         self._method = load_method(settings.method)(aim, settings)
         self.aim = self.heard = aim
         self.settings, self._observation, self._steered = settings, observation, (aim, settings)
-        self.region, self.high_snr = Region(aim), 0.0
+        self.region, self.high_snr, self.pace = Region(aim), 0.0, 1.0
         snr, noise = (
             long_term_snr.LongTermSNR.create(aim.manifold),
             noise_covariance.NoiseCovariance.create(aim.manifold, bank),
@@ -59,7 +60,7 @@ class Beamformer:
 
     def learn(self, talker: Sighting, age: int) -> None:
         """Update the statistics with the present observation."""
-        frame = self._observation, talker, self.weights
+        frame, self.pace = (self._observation, talker, self.weights), float(talker.pace)
         self.high_snr = _update(self.models, *frame, True, age % RTF_EVERY == 0, self.high_snr, self.statistics)
 
     def solve(self) -> None:

@@ -49,7 +49,7 @@ class Finisher:
         self._fixed = Filter(split(weights), split(steering[:, ears]), microphones[ears], reference, falls_back)
         blocking, mask = np.zeros((wiener.blocking_rows(size), 2, bins), np.float32), np.zeros(bins, np.float32)
         lowest_gain, learned = 10 ** (-settings.post_filter_db / 20), settings.post_filter_kind == "learned"
-        self._guide = Guide(blocking, mask, 0.0, microphones, lowest_gain, learned)
+        self._guide = Guide(blocking, mask, 0.0, 1.0, microphones, lowest_gain, learned)
 
     def idle(self) -> tuple[Filter, Guide]:
         """Delay-and-sum, with no post-filter."""
@@ -59,7 +59,7 @@ class Finisher:
         """`gains` are those by which the front end has corrected the microphones."""
         fixed, blank, models = self._fixed, self._guide, beamformer.models
         filter = Filter(fixed.weights.copy(), fixed.ears.copy(), *fixed[2:])
-        guide = Guide(np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, *blank[3:])
+        guide = Guide(np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, beamformer.pace, *blank[4:])
         _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
         return filter, guide
 

@@ -20,6 +20,7 @@ from hearbeam.stft.filterbank import FilterBank
 
 RATIOS, PER_BAND, FEATURES = 9, 12, 16
 """The first are log ratios, the next are shares, and the rest are the same in every band."""
+ABOVE_FLOOR = 3
 OUTPUT, OUTPUT_NOW, NOISE, NOISE_NOW, MICROPHONE, MICROPHONE_NOW, CLASSIC, MASKED, AMPLITUDE = range(POWERS := 9)
 USUAL_OUTPUT, USUAL_NOISE, SMOOTHED, QUIETEST = range(4)
 REACH = 4
@@ -140,7 +141,7 @@ def _compare(state: Features, out: Reals) -> None:
     for b in range(BANDS):
         usual = memory[USUAL_OUTPUT, b]
         out[0, b], out[1, b] = now[b] / _fourth_power(usual), _fourth_power(usual / overall)
-        out[2, b], out[3, b] = now[b] / heard[b], heard[b] / memory[QUIETEST, b]
+        out[2, b], out[ABOVE_FLOOR, b] = now[b] / heard[b], heard[b] / memory[QUIETEST, b]
         out[4, b], out[5, b] = powers[NOISE, b] / heard[b], powers[NOISE_NOW, b] / now[b]
         out[6, b], out[7, b] = powers[MICROPHONE, b] / heard[b], powers[MICROPHONE_NOW, b] / now[b]
         out[8, b] = _fourth_power(memory[USUAL_NOISE, b] / usual)

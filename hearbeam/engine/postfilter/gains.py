@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from hearbeam.engine.postfilter import bands, features, network, wiener
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import LANES
+from hearbeam.kernels.lanes import LANES, load, total
 from hearbeam.kernels.layout import Reals, Row, Vector, fill
 from hearbeam.kernels.linalg import ONE
 from hearbeam.stft.filterbank import HOP_S, FilterBank
 
 KEPT_STEPS = 16
+LONG_PAUSE, STEADY = 0.3, 0.3
+"""Below this pace, and this mean of the feature that compares the output with its floor, the network keeps its idea of
+the scene. Left with steady noise for seconds, it would take that for the target."""
 
 
 def frames_per_step(bank: FilterBank) -> int:
@@ -61,7 +64,8 @@ def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> N
     if guide.learned:
         inputs = state.inputs[state.steps[0] % KEPT_STEPS]
         features.measure(state.features, state.wiener, guide, frame, output, gains, inputs)
-        network.step(state.network, inputs, state.band_gains)
+        above_floor = total(load(inputs[features.ABOVE_FLOOR], 0)) / bands.BANDS
+        network.step(state.network, inputs, state.band_gains, guide.pace < LONG_PAUSE and above_floor < STEADY)
         bands.spread(state.bands, state.band_gains[0], gains)
         state.steps[0] += 1
     for f in range(len(gains)):

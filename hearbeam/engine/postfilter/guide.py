@@ -17,6 +17,8 @@ class Guide(NamedTuple):
     """The target's, in the latest frame that was learnt from."""
     high_snr: float
     """From 0 for a talker in noise to 1 for one whose long-term SNR is high."""
+    pace: float
+    """From 1 while the talker talks to 0 in a long pause."""
     microphones: NDArray[np.intp]
     """Those in use."""
     lowest_gain: float

@@ -69,8 +69,8 @@ class Network(NamedTuple):
 
 
 @kernel
-def step(state: Network, features: Reals, gains: Reals) -> None:
-    """`features` is (features, bands), and `gains` is (1, bands)."""
+def step(state: Network, features: Reals, gains: Reals, holds: bool) -> None:
+    """`features` is (features, bands), and `gains` is (1, bands). If it `holds`, the scene stays as it is."""
     weights, units, rows = state.weights, state.units, state.rows
     copy(features, rows[:FEATURES])
     for i in range(PER_BAND):
@@ -81,9 +81,10 @@ def step(state: Network, features: Reals, gains: Reals) -> None:
     copy(weights.local_bias, units[:LOCAL])
     add_layer(weights.local, rows, units[:LOCAL], True)
 
-    fill(rows[:SQUEEZED], 0)
-    add_layer(weights.squeeze, units, rows[:SQUEEZED], False)
-    _step_gru(weights, rows, state.gates, state.scene)
+    if not holds:
+        fill(rows[:SQUEEZED], 0)
+        add_layer(weights.squeeze, units, rows[:SQUEEZED], False)
+        _step_gru(weights, rows, state.gates, state.scene)
     for unit in range(CONTEXT):
         fill(units[LOCAL + unit], 0)
         add_rows(state.scene, weights.context[unit * SCENE :], units[LOCAL + unit])

@@ -76,7 +76,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
     scatter, mixture_weights = np.zeros_like(priors), np.full(len(priors), 1 / len(priors))
     noise_sum, target_sum = np.zeros((2, len(hertz), size, size), complex)
     evidence, output_power, noise_power = np.zeros((3, len(hertz)))
-    pause, pace = np.zeros(3), 0.0
+    pause, pace, noise_floor = np.zeros(3), 0.0, np.zeros((2, len(hertz[:: cacgmm.STRIDE])))
     snr, mass, learnt = np.zeros(5), 0.0, np.ones(1, complex)
     weights, post_filter = eq.mvdr_weights(loading, heard.steering), LearnedPostFilter(bank)
     frames, per_update = eq.stft(audio, analysis, bank.hop), bank.period // bank.hop
@@ -90,7 +90,8 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         few, shapes = x[:: cacgmm.STRIDE], eq.class_shapes(scatter, priors)
         votes = eq.votes(few, cacgmm.importance(hertz[:: cacgmm.STRIDE]))
         posteriors, mixture_weights = eq.posteriors(few, shapes, mixture_weights, votes)
-        pause, pace = eq.paced(pause, pace, presence := mixture_weights[0])
+        presence, (noise_floor, above) = mixture_weights[0], eq.above_floor(noise_floor, eq.power(few))
+        pause, pace = eq.paced(pause, pace, presence**2 + votes * above @ posteriors[0])
         if age % cacgmm.LEARN_EVERY == 0:
             rates, ceiling = eq.anchored(few[anchor_bins], anchor_priors, neighbours)
             rates = np.r_[rates[0], 0, rates[2:], np.ones(len(priors) - len(rates))]  # the diffuse class is fixed
@@ -135,7 +136,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
                 output_power = memory * output_power + abs(output) ** 2
                 noise_power = memory * noise_power + eq.power(residual)
                 classic = eq.wiener_gains(output_power, noise_power, high_snr)
-                gains = post_filter.step(output, x[:, 0], residual, classic, mask, high_snr)
+                gains = post_filter.step(output, x[:, 0], residual, classic, mask, high_snr, pace)
             floor = 10 ** (-settings.post_filter_db / 20)
             result[t] = np.clip(gains, floor, 1) * restored * eq.fallen_back(output, x[:, 0])
 

@@ -115,12 +115,19 @@ def anchored(x: Complexes, priors: Complexes, neighbours: list[int]) -> tuple[Fl
     return np.minimum(rates, 1), wins[0] / (2 * np.delete(wins, [0, 1, *neighbours]).max(initial=1))
 
 
-def paced(state: Floats, pace: float, presence: float) -> tuple[Floats, float]:
-    """How fast the talker is learnt: 1 unless their recent presence is under half of what it is when they talk.
+def above_floor(state: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """The state is each bin's recent power P and its floor F. A bin counts max(1 − 2F/P, 0) towards a pause."""
+    recent = state[0] + pauses.RECENT_RATE * (level - state[0])
+    floor = np.minimum(state[1] + pauses.FLOOR_RATE * (recent - state[1]), recent)
+    return np.array([recent, floor]), np.maximum(1 - pauses.ABOVE_FLOOR * floor / recent, 0)
 
-    The state is that recent presence, and running sums of it and of its square.
+
+def paced(state: Floats, pace: float, share: float) -> tuple[Floats, float]:
+    """How fast the talker is learnt: 1 unless their recent share is under half of what it is when they talk.
+
+    The state is that recent share, and running sums of it and of its square.
     """
-    recent = state[0] + pauses.RECENT_RATE * (presence - state[0])
+    recent = state[0] + pauses.RECENT_RATE * (share - state[0])
     if recent * state[1] < pauses.PAUSING * state[2]:
         return np.r_[recent, state[1:]], pace * float(pauses.HELD)
     return np.r_[recent, pauses.USUAL_FORGETTING * state[1:] + [recent, recent**2]], 1.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.engine.postfilter import bands, features, network, wiener
+from hearbeam.engine.postfilter import bands, features, gains, network, wiener
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.stft.filterbank import HOP_S, FilterBank
 
@@ -30,13 +30,16 @@ class LearnedPostFilter:
         classic: Floats,
         mask: Floats,
         high_snr: float,
+        pace: float,
     ) -> Floats:
         """A gain for each bin."""
         noise = residual.T * np.sqrt(wiener.STRENGTH * (1 - high_snr / 2))
         per_band = self._features(output, microphone, noise, classic, mask)
         overall = [per_band[-2].mean(), high_snr, np.log(self._latency_s / 0.016) / 2, 1 / (len(noise) - 1)]
         below, above = np.pad(per_band, ((0, 0), (1, 0)))[:, :-1], np.pad(per_band, ((0, 0), (0, 1)))[:, 1:]
-        return self._network(np.vstack([per_band, np.outer(overall, np.ones(BANDS)), below, above])) @ self._triangles
+        inputs = np.vstack([per_band, np.outer(overall, np.ones(BANDS)), below, above])
+        holds = pace < gains.LONG_PAUSE and per_band[features.ABOVE_FLOOR].mean() < gains.STEADY
+        return self._network(inputs, holds) @ self._triangles
 
     def _features(
         self, output: Complexes, microphone: Complexes, noise: Complexes, classic: Floats, mask: Floats
@@ -61,12 +64,13 @@ class LearnedPostFilter:
         values = np.vstack([features.PER_NEPER * np.log(ratios), 3 * np.array(shares) - 2])
         return np.clip(values, -features.LARGEST, features.LARGEST)
 
-    def _network(self, inputs: Floats) -> Floats:
+    def _network(self, inputs: Floats, holds: bool) -> Floats:
         w = network.trained_weights()
         local = np.maximum(w.local @ inputs + w.local_bias, 0)
         new = ((w.squeeze @ local).ravel() @ w.gru_input + w.gru_bias).reshape(3, -1)
         old = (self._scene @ w.gru_state).reshape(3, -1)
-        self._scene += _gate(new[2] + old[2]) * (_squash(new[0] + _gate(new[1] + old[1]) * old[0]) - self._scene)
+        if not holds:
+            self._scene += _gate(new[2] + old[2]) * (_squash(new[0] + _gate(new[1] + old[1]) * old[0]) - self._scene)
         units = np.vstack([local, self._scene @ w.context.reshape(network.CONTEXT, network.SCENE, BANDS)])
         gate, candidate = np.split(w.remember @ units + w.remember_bias, 2)
         self._remembered += _gate(gate) * (candidate - self._remembered)

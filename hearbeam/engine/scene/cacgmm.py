@@ -83,7 +83,7 @@ class CACGMM(NamedTuple):
             mixture_weights=np.full(classes, 1 / classes, np.float32),
             rates=np.ones(classes, np.float32),
             anchors=Anchors.create(size, frequencies_hz, talkers, classes - interferers),
-            pauses=Pauses.create(talkers),
+            pauses=Pauses.create(talkers, bins),
             importance=bin_weights.astype(np.float32),
             reliability=np.ones(bins, np.float32),
             bin_weights=(bin_weights / bin_weights.sum()).astype(np.float32),
@@ -105,8 +105,9 @@ class CACGMM(NamedTuple):
         for name in "prior", "scatter":
             getattr(self, name)[list(classes)] = getattr(other, name)[list(classes.values())]
         for k in classes.keys() & range(self.talkers):
-            for own, theirs in zip(self.pauses, other.pauses, strict=True):
+            for own, theirs in zip(self.pauses[:-1], other.pauses[:-1], strict=True):
                 own[k] = theirs[classes[k]]
+        self.pauses.bins[:] = other.pauses.bins
         if self.talkers == other.talkers and self.anchors.precision.shape == other.anchors.precision.shape:
             self.anchors.precision[:], self.anchors.neighbours[:] = other.anchors.precision, other.anchors.neighbours
 
@@ -133,7 +134,8 @@ def estimate_masks(state: CACGMM, frame: Vector, reliability: Reals, age: int, o
     for _ in range(2):
         _reestimate_weights(state)
     _posteriors(state)
-    find_paces(state.pauses, state.mixture_weights)
+    linalg.squared_norm(state.frame, state.rows[0])
+    find_paces(state.pauses, state.posterior, state.mixture_weights, state.rows[0], state.bin_weights)
     if age % LEARN_EVERY == 0:
         find_rates(state.anchors, state.frame, state.rates)
         _learn(state)

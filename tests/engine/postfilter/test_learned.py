@@ -19,7 +19,7 @@ def test_the_kernel_is_the_network_that_was_trained():
         inputs.append(state.inputs[(state.steps[0] - 1) % len(state.inputs)].copy())
     kernel, ours = network.Network.create(weights), np.zeros((len(inputs), 1, bands.BANDS), np.float32)
     for each, out in zip(inputs, ours, strict=True):
-        network.step(kernel, each, out)
+        network.step(kernel, each, out, False)
     _, theirs = trained.run(weights, trained.State.at_rest(1), np.array(inputs).mT[:, None])
     assert np.ptp(ours) > 1
     assert abs(ours - theirs).max() < 1e-4
