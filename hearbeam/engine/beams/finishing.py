@@ -59,7 +59,9 @@ class Finisher:
         """`gains` are those by which the front end has corrected the microphones."""
         fixed, blank, models = self._fixed, self._guide, beamformer.models
         filter = Filter(fixed.weights.copy(), fixed.ears.copy(), *fixed[2:])
-        guide = Guide(np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, beamformer.pace, *blank[4:])
+        guide = Guide(
+            np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, beamformer.pace, *blank[4:]
+        )
         _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
         return filter, guide
 

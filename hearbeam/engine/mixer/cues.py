@@ -17,3 +17,5 @@ class Cues(NamedTuple):
     voices_only: bool
     """Whether the network judges the beams. If not, any sound in them counts."""
     lowest_gate: float
+    highest_gate: float
+    """The network opens the gate as far as this, at most."""

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from hearbeam.aliases import Floats
-from hearbeam.arrays import Direction
+from hearbeam.arrays import Direction, unit_vectors
+from hearbeam.arrays.directions import direction_of
 from hearbeam.engine.scene.activity import TALKS, Activity
 from hearbeam.stft.filterbank import forgetting_factor
 
-ENERGY_RATE, OVERLAP_RATE = 1 - forgetting_factor(1.0), 1 - forgetting_factor(0.5)
+ENERGY_RATE, OVERLAP_RATE = 1 - forgetting_factor(0.5), 1 - forgetting_factor(0.5)
 LEAD = 1.5
 """It takes this many times the foremost talker's power to take their place."""
 BRIEF, LASTING = 0.3, 0.6
 """Of the overlap: up to the first, people only take turns, and from the second two go on talking at once."""
-FAVOUR = 8.0
-"""In nepers of votes."""
+EXPONENT, FAVOUR = 4, 8.0
+"""A vote is multiplied by this power of its talker's claim, over a range of so many nepers."""
+NEAR = 0.25
+"""Beams that point this near each other, in 1 - cos of the angle, mostly share one talker on their border."""
 
 
 class Foremost:
@@ -28,25 +31,28 @@ class Foremost:
     def __init__(self, talkers: int, direction: Direction | None = None) -> None:
         self.talker: int | None = None
         self.direction = direction
-        self._energies, self._overlap, self._talking = np.zeros(talkers), 0.0, 0.0
+        self._energies, self._claims = np.zeros((2, talkers))
+        self._overlap = 0.0
 
     def update(self, activity: Activity, directions: Sequence[Direction]) -> None:
-        talking = activity.talking
+        talking, vectors = activity.talking, unit_vectors(*np.transpose(directions))
+        near = np.exp((vectors @ vectors.T - 1) / NEAR)
         self._energies += ENERGY_RATE * (talking * activity.powers - self._energies)
-        best = int((claims := self._energies * talking).argmax())
+        self._claims = claims = near @ (self._energies * talking) + 1e-300
+        best = int(claims.argmax())
         if talking[best] > TALKS and (self.talker is None or claims[best] > LEAD * claims[self.talker]):
             self.talker = best
-        self._overlap += OVERLAP_RATE * (np.sort(talking)[-2:].prod() - self._overlap)
-        self._talking = float(talking[self.talker or 0])
-        if self.talker is not None and self._talking > TALKS:
-            self.direction = directions[self.talker]
+        self._overlap += OVERLAP_RATE * (((1 - near) * np.outer(talking, talking)).max() - self._overlap)
+        if self.talker is not None and talking[self.talker] > TALKS:
+            self.direction = direction_of(near[self.talker] * self._energies @ vectors)
 
     def turn(self, angle_deg: float) -> None:
         """The room has turned to the left by this much."""
         self.direction = self.direction and self.direction.turned(angle_deg)
 
     def favour(self) -> Floats:
-        """For each talker. It goes as soon as the foremost one stops, and only ever moves votes, so it cuts no turn."""
-        favour = np.zeros(len(self._energies))
-        favour[self.talker or 0] = FAVOUR * self._talking * min(max((self._overlap - BRIEF) / (LASTING - BRIEF), 0), 1)
-        return favour
+        """For each talker. It is graded, so that a near thing does little harm, and it ends when they stop."""
+        overlap = min(max((self._overlap - BRIEF) / (LASTING - BRIEF), 0), 1)
+        if not overlap:
+            return np.zeros_like(self._claims)
+        return overlap * np.maximum(FAVOUR + EXPONENT * np.log(self._claims / self._claims.max()), 0)

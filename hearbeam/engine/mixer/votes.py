@@ -93,7 +93,8 @@ def _share_out(state: Votes, cues: Cues) -> None:
             total[b] += state.latest[k, b]
     for k in range(len(cues.values)):
         for b in range(BANDS):
-            state.latest[k, b] *= (lowest + (ONE - lowest) * gate(outputs[k, network.GATE, b])) / total[b]
+            opening = lowest + (ONE - lowest) * gate(outputs[k, network.GATE, b])
+            state.latest[k, b] *= min(opening, np.float32(cues.highest_gate)) / total[b]
 
 
 @pinned
