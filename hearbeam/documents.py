@@ -32,20 +32,18 @@ _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
 _DEEP_KEY = re.compile(rf"(?:^[ \t]*+\[*+|[{{,])(?:{_KEY_PART}){{{MAX_KEY_PARTS}}}", re.MULTILINE)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with plain newlines."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError:
         raise InputError(f"{str(path)!r:.80} is not a file name.") from None
     note_input(path)
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB for a text file. Is it the right file?"
-        )
+    if len(data) > most_bytes:
+        raise InputError(f"{path} is over the limit of {most_bytes >> 20} MiB for a text file. Is it the right file?")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:

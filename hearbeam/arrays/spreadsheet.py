@@ -12,13 +12,13 @@ SEPARATORS = "\t;| ,"
 """Where two would do, the earlier is taken, because a comma may be a decimal one."""
 PER_METRE = {"m": 1, "cm": 100, "mm": 1000, "in": 1 / 0.0254}
 
-_NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _AXIS = re.compile(r"(?:(?:pos|position|mic|coord)[ _.-]?)?([xyz])(?:[ _-]?(?:pos|position|coord|coordinate|axis))?")
 _UNIT = re.compile(r"[ _/(\[]+(?:in )?([a-z]+)[)\]]?")
 _UNIT_NAMES = {"metre": "m", "centimetre": "cm", "millimetre": "mm", "inch": "in", "inche": "in"}
 _CHANNEL = re.compile(r"ch(an|annel)?s?(?![a-z])", re.IGNORECASE)
 _SUMMARY = re.compile(r"(totals?|sum|mean|average):?", re.IGNORECASE)
-_COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
+COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
 """A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
 
 
@@ -55,10 +55,15 @@ def parse_spreadsheet(text: str) -> dict[str, Any]:
     return {"positions_m": [([_metres(row, column) for column in columns] + [0.0])[:3] for row in rows]}
 
 
-def _rows(text: str) -> list[_Row]:
-    """The lines that hold anything, split by the separator that brings out the most numbers."""
+def plain_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold anything, with their numbers, and with typographic signs and spaces made plain."""
     lines = unicodedata.normalize("NFKC", text).replace("−", "-").rstrip("\x1a").split("\n")
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(SEPARATORS)]
+    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(SEPARATORS)]
+
+
+def _rows(text: str) -> list[_Row]:
+    """Split by the separator that brings out the most numbers."""
+    filled = plain_lines(text)
     if len(filled) > MAX_LINES or any(len(line) > 10_000 for _, line in filled):
         raise InputError("This is too long for a table with a row per microphone. Is it the right file?")
     tables = [[_split(number, line, separator) for number, line in filled] for separator in SEPARATORS]
@@ -67,7 +72,7 @@ def _rows(text: str) -> list[_Row]:
 
 
 def _split(number: int, line: str, separator: str) -> _Row:
-    comment = _COMMENT.match(line.lstrip())
+    comment = COMMENT.match(line.lstrip())
     if comment:
         line = line.lstrip()[comment.end() :]
     if separator == " ":
@@ -82,7 +87,7 @@ def _split(number: int, line: str, separator: str) -> _Row:
 
 
 def _count_numbers(row: _Row) -> int:
-    return sum(_NUMBER.fullmatch(cell) is not None for cell in row.cells)
+    return sum(NUMBER.fullmatch(cell) is not None for cell in row.cells)
 
 
 def _header_and_body(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
@@ -125,7 +130,7 @@ def _named_columns(header: _Row, rows: list[_Row]) -> list[_Column]:
         raise InputError(f"Line {header.line}: give every axis a unit out of {', '.join(PER_METRE)}, or give none.")
     for place, title in enumerate(header.cells if len(axes) == 2 else []):
         known = _axis(title)[0] or _CHANNEL.match(title) or _counts_rows(rows, place)
-        if not known and _NUMBER.fullmatch(rows[0].cells[place]):
+        if not known and NUMBER.fullmatch(rows[0].cells[place]):
             raise InputError(
                 f"There is no column z, but there are numbers under {title!r:.40}. Call it z or remove it."
             )
@@ -134,7 +139,7 @@ def _named_columns(header: _Row, rows: list[_Row]) -> list[_Column]:
 
 def _unnamed_columns(rows: list[_Row]) -> list[_Column]:
     width, numbered = len(rows[0].cells), _counts_rows(rows, 0)
-    labelled = not any(_NUMBER.fullmatch(row.cells[0]) for row in rows) or (numbered and width == 4)
+    labelled = not any(NUMBER.fullmatch(row.cells[0]) for row in rows) or (numbered and width == 4)
     if width - labelled not in (2, 3) or (numbered and not labelled):
         raise InputError(
             f"It is not clear which of the {width} columns are x, y and z. Add a header that names them, "
@@ -167,6 +172,6 @@ def _check_order(rows: list[_Row], place: int, title: str) -> None:
 
 def _metres(row: _Row, column: _Column) -> float:
     cell = row.cells[column.place]
-    if not _NUMBER.fullmatch(cell):
+    if not NUMBER.fullmatch(cell):
         raise InputError(f"Line {row.line}, column {column.place + 1}: {cell!r:.40} is not a number.")
     return float(cell.replace(",", ".")) / column.per_metre

@@ -4,7 +4,7 @@
 - Later ones fall on the nearest sample and in one of 1,152 direction cells, with random signs. Beyond order 30, a
   random sample stands for the distant images.
 - Walls absorb by Eyring's formula, corrected so that the decay is exponential, as walls that scatter would make it.
-- A moving source fades between responses 4 cm apart.
+- A moving source fades between responses 4 cm apart, and a turning head between responses 4° apart.
 """
 
 import math

@@ -13,8 +13,10 @@ from hearbeam.arrays.directions import parse_direction
 from hearbeam.atomic import note_input
 from hearbeam.documents import Table, read_toml
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.headings import Headings
 from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.disturbances import Knocks, Rumble, Wind
+from hearbeam.evaluation.head import Head
 from hearbeam.evaluation.keys import MAX_DURATION_S, Seconds, files_in, from_folder
 from hearbeam.evaluation.room import Room
 from hearbeam.evaluation.sources import Babble, Interferer, Name, OtherTarget, Route, SensorNoise, Source, Surround
@@ -101,8 +103,9 @@ class Scene(Table):
     """The engine runs as `enhance` does for a file, and not as it does live."""
     other_targets: tuple[OtherTarget, ...] = Field(default=(), max_length=15)
     turn_taking: TurnTaking | None = None
+    head: Head | None = None
 
-    later_keys = "surround", "wind", "rumble", "knocks", "whole_file", "other_targets", "turn_taking"
+    later_keys = "surround", "wind", "rumble", "knocks", "whole_file", "other_targets", "turn_taking", "head"
 
     @property
     def true_array(self) -> Array:
@@ -137,6 +140,16 @@ class Scene(Table):
             return [self.sounding_s(source) for source in self.targets]
         generator = np.random.default_rng(self.seed)
         return self.turn_taking.draw(len(self.targets), self.lead_in_s, self.duration_s, generator)
+
+    @property
+    def headings(self) -> Headings | None:
+        """Which way the array faces, if it turns."""
+        return self.head.draw(self.duration_s, np.random.default_rng([self.seed, 1])) if self.head else None
+
+    @property
+    def tracked_headings(self) -> Headings | None:
+        """Those that the engine is told."""
+        return self.headings if self.head and self.head.tracked else None
 
     @property
     def interferer_names(self) -> list[str]:
@@ -257,6 +270,8 @@ class Scene(Table):
         if source.response or self.room.response:
             if source.moves:
                 raise InputError("a measured response is for one place. Take out moves.")
+            if self.head:
+                raise InputError("a measured response is for one heading. Take out [head].")
             return
         points_m = self.route(source).points_m
         placement = "position_m" if source.position_m else "distance_m or azimuth_deg"

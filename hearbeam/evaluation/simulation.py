@@ -1,5 +1,6 @@
 """Rendering a scene: what each microphone hears of each source."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.errors import InputError
+from hearbeam.evaluation.head import STEP_DEG
 from hearbeam.evaluation.recorded import measured_response, recorded_sound
 from hearbeam.evaluation.responses import Responses
 from hearbeam.evaluation.scene import Scene, SceneSource, load_scene
@@ -166,10 +168,16 @@ class _Microphones:
         gains, phases = generator.uniform(-1, 1, (2, len(scene.array)))
         errors = 10 ** (gains * scene.errors.gain_db / 20) * np.exp(1j * phases * np.radians(scene.errors.phase_deg))
         self._errors = np.append(errors, errors[0])
+        self._responses: dict[float, Responses] = {}
+        headings, times_s = scene.headings, np.arange(scene.samples) / scene.sample_rate
+        self._steps = (headings.at(times_s) / STEP_DEG).astype(np.float32) if headings else None
 
-    @cached_property
-    def _simulated(self) -> Responses:
-        return Responses(self._scene.room, self._scene.true_array, self._scene.sample_rate)
+    def _simulated(self, heading_deg: float) -> Responses:
+        if heading_deg not in self._responses:
+            scene, room = self._scene, self._scene.room
+            room = room.model_copy(update={"array_facing_deg": room.array_facing_deg + heading_deg})
+            self._responses[heading_deg] = Responses(room, scene.true_array, scene.sample_rate)
+        return self._responses[heading_deg]
 
     def hear(self, dry: Samples, route: Route | None, measured: Path | None = None) -> Samples:
         """(samples, microphones + 1), the last column being the direct sound. A moving source fades between points."""
@@ -186,12 +194,23 @@ class _Microphones:
         edges = np.ceil(np.clip([0, *passing, len(dry)], 0, len(dry))).astype(int)
         for index, point in enumerate(route.points_m):
             start, stop = edges[index], edges[index + 2]
-            if dry[start:stop].any():
-                share = np.interp(np.arange(start, stop), passing, np.arange(len(passing)) == index).astype(np.float32)
-                response = self._with_errors(self._simulated(point))
-                sound = oaconvolve((dry[start:stop] * share)[None], response.T, axes=1).T
-                heard[start : start + len(sound)] += sound[: len(dry) - start]
+            share = np.interp(np.arange(start, stop), passing, np.arange(len(passing)) == index).astype(np.float32)
+            for heading_deg, first, part in self._by_heading(dry[start:stop] * share, start):
+                response = self._with_errors(self._simulated(heading_deg)(point))
+                sound = oaconvolve(part[None], response.T, axes=1).T
+                heard[first : first + len(sound)] += sound[: len(dry) - first]
         return heard
+
+    def _by_heading(self, dry: Samples, start: int) -> Iterator[tuple[float, int, Samples]]:
+        """Sound from sample number `start` on, faded between a few headings: each, with its first sample and sound."""
+        if self._steps is None:
+            yield from [(0.0, start, dry)] * bool(dry.any())
+            return
+        steps = self._steps[start : start + len(dry)]
+        for step in np.unique([np.floor(steps), np.ceil(steps)]).tolist():
+            part = dry * np.maximum(1 - abs(steps - step), 0)
+            if len(sounding := np.flatnonzero(part)):
+                yield step * STEP_DEG % 360, start + sounding[0], part[sounding[0] : sounding[-1] + 1]
 
     def _with_errors(self, response: Samples) -> Samples:
         length = 1 << len(response).bit_length()

@@ -21,6 +21,7 @@ from hearbeam.cli.progress import progress_bar
 from hearbeam.evaluation import (
     Scene,
     disturbances,
+    head,
     metrics,
     recorded,
     responses,
@@ -63,7 +64,7 @@ class Figures(NamedTuple):
 
 def rendered(scene: Scene, voices: speech.Speech) -> list[np.ndarray]:
     """The target's image, the image of everything else, and the direct sound."""
-    modules = disturbances, recorded, responses, room, simulation, sources, speech, turns
+    modules = disturbances, head, recorded, responses, room, simulation, sources, speech, turns
     code = "".join(map(inspect.getsource, modules))
     facts = code, scene, voices.speakers, responses.fingerprint(scene.true_array)
     digest = hashlib.sha256(repr(facts).encode()).hexdigest()

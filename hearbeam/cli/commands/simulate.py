@@ -1,3 +1,4 @@
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
@@ -6,9 +7,12 @@ import click
 import numpy as np
 
 from hearbeam.atomic import new_file, write_errors
+from hearbeam.audio.heading_file import HEADER, line_of
 from hearbeam.cli.scenes import SCENE_HELP, force_option, speech_option, wav_files
 from hearbeam.evaluation import Scene, load_scene, simulate
 from hearbeam.evaluation.speech import find_speech
+
+HEADINGS = "heading.csv"
 
 
 @click.command("simulate", epilog=SCENE_HELP)
@@ -33,6 +37,7 @@ def command(source: str, folder: Path, speech: Path | None, seed: int | None, fo
     with (
         wav_files(folder, channels.items(), scene.sample_rate, force) as writers,
         new_file(folder / "simulation.json", force=force) as draft,
+        new_file(folder / HEADINGS, force=force) if scene.head else contextlib.nullcontext() as headings_draft,
     ):
         heard = simulate(scene, speech=voices, seed=seed)
         images = heard.mixture, heard.target, *heard.interferers, heard.babble, heard.sensor_noise
@@ -51,7 +56,10 @@ def command(source: str, folder: Path, speech: Path | None, seed: int | None, fo
         }
         with write_errors(folder):
             draft.write_text(json.dumps(facts, indent=2) + "\n")
-    click.echo(f"Wrote {', '.join(f'{name}.wav' for name in channels)} and simulation.json to {folder}.")
+            if headings_draft and (headings := heard.scene.headings):
+                headings_draft.write_text(HEADER + "".join(map(line_of, headings.times_s, headings.degrees)))
+    written = [*(f"{name}.wav" for name in channels), *[HEADINGS] * bool(scene.head)]
+    click.echo(f"Wrote {', '.join(written)} and simulation.json to {folder}.")
     advice = "Listen with --target all" if scene.other_targets else f"Aim at {scene.aim}"
     click.echo(f"The speech is from {heard.speech}. {advice}.")
 

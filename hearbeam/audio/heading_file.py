@@ -1,0 +1,103 @@
+"""Headings in a table of text, as spreadsheets and the apps of head trackers save them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from hearbeam.arrays.spreadsheet import COMMENT, NUMBER, SEPARATORS, plain_lines
+from hearbeam.documents import read_text
+from hearbeam.engine.steering.headings import LARGEST, Headings
+from hearbeam.errors import InputError
+
+HEADER = "time_s,heading_deg\n"
+MOST_BYTES = 256 * 2**20
+SAMPLED_LINES = 50
+LATEST_START_S = 3600
+"""Times that start later than this are a clock's."""
+TIME_NAMES, HEADING_NAMES = ("elapsed", "time", "timestamp", "t", "seconds"), ("heading", "yaw", "azimuth")
+"""Words of a column's title. The earlier is preferred."""
+TIME_UNITS = {"ms": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+ANGLE_UNITS = dict.fromkeys(["rad", "radian", "radians"], math.degrees(1))
+
+
+class _Column(NamedTuple):
+    place: int
+    scale: float = 1.0
+
+
+def read_headings(path: Path) -> Headings:
+    lines = plain_lines(read_text(path, MOST_BYTES))
+    try:
+        return _parse([(number, line) for number, line in lines if not line.lower().startswith("sep=")])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def line_of(time_s: float, heading_deg: float) -> str:
+    return f"{time_s:.4f},{heading_deg:.3f}\n"
+
+
+def _parse(lines: list[tuple[int, str]]) -> Headings:
+    sample = [each for each in lines if not COMMENT.match(each[1])][:SAMPLED_LINES]
+    separator = max(SEPARATORS, key=lambda each: sum(_count_numbers(cells) for _, cells in _rows(sample, each)))
+    columns, width, times_s, headings_deg = None, 2, list[float](), list[float]()
+    for (number, cells), (_, line) in zip(_rows(lines, separator), lines, strict=True):
+        if not times_s and not _count_numbers(cells):  # a title, or the header
+            if named := _named_columns(cells):
+                columns, width = named, len(cells)
+            elif len(cells) > 1 and not COMMENT.match(line):
+                columns = None
+        elif not COMMENT.match(line):
+            if len(cells) > width:
+                raise InputError(
+                    f"line {number} has {len(cells)} columns, not {width}. Name them in a header, with time_s and "
+                    "heading_deg among them. With decimal commas, separate them with semicolons."
+                )
+            time_s, heading_deg = (_value(number, cells, each) for each in columns or (_Column(0), _Column(1)))
+            if times_s and time_s < times_s[-1]:
+                raise InputError(f"line {number} goes back in time, from {times_s[-1]:g} to {time_s:g} s.")
+            if not times_s and abs(time_s) > LATEST_START_S:
+                raise InputError(f"line {number} is at {time_s:g} s. Count the times from the recording's start.")
+            times_s.append(time_s)
+            headings_deg.append(heading_deg)
+    if not times_s:
+        raise InputError("no line gives a time and a heading. Write time_s,heading_deg, such as 0.02,-12.5.")
+    return Headings(times_s, headings_deg)
+
+
+def _rows(lines: list[tuple[int, str]], separator: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in lines:
+        line = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
+        line = re.sub(r" (?=[(\[])", "", " ".join(line.split())) if separator == " " else line
+        try:
+            cells = next(csv.reader([line.rstrip(separator)], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [line]
+        yield number, [cell.strip().rstrip("°") for cell in cells]
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(NUMBER.fullmatch(cell) is not None for cell in cells)
+
+
+def _named_columns(cells: list[str]) -> tuple[_Column, _Column] | None:
+    titles = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
+
+    def column(names: tuple[str, ...], units: dict[str, float]) -> _Column | None:
+        for place in (place for name in names for place, words in enumerate(titles) if name in words):
+            return _Column(place, next((units[word] for word in titles[place] if word in units), 1))
+        return None
+
+    time, heading = column(TIME_NAMES, TIME_UNITS), column(HEADING_NAMES, ANGLE_UNITS)
+    return (time, heading) if time and heading and time.place != heading.place else None
+
+
+def _value(number: int, cells: list[str], column: _Column) -> float:
+    cell = cells[column.place] if column.place < len(cells) else ""
+    value = float(cell.replace(",", ".")) * column.scale if NUMBER.fullmatch(cell) else math.nan
+    if not abs(value) < LARGEST * 10:
+        raise InputError(f"line {number}, column {column.place + 1}: {cell!r:.40} is not a time or an angle.")
+    return value
