@@ -17,6 +17,7 @@ from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
 from hearbeam.engine.offline import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.headings import Headings
 from hearbeam.errors import InputError
 
 
@@ -30,11 +31,14 @@ class Enhancing(NamedTuple):
     output_format: OutputFormat
     force: bool
     gain_db: float = 0.0
+    headings: Headings | None = None
 
     @property
     def stamp(self) -> str:
         chosen = ["latency_ms"] if self.mode is Mode.CAUSAL else []
-        return stamp_for(self.array, self.settings, chosen, self.output_format, self.gain_db)
+        return stamp_for(
+            self.array, self.settings, chosen, self.output_format, self.gain_db, *filter(None, [self.headings])
+        )
 
     def open(self, source: Path | Sequence[Path]) -> AbstractContextManager[Recording]:
         return open_audio(source, raw=self.raw)
@@ -53,7 +57,9 @@ class Enhancing(NamedTuple):
             )
         microphone_channels(array, recording.channels)
         rate, outputs, written = recording.sample_rate, 2 if settings.binaural else 1, 0
-        blocks = enhance_blocks(checked(recording, array, settings.aim), array, rate, settings, self.mode)
+        blocks = enhance_blocks(
+            checked(recording, array, settings.aim), array, rate, settings, self.mode, None, self.headings
+        )
         with create_audio(
             destination,
             rate,

@@ -10,6 +10,7 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.channels import in_own_order
 from hearbeam.calibration import faults
 from hearbeam.calibration.excerpt import Excerpt
+from hearbeam.calibration.slips import SlipCheck
 from hearbeam.calibration.wiring import Wiring
 from hearbeam.errors import InputError
 
@@ -25,7 +26,7 @@ class SetUpCheck:
 
     def __init__(self, array: Array, sample_rate: int, target: Direction | None, say: Callable[[str], None]) -> None:
         self._array, self._sample_rate, self._target, self._say = array, sample_rate, target, say
-        self.heard_nothing = True
+        self.heard_nothing, self._slips = True, SlipCheck(array, sample_rate, say)
         self._blocks: list[Samples] = []
         self._missing = round(LISTEN_S * sample_rate)
         self._thinker = threading.Thread(target=self._think, name="hearbeam set-up check", daemon=True)
@@ -33,6 +34,7 @@ class SetUpCheck:
     def add(self, samples: Samples) -> None:
         """The microphones, in the array's order."""
         self.heard_nothing = self.heard_nothing and not samples.any()
+        self._slips.add(samples)
         if self._missing > 0 and not self.heard_nothing:
             self._blocks.append(samples[: self._missing].copy())
             self._missing -= len(samples)

@@ -1,14 +1,17 @@
 """The flags for reading and writing recordings, shared by `enhance` and `separate`."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import click
 
 from hearbeam.arrays import Array
+from hearbeam.audio.heading_file import read_headings
 from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.writing import BITS, FORMATS
 from hearbeam.cli.numbers import WholeNumber
 from hearbeam.cli.options import with_options
+from hearbeam.engine.steering.headings import Headings
 from hearbeam.errors import InputError
 
 _OPTIONS = [
@@ -51,3 +54,17 @@ def raw_layout(encoding: str | None, rate: int | None, channels: int | None, arr
         reason = f", since {array.name} does not say" if array else ""
         raise InputError(f"--raw needs {'--channels' if rate else '--rate'} too{reason}.")
     return Layout(ENCODINGS[encoding], rate, channels)
+
+
+heading_option = click.option(
+    "--heading",
+    type=click.Path(readable=False, path_type=Path),
+    metavar="FILE",
+    help="A head tracker's table of time_s,heading_deg. Directions are those at a heading of 0.",
+)
+
+
+def headings_in(path: Path | None, batch: bool) -> Headings | None:
+    if path and batch:
+        raise InputError("--heading belongs to one recording, and this is a batch. Run each recording by itself.")
+    return read_headings(path) if path else None

@@ -3,7 +3,7 @@
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
 from hearbeam.doa.grid import Ambiguity, Grid
 from hearbeam.doa.srp import COLUMNS, EVIDENCE, FRAMES, SRP, VOICE, Bearings
+from hearbeam.doa.track import SCAN_S
 from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -94,10 +95,19 @@ def locate_blocks(
 
 
 class Survey:
-    """Gathers the bearings of a recording, and groups them into sources."""
+    """Gathers the bearings of a recording, and groups them into sources.
 
-    def __init__(self, array: Array, sample_rate: float, microphones: tuple[int, ...] | None = None) -> None:
-        self.grid = Grid(array)
+    If it is told the array's heading at each time, its directions are those at a heading of 0.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        sample_rate: float,
+        microphones: tuple[int, ...] | None = None,
+        heading_at: Callable[[float], ArrayLike] | None = None,
+    ) -> None:
+        self.grid, self._heading_at = Grid(array), heading_at
         self._bank = FilterBank.design(sample_rate, 32)
         self._ring = SampleRing(len(array), self._bank)
         self._srp = SRP(array, microphones or tuple(range(len(array))), self.grid, self._bank.sample_rate)
@@ -114,6 +124,13 @@ class Survey:
             ring.write(samples[piece])
             if len(samples) and ring.count % self._stride == 0:
                 self._scans.append(self._srp.scan(ring, ring.count).copy())
+                if self._heading_at:
+                    self._turn(self._scans[-1], self._heading_at(self.duration_s - SCAN_S / 2))
+
+    def _turn(self, bearings: Bearings, heading_deg: ArrayLike) -> None:
+        x, y, _ = unit_vectors(heading_deg)
+        for vector in bearings[:, :3] if y or x < 0 else ():
+            vector[:] = self.grid.fold(vector @ [[x, y, 0], [-y, x, 0], [0, 0, 1]])
 
     def bearings(self, start_s: float = 0.0, end_s: float | None = None) -> Bearings:
         scans_per_s = self._bank.sample_rate / self._stride

@@ -69,7 +69,7 @@ class Tracker:
         """Move every track this far to the left. Of directions that sound alike, it was in the one nearest `like`."""
         for track in self._tracks if angle_deg else ():
             direction = direction_of(self.grid.fold(self.vector(track.point), unit_vectors(*like)))
-            track.point, track.velocity = self.point_of(direction.turned(angle_deg)), [0.0, 0.0, 0.0]
+            track.point = self.point_of(direction.turned(angle_deg))
 
     def point_of(self, direction: Direction) -> Point:
         """Where the track of a talker in this direction would be."""

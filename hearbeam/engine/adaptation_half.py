@@ -13,10 +13,11 @@ from hearbeam.engine.mixer import briefing
 from hearbeam.engine.mixer.foremost import FAVOUR
 from hearbeam.engine.scene.activity import TALKS
 from hearbeam.engine.scene.given_mask import GivenMask
-from hearbeam.engine.settings import Settings
+from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.steering.controller import AimController
+from hearbeam.engine.steering.heading import Heading
 from hearbeam.errors import InputError
 from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
@@ -32,6 +33,7 @@ class AdaptationHalf:
         design: The latest. There is one from the start.
         position: How many samples of the ring that design has taken in.
         controller: The owner of the aims.
+        heading: Which way the array faces.
         mask: Set this to have it used in place of the estimated one.
         faults: Why each microphone that is left out is, by its index in the array.
         listens: Set this to have the scene know who talks, even with one named talker.
@@ -54,7 +56,7 @@ class AdaptationHalf:
         self.watchers: list[Callable[[], None]] = []
         self.controller = AimController(array, bank, settings, self._adopt)
         self._front_end, self._ring, self._analysis, self._bank = front_end, front_end.rings[0], analysis, bank
-        self._condition = Condition()
+        self._condition, self.heading = Condition(), Heading(array)
         self.beamformers = Beamformers(self.controller.aims, settings, bank)
         self._finishers = [Finisher(aim, settings, bank) for aim in self.controller.aims]
         self._publish()
@@ -74,22 +76,31 @@ class AdaptationHalf:
 
     @property
     def target(self) -> Direction | None:
-        """Where that talker is, if there is one."""
-        return self.aim.target if self.settings.aim else self.beamformers.foremost.direction
+        """Where that talker is, if there is one. A named one who is not followed stays where the user says."""
+        if not (settings := self.settings).aim:
+            return self.beamformers.foremost.direction
+        return self.aim.target if settings.follow else settings.aim
+
+    @property
+    def interferers(self) -> tuple[Interferer, ...]:
+        """The named ones, and then those that were located."""
+        return *self.settings.interferers, *self.aim.interferers[len(self.settings.interferers) :]
 
     @property
     def heard(self) -> tuple[Direction, ...]:
         """Where the talkers are whom the mixer is letting through."""
         if self.settings.aim:
-            return tuple(aim.target for aim in self.controller.aims)
+            return tuple(dict.fromkeys(filter(None, [self.target, *self.settings.also])))
         favour, beamformers = self.design.cues.favour, self.beamformers
         beams = zip(beamformers.beams, beamformers.activity.talking, favour.max() - favour, strict=False)
         return tuple(beam.heard.target for beam, talking, behind in beams if talking > TALKS and behind < FAVOUR / 2)
 
     def steer(self, command: Command) -> None:
         """Carry out a command. If it cannot work, raise an `InputError` and carry on as before."""
-        self.controller.obey(command)
-        self.beamformers.foremost.turn(command.turn_deg)
+        if self.controller.obey(command):
+            self.heading.start_over()
+        self.heading.is_tracked |= bool(command.turn_deg)
+        self._turn(command.turn_deg)
         if self.faults:
             self._choose_microphones()
         self._publish()
@@ -114,17 +125,30 @@ class AdaptationHalf:
             self.controller.track(self._ring, end)
             if self.faults and self.aim is not aim:
                 self._choose_microphones()
-            if usable := self._condition.usable:
-                mask = self.mask.of_frame(end - self._ring.origin, self._bank) if self.mask else None
-                self.beamformers.update(self._analysis, self._ring.clean, end, mask, listens=self.listens)
+            observer, usable, elapsed = self.beamformers.observer, self._condition.usable, end - self._ring.origin
+            seen = observer.observation if usable and observer.observe(self._analysis, self._ring.clean, end) else None
+            time_s = (elapsed - self._bank.latency / 2) / self._bank.sample_rate
+            self._turn(self.heading.turn_at(time_s, seen, self.aim, self.settings))
+            if seen:
+                mask = self.mask.of_frame(elapsed, self._bank) if self.mask else None
+                self.beamformers.update(mask, listens=self.listens)
             self._front_end.learn(end, usable=usable)
         self._publish()
         self.position = end
 
-    def _adopt(self, aims: Sequence[Aim], settings: Settings) -> None:
-        # With one microphone left the beamformers are idle, but their method still has to accept the settings.
+    def _turn(self, angle_deg: float) -> None:
+        if angle_deg:
+            self.controller.turn(angle_deg, estimated=not self.heading.is_known)
+            if self.beamformers.turn(self._in_use(self.controller.aims), angle_deg):
+                self._finishers = [Finisher(aim, self.settings, self._bank) for aim in self.controller.aims]
+
+    def _in_use(self, aims: Sequence[Aim]) -> list[Aim]:
+        """With one microphone left the beamformers are idle, but their method still has to accept the settings."""
         used = self.beamformers.manifold
-        self.beamformers.steer([aim if aim.manifold is used else aim.changed(manifold=used) for aim in aims], settings)
+        return [aim if aim.manifold is used else aim.changed(manifold=used) for aim in aims]
+
+    def _adopt(self, aims: Sequence[Aim], settings: Settings) -> None:
+        self.beamformers.steer(self._in_use(aims), settings)
         targets, before = ([aim.target for aim in each] for each in (aims, self.controller.aims))
         if targets != before or settings is not self.settings:
             self._finishers = [Finisher(aim, settings, self._bank) for aim in aims]
@@ -146,10 +170,10 @@ class AdaptationHalf:
         self._finishers = [Finisher(aim, self.settings, self._bank) for aim in controller.aims]
 
     def _publish(self) -> None:
-        """With one microphone, or while the target is lost, the sound passes unchanged."""
+        """With one microphone, the sound passes unchanged."""
         settings, beamformers = self.settings, self.beamformers
         cleaning, gains = self._front_end.cleaning(settings), beamformers.observer.calibration.gains
-        if self.controller.is_open or len(self.aim.manifold.microphones) == 1:
+        if len(self.aim.manifold.microphones) == 1:
             beams = tuple(Beam(*finisher.idle()) for finisher in self._finishers)
             self.design = Design(cleaning._replace(rumble=False), beams, briefing.for_named(len(beams)), 1.0)
             return

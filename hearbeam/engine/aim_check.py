@@ -32,19 +32,24 @@ class AimCheck:
         self._array, self._in_use = adaptation.aim.manifold.array, set(range(len(ring.samples)))
         self._survey: Survey | None = None
         if target := adaptation.settings.aim:
-            self._target, self._survey = target, Survey(self._array, bank.sample_rate)
+            self._target, self._survey = target, Survey(self._array, bank.sample_rate, None, self._heading_at)
             adaptation.watchers.append(self._listen)
 
     def finish(self) -> None:
         if self._survey and not _is_heard(self._survey, self._target):
             _warn(self._survey, self._target, "")
 
+    def _heading_at(self, _: float) -> float:
+        return self._adaptation.heading.degrees * self._adaptation.heading.is_known
+
     def _listen(self) -> None:
         """A faulty microphone would put everyone in the wrong place, so it starts again without one."""
         if self._survey and self._in_use & self._adaptation.faults.keys():
             self._in_use -= self._adaptation.faults.keys()
             rest = tuple(sorted(self._in_use))
-            self._survey = Survey(self._array, self._bank.sample_rate, rest) if len(rest) > 2 else None
+            self._survey = (
+                Survey(self._array, self._bank.sample_rate, rest, self._heading_at) if len(rest) > 2 else None
+            )
         if not (survey := self._survey):
             return
         survey.add(np.ascontiguousarray(self._ring.latest(self._bank.period)[0]))

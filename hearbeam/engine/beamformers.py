@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hearbeam.aliases import Floats, Samples
+from hearbeam.aliases import Floats
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.beams.region import Region
@@ -12,11 +12,11 @@ from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
-from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
 
 LOCATE_EVERY, SOONER_UNTIL = 32, 64
 """A talker's place changes slowly, and is estimated once in so many updates, though once in four at first."""
+REALIGN_DEG = 5.0
 
 
 def is_time_to_locate(age: int) -> bool:
@@ -32,18 +32,15 @@ class Beamformers:
         self.activity, self.foremost = Activity(self.manifold, len(aims)), Foremost(len(aims))
         self._origins: Sequence[int | None] | None = None
         """While the scene waits to be laid out afresh: which of its talkers each beam's is."""
+        self._unaligned_deg = self._scene_behind_deg = 0.0
 
-    def update(
-        self, analysis: Analysis, ring: Samples, end: int, given_mask: Floats | None = None, *, listens: bool = False
-    ) -> None:
-        """Learn from the frame before sample number `end`, and solve.
+    def update(self, given_mask: Floats | None = None, *, listens: bool = False) -> None:
+        """Learn from the observer's latest frame, and solve.
 
         A `given_mask` replaces the first talker's. It finds out who talks on sectors, or if it `listens`.
         """
-        if self._origins is not None:
-            self._lay_out(self._origins)
-        if not self.observer.observe(analysis, ring, end):
-            return
+        if self._origins is not None or self._scene_behind_deg:
+            self._lay_out()
         scene, age = self.scene, self.scene.age
         scene.update(self.observer.observation)
         if given_mask is not None:
@@ -88,15 +85,31 @@ class Beamformers:
         kept = [beam.steer(aim, settings) for beam, aim in zip(beams, aims, strict=True)]
         self.scene.forget({talker: share for talker, share in zip(talkers, kept, strict=True) if talker is not None})
 
-    def _lay_out(self, origins: Sequence[int | None]) -> None:
+    def turn(self, aims: Sequence[Aim], angle_deg: float) -> bool:
+        """The room has turned to the left by this much, which makes these the aims.
+
+        The beams follow every turn. What takes longer waits until the turns add up, and then it returns True.
+        """
+        self._unaligned_deg += angle_deg
+        if exactly := abs(self._unaligned_deg) > REALIGN_DEG:
+            self._scene_behind_deg, self._unaligned_deg = self._scene_behind_deg + self._unaligned_deg, 0.0
+        for beam, aim in zip(self.beams, aims, strict=True):
+            beam.turn(aim, angle_deg, exactly=exactly)
+        self.foremost.turn(angle_deg)
+        return exactly
+
+    def _lay_out(self) -> None:
         """The scene's classes for new aims. They wait for the next frame, since more turns may come first."""
         for beam in self.beams:
             beam.region = beam.region if beam.region.aim == beam.aim else Region(beam.aim)
-        self.scene.lay_out([beam.region for beam in self.beams], origins)
-        self._origins = None
+        origins, self._origins = self._origins, None
+        self.scene.turn(self._scene_behind_deg + self._unaligned_deg)
+        self._scene_behind_deg = self._unaligned_deg = 0.0
+        self.scene.lay_out([beam.region for beam in self.beams], origins or range(len(self.beams)))
         for k, beam in enumerate(self.beams):
             if self.scene.age and not self._settings.is_baseline:
-                beam.locate(always=True)
+                if origins:
+                    beam.locate(always=True)
                 self.scene.narrow(k, beam.heard)
 
 

@@ -8,12 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.documents import Table
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.snapshot import Snapshot
-from hearbeam.engine.steering.command import Command
+from hearbeam.engine.steering.command import Command, HeadingDegrees
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import spare_stream, warm_up
+
+
+class _Facing(Table):
+    heading_deg: HeadingDegrees
 
 
 class Enhancer:
@@ -34,7 +39,7 @@ class Enhancer:
     """
 
     def __init__(self, array: ArraySource, sample_rate: float, target: Any, **settings: Unpack[Options]) -> None:
-        self._array = load_array(array)
+        self._array, self._heading_deg = load_array(array), 0.0
         self._stream = Stream(self._array, sample_rate, parsed := Settings.parse({"target": target, **settings}))
         _load_kernels(parsed.method if isinstance(parsed.method, str) else "mvdr")
 
@@ -59,9 +64,15 @@ class Enhancer:
         return mono_or_stereo(self._stream.process(microphone_samples(block, self._array)))
 
     def steer(self, **changes: Any) -> None:
-        """Change any settings but `latency_ms` and `binaural` from the next sample on."""
+        """Change any settings but `latency_ms` and `binaural` from the next sample on.
+
+        `heading_deg` is which way the array faces: 0 at the start, and rising to the left. Directions turn back by as
+        much, and nothing that has been learnt is lost.
+        """
         adaptation = self._stream.adaptation
-        adaptation.steer(Command.changing(adaptation.settings, changes))
+        heading_deg = _Facing.parse({"heading_deg": changes.pop("heading_deg", self._heading_deg)}).heading_deg
+        adaptation.steer(Command.changing(adaptation.settings, changes, self._heading_deg - heading_deg))
+        self._heading_deg = heading_deg
 
     def snapshot(self) -> Snapshot:
         """The weights, the noise covariance, the RTF, the mask and the aim, as they are now."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.arrays import Array, unit_vectors
+from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.models import SPEED_OF_SOUND, normalised, phasors
 
 FAR_M = 1e4
@@ -47,6 +47,11 @@ class Manifold:
         if distance_m is None or np.isinf(distance_m).all():
             return response
         return response * self.wavefront(towards, distance_m)
+
+    def phase_changes(self, direction: Direction, angle_deg: float) -> Floats:
+        """In radians, as (bins, microphones), of the steering vector of a source that moves so far to the left."""
+        steering = self.steering(direction.azimuth_deg + np.array([0, angle_deg]), direction.elevation_deg)
+        return np.angle(steering[..., 1] * steering[..., 0].conj())
 
     def wavefront(self, towards: Floats, distance_m: ArrayLike) -> Complexes:
         """A spherical wave's response over a plane wave's."""

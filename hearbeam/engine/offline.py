@@ -20,6 +20,7 @@ from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.headings import Headings
 from hearbeam.engine.stream import Stream, filter_bank
 
 FILE_LATENCY_MS = 64.0
@@ -44,6 +45,7 @@ def enhance(
     target: Any,
     *,
     mask: ArrayLike | None = None,
+    heading: ArrayLike | None = None,
     **settings: Unpack[Options],
 ) -> Samples:
     """Pick one voice out of a whole recording, shaped (samples, channels).
@@ -54,13 +56,22 @@ def enhance(
 
     A `mask` replaces the engine's estimate of the target's share of each bin. It is (frames, bins) on any even grid,
     from the first sample to the last and from 0 Hz to half the sample rate.
+
+    A `heading` says how the array turned, to the left of where the directions hold: rows of (time_s, heading_deg), or
+    degrees that are spread evenly from the first sample to the last.
     """
     audio = two_dimensional(audio)
     array = array_for(load_array(array), audio.shape[1])
     given = None if mask is None else GivenMask(mask, len(audio))
     parsed = Settings.parse({"target": target, **settings})
-    blocks = enhance_blocks([audio], array, sample_rate, parsed, Mode.given(settings), given)
+    headings = given_headings(heading, len(audio), sample_rate)
+    blocks = enhance_blocks([audio], array, sample_rate, parsed, Mode.given(settings), given, headings)
     return mono_or_stereo(np.concatenate(list(blocks)))
+
+
+def given_headings(values: ArrayLike | None, samples: int, sample_rate: float) -> Headings | None:
+    rate = filter_bank(sample_rate, FILE_LATENCY_MS).sample_rate
+    return None if values is None else Headings.parse(values, samples / rate)
 
 
 def enhance_blocks(
@@ -70,19 +81,22 @@ def enhance_blocks(
     settings: Settings,
     mode: Mode,
     mask: GivenMask | None = None,
+    headings: Headings | None = None,
 ) -> Iterator[Samples]:
     """`enhance` for a recording that comes in blocks, in bounded memory. Results are (samples, outputs).
 
     The settings are checked at once, before any block is read.
     """
     run = Run(array, sample_rate, settings, mode)
-    run.stream.adaptation.mask = mask
+    run.stream.adaptation.mask, run.stream.adaptation.heading.given = mask, headings
 
     def outputs() -> Iterator[Samples]:
         signals = run.prepared(microphone_samples(block, array)[None] for block in blocks)
         check = AimCheck(run.stream.adaptation, run.stream.ring, run.stream.bank)
         yield from (block[0] for block in without_delay(run.stream, signals))
         check.finish()
+        if headings:
+            headings.check_cover((run.stream.ring.count - run.stream.ring.origin) / sample_rate)
 
     return outputs()
 
@@ -128,6 +142,7 @@ def after_first_pass(stream: Stream, blocks: Iterator[Samples]) -> Iterator[Samp
             break
     for ring in replay.rings:
         ring.rewind(stream.adaptation.position)
+    stream.adaptation.heading.rewind()
 
     def again() -> Iterator[Samples]:
         while held:

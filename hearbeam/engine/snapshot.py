@@ -51,5 +51,5 @@ class Snapshot:
         }
         for array in arrays.values():
             array.flags.writeable = False
-        target, interferers = None if half.controller.is_open else half.target, (e.direction for e in aim.interferers)
+        target, interferers = half.target, (e.direction for e in half.interferers)
         return cls(microphones=aim.manifold.microphones, target=target, interferers=tuple(interferers), **arrays)

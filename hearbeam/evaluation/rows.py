@@ -84,9 +84,8 @@ def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
     """The engine, which hears the mixture and is told whom to listen to."""
     scene = heard.scene
     settings = Settings.parse({"target": scene.engine_target, "method": method} | scene.engine)
-    traced = trace(
-        heard.mixture, heard.images, in_own_order(scene.array), scene.sample_rate, settings, mode=_mode(scene)
-    )
+    sound = heard.mixture, heard.images, in_own_order(scene.array), scene.sample_rate
+    traced = trace(*sound, settings, mode=_mode(scene), headings=scene.tracked_headings)
     target, noise, *interferers = traced.parts
     weights, speed = traced.weights.astype(complex), _real_time_factor(heard, settings)
     return Row(name_of(method), traced.output, target, noise, interferers, traced.frequencies_hz, weights, speed)
@@ -100,6 +99,7 @@ def _real_time_factor(heard: Simulation, settings: Settings) -> float:
     """CPU seconds per second of audio, in a run of its own: without the images, and with the kernels compiled."""
     scene = heard.scene
     run = Run(scene.array, scene.sample_rate, settings, _mode(scene))
+    run.stream.adaptation.heading.given = scene.tracked_headings
     audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
     start_s = time.thread_time()
     list(without_delay(run.stream, run.prepared([audio[None]])))

@@ -12,6 +12,7 @@ from hearbeam.arrays.samples import microphone_samples
 from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.offline import Mode, Run, without_delay
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.headings import Headings
 from hearbeam.engine.stream import Stream
 from hearbeam.kernels.layout import join
 
@@ -32,6 +33,7 @@ def trace(
     settings: Settings,
     *,
     mode: Mode = Mode.CAUSAL,
+    headings: Headings | None = None,
     watch: Callable[[Stream], None] = lambda _: None,
 ) -> Trace:
     """Enhance a mixture, and pass each of its parts through the same weights and gains, which they never influence.
@@ -40,6 +42,7 @@ def trace(
     """
     signals = np.stack([microphone_samples(audio, array) for audio in (mixture, *parts)])
     run = Run(array, sample_rate, settings, mode, len(signals))
+    run.stream.adaptation.heading.given = headings
     stream, blocks = run.stream, run.prepared([signals])
     stream.adaptation.watchers.append(lambda: watch(stream))
     output, *passed = map(mono_or_stereo, np.concatenate(list(without_delay(stream, blocks)), axis=1))

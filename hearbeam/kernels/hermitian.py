@@ -31,13 +31,15 @@ def unpacked(packed: Packed) -> NDArray[np.complexfloating]:
     return np.where(below, matrices, matrices.mT) + 1j * (matrices.mT * below - matrices * below.T)
 
 
-def shifted(packed: Packed, phases: NDArray[np.complexfloating]) -> Packed:
-    """DADᴴ, where D is diagonal and holds `phases`: numbers of modulus 1, shaped (bins, n)."""
-    i, j = np.tril_indices(len(packed), -1)
-    entries = (packed[i, j] + 1j * packed[j, i]) * (phases[:, i] * phases[:, j].conj()).T
-    result = packed.copy()
-    result[i, j], result[j, i] = entries.real, entries.imag
-    return result
+@kernel
+def shift(phases: Vector, packed: Packed) -> None:
+    """A ← DADᴴ, where D is diagonal and holds `phases`: numbers of modulus 1."""
+    for i in range(len(packed)):
+        for j in range(i):
+            one, other, real, imaginary = phases[i], phases[j], packed[i, j], packed[j, i]
+            for f in range(len(real)):
+                entry = complex(real[f], imaginary[f]) * get(one, f) * get(other, f).conjugate()
+                real[f], imaginary[f] = entry.real, entry.imag
 
 
 @kernel

@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool
 
 from hearbeam.documents import Table
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.command import Command
+from hearbeam.engine.steering.command import Command, HeadingDegrees
 from hearbeam.errors import InputError, suggest
 from hearbeam.live.messages import Steering
 
@@ -20,7 +20,7 @@ class Switches(Table):
     bypass: StrictBool = False
     gain_db: float = Field(default=0.0, ge=MIN_GAIN_DB, le=MAX_GAIN_DB)
     record: StrictBool = False
-    heading_deg: float = Field(default=0.0, ge=-1e6, le=1e6)
+    heading_deg: HeadingDegrees = 0.0
     """Which way the array faces in the room. When it changes, the beam turns back by as much."""
 
 

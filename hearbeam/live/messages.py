@@ -113,6 +113,8 @@ class Started(NamedTuple):
 
 class Steered(NamedTuple):
     refusal: str | None
+    at: int = 0
+    """How many samples there had been by then."""
 
 
 class Report(NamedTuple):

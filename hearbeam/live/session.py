@@ -120,7 +120,8 @@ class Session:
             record = command.get("record")
             take = Take.fresh(self._folder) if record and not self._take else None
             if steering != self.controls.steering():
-                self._steer(steering)
+                at = self._steer(steering)
+                self._saving(lambda take: take.turn(at, after.switches.heading_deg))
             self.controls = after
             if take or record is False:
                 self._record(take)
@@ -144,15 +145,16 @@ class Session:
             raise InputError(NOT_STARTED)
         return self.reports[-1]
 
-    def _steer(self, steering: messages.Steering) -> None:
+    def _steer(self, steering: messages.Steering) -> int:
         answers: queue.SimpleQueue[messages.Steered] = queue.SimpleQueue()
         self._awaited.append(answers)
         self._link.send(steering)
         while not self._ended.is_set():
             with contextlib.suppress(queue.Empty):
-                if refusal := answers.get(timeout=0.1).refusal:
+                refusal, at = answers.get(timeout=0.1)
+                if refusal:
                     raise InputError(refusal)
-                return
+                return at
         raise InputError("The sound has ended, so there is nothing to change.")
 
     def _record(self, take: Take | None) -> None:
@@ -161,7 +163,7 @@ class Session:
                 self._take.close()
             self._take = None
             if take and not self._expecting_end:
-                take.begin(self.array, self.started)
+                take.begin(self.array, self.started, self.controls.switches.heading_deg, self.recordings.append)
                 self._take = take
                 self.recordings += take.paths
 
@@ -202,7 +204,7 @@ class Session:
     def _handle(self, message: object) -> None:
         match message:
             case Report():
-                self._save(message)
+                self._saving(lambda take: take.write(message))
                 self._check.add(message.microphones)
                 self.reports = (*self.reports[1 - REPORTS_KEPT :], message)
                 self.on_report(message)
@@ -223,12 +225,12 @@ class Session:
             case HearbeamWarning():
                 warn(str(message))
 
-    def _save(self, report: Report) -> None:
+    def _saving(self, step: Callable[[Take], None]) -> None:
         """A full disk ends the recording and is an error in the end, but the listener keeps their sound."""
         with self._recording:
             try:
                 if self._take:
-                    self._take.write(report)
+                    step(self._take)
             except InputError as error:
                 self._record(None)
                 self._error = LiveError(f"{error} The recording stops there. Free some space, or record elsewhere.")

@@ -27,7 +27,8 @@ def unpacked(packed):
 
 def test_shifting_phases(matrices, random):
     phases = np.exp(1j * random(SIZE).real)
-    shifted = unpacked(hermitian.shifted(hermitian.pack(matrices), phases))
+    hermitian.shift(split(phases), packed := hermitian.pack(matrices))
+    shifted = unpacked(packed)
     np.testing.assert_allclose(shifted, phases[:, :, None] * matrices * phases[:, None].conj(), atol=1e-4)
 
 

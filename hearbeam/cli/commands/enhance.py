@@ -12,7 +12,7 @@ from hearbeam.audio.names import is_folder
 from hearbeam.audio.recording import warn
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
-from hearbeam.cli.files import file_options, raw_layout
+from hearbeam.cli.files import file_options, heading_option, headings_in, raw_layout
 from hearbeam.cli.options import engine_options
 from hearbeam.engine.offline import Mode
 from hearbeam.engine.settings import Settings
@@ -25,6 +25,7 @@ from hearbeam.errors import InputError
 @click.argument("output", metavar="OUT")
 @engine_options
 @click.option("--gain", "gain_db", type=float, default=0.0, metavar="DB", help="From -60 to 30.  [default: 0]")
+@heading_option
 @file_options
 def command(
     sources: tuple[Path, ...],
@@ -32,6 +33,7 @@ def command(
     array: Array,
     settings: dict[str, Any],
     gain_db: float,
+    heading: Path | None,
     force: bool,
     format_name: str | None,
     bits: str | None,
@@ -56,7 +58,10 @@ def command(
     chosen = OutputFormat.choose(destination, format_name or ("wav" if batch else None), bits)
     if not -60 <= gain_db <= 30:
         raise InputError(f"--gain must be from -60 to 30 dB, not {gain_db:g}.")
-    treatment = Enhancing(array, Settings.parse(settings), Mode.given(settings), layout, chosen, force, gain_db)
+    headings = headings_in(heading, batch)
+    treatment = Enhancing(
+        array, Settings.parse(settings), Mode.given(settings), layout, chosen, force, gain_db, headings
+    )
     for message in unused_options(treatment.settings):
         warn(message)
     if batch:

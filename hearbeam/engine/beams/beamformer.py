@@ -6,7 +6,7 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays.directions import angle_between_deg
-from hearbeam.engine.beams import long_term_snr, noise_covariance, rtf
+from hearbeam.engine.beams import long_term_snr, noise_covariance, rtf, turning
 from hearbeam.engine.beams.methods.interface import load_method
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.beams.statistics import Sighting, Statistics
@@ -56,6 +56,7 @@ class Beamformer:
         covariance, factor, shape = np.zeros((3, size, size, 2, bins), np.float32)
         self.statistics = Statistics(covariance, factor, split(aim.steering), shape, observation.frame)
         self.weights: Vector = np.zeros_like(self.statistics.steering)
+        self._slopes: turning.Slopes | None = None
         self._estimate_again()
 
     def learn(self, talker: Sighting, age: int) -> None:
@@ -77,6 +78,27 @@ class Beamformer:
             self.models.rtf.refine(found)
         return moved
 
+    def turn(self, aim: Aim, angle_deg: float, *, exactly: bool) -> None:
+        """The room has turned to the left by this much, which makes this the aim. Nothing is forgotten.
+
+        Unless it is done `exactly`, the turn is small and quick, and the method's constraints stay where they are.
+        """
+        steered, models = self.heard is self._steered[0], self.models
+        self.aim, self.heard = (
+            aim,
+            self.heard.changed(target=self.heard.target.turned(angle_deg), interferers=aim.interferers),
+        )
+        if exactly:
+            phases, self._slopes = models.rtf.phases_to(self.heard), None
+        else:
+            self._slopes = self._slopes or turning.Slopes.at(self.heard)
+            phases = self._slopes.phases_for(angle_deg)
+            self._steered = (self.heard, self._steered[1]) if steered else self._steered
+        turning.carry(phases, models.noise, models.rtf, self.statistics, self.weights)
+        if exactly:
+            models.rtf.refine(self.heard)
+            self._estimate_again()
+
     def take_interferers(self, responses: Complexes, directness: Floats) -> None:
         self.statistics = self.statistics._replace(interferers=responses, directness=directness)
 
@@ -94,13 +116,13 @@ class Beamformer:
         before, anew = self.aim, aim != self.aim or settings.is_baseline != self.settings.is_baseline
         self._method, self._steered, self.settings, kept = self._offered, (aim, settings), settings, 1.0
         if anew:
-            self.aim = self.heard = aim
+            self.aim, self.heard, self._slopes = aim, aim, None
             self.statistics = Statistics(*self.statistics[:5])
             if aim.target != before.target:
                 kept = max(1 - angle_between_deg(aim.target, before.target) / FORGETTING_ANGLE_DEG, 0) ** 2
                 self.models.noise.forget(kept)
                 self.models.snr.forget(kept)
-                self.models.rtf.turn(aim, before, kept)
+                self.models.rtf.move(aim, before, kept)
             self.models.rtf.refine(aim)
         self._estimate_again()
         return kept

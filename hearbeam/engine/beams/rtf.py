@@ -16,7 +16,7 @@ from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
-from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, power, put, split
+from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, join, power, put, split
 from hearbeam.kernels.linalg import ONE, TINY
 from hearbeam.stft.filterbank import forgetting_factor
 
@@ -71,10 +71,14 @@ class RTF(NamedTuple):
         """Take a better model of the same talker."""
         self.model[:], self.fixed_beam[:] = split(aim.steering), split(fixed_beam(aim))
 
-    def turn(self, aim: Aim, before: Aim, kept: float) -> None:
+    def phases_to(self, aim: Aim) -> Vector:
+        """Those that take the model to another direction's."""
+        return split(np.exp(1j * np.angle(aim.steering * join(self.model).conj())))
+
+    def move(self, aim: Aim, before: Aim, kept: float) -> None:
         """Carry a share of what was learnt to a new direction, shifting its phases as the model's shift."""
-        phases = np.exp(1j * np.angle(aim.steering * before.steering.conj()))
-        self.total[:] = kept * hermitian.shifted(self.total, phases)
+        hermitian.shift(split(np.exp(1j * np.angle(aim.steering * before.steering.conj()))), self.total)
+        self.total[:] *= kept
         self.evidence[:] *= kept
 
 

@@ -22,10 +22,15 @@ OVERHEAD_DEG, CAP_DEG = 55.0, 85.0
 """Where the ring of sectors ends and a cap begins, and the cap's centre. A region reaches further up than down."""
 
 
+def is_fan(grid: Grid) -> bool:
+    """Whether the sectors span only the array's front, since it hears its back alike."""
+    return bool(grid.ambiguity == "cone" or (grid.ambiguity == "mirror" and abs(grid.side @ UP) < 0.7))
+
+
 def cover(manifold: Manifold, zones: tuple[Interferer, ...]) -> list[Aim]:
     """Every aim has the zones for its interferers."""
     grid, level = Grid(manifold.array), [each.direction for each in zones if abs(each.elevation_deg) < OVERHEAD_DEG]
-    if grid.ambiguity == "cone" or (grid.ambiguity == "mirror" and abs(grid.side @ UP) < 0.7):
+    if is_fan(grid):
         axis = grid.axis if grid.ambiguity == "cone" else np.cross(UP, grid.side) / math.hypot(*grid.side[:2])
         angles = sorted(math.degrees(math.asin(np.clip(unit_vectors(*each) @ axis, -1, 1))) for each in level)
         edges = [-FAN_REACH_DEG - ZONE_DEG, *angles, FAN_REACH_DEG + ZONE_DEG]

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.arrays import Direction
-from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.arrays import Direction, unit_vectors
+from hearbeam.arrays.directions import angle_between_deg, direction_of
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.beams.statistics import Sighting
 from hearbeam.engine.frontend.observation import Observation
@@ -15,6 +15,7 @@ from hearbeam.engine.scene import cacgmm, interferers, sectors
 from hearbeam.engine.scene.priors import Priors
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian
+from hearbeam.kernels.layout import split
 
 SECTORS_STAY_DEG = 15.0
 """The sectors between the talkers are laid out afresh once one of those has moved this far."""
@@ -38,6 +39,8 @@ class Scene:
         self._laid_out_for: list[Aim] = []
         self._sectors = sectors.Layout([], [])
         self._interferers: list[Direction] = []
+        self._aims: list[Aim] = []
+        self._has_turned = False
         self.lay_out(regions, [None] * len(regions))
 
     def update(self, observation: Observation) -> None:
@@ -51,23 +54,43 @@ class Scene:
             self.masks[talker], self.presence[talker], model.anchors.ceilings[talker], model.pauses.paces[talker]
         )
 
+    def turn(self, angle_deg: float) -> None:
+        """The room has turned to the left by this much. Each class takes what it has learnt along."""
+        if not angle_deg:
+            return
+        centres = [direction_of(unit_vectors(*sector).mean(axis=0)) for sector in self._sectors.sectors]
+        for k, centre in enumerate([*(aim.target for aim in self._aims), None, *centres, *self._interferers]):
+            if centre:
+                phases = split(np.exp(1j * self._priors.manifold.phase_changes(centre, angle_deg)))
+                hermitian.shift(phases, self.model.scatter[k])
+                hermitian.shift(phases, self.model.precision[k])
+        self._aims, self._laid_out_for = (
+            [aim.turned(angle_deg) for aim in each] for each in (self._aims, self._laid_out_for)
+        )
+        self._interferers = [each.turned(angle_deg) for each in self._interferers]
+        self._sectors, self._has_turned = self._sectors.turned(angle_deg), True
+
     def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
         """Take new aims. `origins` says which of the earlier talkers each one is, if any."""
-        same = list(origins) == list(range(len(self._regions)))
-        moved = not same or any(map(_has_moved, (region.aim for region in regions), self._laid_out_for))
-        layout = sectors.lay_out(regions) if moved else self._sectors
-        targets = [region.aim.target for region in regions]
+        same, aims = list(origins) == list(range(len(self._regions))), [region.aim for region in regions]
+        moved = not same or any(map(_has_moved, aims, self._laid_out_for))
+        layout = sectors.lay_out(regions) if moved or (self._has_turned and self._sectors.along_line) else self._sectors
+        targets = [aim.target for aim in aims]
         named = [each for region in regions for each in region.interferer_directions if each not in targets]
         named = list(dict.fromkeys(named))
-        if not same or named != self._interferers or len(layout.sectors) != len(self._sectors.sectors):
+        stay = len(named) == len(self._interferers) and all(map(_is_same_interferer, named, self._interferers))
+        if renewed := not (same and stay and len(layout.sectors) == len(self._sectors.sectors)):
             self._renew_classes(origins, len(layout.sectors), named)
-        if moved:
+        if moved or renewed or self._has_turned:
             for k, prior in enumerate(self._priors.of_the_rest(layout), len(regions)):
                 self.model.set_prior(k, prior, anchored=True)
             self.model.anchors.pair(layout.neighbours)
-            self._laid_out_for, self.age = [region.aim for region in regions], 0
-        self._regions, self._sectors, self._interferers = regions, layout, named
-        self._whole_regions = [self._priors.of_talker(region) for region in regions]
+        if moved:
+            self._laid_out_for, self.age = aims, 0
+        for k, direction in enumerate(named, len(self.model.prior) - len(named)):
+            self.model.set_prior(k, self._priors.of_interferer(direction))
+        self._regions, self._aims, self._sectors, self._interferers = regions, aims, layout, named
+        self._whole_regions, self._has_turned = [self._priors.of_talker(region) for region in regions], False
         for k, prior in enumerate(self._whole_regions):
             self.model.set_prior(k, prior, anchored=True)
 
@@ -102,10 +125,12 @@ class Scene:
                 inherited[k] = earlier + 1 + len(self._sectors.sectors) + int(np.argmin(angles_deg))
         if earlier:
             new.inherit(self.model, inherited)
-        for k, direction in enumerate(named, talkers + 1 + sector_count):
-            new.set_prior(k, self._priors.of_interferer(direction))
         self.model, self.age = new, 0
         self.masks, self.presence = np.zeros((talkers, self._bins), np.float32), np.zeros(talkers, np.float32)
+
+
+def _is_same_interferer(one: Direction, other: Direction) -> bool:
+    return angle_between_deg(one, other) < SAME_INTERFERER_DEG
 
 
 def _has_moved(aim: Aim, before: Aim) -> bool:

@@ -33,6 +33,10 @@ class Layout(NamedTuple):
     """For each, the azimuths and elevations of some directions that cover it. Those next to a talker come first."""
     neighbours: list[tuple[int, int]]
     """Each talker's class with the two nearest others. The classes are the talkers, diffuse sound, then the sectors."""
+    along_line: bool = False
+
+    def turned(self, angle_deg: float) -> "Layout":
+        return self._replace(sectors=[(azimuths + angle_deg, elevations) for azimuths, elevations in self.sectors])
 
 
 def lay_out(regions: Sequence[Region]) -> Layout:
@@ -73,7 +77,7 @@ def _along_line(regions: Sequence[Region], axis: Floats) -> Layout:
         spans += [(a, (a + b) / 2), ((a + b) / 2, b)]
     spans.sort(key=lambda span: min(abs(span[0] - each.mean()) for each in taken))
     sectors = [_at_cosines(axis, np.interp(np.linspace(0.05, 0.95, 12), [0, 1], span)) for span in spans]
-    return Layout(sectors, _neighbours(taken, spans, np.abs))
+    return Layout(sectors, _neighbours(taken, spans, np.abs), along_line=True)
 
 
 def _neighbours(taken: list[Floats], spans: list[Span], distance: Callable[[Floats], Floats]) -> list[tuple[int, int]]:

@@ -33,6 +33,11 @@ class Aim:
     def changed(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    def turned(self, angle_deg: float) -> Self:
+        """The same talkers, so much further to the left."""
+        interferers = tuple(each.turned(angle_deg) for each in self.interferers)
+        return self.changed(target=self.target.turned(angle_deg), interferers=interferers)
+
     def around(self, left_deg: ArrayLike, up_deg: ArrayLike) -> tuple[Floats, Floats]:
         """The azimuths and elevations at angles from the target, as one who faces it measures them, even overhead."""
         azimuth, elevation = self.target

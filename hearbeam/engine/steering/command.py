@@ -1,9 +1,14 @@
 """What is sent to the owner of the aim."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import Field
 
 from hearbeam.engine.settings import Settings
+
+HeadingDegrees = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 class Command(NamedTuple):
@@ -17,4 +22,5 @@ class Command(NamedTuple):
 
     @classmethod
     def changing(cls, settings: Settings, changes: Mapping[str, Any], turn_deg: float = 0.0) -> Self:
+        turn_deg = math.remainder(turn_deg, 360)
         return cls(settings.turned(turn_deg).changed(**changes), "target" in changes, turn_deg)

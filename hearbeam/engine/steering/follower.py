@@ -4,24 +4,26 @@ import math
 
 from hearbeam.aliases import Floats
 from hearbeam.arrays import Array, Direction, unit_vectors
-from hearbeam.arrays.directions import direction_of
+from hearbeam.arrays.directions import angle_between_deg, direction_of
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.srp import SRP
-from hearbeam.doa.track import ACTIVE_S, STOPPED_S, Point, Track
-from hearbeam.doa.tracker import Tracker, nearest
+from hearbeam.doa.track import SCAN_S, Point, Track
+from hearbeam.doa.tracker import AMPLE_EVIDENCE, Tracker, nearest
 from hearbeam.engine.settings import Interferer, Settings
-from hearbeam.engine.steering import scene_turn
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.stft.ring import SampleRing
 
 REACH = math.radians(25)
 """The talker to follow is this close to the aim, and no interferer is."""
-TURN, INTERFERER_TURN = math.radians(6), math.radians(15)
+TURN_DEG, INTERFERER_TURN = 6.0, math.radians(15)
 """Smaller moves than these are not followed."""
 TURN_EVERY_S = 0.25
 INTERFERERS_EVERY_S = 1.0
 LEAD_S = 0.3
 """The beam turns to where a moving talker will be this much later, halfway to its next turn."""
+SURE_EVIDENCE = 15.0
+UNREST_KEPT, UNREST_DEG, SETTLING_S = math.exp(-SCAN_S / 0.5), 5.0, 1.0
+"""Tracks lag behind a head that is only heard to turn. After so much of that, they are not followed for a while."""
 MOST_INTERFERERS = 4
 LOCATED_PRIORITY = 0.15
 """Below a named interferer's, since the direction is an estimate and they may never talk again."""
@@ -33,21 +35,24 @@ class Follower:
     def __init__(self, array: Array, sample_rate: int) -> None:
         self.tracker = Tracker(Grid(array))
         self.target: Track | None = None
-        self.lost = False
+        self._behind_deg = self._unrest_deg = self._rested_s = 0.0
         self._sample_rate = sample_rate
         self._srp = SRP(array, tuple(range(len(array))), self.tracker.grid, sample_rate)
         self._suppressed: dict[Track, Point] = {}
         self._aimed: tuple[Direction | None, Point] = None, []
-        self._left: Track | None = None
-        """Where the target was before a turn. If someone talks there again, it has turned back, or never did."""
+        self._others: set[Track] = set()
         self._turned_s = -math.inf
 
     def listen(self, ring: SampleRing, end: int, aim: Aim, settings: Settings) -> Aim:
         """Scan the samples before number `end`, and return where to aim: `aim` itself, unless that has changed."""
         if self._srp.microphones != aim.manifold.microphones:
             self._srp = SRP(aim.manifold.array, aim.manifold.microphones, self.tracker.grid, self._sample_rate)
+        self.tracker.turn(self._behind_deg, aim.target.turned(-self._behind_deg))
+        self._behind_deg = 0.0
         self.tracker.update(self._srp.scan(ring, end))
-        self.lost &= settings.tracks_talkers
+        self._unrest_deg *= UNREST_KEPT
+        if abs(self._unrest_deg) > UNREST_DEG:
+            self._rested_s = self.tracker.now_s + SETTLING_S
         if self.tracker.now_s - self._turned_s < TURN_EVERY_S or not settings.tracks_talkers:
             return aim
         target = self._choose_target(aim, settings)
@@ -57,43 +62,40 @@ class Follower:
         self._turned_s = self.tracker.now_s
         return aim.changed(target=target, interferers=interferers)
 
+    def turn(self, angle_deg: float, *, estimated: bool) -> None:
+        """The room has turned to the left by this much. The tracks follow at the next scan."""
+        self._behind_deg += angle_deg
+        self._unrest_deg += angle_deg * estimated
+
     def start_over(self, *, keep_target: bool, keep_interferers: bool) -> None:
         """Choose anew at the next scan, from the talkers that are known."""
         self._turned_s = -math.inf
         if not keep_target:
-            self.target = self._left = None
+            self.target, self._others = None, set()
         if not keep_interferers:
             self._suppressed = {}
 
     def _choose_target(self, aim: Aim, settings: Settings) -> Direction:
-        aimed = self._point_of(aim.target)
-        self.lost = False
-        if self.target not in self.tracker.proven:
+        """It never goes near someone who has been heard elsewhere. The beam finds the elevation itself."""
+        aimed, proven = self._point_of(aim.target), self.tracker.proven
+        self._others &= set(proven)
+        if self.target not in proven:
             self.target = None
-        if settings.follow:
-            self.target = self._followed() or nearest(self._voices(), aimed, REACH)
-            self.target = self.target or nearest(self.tracker.proven, aimed, REACH)
-        if self.target is None or math.dist(self.target.point, aimed) < TURN:
+        if self.tracker.now_s < self._rested_s:
+            self.target = None
+        elif settings.follow and not self.target:
+            free = [track for track in proven if track not in self._others]
+            self.target = nearest((track for track in free if track.is_voice), aimed, REACH) or nearest(
+                free, aimed, REACH
+            )
+        if not (target := self.target):
             return aim.target
-        heard = self._unfolded(self.target.point, aim)
-        if not _is_turn(aim.target, heard):
+        far = (track for track in proven if math.dist(track.point, target.point) > REACH)
+        self._others.update(track for track in far if track.evidence > AMPLE_EVIDENCE)
+        if target.evidence < SURE_EVIDENCE or nearest(self._others, target.point, REACH):
             return aim.target
-        return self._unfolded(self.target.ahead(LEAD_S), aim)
-
-    def _voices(self) -> list[Track]:
-        return [track for track in self.tracker.proven if track.is_voice]
-
-    def _followed(self) -> Track | None:
-        """The present target, or where they are since the scene turned."""
-        current, left, now_s = self.target, self._left, self.tracker.now_s
-        if current is None:
-            return None
-        self.lost, found = scene_turn.search(self.tracker, current)
-        if left and now_s - left.proven_s < ACTIVE_S and now_s - current.heard_s > STOPPED_S:
-            self.lost, self._left = False, None
-            return left
-        self._left = current if found else left
-        return found or current
+        heard, coming = (self._unfolded(point, aim) for point in (target.point, target.ahead(LEAD_S)))
+        return coming if angle_between_deg(heard, aim.target) > TURN_DEG else aim.target
 
     def _choose_interferers(self, aim: Aim, settings: Settings, target: Direction) -> tuple[Interferer, ...]:
         rested = self.tracker.now_s - self._turned_s > INTERFERERS_EVERY_S
@@ -113,20 +115,15 @@ class Follower:
         return (*settings.interferers, *(Interferer(**direction, priority=LOCATED_PRIORITY) for direction in found))
 
     def _unfolded(self, point: Point, aim: Aim) -> Direction:
-        """Of the directions that a point could be, the nearest to the aim."""
-        return _rounded(self.tracker.grid.fold(self.tracker.vector(point), unit_vectors(*aim.target)))
+        """Of the directions that a point could be, the nearest to the aim, at the aim's elevation."""
+        vector = self.tracker.grid.fold(self.tracker.vector(point), unit_vectors(*aim.target))
+        return _rounded(vector)._replace(elevation_deg=aim.target.elevation_deg)
 
     def _point_of(self, direction: Direction) -> Point:
         """`Tracker.point_of`, remembered."""
         if direction != self._aimed[0]:
             self._aimed = direction, self.tracker.point_of(direction)
         return self._aimed[1]
-
-
-def _is_turn(aimed: Direction, heard: Direction) -> bool:
-    """Talkers seldom rise or sink, and most arrays hear it badly, so elevation counts for less."""
-    across = ((heard.azimuth_deg - aimed.azimuth_deg + 180) % 360 - 180) * math.cos(math.radians(aimed.elevation_deg))
-    return math.hypot(across, (heard.elevation_deg - aimed.elevation_deg) / 5) > math.degrees(TURN)
 
 
 def _rounded(vector: Floats) -> Direction:

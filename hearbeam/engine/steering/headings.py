@@ -1,15 +1,17 @@
 """Which way the array faces as time goes on, as a head tracker reports it."""
 
 import hashlib
+import warnings
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Floats
-from hearbeam.errors import InputError
+from hearbeam.errors import HearbeamWarning, InputError
 
 LARGEST = 1e9
+MOST_UNCOVERED_S, MOST_LONGER = 2.0, 100
 
 
 class Headings:
@@ -41,6 +43,17 @@ class Headings:
 
     def at(self, times_s: ArrayLike) -> Floats:
         return np.interp(np.asarray(times_s, float), self.times_s, self.degrees)
+
+    def check_cover(self, duration_s: float) -> None:
+        """Warn if the times cannot be those of a recording that is this long."""
+        first_s, last_s = self.times_s[[0, -1]]
+        uncovered_s = max(first_s, duration_s - last_s) * (len(self.times_s) > 1)
+        if uncovered_s > MOST_UNCOVERED_S or last_s > MOST_LONGER * (duration_s + 1):
+            message = (
+                f"The headings run from {first_s:g} to {last_s:g} s, and the recording lasts {duration_s:.1f} s. "
+                "Beyond their ends they hold. Check that the times are seconds from the recording's start."
+            )
+            warnings.warn(message, HearbeamWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         """The same only for the same headings, since an output's stamp is made of it."""

@@ -28,6 +28,7 @@ from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.mixer.briefing import for_named
 from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
 from hearbeam.engine.scene.activity import Activity
+from hearbeam.engine.scene.compass import Compass, find_heading
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -89,9 +90,9 @@ def _scene() -> None:
 
 def _statistics() -> None:
     observer = Observer(_AIM.manifold, learns_gains=True)
-    Finisher(_AIM, _FIXED, _BANK).finish(
-        Beamformer(_AIM, _FIXED, _BANK, observer.observation), observer.calibration.gains
-    )
+    (beam := Beamformer(_AIM, _FIXED, _BANK, observer.observation)).turn(_AIM, 0.0, exactly=False)
+    beam.models.rtf.move(_AIM, _AIM, 1.0)
+    Finisher(_AIM, _FIXED, _BANK).finish(beam, observer.calibration.gains)
 
 
 def _output() -> None:
@@ -105,6 +106,11 @@ def _mixer() -> None:
     mix(Mixer.create(_BANK, 1, 1), votes.gains, 2, 1)
     frame, mask = split(_AIM.steering), np.ones((1, len(_AIM.steering)), np.float32)
     Activity(_AIM.manifold, 1).update(frame, [frame], mask, mask[0, :1])
+
+
+def _heading() -> None:
+    seen = Observer(_AIM.manifold, learns_gains=True).observation
+    find_heading(Compass.create(_AIM.manifold, _AIM.target), seen, 0.0)
 
 
 def _weights() -> None:
@@ -146,6 +152,7 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "mixer": (6, _mixer),
     "weights": (7, _weights),
     "directions": (3.5, _directions),
+    "heading": (2.5, _heading),
     "live dereverberation": (1.5, _live_dereverberation),
     "every method": (25, _every_method),
 }

@@ -25,13 +25,14 @@ def warm_up(stream: Stream, *, every_method: bool = False) -> None:
     """Run a spare stream through whatever one like it may come to need, so that nothing is left to load."""
     settings = stream.adaptation.settings
 
-    def play(updates: int, **changes: object) -> None:
+    def play(updates: int, turn_deg: float = 1, **changes: object) -> None:
         with contextlib.suppress(InputError):  # it will be refused in the same way if it is asked for
-            stream.adaptation.steer(Command.changing(settings, changes, turn_deg=1))
+            stream.adaptation.steer(Command.changing(settings, changes, turn_deg))
             stream.process(noise(updates * stream.bank.period, len(stream.ring.samples)))
 
     with warnings.catch_warnings(action="ignore"):
-        play(12, dereverb=True, follow=True, target=30, interferers=[120])
+        play(12, 0, dereverb=True, follow=True, target=30, interferers=[120])
+        play(1, 10, target=30)
         play(9, target="all")
         for method in METHODS if every_method else ():
             for interferers in [], [120]:

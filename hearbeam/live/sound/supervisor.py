@@ -78,7 +78,7 @@ class Supervisor:
         while True:
             try:
                 self._chain.steer(orders.get(timeout=self._driver.until_lull_s(POLL_S)))
-                self._link.send(Steered(None))
+                self._link.send(Steered(None, self._chain.stream.ring.count))
             except queue.Empty:
                 pass
             except InputError as error:
@@ -153,7 +153,7 @@ class Supervisor:
             max(stream.ring.count - adaptation.position, 0) / rate,
             beams[min(foremost, len(beams) - 1)].filter.weights,
             adaptation.target or adaptation.aim.target,
-            adaptation.aim.interferers,
+            adaptation.interferers,
             adaptation.controller.talkers,
             adaptation.faults,
             chain.alarms.overload,
