@@ -48,8 +48,8 @@ def _parse(lines: list[tuple[int, str]]) -> Headings:
         if not times_s and not _count_numbers(cells):  # a title, or the header
             if named := _named_columns(cells):
                 columns, width = named, len(cells)
-            elif len(cells) > 1 and not COMMENT.match(line):
-                columns = None
+            elif len(cells) == 2 and cells[1].lower().startswith(("pitch", "roll")):
+                raise InputError(f"line {number} names no heading. Save the yaw, which is the turn to the left.")
         elif not COMMENT.match(line):
             if len(cells) > width:
                 raise InputError(

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hearbeam.aliases import Samples
+from hearbeam.arrays import Direction
 from hearbeam.arrays.samples import array_for
 from hearbeam.atomic import is_input, new_folder, refuse_inputs, write_errors
 from hearbeam.audio.earlier_run import SUMMARY, TALKER_FILE, TURNS, earlier_outputs, refuse_other_files
@@ -35,7 +36,7 @@ class Separating(NamedTuple):
 
     @property
     def stamp(self) -> str:
-        return stamp_for(*self.request, self.output_format)
+        return stamp_for(*self.request[:4], self.output_format, *filter(None, [self.request.headings]))
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
         return open_audio(source, raw=self.raw, in_step=self.request.array is not None)
@@ -106,13 +107,19 @@ class Separating(NamedTuple):
             )
             with contextlib.suppress(FileNotFoundError):
                 stamp_beside(paths[number]).rename(stamp_beside(path))
-            place = direction and {name: round(angle, 1) + 0.0 for name, angle in direction._asdict().items()}
+            places = [{"time_s": time_s} | _angles(place) for time_s, place in separator.path(number)]
             times = [{"start_s": start_s, "end_s": end_s} for start_s, end_s in turns]
-            talkers.append({"file": path.name, "direction": place, "turns": times})
+            talkers.append(
+                {"file": path.name, "direction": direction and _angles(direction), "turns": times, "path": places}
+            )
         for path in paths:  # those that were not handed over
             path.unlink(missing_ok=True)
             stamp_beside(path).unlink(missing_ok=True)
         return written / rate, talkers
+
+
+def _angles(direction: Direction) -> dict[str, float]:
+    return {name: round(angle, 1) + 0.0 for name, angle in direction._asdict().items()}
 
 
 def _rttm(recording: str, talkers: list[dict[str, Any]]) -> Iterator[str]:

@@ -6,12 +6,10 @@ from pathlib import Path
 import click
 
 from hearbeam.arrays import Array
-from hearbeam.audio.heading_file import read_headings
 from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.writing import BITS, FORMATS
 from hearbeam.cli.numbers import WholeNumber
 from hearbeam.cli.options import with_options
-from hearbeam.engine.steering.headings import Headings
 from hearbeam.errors import InputError
 
 _OPTIONS = [
@@ -64,7 +62,6 @@ heading_option = click.option(
 )
 
 
-def headings_in(path: Path | None, batch: bool) -> Headings | None:
-    if path and batch:
+def refuse_batch_heading(heading: Path | None) -> None:
+    if heading:
         raise InputError("--heading belongs to one recording, and this is a batch. Run each recording by itself.")
-    return read_headings(path) if path else None

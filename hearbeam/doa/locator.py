@@ -145,20 +145,27 @@ class Survey:
 
     def voice_share(self, direction: Direction) -> float:
         """How much of the evidence from a direction is a voice."""
-        bearings, vector = self.bearings(), self.grid.fold(unit_vectors(*direction))
-        weights = bearings[:, EVIDENCE] * _closeness(bearings[:, :3], vector, self.grid)
-        return float(weights @ bearings[:, VOICE] / (weights.sum() + 1e-9))
+        _, weights = self.evidence_over_time(direction)
+        return float(weights @ self.bearings()[:, VOICE] / (weights.sum() + 1e-9))
+
+    def evidence_over_time(self, direction: Direction) -> tuple[Floats, Floats]:
+        """The time of every bearing, and its evidence for a direction."""
+        bearings, counts = self.bearings(), [len(scan) for scan in self._scans]
+        times_s = np.repeat((np.arange(len(counts)) + 0.5) * self._stride / self._bank.sample_rate, counts)
+        return times_s, bearings[:, EVIDENCE] * _closeness(bearings[:, :3], self.folded(direction), self.grid)
+
+    def folded(self, direction: Direction) -> Floats:
+        return self.grid.fold(unit_vectors(*direction))
 
     def apart(self, first: Direction, second: Direction) -> float:
         """How different two directions sound, in radians."""
-        one, other = (self.grid.fold(unit_vectors(*each)) for each in (first, second))
-        return float(_distances(one, other, self.grid))
+        return float(_distances(self.folded(first), self.folded(second), self.grid))
 
     def sources(self, count: int | None = None) -> tuple[Source, ...]:
         peaks = _peaks(self.bearings(), self.grid)
         if count:
             return _as_sources(peaks[:count])
-        turns = (self._clear_peaks(start_s, start_s + TURN_S) for start_s in np.arange(0, self.duration_s, TURN_S))
+        turns = (self.clear_peaks(start_s, start_s + TURN_S) for start_s in np.arange(0, self.duration_s, TURN_S))
         leaders = [found[0].vector for found in turns if found and found[0].evidence > 4 * LEAST_EVIDENCE]
         leaders_at = np.reshape(leaders, (-1, 3))
         leads = [(_distances(leaders_at, peak.vector, self.grid) < SPREAD).any() for peak in peaks]
@@ -168,21 +175,21 @@ class Survey:
     def intervals(self, interval_s: float, count: int | None = None) -> Iterator[Interval]:
         for index in range(math.ceil(self.duration_s / interval_s - 1e-9)):
             start_s, end_s = index * float(interval_s), min((index + 1) * float(interval_s), self.duration_s)
-            yield Interval(start_s, end_s, _as_sources(self._clear_peaks(start_s, end_s)[:count]))
+            yield Interval(start_s, end_s, _as_sources(self.clear_peaks(start_s, end_s)[:count]))
 
-    def _clear_peaks(self, start_s: float, end_s: float) -> list["_Peak"]:
+    def clear_peaks(self, start_s: float, end_s: float) -> list["Peak"]:
         peaks = _peaks(self.bearings(start_s, end_s), self.grid)
         return [peak for peak in peaks if _is_clear(peak, peaks, end_s - start_s, self.grid)]
 
 
-class _Peak(NamedTuple):
+class Peak(NamedTuple):
     evidence: float
     vector: Floats
 
 
-def _peaks(bearings: Bearings, grid: Grid) -> list[_Peak]:
+def _peaks(bearings: Bearings, grid: Grid) -> list[Peak]:
     """The densest clusters of bearings, strongest first. Each is climbed by mean shift, and then taken away."""
-    peaks: list[_Peak] = []
+    peaks: list[Peak] = []
     vectors, evidence = bearings[:, :3], bearings[:, EVIDENCE]
     while len(vectors) and len(peaks) < MOST_SOURCES:
         seeds = vectors[:: math.ceil(len(vectors) / 100)]
@@ -191,13 +198,13 @@ def _peaks(bearings: Bearings, grid: Grid) -> list[_Peak]:
         for _ in range(4):
             weights = evidence * _closeness(vectors, centre, grid)
             centre = weights @ vectors / np.linalg.norm(weights @ vectors)
-        peaks.append(_Peak(float(weights.sum()), centre))
+        peaks.append(Peak(float(weights.sum()), centre))
         others = _distances(vectors, centre, grid) > SEPARATION
         vectors, evidence = vectors[others], evidence[others]
     return sorted(peaks, key=lambda peak: -peak.evidence)
 
 
-def _is_clear(peak: _Peak, peaks: list[_Peak], duration_s: float, grid: Grid) -> bool:
+def _is_clear(peak: Peak, peaks: list[Peak], duration_s: float, grid: Grid) -> bool:
     """Whether a peak is neither chance, nor an echo, nor the skirt of a stronger one."""
     if peak.evidence < max(LEAST_EVIDENCE + LEAST_EVIDENCE_PER_S * duration_s, LEAST_SHARE * peaks[0].evidence):
         return False
@@ -213,5 +220,5 @@ def _closeness(vectors: Floats, centre: Floats, grid: Grid) -> Floats:
     return np.exp(-0.5 * (_distances(vectors, centre, grid) / SPREAD) ** 2)
 
 
-def _as_sources(peaks: list[_Peak]) -> tuple[Source, ...]:
+def _as_sources(peaks: list[Peak]) -> tuple[Source, ...]:
     return tuple(Source(*direction_of(peak.vector), peak.evidence / peaks[0].evidence) for peak in peaks)

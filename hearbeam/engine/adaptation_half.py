@@ -147,8 +147,8 @@ class AdaptationHalf:
         used = self.beamformers.manifold
         return [aim if aim.manifold is used else aim.changed(manifold=used) for aim in aims]
 
-    def _adopt(self, aims: Sequence[Aim], settings: Settings) -> None:
-        self.beamformers.steer(self._in_use(aims), settings)
+    def _adopt(self, aims: Sequence[Aim], settings: Settings, in_order: bool) -> None:
+        self.beamformers.steer(self._in_use(aims), settings, in_order=in_order)
         targets, before = ([aim.target for aim in each] for each in (aims, self.controller.aims))
         if targets != before or settings is not self.settings:
             self._finishers = [Finisher(aim, settings, self._bank) for aim in aims]

@@ -60,9 +60,13 @@ class Beamformers:
                 beam.take_interferers(*scene.interferers_of(k))
             beam.solve()
 
-    def steer(self, aims: Sequence[Aim], settings: Settings) -> None:
-        """Take new aims for the same microphones. If the method refuses any of them, nothing changes."""
+    def steer(self, aims: Sequence[Aim], settings: Settings, *, in_order: bool = False) -> None:
+        """Take new aims for the same microphones. If the method refuses any of them, nothing changes.
+
+        Each goes to the nearest beam, unless they are `in_order`.
+        """
         origins, observation = _origins(aims, [beam.aim for beam in self.beams]), self.observer.observation
+        origins = list(range(len(aims))) if in_order else origins
         beams = [
             Beamformer(aim, settings, self._bank, observation) if origin is None else self.beams[origin]
             for aim, origin in zip(aims, origins, strict=True)

@@ -17,6 +17,8 @@ MOST_PPM, COARSE_S, COARSE_PPM = 250, 8.0, 5.0
 """The rate is first sought in stretches so long, and in such steps."""
 LEAST_PPM, LEAST_GAIN = 0.5, 1.1
 """A smaller drift, or one whose removal adds less coherence, is taken for none."""
+STEADY = 0.07
+"""Each half shows a drift to within this share. The delays of a talker who walks change less evenly."""
 FINER, NEAR_S, ALIKE = 8, 0.00015, 0.25
 """Matches are found to this fraction of a sample. One that is so near and so good shows the clock's wander."""
 SLIP_S, SLIP_ALIKE = 0.0005, 0.6
@@ -42,20 +44,23 @@ def drift_of(first: Samples, other: Samples, sample_rate: int) -> float:
     cross, radians = cross_spectra(first, other, sample_rate)
     hop = fast_size(FRAME_S * sample_rate) // 2
 
-    def coherences(ppm: Floats, frames: int) -> Floats:
-        stretches = np.pad(cross, ((0, -len(cross) % frames), (0, 0))).reshape(-1, frames, len(radians)).T
-        turns = np.exp(1e-6j * hop * np.outer(radians, ppm)).astype(np.complex64)
-        sums = np.zeros((len(radians), len(ppm), stretches.shape[-1]), np.complex64)
-        for t in reversed(range(frames)):  # Horner's rule
-            sums = sums * turns[..., None] + stretches[:, t, None]
+    def coherences(part: Complexes, ppm: Floats, frames: int) -> Floats:
+        stretches = np.pad(part, ((0, -len(part) % frames), (0, 0))).reshape(-1, frames, len(radians)).T
+        turns = np.exp(1e-6j * hop * np.outer(ppm, radians)).astype(np.complex64)
+        sums = np.zeros((stretches.shape[-1], len(ppm), len(radians)), np.complex64)
+        for frame in np.ascontiguousarray(stretches.transpose(1, 2, 0))[::-1]:  # Horner's rule
+            sums *= turns
+            sums += frame[:, None]
         return np.sum(abs(sums) ** 2, axis=(0, 2))
 
     coarse = np.arange(-MOST_PPM, MOST_PPM + 1, COARSE_PPM)
-    best = coarse[coherences(coarse, min(round(COARSE_S * sample_rate / hop), len(cross))).argmax()]
+    best = coarse[coherences(cross, coarse, min(round(COARSE_S * sample_rate / hop), len(cross))).argmax()]
     fine = np.r_[0, best + np.linspace(-COARSE_PPM, COARSE_PPM, 41)]
-    scores = coherences(fine, len(cross))
-    ppm = float(fine[scores.argmax()])
-    return 1e-6 * ppm if abs(ppm) > LEAST_PPM and scores.max() > LEAST_GAIN * scores[0] else 0.0
+    scores = coherences(cross, fine, len(cross))
+    if abs(ppm := float(fine[scores.argmax()])) < LEAST_PPM or scores.max() <= LEAST_GAIN * scores[0]:
+        return 0.0
+    halves = (fine[coherences(half, fine, max(len(half), 1)).argmax()] for half in np.array_split(cross, 2))
+    return 1e-6 * ppm * all(abs(each - ppm) <= LEAST_PPM + STEADY * abs(ppm) for each in halves)
 
 
 def read(samples: Samples, start: float, length: int, drift: float) -> Samples:

@@ -2,7 +2,8 @@
 
 Its weights are common to all bins, and start from the seeds. A seed may hold only a talker's hisses, and its class then
 takes someone else's low frequencies. So each class's delays between the microphones are measured, and the model starts
-again from those, which hold in every bin. Unlike AuxIVA, this allows more talkers than microphones.
+again from those, which hold in every bin. Sources that are never alone are added by their delays. Unlike AuxIVA, this
+allows more talkers than microphones.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
+from hearbeam.separation.onsets import find_delays, unit
 from hearbeam.separation.seeds import find_seeds
 
 MOST_DIMENSIONS = 6
@@ -24,6 +26,10 @@ DIRECT_SHARE = 0.7
 """Of a class's first shape, along its delays."""
 SAME = 0.8
 """The likeness of two classes' delays that makes them one source's."""
+SURE = 0.11
+"""The least strength of a source whose delays stand out."""
+ALONE = 0.2
+"""A seed this strong shows that sources are heard alone, and then delays would only add their echoes."""
 
 
 class Classes(NamedTuple):
@@ -37,29 +43,53 @@ def cluster(spectra: Complexes, voiced: slice) -> Classes:
     """`spectra` is (bins, microphones, frames). The `voiced` bins decide who is heard in each frame."""
     power = np.sum(abs(spectra) ** 2, axis=1) + np.float32(1e-30)
     loudness = power / (power + QUIET * np.exp(np.mean(np.log(power), axis=1, keepdims=True)))
-    spectra = spectra * np.sqrt(loudness / power)[:, None]
-    outer = _outer(_unit((whitener := _whitener(spectra)) @ spectra))
-    if not (seeds := find_seeds(outer[voiced], loudness[voiced])):
+    even = spectra * np.sqrt(loudness / power)[:, None]
+    outer = _outer(unit((whitener := _whitener(even)) @ even))
+    shapes, delayed, strengths = _seeded(outer, loudness, whitener, voiced)
+    if spectra.shape[1] > 2 and max(strengths, default=0) < ALONE:  # with two, an echo's delay is as good
+        for new in unit(whitener @ find_delays(spectra, whitener, voiced)).transpose(2, 0, 1)[..., None]:
+            if (alike := _likeness(delayed[voiced], new[voiced])[:, 0]).max(initial=0) > SAME:
+                strengths[alike.argmax()] = max(strengths[alike.argmax()], SURE)
+            else:
+                shapes, delayed = np.insert(shapes, -1, shapes[:, -1], axis=1), np.concatenate([delayed, new], axis=-1)
+                shapes[:, -2] = _along(new.mT)[:, 0]
+                strengths.append(SURE)
+    if not strengths:
         return Classes(np.ones_like(loudness[:, None]), [])
+    weights: Floats = np.ones((len(strengths) + 1, spectra.shape[-1]), np.float32)
+    return Classes(_fit(outer, loudness, shapes, weights, voiced, ITERATIONS)[0], strengths)
+
+
+def _seeded(
+    outer: Floats, loudness: Floats, whitener: Complexes, voiced: slice
+) -> tuple[Complexes, Complexes, list[float]]:
+    """The shapes of the distinct seeds and of the noise, and the seeds' whitened delays and strengths."""
+    if not (seeds := find_seeds(outer[voiced], loudness[voiced])):
+        return _shapes(outer, loudness[:, None]), whitener[..., :0], []
     rows = [np.clip(seed.profile, 0, 1) ** 2 * (seed.strength / seeds[0].strength) ** 0.5 for seed in seeds]
-    weights = np.array([*rows, np.full(spectra.shape[-1], NOISE_WEIGHT)], np.float32) + np.float32(1e-3)
+    weights = np.array([*rows, np.full(outer.shape[-1], NOISE_WEIGHT)], np.float32) + np.float32(1e-3)
     masks = np.broadcast_to(weights / weights.sum(axis=0), (len(outer), *weights.shape))
     _, shapes = _fit(outer, loudness, _shapes(outer, masks * loudness[:, None]), masks[0], voiced, FIRST_ITERATIONS)
-
-    delayed = _unit(whitener @ _delays(whitener, shapes[:, :-1]))
-    alike = np.mean(abs(delayed[voiced].conj().mT @ delayed[voiced]) ** 2, axis=0)
-    distinct = np.flatnonzero(~np.tril(alike > SAME, -1).any(axis=1))
-    kept, even = shapes[:, [*distinct, -1]], np.ones((len(distinct) + 1, spectra.shape[-1]), np.float32)
+    delayed = unit(whitener @ _delays(whitener, shapes[:, :-1]))
+    distinct = np.flatnonzero(~np.tril(_likeness(delayed[voiced], delayed[voiced]) > SAME, -1).any(axis=1))
+    kept = shapes[:, [*distinct, -1]]
     kept[:, :-1] = _mended(kept[:, :-1], delayed[..., distinct].mT)
-    masks, _ = _fit(outer, loudness, kept, even, voiced, ITERATIONS)
-    return Classes(masks, [seeds[k].strength for k in distinct])
+    return kept, delayed[..., distinct], [seeds[k].strength for k in distinct]
+
+
+def _likeness(first: Complexes, second: Complexes) -> Floats:
+    return np.mean(abs(first.conj().mT @ second) ** 2, axis=0)
+
+
+def _along(delayed: Complexes) -> Complexes:
+    size = delayed.shape[-1]
+    return DIRECT_SHARE * size * delayed[..., None] * delayed[..., None, :].conj() + (1 - DIRECT_SHARE) * np.eye(size)
 
 
 def _mended(shapes: Complexes, delayed: Complexes) -> Complexes:
     """Where a shape does not lie along its class's delays, it gives way to one that does."""
-    size, along = shapes.shape[-1], delayed[..., None] * delayed[..., None, :].conj()
+    along, modelled = delayed[..., None] * delayed[..., None, :].conj(), _along(delayed)
     agreement = np.einsum("fkij,fkji->fk", shapes, along).real / np.linalg.eigvalsh(shapes)[..., -1]
-    modelled = DIRECT_SHARE * size * along + (1 - DIRECT_SHARE) * np.eye(size)
     return modelled + agreement[..., None, None] * (shapes - modelled)
 
 
@@ -68,11 +98,6 @@ def _whitener(spectra: Complexes) -> Complexes:
     values, vectors = np.linalg.eigh(spectra @ spectra.conj().mT)
     values, vectors = values[:, -MOST_DIMENSIONS:], vectors[..., -MOST_DIMENSIONS:]
     return (vectors / np.sqrt(abs(values) + WHITENING_LOADING * values[:, -1:] + 1e-20)[:, None]).conj().mT
-
-
-def _unit(columns: Complexes) -> Complexes:
-    columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-20
-    return columns
 
 
 def _delays(whitener: Complexes, shapes: Complexes) -> Complexes:
@@ -88,12 +113,12 @@ def _delays(whitener: Complexes, shapes: Complexes) -> Complexes:
     return gains * np.exp(-2j * np.pi * np.arange(len(shapes))[:, None, None] * peaks / size)
 
 
-def _outer(unit: Complexes) -> Floats:
+def _outer(vectors: Complexes) -> Floats:
     """zzᴴ as (bins, entries, frames). Re + Im holds all of a Hermitian matrix, and keeps inner products."""
-    real, imaginary = np.ascontiguousarray(unit.real), np.ascontiguousarray(unit.imag)
+    real, imaginary = np.ascontiguousarray(vectors.real), np.ascontiguousarray(vectors.imag)
     outer = (real + imaginary)[:, :, None] * real[:, None]
     outer += (imaginary - real)[:, :, None] * imaginary[:, None]
-    return outer.reshape(len(unit), -1, unit.shape[-1])
+    return outer.reshape(len(vectors), -1, vectors.shape[-1])
 
 
 def _shapes(outer: Floats, weights: Floats) -> Complexes:

@@ -14,7 +14,7 @@ from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import Direction, direction_of
 from hearbeam.arrays.models import normalised
-from hearbeam.doa.vad import MOSTLY_VOICE, voice_activity
+from hearbeam.doa.vad import voice_activity
 from hearbeam.separation.clustering import cluster
 from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, FilterBank, fast_size, hann
 
@@ -24,6 +24,8 @@ LOADING, WHITENING_LOADING = 0.003, 0.01
 SAME = 0.45
 """The likeness of two responses, from 0 by chance to 1, that makes them one source's."""
 MOST_SOURCES = 24
+VOICE_SHARE = 1 / 3
+"""Music and clatter get up to a quarter, and a talker among others in real noise not much more than this."""
 ABSENT = 0.003
 """A channel with less than this of its usual share of a frame's power did not hear the frame."""
 CLEAR, CLEAR_FOR_TWO = 0.1, 0.14
@@ -41,7 +43,7 @@ class Source:
 
     @property
     def is_voice(self) -> bool:
-        return self.voice_share > MOSTLY_VOICE
+        return self.voice_share > VOICE_SHARE
 
     @property
     def clarity(self) -> float:

@@ -18,12 +18,14 @@ from hearbeam.arrays.samples import array_for, microphone_samples, two_dimension
 from hearbeam.arrays.signatures import MOST_TALKERS
 from hearbeam.doa.locator import Survey
 from hearbeam.engine.frontend.ahead import Ahead
-from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, without_delay
+from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, given_headings, without_delay
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.headings import Headings
 from hearbeam.engine.stream import Stream, filter_bank
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.separation import talkers
 from hearbeam.separation.alignment import aligned
+from hearbeam.separation.escort import Escort
 from hearbeam.separation.roster import Roster
 from hearbeam.separation.selection import Selection
 from hearbeam.separation.talkers import Found
@@ -45,9 +47,17 @@ class Request(NamedTuple):
     talkers: int | None
     targets: tuple[Direction, ...]
     settings: Settings
+    headings: Headings | None = None
 
     @classmethod
-    def parse(cls, array: ArraySource | None, count: Any, targets: Any, settings: dict[str, Any]) -> Self:
+    def parse(
+        cls,
+        array: ArraySource | None,
+        count: Any,
+        targets: Any,
+        settings: dict[str, Any],
+        headings: Headings | None = None,
+    ) -> Self:
         if not (count is None or (isinstance(count, int | np.integer) and count >= 1)):
             raise InputError(f"The count of talkers is a whole number, at least 1, not {count!r}.")
         if isinstance(targets, str) or not np.iterable(targets):
@@ -57,6 +67,8 @@ class Request(NamedTuple):
             raise InputError(f"At most {MOST_TALKERS} talkers can be parted. Ask for fewer.")
         if given and array is None:
             raise InputError("A direction means nothing without an array. Give the array, or leave out the targets.")
+        if headings and array is None:
+            raise InputError("A heading means nothing without an array. Give the array, or leave out the heading.")
         if count and count < len(given):
             raise InputError(f"There are {len(given)} targets, and a count of {count}. Leave out the count.")
         if any(angle_between_deg(each, other) < 1 for k, each in enumerate(given) for other in given[:k]):
@@ -64,7 +76,9 @@ class Request(NamedTuple):
         for name in sorted(settings.keys() - SETTINGS):
             raise InputError(f"Separation has no setting '{name}'. It takes: {', '.join(SETTINGS)}.")
         parsed = Settings.parse({"target": 0, "latency_ms": FILE_LATENCY_MS, **settings})
-        return cls(None if array is None else load_array(array), None if count is None else int(count), given, parsed)
+        return cls(
+            None if array is None else load_array(array), None if count is None else int(count), given, parsed, headings
+        )
 
 
 def separate(
@@ -74,6 +88,7 @@ def separate(
     *,
     count: int | None = None,
     targets: Sequence[Any] = (),
+    heading: ArrayLike | None = None,
     **settings: Any,
 ) -> tuple[Voice, ...]:
     """Every talker in a recording shaped (samples, channels), strongest first.
@@ -83,9 +98,11 @@ def separate(
         sample_rate: From 8,000 to 96,000 Hz.
         count: How many talkers there are, if known. By default, all that stand out.
         targets: The talkers' directions, if known. Without a `count`, only these are given.
+        heading: How the array turned, as `enhance` takes it. Directions are then those at a heading of 0.
         **settings: `method`, `post_filter_db`, `post_filter_kind` or `dereverb`.
     """
-    request, samples = Request.parse(array, count, targets, settings), two_dimensional(audio)
+    samples = two_dimensional(audio)
+    request = Request.parse(array, count, targets, settings, given_headings(heading, len(samples), sample_rate))
     separator = Separator([samples], samples.shape[1], sample_rate, request, io.BytesIO())
     outputs = np.concatenate(list(separator.blocks()))
     return tuple(Voice(outputs[:, k].copy(), *separator.talker(k)) for k in separator.strongest_first())
@@ -98,7 +115,7 @@ class Separator:
         self, blocks: Iterable[ArrayLike], channels: int, sample_rate: float, request: Request, scratch: IO[bytes]
     ) -> None:
         bank, self._scratch, self._chunks = filter_bank(sample_rate, FILE_LATENCY_MS), scratch, 0
-        rate, self._blind = bank.sample_rate, request.array is None
+        rate, self._blind, headings = bank.sample_rate, request.array is None, request.headings
         if request.array:
             array = known = array_for(request.array, channels)
             samples: Iterable[Samples] = (microphone_samples(block, known) for block in blocks)
@@ -106,26 +123,34 @@ class Separator:
             unknown = _unknown_array(channels)
             channels, samples = aligned((microphone_samples(block, unknown) for block in blocks), rate)
             array = _unknown_array(channels)
-        roster, survey = Roster(len(array), rate), None if self._blind else Survey(array, rate)
+        roster, survey = (
+            Roster(len(array), rate),
+            None if self._blind else Survey(array, rate, None, headings.at if headings else None),
+        )
         ahead = Ahead(array, bank, request.settings)
         ahead.front_end.alarms.absences = not self._blind
         for taps in ahead.cleaned(block[None] for block in samples):
-            roster.add(clean := taps[1, 0])
+            if not headings:  # the roster knows a talker by a response that stays the same
+                roster.add(taps[1, 0])
             if survey:
-                survey.add(clean)
+                survey.add(taps[1, 0])
             np.save(scratch, taps)
             self._chunks += 1
         if survey:
             self._found = found = talkers.by_direction(roster, survey, array, request.talkers, request.targets)
         else:
             self._found = found = talkers.blind(roster, array, request.talkers)
+        if headings and survey:
+            headings.check_cover(survey.duration_s)
         _review(found, request)
         self._request = request
         self.count = len(found.talkers)
         changes = {"target": found.talkers[0], "also": found.talkers[1:], "interferers": found.others}
         settings = request.settings.changed(**changes, **{"direction_tolerance_deg": 0} if self._blind else {})
         self._stream = Stream(found.array, rate, settings, mixes=False, log=ahead.log)
-        self._stream.adaptation.listens = True
+        self._stream.adaptation.listens, self._stream.adaptation.heading.given = True, headings
+        self._stream.adaptation.heading.is_tracked = bool(found.walks)  # their paths hold any turns
+        self._stream.adaptation.watchers.append(Escort(self._stream, found))
         self._selection, self._turns = Selection(self.count, rate), [Turns() for _ in found.talkers]
 
     def blocks(self) -> Iterator[Samples]:
@@ -148,6 +173,12 @@ class Separator:
 
     def talker(self, number: int) -> tuple[Direction | None, tuple[Turn, ...]]:
         return None if self._blind else self._found.talkers[number], self._turns[number].finished()
+
+    def path(self, number: int) -> list[tuple[float, Direction]]:
+        """Times, and where they were. One who stays put has one entry, and blind there is none."""
+        if not (walk := self._found.walks.get(number)):
+            return [] if self._blind else [(0.0, self._found.talkers[number])]
+        return [(time_s, walk.at(time_s)) for time_s in np.unique(np.round(2 * walk.times_s) / 2).tolist()]
 
     def _note_turns(self) -> None:
         stream, ring = self._stream, self._stream.ring

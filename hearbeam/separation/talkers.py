@@ -1,6 +1,6 @@
 """Whom to give an output, and whom only to keep out of the others'."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.signatures import MOST_TALKERS, Signatures, seat
 from hearbeam.doa.locator import MOST_SOURCES, SEPARATION, Survey
 from hearbeam.doa.vad import MOSTLY_VOICE
+from hearbeam.doa.walks import Walk, find_walks
 from hearbeam.separation.roster import Roster, Source
 
 
@@ -18,6 +19,8 @@ class Found(NamedTuple):
     others: list[Direction]
     too_many: int
     """How many more talkers there are than can be parted."""
+    walks: Mapping[int, Walk] = {}
+    """By the talker's number. Their entry in `talkers` is where they start."""
 
 
 def blind(roster: Roster, array: Array, count: int | None) -> Found:
@@ -45,6 +48,11 @@ def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None
         apart = {each: survey.apart(direction, each) for each in others}
         return sorted((each for each in apart if apart[each] < reach), key=apart.__getitem__)
 
+    walks = find_walks(survey)
+
+    def is_seat(place: Direction) -> bool:
+        return not any(walk.explains(survey, place) for walk in walks)
+
     heard: dict[Direction, Source] = {}
     for source in roster.sources():
         if not among(place := roster.direction(source, array, survey.grid.vectors), heard, SEPARATION / 2):
@@ -54,8 +62,16 @@ def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None
     softer = [place for place, source in heard.items() if source.clarity > 1 and place not in claimed]
     clear = [*located, *((among(place, faint, SEPARATION / 2) or [place])[0] for place in softer)]
     talkers, others, only_given = list(given), list[Direction](), bool(given) and (count or 0) <= len(given)
-    for place in [*clear, *(faint if count else ())]:
-        if not (among(place, given) or among(place, [*talkers, *others], SEPARATION / 2)):
+    walkers = dict[int, Walk]()
+    for walk in walks:
+        if named := [k for k, each in enumerate(given) if k not in walkers and walk.explains(survey, each)]:
+            walkers[named[0]] = walk
+        elif walk.voice_share(survey) > MOSTLY_VOICE and not only_given:
+            walkers[len(talkers)] = walk
+            talkers.append(walk.at(0))
+    for place in filter(is_seat, [*clear, *(faint if count else ())]):
+        seated = (each for k, each in enumerate(talkers) if k not in walkers)
+        if not (among(place, given) or among(place, [*seated, *others], SEPARATION / 2)):
             near = among(place, heard)
             is_voice = heard[near[0]].is_voice if near else survey.voice_share(place) > MOSTLY_VOICE
             wanted = len(talkers) < (count or 0) or (place in clear and not only_given)
@@ -63,4 +79,5 @@ def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None
                 talkers.append(place)
             elif place in clear:
                 others.append(place)
-    return Found(array, talkers[:MOST_TALKERS], [*talkers[MOST_TALKERS:], *others], len(talkers[MOST_TALKERS:]))
+    kept, surplus = talkers[:MOST_TALKERS], talkers[MOST_TALKERS:]
+    return Found(array, kept, [*surplus, *others], len(surplus), {k: walkers[k] for k in walkers if k < len(kept)})

@@ -8,11 +8,12 @@ import click
 from hearbeam.arrays import Array
 from hearbeam.atomic import STANDARD_STREAM
 from hearbeam.audio.enhancing import Enhancing
+from hearbeam.audio.heading_file import read_headings
 from hearbeam.audio.names import is_folder
 from hearbeam.audio.recording import warn
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
-from hearbeam.cli.files import file_options, heading_option, headings_in, raw_layout
+from hearbeam.cli.files import file_options, heading_option, raw_layout, refuse_batch_heading
 from hearbeam.cli.options import engine_options
 from hearbeam.engine.offline import Mode
 from hearbeam.engine.settings import Settings
@@ -58,13 +59,14 @@ def command(
     chosen = OutputFormat.choose(destination, format_name or ("wav" if batch else None), bits)
     if not -60 <= gain_db <= 30:
         raise InputError(f"--gain must be from -60 to 30 dB, not {gain_db:g}.")
-    headings = headings_in(heading, batch)
+    headings = read_headings(heading) if heading else None
     treatment = Enhancing(
         array, Settings.parse(settings), Mode.given(settings), layout, chosen, force, gain_db, headings
     )
     for message in unused_options(treatment.settings):
         warn(message)
     if batch:
+        refuse_batch_heading(heading)
         if not scheduler:
             warm_up(array, treatment.settings, treatment.mode)
         run_batch(sources, destination, treatment, "Enhanced", workers=workers, scheduler=scheduler)

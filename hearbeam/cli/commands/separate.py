@@ -7,10 +7,11 @@ import click
 from hearbeam.arrays import Direction, load_array
 from hearbeam.audio.batch import is_one_recording
 from hearbeam.audio.earlier_run import SUMMARY, TURNS
+from hearbeam.audio.heading_file import read_headings
 from hearbeam.audio.separating import Separating
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
-from hearbeam.cli.files import file_options, raw_layout
+from hearbeam.cli.files import file_options, heading_option, raw_layout, refuse_batch_heading
 from hearbeam.cli.options import ARRAY_HELP, sound_options
 from hearbeam.errors import InputError
 from hearbeam.separation.separator import Request
@@ -22,6 +23,7 @@ from hearbeam.separation.separator import Request
 @click.option("--array", metavar="NAME|FILE", help=f"{ARRAY_HELP}  [default: none, so it works blind]")
 @click.option("--count", type=int, metavar="N", help="How many talkers there are.  [default: all that stand out]")
 @click.option("--target", "targets", metavar="AZ[,EL]", multiple=True, help="A talker's direction. Repeatable.")
+@heading_option
 @sound_options
 @file_options
 def command(
@@ -30,6 +32,7 @@ def command(
     array: str | None,
     count: int | None,
     targets: tuple[str, ...],
+    heading: Path | None,
     force: bool,
     format_name: str | None,
     bits: str | None,
@@ -51,10 +54,12 @@ def command(
     """
     if str(folder) == "-":
         raise InputError("There is a file for each talker, so OUTDIR is a folder, not standard output.")
-    request = Request.parse(array, count, targets, {name: each for name, each in settings.items() if each is not None})
+    given = {name: each for name, each in settings.items() if each is not None}
+    request = Request.parse(array, count, targets, given, read_headings(heading) if heading else None)
     chosen = OutputFormat.choose(folder, format_name or "wav", bits)
     treatment = Separating(request, raw_layout(raw, rate, channels, request.array), chosen, force)
     if not is_one_recording(sources, treatment):
+        refuse_batch_heading(heading)
         if not scheduler:
             warm_up(request.array or load_array("ambix"), request.settings)
         run_batch(sources, folder, treatment, "Separated", workers=workers, scheduler=scheduler)
@@ -64,6 +69,8 @@ def command(
     run_one(sources, folder / SUMMARY, treatment)
     for talker in json.loads((folder / SUMMARY).read_text())["talkers"]:
         place = f" at {Direction(*map(round, talker['direction'].values()))}" if talker["direction"] else ""
+        if len(talker["path"]) > 1:
+            place = f", walking from {talker['path'][0]['azimuth_deg']:.0f} to {talker['path'][-1]['azimuth_deg']:.0f}"
         speaks_s = sum(turn["end_s"] - turn["start_s"] for turn in talker["turns"])
         click.echo(f"{folder / talker['file']}: speaks for {speaks_s:.1f} s{place}")
     click.echo(f"The times are in {folder / SUMMARY} and {folder / TURNS}.")

@@ -35,7 +35,7 @@ class AimController:
     """
 
     def __init__(
-        self, array: Array, bank: FilterBank, settings: Settings, adopt: Callable[[Sequence[Aim], Settings], None]
+        self, array: Array, bank: FilterBank, settings: Settings, adopt: Callable[[Sequence[Aim], Settings, bool], None]
     ) -> None:
         manifold = Manifold(array, bank.adaptive_frequencies_hz, tuple(range(len(array))))
         self.settings = self._facing = settings
@@ -70,6 +70,11 @@ class AimController:
         self.aim, *self.aims = (aim.turned(angle_deg) for aim in (self.aim, *self.aims))
         if self._follower:
             self._follower.turn(angle_deg, estimated=estimated)
+
+    def move(self, target: Direction, also: Sequence[Direction]) -> None:
+        """The named talkers have moved. Each keeps their own beam, however near they come to another."""
+        facing = self._facing.model_copy(update={"target": target, "also": tuple(also)})
+        self._move(self.aim.changed(target=target), facing, in_order=True)
 
     def _take(self, facing: Settings, *, names_target: bool, redirected: bool) -> None:
         before = self.aim
@@ -109,8 +114,8 @@ class AimController:
         with contextlib.suppress(InputError):  # a method may refuse some directions
             self._move(aim, self._facing)
 
-    def _move(self, aim: Aim, facing: Settings, aims: list[Aim] | None = None) -> None:
-        self._adopt(chosen := aims or _aims_for(aim, facing), facing)
+    def _move(self, aim: Aim, facing: Settings, aims: list[Aim] | None = None, *, in_order: bool = False) -> None:
+        self._adopt(chosen := aims or _aims_for(aim, facing), facing, in_order)
         self.aim, self.aims, self._facing, self._spun_deg = aim, chosen, facing, self._spun_deg * bool(aims)
 
 
