@@ -1,5 +1,6 @@
 """The half of the engine that listens and thinks: it reads the ring and publishes finished designs."""
 
+import collections
 from collections.abc import Callable, Sequence
 
 from hearbeam.arrays import Array, Direction
@@ -24,6 +25,7 @@ from hearbeam.stft.filterbank import FilterBank
 
 MOST_UPDATES_BEHIND = 8
 """Any later than this, and the updates in between are skipped."""
+MOST_SET_ASIDE = 4
 
 
 class AdaptationHalf:
@@ -58,6 +60,7 @@ class AdaptationHalf:
         self._front_end, self._ring, self._analysis, self._bank = front_end, front_end.rings[0], analysis, bank
         self._condition, self.heading = Condition(), Heading(array)
         self.beamformers = Beamformers(self.controller.aims, settings, bank)
+        self._set_aside = collections.deque[Beamformers](maxlen=MOST_SET_ASIDE)
         self._finishers = [Finisher(aim, settings, bank) for aim in self.controller.aims]
         self._publish()
 
@@ -117,10 +120,19 @@ class AdaptationHalf:
             for watcher in self.watchers:
                 watcher()
 
-    def _update(self, end: int) -> None:
+    def rewind(self) -> None:
+        """The replay starts again, with the microphones and the heading that it started with."""
+        self.heading.rewind()
+        self._review(self.position + self._bank.period)
+        self._publish()
+
+    def _review(self, end: int) -> None:
         before, self._condition = self._condition, self._front_end.review(end)
         if self._condition.faults != before.faults:
             self._choose_microphones()
+
+    def _update(self, end: int) -> None:
+        self._review(end)
         if len((aim := self.aim).manifold.microphones) > 1:
             self.controller.track(self._ring, end)
             if self.faults and self.aim is not aim:
@@ -154,7 +166,6 @@ class AdaptationHalf:
             self._finishers = [Finisher(aim, settings, self._bank) for aim in aims]
 
     def _choose_microphones(self) -> None:
-        """With other microphones it learns afresh, since a fault spoils what is learnt before it is noticed."""
         controller, array = self.controller, self.aim.manifold.array
         self.faults = left_out(self._condition.faults, array, self.aim.target)
         microphones = tuple(index for index in range(len(array)) if index not in self.faults)
@@ -163,11 +174,21 @@ class AdaptationHalf:
         controller.use_microphones(microphones)
         if len(microphones) > 1:
             try:
-                self.beamformers = Beamformers(controller.aims, self.settings, self._bank)
+                self.beamformers = self._beamformers_for(microphones)
             except InputError:  # too few for the method
                 controller.use_microphones(microphones[:1])
         self._front_end.use_microphones(self.aim.manifold.microphones)
         self._finishers = [Finisher(aim, self.settings, self._bank) for aim in controller.aims]
+
+    def _beamformers_for(self, microphones: tuple[int, ...]) -> Beamformers:
+        """A fault spoils what is learnt before it is noticed, so they start afresh. A replay knows of faults ahead."""
+        if isinstance(self._front_end, Replay):
+            self._set_aside.append(self.beamformers)
+        for earlier in reversed(self._set_aside):
+            if (manifold := earlier.manifold).microphones == microphones:
+                earlier.steer([aim.changed(manifold=manifold) for aim in self.controller.aims], self.settings)
+                return earlier
+        return Beamformers(self.controller.aims, self.settings, self._bank)
 
     def _publish(self) -> None:
         """With one microphone, the sound passes unchanged."""

@@ -15,7 +15,7 @@ from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
 from hearbeam.engine.aim_check import AimCheck
 from hearbeam.engine.enhancer import mono_or_stereo
-from hearbeam.engine.frontend.ahead import Ahead, Replay
+from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
 from hearbeam.engine.scene.given_mask import GivenMask
@@ -125,24 +125,16 @@ class Run:
 
 
 def after_first_pass(stream: Stream, blocks: Iterator[Samples]) -> Iterator[Samples]:
-    """The same blocks. Before it returns, a stream that replays has learnt from the first of them.
-
-    It stops before any microphone breaks or recovers, since it would then learn for others than it starts with.
-    """
-    replay, period, held = stream.front_end, stream.bank.period, collections.deque[Samples]()
-    assert isinstance(replay, Replay)
-    wanted = math.ceil(FIRST_PASS_S * stream.bank.sample_rate)
+    """The same blocks. Before it returns, a stream that replays has learnt from the first of them."""
+    held, wanted = collections.deque[Samples](), math.ceil(FIRST_PASS_S * stream.bank.sample_rate)
     for block in blocks:
         held.append(block)
-        ends = range(stream.adaptation.position + period, min(stream.ring.count + block.shape[-2], wanted) + 1, period)
-        changes = (end - period for end in ends if replay.review(end).faults != replay.review(period).faults)
-        wanted = next(changes, wanted)
-        stream.run(block[..., : max(wanted - stream.ring.count, 0), :], None)
+        stream.run(block[..., : wanted - stream.ring.count, :], None)
         if stream.ring.count >= wanted:
             break
-    for ring in replay.rings:
+    for ring in stream.front_end.rings:
         ring.rewind(stream.adaptation.position)
-    stream.adaptation.heading.rewind()
+    stream.adaptation.rewind()
 
     def again() -> Iterator[Samples]:
         while held:

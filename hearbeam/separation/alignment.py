@@ -138,7 +138,7 @@ def _follow(
         clock.lag = tried.lag - clock.drift * len(first)
         own = read(samples, place + clock.lag, len(first), clock.drift)
     clock.advance(first, own)
-    if jumped:
+    if jumped and time_s:
         _warn(f"Channel {channel} slipped by {abs(jump) / rate * 1000:.0f} ms near {time_s:.0f} s, and was realigned.")
     elif clock.slip_s:
         _warn(

@@ -19,6 +19,8 @@ LEAST_PPM, LEAST_GAIN = 0.5, 1.1
 """A smaller drift, or one whose removal adds less coherence, is taken for none."""
 STEADY = 0.07
 """Each half shows a drift to within this share. The delays of a talker who walks change less evenly."""
+LOW_BINS, COMPACT = 100, 0.6
+"""Microphones that are so coherent in the lowest bins are on one device, where a walker could fake a slight drift."""
 FINER, NEAR_S, ALIKE = 8, 0.00015, 0.25
 """Matches are found to this fraction of a sample. One that is so near and so good shows the clock's wander."""
 SLIP_S, SLIP_ALIKE = 0.0005, 0.6
@@ -58,6 +60,8 @@ def drift_of(first: Samples, other: Samples, sample_rate: int) -> float:
     fine = np.r_[0, best + np.linspace(-COARSE_PPM, COARSE_PPM, 41)]
     scores = coherences(cross, fine, len(cross))
     if abs(ppm := float(fine[scores.argmax()])) < LEAST_PPM or scores.max() <= LEAST_GAIN * scores[0]:
+        return 0.0
+    if abs(ppm) * len(first) < 1e6 * SLIP_S * sample_rate and abs(cross[:, :LOW_BINS].mean(axis=0)).mean() > COMPACT:
         return 0.0
     halves = (fine[coherences(half, fine, max(len(half), 1)).argmax()] for half in np.array_split(cross, 2))
     return 1e-6 * ppm * all(abs(each - ppm) <= LEAST_PPM + STEADY * abs(ppm) for each in halves)

@@ -183,8 +183,9 @@ class Separator:
     def _note_turns(self) -> None:
         stream, ring = self._stream, self._stream.ring
         time_s, sounding = (ring.count - ring.origin) / stream.bank.sample_rate, ring.latest(1)[0].any()
+        unknown = len(stream.adaptation.aim.manifold.microphones) == 1  # then every output has all the sound
         for talking, turns in zip(stream.adaptation.beamformers.activity.talking.tolist(), self._turns, strict=True):
-            turns.add(talking * sounding, time_s)
+            turns.add(max(talking, unknown) if sounding else 0.0, time_s)
 
     def _stored(self) -> Iterator[Samples]:
         self._scratch.seek(0)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hearbeam import HearbeamWarning, InputError
+from hearbeam.audio.heading_file import read_headings
 from hearbeam.engine.registry import METHODS
 from hearbeam.live import recorder
 from hearbeam.live.enhancer import LiveEnhancer
@@ -78,10 +79,10 @@ def test_it_must_be_entered_first():
 
 
 def test_a_take_saves_its_headings_and_replaces_no_file(tmp_path):
-    soundfile.write(source := tmp_path / "in.wav", np.zeros((16000, 4)), 16000)
+    source = saved(tmp_path / "in.wav", noise(1))
     (mine := tmp_path / "take-heading.csv").write_text("mine")
     options = {"input": source, "output": "none", "loop": True, "record": tmp_path / "take.wav"}
-    with hearbeam.LiveEnhancer("hearing-aid", 0, **options) as live:
+    with LiveEnhancer("hearing-aid", 0, **options) as live:
         eventually(lambda: live.status().elapsed_s > 0.5)
         before_s = live.status().elapsed_s
         live.steer(heading_deg=20)
@@ -89,5 +90,5 @@ def test_a_take_saves_its_headings_and_replaces_no_file(tmp_path):
         after_s = live.status().elapsed_s
     headings = read_headings(tmp_path / "take-heading-2.csv")
     assert headings.at([0, before_s - 0.2, after_s]).tolist() == [0, 0, 20]
-    assert headings.times_s[-1] == pytest.approx(soundfile.info(tmp_path / "take-raw.wav").duration, abs=0.001)
+    assert headings.times_s[-1] == pytest.approx(len(read(tmp_path / "take-raw.wav")) / RATE, abs=0.001)
     assert mine.read_text() == "mine"

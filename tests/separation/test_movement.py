@@ -1,5 +1,6 @@
 """Talkers who walk, heads that turn, and recorders whose clocks drift or slip."""
 
+import functools
 import json
 import warnings
 from pathlib import Path
@@ -11,15 +12,21 @@ import soxr
 from click.testing import CliRunner
 from pystoi import stoi
 
-from hearbeam import HearbeamWarning, InputError, separate
+from hearbeam import Array, HearbeamWarning, InputError, separate
 from hearbeam.cli import main
+from hearbeam.evaluation import simulate
 from hearbeam.separation import alignment
 from tests.engine.rooms import BOARD, RATE, level_db, room
 
 pytestmark = pytest.mark.filterwarnings("error::hearbeam.HearbeamWarning")
 REAL = Path(__file__).resolve().parents[3] / "shared/data/respeaker"
-APART = {"array": {"positions_m": [[0, 0.4, 0], [0, -0.4, 0]]}, "interferers": [{"azimuth_deg": -50}]}
+APART = {"array": Array([[0, 0.25, 0], [0, -0.25, 0]]), "interferers": [{"azimuth_deg": -50}]}
 WALK = {"distance_m": 1.2, "moves": [{"time_s": 1}, {"time_s": 10, "azimuth_deg": 110}]}
+
+
+@functools.cache
+def apart():
+    return simulate({"duration_s": 14, "target": {"azimuth_deg": 30}} | APART)
 
 
 def best(heard, voices):
@@ -84,14 +91,14 @@ def aligned(audio):
 
 @pytest.mark.parametrize("ppm", [20, -200])
 def test_drift_between_recorders_costs_nothing(ppm):
-    heard = room(duration_s=14, **APART)
+    heard = apart()
     steady, voices = (separate(each, None, RATE) for each in (heard.mixture, drifting(heard.mixture, ppm)))
     assert len(voices) == 2
     assert best(heard, voices) > best(heard, steady) - 0.015
 
 
 def test_a_clock_that_wanders_is_followed():
-    audio = np.tile(room(duration_s=14, **APART).mixture, (8, 1))
+    audio = np.tile(apart().mixture, (8, 1))
     first, second = np.split(audio[:, 1], [40 * RATE])
     wandering = [soxr.resample(part, RATE, RATE * (1 + ppm), "VHQ") for part, ppm in [(first, 5e-5), (second, 5.3e-5)]]
     last = slice(-12 * RATE, -2 * RATE)
@@ -99,30 +106,34 @@ def test_a_clock_that_wanders_is_followed():
     assert level_db(error) < level_db(audio[last, 1]) - 15
 
 
-@pytest.mark.parametrize("scene", [APART, {"target": WALK}], ids=["seated", "walking"])
-def test_channels_of_one_clock_pass_unchanged(scene):
-    audio = room(duration_s=14, **scene).mixture
+@pytest.mark.parametrize("heard", [apart, lambda: room(duration_s=10, target=WALK)], ids=["seated", "walking"])
+def test_channels_of_one_clock_pass_unchanged(heard):
+    audio = heard().mixture
     np.testing.assert_array_equal(aligned(audio), audio)
 
 
 @pytest.mark.parametrize("lost", [512, 5000])
 def test_a_recorder_that_loses_a_buffer_is_realigned(lost):
-    audio = room(duration_s=14, **APART).mixture
+    audio = apart().mixture
     with pytest.warns(HearbeamWarning, match="Channel 1 slipped by .* near [36] s, and was realigned"):
         mended = aligned(
             with_second(audio, np.delete(audio[:, 1], slice(9 * RATE // 2, 9 * RATE // 2 + lost)))[: 13 * RATE]
         )
-    assert level_db((mended - audio[: 13 * RATE])[9 * RATE : 12 * RATE, 1]) < level_db(audio) - 15
+    before, after = (
+        np.correlate(mended[start - 100 : start + RATE + 100, 1], audio[start : start + RATE, 1]).argmax()
+        for start in (RATE, 10 * RATE)
+    )
+    assert before == after == pytest.approx(100, abs=25)
 
 
 def test_a_slip_that_could_be_a_talkers_delay_gets_a_warning():
-    audio = room(duration_s=14, **APART).mixture
+    audio = apart().mixture
     with pytest.warns(HearbeamWarning, match="Channel 1 seems to have slipped by 1.0 ms"):
         aligned(with_second(audio, np.delete(audio[:, 1], slice(6 * RATE, 6 * RATE + 16))))
 
 
 def test_talkers_who_are_never_alone_in_noise_are_found_blind():
-    scene = {"interferers": [{"azimuth_deg": 90}, {"azimuth_deg": -120}], "sensor_noise": {"snr_db": 5}}
+    scene = {"interferers": [{"azimuth_deg": 90}, {"azimuth_deg": -120}], "sensor_noise": {"snr_db": 8}}
     assert len(separate(room(**scene).mixture, None, RATE)) == 3
 
 

@@ -80,7 +80,7 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         page.get_by_label("Everyone").check()
         expect(page.locator("#caption")).to_contain_text(re.compile(r"Listening to everyone: \d"))
         expect(page.locator("#markers .heard").first).to_be_visible()
-        assert abs(record(2)) < 6
+        assert abs(record(6)) < 6  # a whole loop, since in any part of it one of them says more
         other.click(force=True)
         expect(first).to_have_attribute("aria-pressed", "false")
         page.keyboard.press(f"Shift+Digit{first.inner_text()}")

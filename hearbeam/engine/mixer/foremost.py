@@ -15,10 +15,12 @@ LEAD = 1.5
 """It takes this many times the foremost talker's power to take their place."""
 BRIEF, LASTING = 0.3, 0.6
 """Of the overlap: up to the first, people only take turns, and from the second two go on talking at once."""
-EXPONENT, FAVOUR = 4, 8.0
+EXPONENT, FAVOUR = 4.0, 8.0
 """A vote is multiplied by this power of its talker's claim, over a range of so many nepers."""
 NEAR = 0.25
 """Beams that point this near each other, in 1 - cos of the angle, mostly share one talker on their border."""
+OVERHEAD = 0.6
+"""The share of its claim that a beam overhead gives up, since it also gathers everyone's reverberation."""
 
 
 class Foremost:
@@ -38,13 +40,15 @@ class Foremost:
         talking, vectors = activity.talking, unit_vectors(*np.transpose(directions))
         near = np.exp((vectors @ vectors.T - 1) / NEAR)
         self._energies += ENERGY_RATE * (talking * activity.powers - self._energies)
-        self._claims = claims = near @ (self._energies * talking) + 1e-300
+        self._claims = claims = near @ (self._energies * talking * (1 - OVERHEAD * abs(vectors[:, 2]))) + 1e-300
         best = int(claims.argmax())
         if talking[best] > TALKS and (self.talker is None or claims[best] > LEAD * claims[self.talker]):
             self.talker = best
         self._overlap += OVERLAP_RATE * (((1 - near) * np.outer(talking, talking)).max() - self._overlap)
         if self.talker is not None and talking[self.talker] > TALKS:
-            self.direction = direction_of(near[self.talker] * self._energies @ vectors)
+            self.direction = direction_of(
+                np.sqrt(near[self.talker] * self._energies) * (near[self.talker] > 0.2) @ vectors
+            )
 
     def turn(self, angle_deg: float) -> None:
         """The room has turned to the left by this much."""

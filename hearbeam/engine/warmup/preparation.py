@@ -28,11 +28,10 @@ from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.mixer.briefing import for_named
 from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
 from hearbeam.engine.scene.activity import Activity
-from hearbeam.engine.scene.compass import Compass, find_heading
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
-from hearbeam.engine.warmup.spare import ARRAY, SAMPLE_RATE, noise, spare_stream, warm_up
+from hearbeam.engine.warmup.spare import ARRAY, SAMPLE_RATE, noise, spare_stream, warm_up, warm_up_compass
 from hearbeam.jobs import cores, python_environment
 from hearbeam.kernels.cache import store
 from hearbeam.kernels.layout import split
@@ -108,11 +107,6 @@ def _mixer() -> None:
     Activity(_AIM.manifold, 1).update(frame, [frame], mask, mask[0, :1])
 
 
-def _heading() -> None:
-    seen = Observer(_AIM.manifold, learns_gains=True).observation
-    find_heading(Compass.create(_AIM.manifold, _AIM.target), seen, 0.0)
-
-
 def _weights() -> None:
     steering, identity = split(_AIM.steering), split(np.tile(np.eye(3), (len(_AIM.steering), 1, 1)))
     method = load_method("picmv")(_AIM, _FIXED)
@@ -152,7 +146,7 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "mixer": (6, _mixer),
     "weights": (7, _weights),
     "directions": (3.5, _directions),
-    "heading": (2.5, _heading),
+    "heading": (2.5, warm_up_compass),
     "live dereverberation": (1.5, _live_dereverberation),
     "every method": (25, _every_method),
 }

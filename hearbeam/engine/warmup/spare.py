@@ -6,12 +6,16 @@ import warnings
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array
+from hearbeam.arrays import Array, Direction
+from hearbeam.engine.frontend.observation import Observer
+from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.registry import METHODS
+from hearbeam.engine.scene.compass import Compass, find_heading
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.errors import InputError
+from hearbeam.stft.filterbank import FilterBank
 
 ARRAY, SAMPLE_RATE = Array(0.05 * np.eye(3)), 8000
 """Small, since kernels are the same for every size."""
@@ -34,9 +38,15 @@ def warm_up(stream: Stream, *, every_method: bool = False) -> None:
         play(12, 0, dereverb=True, follow=True, target=30, interferers=[120])
         play(1, 10, target=30)
         play(9, target="all")
+        warm_up_compass()
         for method in METHODS if every_method else ():
             for interferers in [], [120]:
                 play(9, method=method, target=30, interferers=interferers)
+
+
+def warm_up_compass() -> None:
+    manifold = Manifold(ARRAY, FilterBank.design(SAMPLE_RATE, 5).adaptive_frequencies_hz, (0, 1, 2))
+    find_heading(Compass.create(manifold, Direction(0.0)), Observer(manifold, learns_gains=True).observation, 0.0)
 
 
 def noise(samples: int, microphones: int = len(ARRAY)) -> Samples:

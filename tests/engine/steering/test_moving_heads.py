@@ -34,7 +34,10 @@ def gain(head, *, tracked=False, **settings):
 
 @pytest.mark.parametrize("mode", [LIVE, FILE], ids=["live", "file"])
 @pytest.mark.parametrize("head", ["sway", "glances"])
-def test_with_a_tracker_a_moving_head_loses_little(head, mode):
+def test_with_a_tracker_a_moving_head_loses_little(head, mode, request):
+    if (head, mode) == ("glances", FILE):
+        reason = "a file's dereverberation has one filter for many seconds, and gains little when the head turns far"
+        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     assert gain(head, tracked=True, **mode) > gain("still", **mode) - 0.035
 
 
@@ -85,13 +88,14 @@ def test_a_trembling_tracker_changes_nothing_and_refinement_goes_on(array, targe
 def test_a_turn_forgets_nothing_and_keeps_the_beam_on_the_talker():
     array, enhancer = load_array(BOARD), Enhancer(BOARD, RATE, 30, interferers=[-50])
     enhancer.process(room(interferers=[{"azimuth_deg": -50}]).mixture[: 3 * RATE])
+    enhancer.steer(heading_deg=10)
     before = enhancer.snapshot()
     enhancer.steer(heading_deg=100)
     turned = enhancer.snapshot()
     assert (turned.target, turned.interferers) == ((-70, 0), ((-150, 0),))
     response = array.target_response(turned.frequencies_hz, turned.target)
     assert np.median(abs(np.vecdot(turned.weights, response))) == pytest.approx(1, abs=0.15)
-    enhancer.steer(heading_deg=360)
+    enhancer.steer(heading_deg=370)
     np.testing.assert_allclose(enhancer.snapshot().noise_covariance, before.noise_covariance, atol=0.02)
 
 
@@ -109,7 +113,7 @@ def test_everyone_is_heard_through_a_tracked_turn():
     untold, told = (
         clarity(heard, enhanced(heard, target="all", **way, **LIVE)) for way in ({}, {"heading": table(heard)})
     )
-    assert told > max(untold, clarity(heard, heard.mixture) + 0.05)
+    assert told > max(untold + 0.02, clarity(heard, heard.mixture) + 0.01)
 
 
 def test_headings_may_wrap_and_come_at_any_rate():

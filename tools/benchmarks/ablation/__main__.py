@@ -29,6 +29,7 @@ from tools.benchmarks.ablation.guards import GUARDS, Guard
 from tools.benchmarks.ablation.trials import TUNING, Trial
 
 PACKAGE = Path(hearbeam.__file__).parent
+NAMES = {"other": "their SI-SDR"}
 Scores = dict[str, list[float]]
 
 
@@ -50,7 +51,7 @@ def scored(folder: Path, guard: Guard | None) -> Scores:
         shutil.copytree(folder / "hearbeam", copy := Path(root, "hearbeam"))
         if guard:
             guard.path(copy).write_text(guard.switched_off(copy), encoding="utf-8")
-        groups = [TUNING] * (not (guard and guard.mixing)) + list(guard.faults if guard else faults.FAULTS)
+        groups = [TUNING] * (not (guard and guard.apart)) + list(guard.faults if guard else faults.FAULTS)
         command = [sys.executable, "-P", folder / "trials.py", folder, *groups]
         environment = os.environ | {"PYTHONPATH": root, "NUMBA_CACHE_DIR": str(folder), "OPENBLAS_NUM_THREADS": "1"}
         return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
@@ -61,8 +62,12 @@ def row(guard: Guard, on: Scores, off: Scores) -> str:
     cells = []
     for name in guard.faults:
         measure, change = faults.FAULTS[name].measure, changes[name].mean()
-        cells.append(f"{name} {change:+.3f}" if measure == "STOI" else f"{name} {change:+.1f} dB of {measure}")
-    tuning = "|" if guard.mixing else f"{changes[TUNING].mean():+.4f} | {changes[TUNING].min():+.3f}"
+        cells.append(
+            f"{name} {change:+.3f}"
+            if "STOI" in measure
+            else f"{name} {change:+.1f} dB of {NAMES.get(measure, measure)}"
+        )
+    tuning = "|" if guard.apart else f"{changes[TUNING].mean():+.4f} | {changes[TUNING].min():+.3f}"
     return f"| {guard.name} | {tuning} | {'; '.join(cells)} |"
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import soundfile
+import soxr
 
 from hearbeam import Array
 from hearbeam.evaluation import simulate
@@ -25,6 +26,7 @@ class Fault(NamedTuple):
     settings: Mapping[str, Any] = NONE
     measure: str = "STOI"
     from_s: float = 1.0
+    arrays: tuple[Any, ...] = ARRAYS
 
 
 def _offset(audio: np.ndarray) -> None:
@@ -38,6 +40,14 @@ def _bang(audio: np.ndarray) -> None:
 
 def _overload(audio: np.ndarray) -> None:
     audio[8000:14000] = (audio[8000:14000] * 2 / abs(audio[8000:14000]).max() + 1) % 2 - 1
+
+
+def _clipping(audio: np.ndarray) -> None:
+    audio[8000:12000] = np.clip(audio[8000:12000] * 4 / abs(audio[8000:12000]).max(), -1, 1)
+
+
+def _drift(audio: np.ndarray) -> None:
+    audio[:, 1] = soxr.resample(audio[:, 1], RATE, RATE * 1.0001, "VHQ")[: len(audio)]
 
 
 def _gap(audio: np.ndarray) -> None:
@@ -66,7 +76,27 @@ TABLE = {
 }
 COMMANDS = {"target": TARGET | {"turns_s": [[3, 6]]}}
 ANECHOIC = {"room": {"rt60_s": 0}}
+HEADS, TABLES, FOLLOW = ("hearing-aid",) * 3, ("respeaker-usb", "uma-8", "respeaker-4-hat"), {"follow": True}
+CROWD = {"duration_s": 10, "room": {"rt60_s": 0.5}, "interferers": [{"azimuth_deg": -25}, {"azimuth_deg": 130}]}
+SWAY, GLANCES = CROWD | {"head": {"sway_deg": 10}}, CROWD | {"head": {"glance_deg": 55, "glance_every_s": 3}}
+WALKER = {"duration_s": 10, "target": {"azimuth_deg": -130, "moves": [{"time_s": 10, "azimuth_deg": 0}]}}
 FAULTS = {
+    "clipping": Fault(spoil=_clipping),
+    "still head": Fault(CROWD, arrays=HEADS),
+    "sway": Fault(SWAY, arrays=HEADS),
+    "turning to another": Fault(
+        {"head": {"headings": "turn"}, "interferers": [{"azimuth_deg": -50}], "duration_s": 12},
+        measure="other",
+        from_s=3,
+        arrays=HEADS,
+    ),
+    "following glances": Fault(GLANCES, settings=FOLLOW, arrays=HEADS),
+    "following in a crowd": Fault(CROWD | {"target": TARGET | {"start_s": 2, "distance_m": 2}}, settings=FOLLOW),
+    "walker": Fault(WALKER, measure="STOI of separate", arrays=TABLES),
+    "two clocks": Fault(
+        {"duration_s": 12}, _drift, measure="STOI of blind", arrays=(Array([[0, 0.2, 0], [0, -0.2, 0]]),) * 3
+    ),
+    "never alone": Fault({"sensor_noise": {"snr_db": 5}}, measure="STOI of blind", arrays=TABLES),
     "offset": Fault(spoil=_offset),
     "rumble": Fault({"rumble": {"snr_db": -18, "top_hz": 70}}),
     "wind": Fault({"wind": {"snr_db": 0, "corner_hz": 200}}),
@@ -131,20 +161,24 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
     for name, sound in made.items():
         soundfile.write(sounds[name], sound, RATE, "FLOAT")
 
+    (turn := folder / "turn.csv").write_text("0,0\n2,0\n2.6,-70\n")
+
     def found(source: dict[str, Any]) -> dict[str, Any]:
         return source | ({"recording": sounds[source["recording"]]} if "recording" in source else {})
 
     for name, fault in FAULTS.items():
-        for seed, array in enumerate(ARRAYS):
+        for seed, array in enumerate(fault.arrays):
             keys = {"target": TARGET, "interferers": [INTERFERER]} | dict(fault.scene)
             keys |= {"target": found(keys["target"]), "interferers": list(map(found, keys["interferers"]))}
+            keys |= {"head": {"headings": turn}} if "headings" in keys.get("head", ()) else {}
             heard = simulate({"array": array, "duration_s": SECONDS, "seed": seed} | keys, speech=speech)
             audio, scene = heard.mixture.copy(), heard.scene
             if fault.spoil:
                 fault.spoil(audio)
-            wanted, scored = heard.direct if fault.measure in ("STOI", "SI-SDR") else audio[:, 0], scene.scored
+            wanted, scored = heard.direct if fault.measure.startswith(("STOI", "SI-SDR")) else audio[:, 0], scene.scored
             wanted = heard.target[:, 0] if fault.measure == "distortion" else wanted
-            scored = slice(round(fault.from_s * RATE), None) if fault.measure == "quiet" else scored
+            scored = slice(round(fault.from_s * RATE), None) if fault.measure in ("quiet", "other") else scored
+            wanted = heard.interferers[0][:, 0] if fault.measure == "other" else wanted
             settings = {"target": scene.aim} | dict(fault.settings)
             yield Trial(name, audio, scene.array, RATE, settings, fault.measure, wanted, scored)
 

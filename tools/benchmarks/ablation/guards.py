@@ -12,8 +12,8 @@ class Guard(NamedTuple):
     """From the package's folder, or from `engine`."""
     on: str
     off: str
-    mixing: bool = False
-    """It acts only under "all" and "auto", and so not on the tuning half."""
+    apart: bool = False
+    """It is for conversations, movement or `separate`, and is not tried on the tuning half."""
 
     def path(self, package: Path) -> Path:
         inner = package / "engine" / f"{self.module}.py"
@@ -39,6 +39,14 @@ GUARDS = [
         "frontend/wpe/steps",
         "float32(1.5)",
         "float32(1e9)",
+    ),
+    Guard(
+        "WPE: nothing is learnt from an overload",
+        ("clipping", "overload"),
+        "frontend/wpe/online",
+        " + self._predictor.design.memory",
+        "",
+        True,
     ),
     Guard("Health: faulty microphones", ("faulty microphone",), "frontend/health/monitor", "if news:", "if False:"),
     Guard("Health: unusable frames", ("overload", "gap"), "frontend/health/monitor", "end if spoilt", "end if False"),
@@ -129,6 +137,29 @@ GUARDS = [
     Guard(
         "Pauses: a silent talker is kept", ("long pause", "conversation"), "scene/pauses", "float32(0.5)", "float32(0)"
     ),
+    Guard("Pauses: judged above the noise floor", ("long pause",), "scene/pauses", "np.float32(2)", "np.float32(0)"),
+    Guard(
+        "Pauses: a steady target is not silent",
+        ("music", "one note"),
+        "scene/pauses",
+        "presence[k] * presence[k]",
+        "ZERO",
+    ),
+    Guard(
+        "Pauses: the post-filter's memory is held",
+        ("long pause",),
+        "postfilter/gains",
+        "guide.pace < LONG_PAUSE",
+        "guide.pace < 0",
+    ),
+    Guard(
+        "Mixer: no gate opens without a voice",
+        ("conversation", "nobody talks"),
+        "mixer/briefing",
+        "OPENS = 0.15",
+        "OPENS = 1e-9",
+        True,
+    ),
     Guard("Mixer: the network's votes", ("conversation",), "mixer/votes", "+ outputs[k, network.VOTE, b]", "", True),
     Guard(
         "Mixer: the gate",
@@ -140,8 +171,92 @@ GUARDS = [
     ),
     Guard("Mixer: a sector overhead", ("overhead",), "mixer/coverage", "= 55.0, 85.0", "= -1.0, 85.0", True),
     Guard("Mixer: a margin round a zone", ("zone",), "mixer/coverage", "ZONE_DEG = 15.0", "ZONE_DEG = 0.0", True),
-    Guard("Auto: favour", ("television",), "mixer/foremost", "FAVOUR = 8.0", "FAVOUR = 0.0", True),
+    Guard("Auto: favour", ("television",), "mixer/foremost", "FAVOUR = 4.0, 8.0", "FAVOUR = 4.0, 0.0", True),
+    Guard(
+        "Auto: near beams share a talker",
+        ("television", "turns under auto"),
+        "mixer/foremost",
+        "NEAR = 0.25",
+        "NEAR = 0.001",
+        True,
+    ),
+    Guard(
+        "Auto: a beam overhead claims less", ("television",), "mixer/foremost", "OVERHEAD = 0.6", "OVERHEAD = 0.0", True
+    ),
     Guard(
         "Auto: only in a lasting overlap", ("turns under auto",), "mixer/foremost", "= 0.3, 0.6", "= -1.0, 0.0", True
+    ),
+    Guard(
+        "Heading: found in the sound",
+        ("still head", "sway"),
+        "steering/heading",
+        "SMALLEST_HEAD_M = 0.06",
+        "SMALLEST_HEAD_M = 9.0",
+    ),
+    Guard("Heading: slack", ("still head", "sway"), "steering/heading", "= 1.0, 0.5", "= 0.0, 0.0", True),
+    Guard("Heading: at rest it follows the head", ("sway",), "steering/heading", "(4.0)), 10.0", "(4.0)), 0.0", True),
+    Guard(
+        "Heading: a large turn is meant",
+        ("turning to another",),
+        "steering/heading",
+        "= 25.0, 35.0",
+        "= 200.0, 210.0",
+        True,
+    ),
+    Guard(
+        "Heading: onsets count most",
+        ("still head", "sway"),
+        "scene/compass",
+        "= np.float32(1.5), np",
+        "= np.float32(0), np",
+        True,
+    ),
+    Guard("Heading: momentum", ("sway", "following glances"), "scene/compass", "1.2, 0.65,", "1.2, 0.0,", True),
+    Guard(
+        "Heading: the head comes back",
+        ("still head", "sway"),
+        "scene/compass",
+        "RETURN_DEG = 48.0",
+        "RETURN_DEG = 1e6",
+        True,
+    ),
+    Guard("Heading: no jumps", ("sway", "following glances"), "scene/compass", "float32(2e-4)", "float32(1e-20)", True),
+    Guard(
+        "Heading: the talker is in the map",
+        ("sway",),
+        "scene/compass",
+        "9.0, np.float32(5)",
+        "9.0, np.float32(1e-3)",
+        True,
+    ),
+    Guard(
+        "Follow: never near somebody else",
+        ("following in a crowd", "following glances"),
+        "steering/follower",
+        "track.evidence > AMPLE_EVIDENCE",
+        "track.evidence > 1e9",
+        True,
+    ),
+    Guard(
+        "Follow: not while the head turns", ("following glances",), "steering/follower", "5.0, 1.0", "5e9, 1.0", True
+    ),
+    Guard(
+        "Follow: only on sure evidence",
+        ("following in a crowd",),
+        "steering/follower",
+        "SURE_EVIDENCE = 15.0",
+        "SURE_EVIDENCE = 0.0",
+        True,
+    ),
+    Guard("Separate: walks", ("walker",), "doa/walks", "math.radians(25), 8, 3", "9.0, 8, 3", True),
+    Guard("Separate: a walk goes on unheard", ("walker",), "doa/walks", "(60), 8.0", "(60), 0.0", True),
+    Guard("Separate: clock drift", ("two clocks",), "separation/clocks", "= 0.5, 1.1", "= 1e9, 1.1", True),
+    Guard(
+        "Separate: sources by their onsets",
+        ("never alone",),
+        "separation/clustering",
+        "ALONE = 0.2",
+        "ALONE = 0.0",
+        True,
     ),
 ]

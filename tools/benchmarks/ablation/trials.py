@@ -27,13 +27,15 @@ class Trial(NamedTuple):
 
     def figure(self) -> float:
         """Higher is better. All but STOI are in dB."""
+        if self.measure.startswith("STOI of"):
+            return self._separated()
         settings = {"latency_ms": 5} | self.settings
         output = hearbeam.enhance(self.audio, self.array, self.rate, **settings)[self.scored]
         wanted = self.wanted[self.scored]
         match self.measure:
             case "STOI":
                 return metrics.stoi(wanted, output, self.rate)
-            case "SI-SDR":
+            case "SI-SDR" | "other":
                 return metrics.si_sdr_db(wanted, output)
             case "distortion":
                 return -metrics.iw_distortion_db(wanted, output, self.rate)
@@ -42,6 +44,15 @@ class Trial(NamedTuple):
             case "quiet":
                 return metrics.suppression_db(wanted, output)
         return float(-20 * np.log10(abs(output).max()))
+
+    def _separated(self) -> float:
+        """That of the best output, or of the microphone if there is none."""
+        try:
+            voices = hearbeam.separate(self.audio, None if "blind" in self.measure else self.array, self.rate)
+        except hearbeam.InputError:
+            voices = ()
+        outputs = [voice.audio for voice in voices] or [self.audio[:, 0]]
+        return max(metrics.stoi(self.wanted, each, self.rate) for each in outputs)
 
 
 if __name__ == "__main__":

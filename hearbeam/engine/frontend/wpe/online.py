@@ -61,13 +61,15 @@ class OnlineWPE:
             self.prediction = prediction._replace(on=on)
 
     def skip(self, end: int) -> None:
-        """Pass over the whole batches of frames that end by sample number `end`."""
-        self._next = (end // self._predictor.design.hop + 1) // wpe.BATCH * wpe.BATCH
+        """Pass over the frames that end by sample number `end`, and those that are predicted from them."""
+        self._next = self._batches_by(end) + self._predictor.design.memory
+
+    def _batches_by(self, end: int) -> int:
+        return (end // self._predictor.design.hop + 1) // wpe.BATCH * wpe.BATCH
 
     def update(self, end: int) -> None:
-        """Take those in."""
-        first = self._next
-        self.skip(end)
+        """Take in the whole batches of frames that end by sample number `end`."""
+        first, self._next = self._next, max(self._next, self._batches_by(end))
         first, stop = max(first, self._next - KEPT_FRAMES // 4), self._next
         if first == stop or not self.prediction.on:
             return
