@@ -22,7 +22,7 @@ class Direction(NamedTuple):
 
     def turned(self, angle_deg: float) -> "Direction":
         """The direction that is this much further to the left."""
-        return parse_direction((self.azimuth_deg + angle_deg, self.elevation_deg))
+        return Direction(_wrapped(float(self.azimuth_deg + angle_deg)), float(self.elevation_deg))
 
 
 def parse_direction(value: Any) -> Direction:
@@ -40,7 +40,11 @@ def parse_direction(value: Any) -> Direction:
         ) from None
     if abs(elevation) > 90:
         raise InputError(f"An elevation lies between -90 and 90 degrees, not {elevation:g}. The azimuth comes first.")
-    return Direction(azimuth if -180 < azimuth <= 180 else 180 - (180 - azimuth) % 360, elevation)
+    return Direction(_wrapped(azimuth), elevation)
+
+
+def _wrapped(azimuth_deg: float) -> float:
+    return azimuth_deg if -180 < azimuth_deg <= 180 else 180 - (180 - azimuth_deg) % 360
 
 
 def _parts(value: Any) -> list[Any]:

@@ -140,7 +140,7 @@ class AdaptationHalf:
             observer, usable, elapsed = self.beamformers.observer, self._condition.usable, end - self._ring.origin
             seen = observer.observation if usable and observer.observe(self._analysis, self._ring.clean, end) else None
             time_s = (elapsed - self._bank.latency / 2) / self._bank.sample_rate
-            self._turn(self.heading.turn_at(time_s, seen, self.aim, self.settings))
+            self._turn(self.heading.turn_at(time_s, seen, self.controller.aim, self.controller.settings))
             if seen:
                 mask = self.mask.of_frame(elapsed, self._bank) if self.mask else None
                 self.beamformers.update(mask, listens=self.listens)

@@ -14,13 +14,13 @@ from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.stft.filterbank import FilterBank
 
-LOCATE_EVERY, SOONER_UNTIL = 32, 64
-"""A talker's place changes slowly, and is estimated once in so many updates, though once in four at first."""
+LOCATE_EVERY, SOONER_UNTIL, SETTLED = 32, 64, 256
+"""A talker's place changes slowly, and is estimated once in so many updates: more often at first, and later less."""
 REALIGN_DEG = 5.0
 
 
 def is_time_to_locate(age: int) -> bool:
-    return age % (4 if age <= SOONER_UNTIL else LOCATE_EVERY) == 0
+    return age % (4 if age <= SOONER_UNTIL else LOCATE_EVERY * (1 + (age > SETTLED))) == 0
 
 
 class Beamformers:

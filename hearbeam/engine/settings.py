@@ -116,7 +116,7 @@ class Settings(Table):
 
     @property
     def tracks_talkers(self) -> bool:
-        return bool(self.aim) and (self.follow or self.auto_interferers)
+        return (self.follow or self.auto_interferers) and bool(self.aim)
 
     @property
     def dereverberates(self) -> bool:

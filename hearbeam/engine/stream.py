@@ -29,6 +29,7 @@ class Stream:
         mixes: Without this, each of `settings.also` gets outputs of their own, after the target's.
         signals: How many go through. All but the first are shadows, which get its filters and influence nothing.
         log: That of a front end that has run ahead. The stream then takes what came out of that.
+        threaded: The halves will run on two threads, and so cannot share their transforms.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Stream:
         mixes: bool = True,
         signals: int = 1,
         log: Log | None = None,
+        threaded: bool = False,
     ) -> None:
         if settings.binaural and not array.positions_m.any():
             raise InputError(f"binaural needs a left and a right microphone, and {array.name} has none. Leave it out.")
@@ -49,9 +51,8 @@ class Stream:
         analysis = Analysis.create(len(array), bank)
         self.adaptation = AdaptationHalf(self.front_end, analysis, bank, array, settings)
         self.outputs = (1 if mixes else len(self.adaptation.design.beams)) * (2 if settings.binaural else 1)
-        # A replay is never live, so its halves are on one thread and can share their transforms.
         self.audio = AudioHalf(
-            self.front_end.rings, bank, self.adaptation.design, analysis if log else None, mixes=mixes
+            self.front_end.rings, bank, self.adaptation.design, None if threaded else analysis, mixes=mixes
         )
 
     def run(self, signals: Samples, out: Samples | None, *, adapts: bool = True) -> None:
@@ -73,5 +74,5 @@ class Stream:
         return out[0]
 
     def render(self, block: Samples, out: Samples) -> None:
-        """Run the audio half alone. Another thread is expected to call `adaptation.catch_up()`."""
+        """Run the audio half alone. If it is `threaded`, another thread is expected to call `adaptation.catch_up()`."""
         self.run(block[None], out[None], adapts=False)

@@ -35,7 +35,8 @@ class Analysis(NamedTuple):
 
 @kernel
 def analyse(state: Analysis, ring: Samples, first_end: int, count: int) -> None:
-    if state.held[0] != first_end or state.held[1] < count:
-        cut_frames(ring, first_end, state.hop, state.window, state.frames[:count])
-        transform(state.frames[:count], state.spectra[:count])
+    known = state.held[1] if state.held[0] == first_end else 0
+    if known < count:
+        cut_frames(ring, first_end + known * state.hop, state.hop, state.window, state.frames[known:count])
+        transform(state.frames[known:count], state.spectra[known:count])
         state.held[0], state.held[1] = first_end, count

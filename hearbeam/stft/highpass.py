@@ -58,13 +58,15 @@ def _inverse_chebyshev(sample_rate: int) -> Floats:
 @kernel
 def block_dc(blocker: DCBlocker, channel: int, samples: Samples, out: Samples) -> None:
     """From rest, the first sample is taken for the offset, so that an offset never arrives as a step."""
-    offset = blocker.offsets[channel]
-    for n in range(len(out)):
+    offset, kept, n = blocker.offsets[channel], 1 - blocker.leak, 0
+    while n < len(out):
         if abs(offset) < NEGLIGIBLE:
             offset = samples[n]
-        sound = samples[n] - offset
-        offset += blocker.leak * sound
-        out[n] = sound
+        while n < len(out):  # with no choice in it, each step waits for only one product
+            out[n] = samples[n] - offset
+            offset, n = kept * offset + blocker.leak * samples[n], n + 1
+            if abs(offset) < NEGLIGIBLE:
+                break
     blocker.offsets[channel] = offset
 
 

@@ -64,13 +64,14 @@ class SampleRing:
 def _write(block: Samples, count: int, ring: Samples) -> int:
     capacity, repaired = ring.shape[1] // 2, 0
     position = count % capacity
-    for n in range(len(block)):
-        for m in range(len(ring)):
-            sample = block[n, m]
-            if not abs(sample) <= LOUDEST:
-                sample, repaired = np.float32(0), repaired + 1
-            ring[m, position] = ring[m, position + capacity] = sample
-        position = position + 1 if position + 1 < capacity else 0
+    straight = min(len(block), capacity - position)
+    for m in range(len(ring)):
+        run = ring[m, position : position + len(block)]
+        for n in range(len(block)):
+            sane = abs(block[n, m]) <= LOUDEST
+            run[n], repaired = block[n, m] if sane else np.float32(0), repaired + (not sane)
+        copy(run[:straight], ring[m, position + capacity : position + capacity + straight])
+        copy(run[straight:], ring[m, : len(block) - straight])
     return repaired
 
 

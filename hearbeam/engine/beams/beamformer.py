@@ -19,8 +19,8 @@ from hearbeam.stft.filterbank import FilterBank
 
 FORGETTING_ANGLE_DEG = 30.0
 """A turn this large leaves nothing of what was learnt."""
-RTF_EVERY = 8
-"""The RTF changes slowly, and is estimated once in so many updates."""
+TARGET_EVERY, RTF_EVERY = 2, 8
+"""The target's covariance and RTF change slowly. They are learnt and estimated once in so many updates."""
 MOVED_DEG, MOVED_PER_M, TIGHTER = 1.5, 0.25, 1.5
 """Smaller changes in direction, in 1/distance and by a factor in the uncertainty are not passed on."""
 
@@ -62,7 +62,7 @@ class Beamformer:
     def learn(self, talker: Sighting, age: int) -> None:
         """Update the statistics with the present observation."""
         frame, self.pace = (self._observation, talker, self.weights), float(talker.pace)
-        self.high_snr = _update(self.models, *frame, True, age % RTF_EVERY == 0, self.high_snr, self.statistics)
+        self.high_snr = _update(self.models, *frame, True, age, self.high_snr, self.statistics)
 
     def solve(self) -> None:
         if self.heard is not self._steered[0] or self.settings is not self._steered[1]:
@@ -130,7 +130,7 @@ class Beamformer:
     def _estimate_again(self) -> None:
         """From what has been learnt so far, with no new frame."""
         frame = self._observation, Sighting(self.models.mask, *np.zeros(3, np.float32)), self.weights
-        _update(self.models, *frame, False, True, self.high_snr, self.statistics)
+        _update(self.models, *frame, False, 0, self.high_snr, self.statistics)
         self.solve()
 
 
@@ -150,7 +150,7 @@ def _update(
     talker: Sighting,
     weights: Vector,
     learns: bool,
-    estimates_rtf: bool,
+    age: int,
     high_snr: float,
     out: Statistics,
 ) -> float:
@@ -160,9 +160,10 @@ def _update(
         own, reliability = models.mask, seen.reliability
         for f in range(len(mask)):
             own[f] = reliability[f] * mask[f]
-        rtf.learn(models.rtf, seen.outer, seen.level, own, presence, pace)
+        if age % TARGET_EVERY == 0:
+            rtf.learn(models.rtf, seen.outer, seen.level, own, presence, np.float32(TARGET_EVERY) * pace)
         noise_covariance.learn(models.noise, seen, mask, presence, weights)
     noise_covariance.estimate(models.noise, seen, presence, high_snr, out)
-    if estimates_rtf:
+    if age % RTF_EVERY == 0:
         rtf.estimate(models.rtf, high_snr, out)
     return high_snr

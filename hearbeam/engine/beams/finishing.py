@@ -57,11 +57,11 @@ class Finisher:
 
     def finish(self, beamformer: Beamformer, gains: Reals) -> tuple[Filter, Guide]:
         """`gains` are those by which the front end has corrected the microphones."""
-        fixed, blank, models = self._fixed, self._guide, beamformer.models
-        filter = Filter(fixed.weights.copy(), fixed.ears.copy(), *fixed[2:])
-        guide = Guide(
-            np.empty_like(blank.blocking), models.mask.copy(), beamformer.high_snr, beamformer.pace, *blank[4:]
-        )
+        (weights, ears, ear_microphones, reference, falls_back), models = self._fixed, beamformer.models
+        blocking, _, _, _, microphones, lowest_gain, learned = self._guide
+        filter = Filter(weights.copy(), ears.copy(), ear_microphones, reference, falls_back)
+        seen = models.mask.copy(), beamformer.high_snr, beamformer.pace
+        guide = Guide(np.empty(blocking.shape, np.float32), *seen, microphones, lowest_gain, learned)
         _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
         return filter, guide
 

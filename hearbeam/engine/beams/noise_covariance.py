@@ -45,7 +45,6 @@ class NoiseCovariance(NamedTuple):
     weight: Reals
     """Of the latest snapshot."""
     row: Row
-    loaded: Packed
 
     @classmethod
     def create(cls, manifold: Manifold, bank: FilterBank) -> "NoiseCovariance":
@@ -58,7 +57,6 @@ class NoiseCovariance(NamedTuple):
             hermitian.pack(HIGH_SNR_LOADING * manifold.assumed_noise),
             np.zeros(bins, np.float32),
             np.zeros((2, bins), np.float32),
-            np.zeros((size, size, bins), np.float32),
         )
 
     def forget(self, kept: float) -> None:
@@ -88,31 +86,27 @@ def learn(state: NoiseCovariance, seen: Observation, mask: Reals, presence: np.f
 def estimate(state: NoiseCovariance, seen: Observation, presence: np.float32, high_snr: float, out: Statistics) -> None:
     """R: the memory and the latest snapshot, scaled to a trace of M, plus loading."""
     memory, newest, weight = state.row[0], state.row[1], state.weight
-    loaded, level = state.loaded, seen.level
-    size, emphasis = (
-        np.float32(len(loaded)),
-        np.float32(state.newest * state.mass[0] * max(ONE - presence, ZERO) ** 4),
-    )
+    level, size = seen.level, len(state.total)
+    emphasis = np.float32(state.newest * state.mass[0] * max(ONE - presence, ZERO) ** 4)
     hermitian.trace(state.total, memory)
     for f in range(len(level)):
-        memory[f] = size / (memory[f] + emphasis * weight[f] * (level[f] + TINY) + EMPTY)
+        memory[f] = np.float32(size) / (memory[f] + emphasis * weight[f] * (level[f] + TINY) + EMPTY)
         newest[f] = memory[f] * (emphasis * weight[f])
     caution = np.float32(high_snr * high_snr)
-    for i in range(len(loaded)):
-        for j in range(len(loaded)):
-            entry, total, loading, fixed = (
-                loaded[i, j],
-                state.total[i, j],
-                state.loading[i, j],
-                state.fixed[i, j],
+    for i in range(size):
+        for j in range(size):  # the packed entries: real parts from the diagonal down, and imaginary parts above it
+            total, loading, fixed, latest = state.total[i, j], state.loading[i, j], state.fixed[i, j], seen.outer[i, j]
+            entry, mirrored = (
+                (out.noise[i, j, 0], out.noise[j, i, 0]) if i >= j else (out.noise[j, i, 1], out.noise[i, j, 1])
             )
-            latest = seen.outer[i, j]
             for f in range(len(level)):
                 entry[f] = newest[f] * latest[f] + memory[f] * total[f] + loading[f] + caution * fixed[f]
+            sign = ONE if i > j else -ONE
+            for f in range(len(level) if i != j else 0):
+                mirrored[f] = sign * entry[f]
     strength = np.float32(WIND_LOADING * (1 + HIGH_SNR_LOADING * caution))
-    for i in range(len(loaded)):
-        entry, own = loaded[i, i], seen.wind_levels[i]
+    for i in range(size):
+        entry, own = out.noise[i, i, 0], seen.wind_levels[i]
         for f in range(len(level)):
             entry[f] += strength * own[f] * seen.wind_share[f] / (np.float32(1.1) - seen.wind_share[f])
-    hermitian.unpack(loaded, out.noise)
     linalg.cholesky(out.noise, out.noise_factor)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.arrays.directions import Direction, parse_direction
+from hearbeam.arrays.directions import Direction
 from hearbeam.arrays.models import SPEED_OF_SOUND
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian
@@ -101,11 +101,9 @@ class Region:
     def likeliest(self, scores: Reals) -> Aim:
         (left, up, curvature), spread_deg = self._moments(SHARPNESS * scores + self._prior)
         return self.aim.changed(
-            target=parse_direction(self.aim.around(left, up)),
+            target=Direction(*map(float, self.aim.around(left, up))).turned(0),
             distance_m=1 / curvature if curvature else math.inf,
-            tightening=float(
-                np.clip((spread_deg - SURE_DEG) / max(self._first_spread_deg - SURE_DEG, 0.1), TIGHTEST, 1)
-            ),
+            tightening=min(max((spread_deg - SURE_DEG) / max(self._first_spread_deg - SURE_DEG, 0.1), TIGHTEST), 1.0),
         )
 
     def _moments(self, scores: Floats) -> tuple[list[float], float]:

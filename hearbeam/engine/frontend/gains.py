@@ -19,7 +19,9 @@ from hearbeam.kernels.linalg import TINY
 from hearbeam.stft.filterbank import forgetting_factor
 
 BAND_HZ = 90, 500
-FORGETTING = forgetting_factor(10.0)
+EVERY = 3
+"""Gains change slowly, and frames overlap, so only one frame in so many is heard."""
+FORGETTING = forgetting_factor(10.0) ** EVERY
 USUAL_ERROR, LARGEST_ERROR = 0.15, 0.7
 """Of a gain, in nepers: 1.3 and 6 dB."""
 
@@ -36,6 +38,7 @@ class GainCalibration(NamedTuple):
     shares: Reals
     """Each microphone's summed share of the power, and then the summed power and the number of updates."""
     scratch: Reals
+    frames: NDArray[np.intp]
 
     @classmethod
     def create(cls, manifold: Manifold, *, learn_gains: bool) -> "GainCalibration":
@@ -56,11 +59,15 @@ class GainCalibration(NamedTuple):
             learn_gains * (belief - belief[0]),
             np.zeros(size + 2),
             np.zeros((2, size)),
+            np.zeros(1, np.intp),
         )
 
 
 @kernel
 def learn_gains(state: GainCalibration, snapshot: Packed, reliability: Reals) -> None:
+    state.frames[0] += 1
+    if state.frames[0] % EVERY != 1:
+        return
     size, powers, latest, shares = len(state.gains), state.scratch[0], state.scratch[1], state.shares
     loudness, latest[:] = 0.0, 0
     for f in range(state.expected.shape[1]):

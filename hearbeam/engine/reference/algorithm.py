@@ -109,8 +109,9 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
 
         # 7. The talker's covariance T and RTF a, and now and then their place and the interferers' responses.
         news = eq.target_weight(x, mask, presence)[:, None, None] * eq.outer(x)
-        target_sum += pace * (news - (1 - rtf.FORGETTING) * target_sum)
-        evidence += pace * (mask * presence - (1 - rtf.FORGETTING) * evidence)
+        step = pace * beamformer.TARGET_EVERY * (age % beamformer.TARGET_EVERY == 0)
+        target_sum += step * (news - (1 - rtf.FORGETTING) * target_sum)
+        evidence += step * (mask * presence - (1 - rtf.FORGETTING) * evidence)
         if age % beamformer.RTF_EVERY == 0:
             target = eq.target_covariance(target_sum, evidence, heard.steering)
             response = eq.regressed_rtf(target, noise, heard.steering, rtf.fixed_beam(heard))

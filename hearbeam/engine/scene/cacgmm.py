@@ -17,7 +17,7 @@ from hearbeam.engine.scene.pauses import Pauses, find_paces
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.hermitian import Packed
-from hearbeam.kernels.layout import Matrix, Reals, Vector, fill, five_bins
+from hearbeam.kernels.layout import Matrix, Reals, Vector, copy, fill, five_bins
 from hearbeam.kernels.linalg import ONE, TINY
 from hearbeam.stft.filterbank import forgetting_factor
 
@@ -123,7 +123,7 @@ def estimate_masks(state: CACGMM, frame: Vector, reliability: Reals, age: int, o
                 thinned[f] = source[STRIDE * f]
     _weigh_bins(state, reliability)
     for k in range(len(state.prior)):
-        if age == 0 or age % (LEARN_EVERY * len(state.prior)) == LEARN_EVERY * k + 1:
+        if age == 0 or (k != state.talkers and age % (LEARN_EVERY * len(state.prior)) == LEARN_EVERY * k + 1):
             _refresh_shape(state, k)
     hermitian.outer(state.frame, state.snapshot)
     even = (ONE - WEIGHTS_FORGETTING) / np.float32(len(state.prior))
@@ -169,9 +169,8 @@ def _refresh_shape(state: CACGMM, k: int) -> None:
     for f in range(len(learnt)):
         learnt[f] = size / (learnt[f] + size * weight)
         prior[f] = learnt[f] * weight
-    fill(shape, 0)
-    hermitian.accumulate(1.0, learnt, state.scatter[k], shape)
-    hermitian.accumulate(1.0, prior, state.prior[k], shape)
+    copy(state.prior[k], shape)
+    hermitian.blend(learnt, state.scatter[k], prior, shape)
     for i in range(len(shape)):
         for f in range(len(learnt)):
             shape[i, i, f] += SENSOR_NOISE

@@ -62,7 +62,7 @@ class Heading:
         """How far the room has turned to the left since the last call."""
         if self.given:
             heading_deg = float(self.given.at(time_s))
-        elif self.is_tracked or settings.is_baseline or not (self._is_worn and settings.aim):
+        elif not self._is_worn or self.is_tracked or settings.is_baseline or not settings.aim:
             heading_deg = 0.0
         else:
             off_deg = self._listen(seen, aim, settings) - self.degrees if seen else 0

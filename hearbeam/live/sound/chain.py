@@ -19,7 +19,7 @@ class Chain:
 
     def __init__(self, request: Request, sample_rate: int, channels: Sequence[int]) -> None:
         settings = request.steering.command.settings
-        self.stream = Stream(request.array, sample_rate, settings)
+        self.stream = Stream(request.array, sample_rate, settings, threaded=True)
         self.stream.adaptation.controller.watch_talkers = (
             request.steerable or settings.tracks_talkers or not settings.aim
         )

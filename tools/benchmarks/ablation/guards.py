@@ -27,7 +27,7 @@ class Guard(NamedTuple):
 
 
 GUARDS = [
-    Guard("DC blocker", ("offset",), "stft/highpass", "out[n] = sound", "out[n] = samples[n]"),
+    Guard("DC blocker", ("offset",), "stft/highpass", "out[n] = samples[n] - offset", "out[n] = samples[n]"),
     Guard("Rumble filter", ("rumble",), "frontend/rumble", "ON, OFF = 2.0, 1.25", "ON, OFF = 1e30, 1e30"),
     Guard(
         "WPE: trust", ("high SNR", "walking"), "frontend/wpe/steps", "min(matched / predicted, most", "min(ONE, most"
