@@ -94,7 +94,8 @@ class AdaptationHalf:
         """Where the talkers are whom the mixer is letting through."""
         if self.settings.aim:
             return tuple(dict.fromkeys(filter(None, [self.target, *self.settings.also])))
-        favour, beamformers = self.design.cues.favour, self.beamformers
+        beamformers = self.beamformers
+        favour = beamformers.foremost.favour() * (self.settings.target == "auto")
         beams = zip(beamformers.beams, beamformers.activity.talking, favour.max() - favour, strict=False)
         return tuple(beam.heard.target for beam, talking, behind in beams if talking > TALKS and behind < FAVOUR / 2)
 

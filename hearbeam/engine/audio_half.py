@@ -66,8 +66,8 @@ class AudioHalf:
         start, several = self._paths[0].ring.count - length, len(design.beams) > 1
         ends = range(start + -start % self._hop, start + length, self._hop)
         for signal, (ring, beams, mixer, outputs) in enumerate(self._paths):
-            for state, beam in zip(beams, design.beams if ends else (), strict=False):
-                apply_beam(state, *beam, several, ring.clean, ends.start, len(ends))
+            for k in range(len(design.beams) if ends else 0):
+                apply_beam(beams[k], *design.beams[k], several, ring.clean, ends.start, len(ends))
             if several and not signal:
                 vote(self.votes, design.cues, ends.start // self._hop, len(ends))
             if several and self._mixes:

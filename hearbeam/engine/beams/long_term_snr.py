@@ -2,7 +2,7 @@
 
 With almost no noise, all that an adaptive beam finds to cancel is the talker's own reverberation, and its movement
 adds more than it removes. The noise is judged in the talker's deepest pauses, once that reverberation has died away.
-Of a target that never pauses, such as music, it is the share of the sound that the scene gives to others.
+Of a target that never pauses, such as music, it is the share of the sound that the fixed priors give to others.
 """
 
 from typing import NamedTuple
@@ -53,9 +53,7 @@ def judge(state: LongTermSNR, level: Reals, share: np.float32, ceiling: np.float
     sums[TAIL] = max(TAIL_FORGETTING * sums[TAIL], loudness * talking)
     talker = _average(float(share), loudness, sums[TALKER:])
     pause = (1.01 - talking) / (sums[TAIL] / talker + DEEPEST_PAUSE) ** 2
-    noise = _average(
-        pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(min(share, ceiling))), sums[NOISE:]
-    )
+    noise = _average(pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(ceiling)), sums[NOISE:])
     return 1 / (1 + (HALF_FIXED * noise / talker) ** 3)
 
 

@@ -13,8 +13,13 @@ from hearbeam.engine.settings import Settings
 
 GATE_SHARE = 0.5
 """The gate may take this share of the post-filter's most attenuation again."""
-OPENS = 0.15
-"""The gate can open fully once the voice detector is this sure."""
+OPENS = 0.07
+"""It can open fully if the voice detector has lately been this sure."""
+VOICE_EXPONENT, LEAST_VOICE = 1.5, 0.05
+"""A vote is multiplied by this power of the probability that the beam holds a voice."""
+SECOND, MACHINE = 6.0, 3.0
+"""Under "auto", the nepers of votes that a beam loses to a better one on the same talker, and that a machine's loses.
+Votes go by power, so the noisier beam would win each band. That suits one talker, and costs a conversation a little."""
 
 
 @functools.cache
@@ -24,7 +29,9 @@ def for_named(beams: int) -> Cues:
 
 
 def for_sectors(activity: Activity, foremost: Foremost, settings: Settings) -> Cues:
-    favour = foremost.favour().astype(np.float32) * (settings.target == "auto")
+    favour = VOICE_EXPONENT * np.log(np.maximum(activity.vad.presence, LEAST_VOICE))
+    if settings.target == "auto":
+        favour += foremost.favour() - SECOND * foremost.seconds - MACHINE * activity.machines
     floor = 10 ** (-settings.post_filter_db / 20)
-    highest_gate = max(activity.voice / OPENS, floor)
-    return Cues(scene_cues(activity), activity.voice, favour, True, floor**GATE_SHARE, highest_gate)
+    gates = floor**GATE_SHARE, max(activity.lately / OPENS, floor)
+    return Cues(scene_cues(activity), activity.voice, favour, True, *gates)

@@ -19,6 +19,8 @@ EXPONENT, FAVOUR = 4.0, 8.0
 """A vote is multiplied by this power of its talker's claim, over a range of so many nepers."""
 NEAR = 0.25
 """Beams that point this near each other, in 1 - cos of the angle, mostly share one talker on their border."""
+SHARED = 0.05, 0.3
+"""From the first of these nearnesses to the second, two beams come to be on one talker."""
 OVERHEAD = 0.6
 """The share of its claim that a beam overhead gives up, since it also gathers everyone's reverberation."""
 
@@ -28,19 +30,23 @@ class Foremost:
 
     Attributes:
         talker, direction: Their beam, and where they were last heard. Both are `None` until someone has talked.
+        seconds: From 0 to 1: how far each beam is second to a stronger one on the same talker.
     """
 
     def __init__(self, talkers: int, direction: Direction | None = None) -> None:
         self.talker: int | None = None
         self.direction = direction
         self._energies, self._claims = np.zeros((2, talkers))
-        self._overlap = 0.0
+        self._overlap, self.seconds = 0.0, np.zeros(talkers)
 
     def update(self, activity: Activity, directions: Sequence[Direction]) -> None:
         talking, vectors = activity.talking, unit_vectors(*np.transpose(directions))
         near = np.exp((vectors @ vectors.T - 1) / NEAR)
         self._energies += ENERGY_RATE * (talking * activity.powers - self._energies)
         self._claims = claims = near @ (self._energies * talking * (1 - OVERHEAD * abs(vectors[:, 2]))) + 1e-300
+        own = self._energies * talking**2
+        ahead = np.clip((own / (own[:, None] + 1e-300) - 1) / (LEAD - 1), 0, 1)
+        self.seconds = (np.interp(near, SHARED, [0, 1]) * ahead).max(axis=1)
         best = int(claims.argmax())
         if talking[best] > TALKS and (self.talker is None or claims[best] > LEAD * claims[self.talker]):
             self.talker = best

@@ -157,7 +157,7 @@ def long_term(sums: Floats, level: Floats, presence: float, ceiling: float) -> t
     tail = max(long_term_snr.TAIL_FORGETTING * sums[0], loudness * talking)
     talker = long_term_snr.FORGETTING * sums[1:3] + presence * np.array([loudness, 1])
     pause = (1.01 - talking) / (tail * talker[1] / talker[0] + long_term_snr.DEEPEST_PAUSE) ** 2
-    unexplained = loudness * max((1 - talking) / (1.01 - talking), 1 - min(presence, ceiling))
+    unexplained = loudness * max((1 - talking) / (1.01 - talking), 1 - ceiling)
     noise = long_term_snr.FORGETTING * sums[3:] + pause * np.array([unexplained, 1])
     ratio = (noise[0] / noise[1]) / (talker[0] / talker[1])
     return np.r_[tail, talker, noise], 1 / (1 + (long_term_snr.HALF_FIXED * ratio) ** 3)

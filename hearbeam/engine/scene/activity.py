@@ -15,7 +15,7 @@ FULL_PRESENCE = 0.15
 """A class with this much of the frame holds a talker, and not an echo of one."""
 TALKS = 0.5
 """From this much `talking` on, somebody does."""
-HELD, MEMORY_RATE = forgetting_factor(0.15), 1 - forgetting_factor(3.0)
+HELD, LATELY, MEMORY_RATE = forgetting_factor(0.15), float(forgetting_factor(0.25)), 1 - forgetting_factor(3.0)
 
 
 class _Listening(NamedTuple):
@@ -26,10 +26,11 @@ class _Listening(NamedTuple):
 
 
 class Activity:
-    """Each attribute has an entry for each beam's talker, except `voice`.
+    """Each attribute has an entry for each beam's talker, except the first two.
 
     Attributes:
         voice: The probability that there is a voice in any beam.
+        lately: That, held over a word's weak sounds.
         talking: From 0 to 1: how surely they talk just now. It is held between syllables.
         powers: That of their own sound in the latest frame.
         presence: Their class's mixture weight in that frame.
@@ -38,7 +39,7 @@ class Activity:
     """
 
     def __init__(self, manifold: Manifold, talkers: int) -> None:
-        hertz, self.voice = manifold.frequencies_hz, 0.0
+        hertz, self.voice, self.lately = manifold.frequencies_hz, 0.0, 0.0
         self.vad = VAD.create(hertz, talkers)
         self.talking, self.powers, self.presence = np.zeros((3, talkers), np.float32)
         self._sums, self._weights = np.zeros((2, talkers)), np.full(2, 1e-6)
@@ -58,10 +59,16 @@ class Activity:
     def quiet_heard(self) -> float:
         return min(10 * self._weights[0], 1)
 
+    @property
+    def machines(self) -> Reals:
+        """From 0 to 1: how surely each one's class fills the scene while nobody talks."""
+        return np.clip(self.while_quiet / FULL_PRESENCE - 1, 0, 1) * self.quiet_heard
+
     def update(self, frame: Vector, weights: list[Vector], masks: Reals, presence: Reals) -> None:
         for talker, own in enumerate(weights):
             _listen(self._state, talker, own, frame, masks[talker])
         self.voice, self.presence[:] = float(self.vad.presence.max()), presence
+        self.lately = max(self.voice, LATELY * self.lately)
         rates = MEMORY_RATE * np.array([1 - self.voice, self.voice]) ** 2
         self._sums += rates[:, None] * (presence - self._sums)
         self._weights += rates * (1 - self._weights)

@@ -10,6 +10,7 @@ from hearbeam.doa.srp import SRP
 from hearbeam.doa.track import SCAN_S, Point, Track
 from hearbeam.doa.tracker import AMPLE_EVIDENCE, Tracker, nearest
 from hearbeam.engine.settings import Interferer, Settings
+from hearbeam.engine.steering import scene_turn
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.stft.ring import SampleRing
 
@@ -88,6 +89,8 @@ class Follower:
             self.target = nearest((track for track in free if track.is_voice), aimed, REACH) or nearest(
                 free, aimed, REACH
             )
+        if self.target and (found := scene_turn.search(self.tracker, self.target)):
+            self.target, self._others = found, set()
         if not (target := self.target):
             return aim.target
         far = (track for track in proven if math.dist(track.point, target.point) > REACH)

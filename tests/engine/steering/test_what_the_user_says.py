@@ -102,10 +102,10 @@ def test_hiss_is_no_talker(array):
     assert locate(hiss, array, RATE).sources == ()
 
 
-@pytest.mark.xfail(
-    strict=True, reason="a turn that takes no time sounds like other people talking, and to go to them cost far more"
-)
-@pytest.mark.parametrize(("turn_deg", "interferers"), [(70, [150]), (-60, [150]), (80, [])])
+ALONE = pytest.mark.xfail(strict=True, reason="it sounds like somebody else beginning, and to go to them costs more")
+
+
+@pytest.mark.parametrize(("turn_deg", "interferers"), [(70, [150]), (-60, [150]), pytest.param(80, [], marks=ALONE)])
 def test_follow_finds_its_talker_after_the_scene_has_turned(turn_deg, interferers):
     before, after = (
         room(

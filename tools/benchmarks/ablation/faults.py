@@ -131,6 +131,13 @@ FAULTS = {
     ),
     "conversation": Fault(TABLE | {"interferers": [FAN]}, settings=EVERYONE),
     "turns under auto": Fault(TABLE | {"interferers": [FAN | {"sir_db": 20}]}, settings={"target": "auto"}),
+    "on a border": Fault(
+        {
+            "target": {"azimuth_deg": 30},
+            "interferers": [{"azimuth_deg": -50, "distance_m": 0.4, "recording": "clicks"}],
+        },
+        settings={"target": "auto"},
+    ),
     "television": Fault(COMMANDS, settings={"target": "auto"}),
     "zone": Fault(COMMANDS, settings=EVERYONE | {"interferers": [INTERFERER["azimuth_deg"]]}),
     "overhead": Fault({"target": {"elevation_deg": 80, "distance_m": 1}, "interferers": [FAN]}, settings=EVERYONE),

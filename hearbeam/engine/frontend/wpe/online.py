@@ -13,7 +13,7 @@ from hearbeam.kernels.layout import Reals
 
 MEMORY_S = 8.0
 TRUST_MEMORY_S = 1.35
-SOLVE_EVERY_S = 0.4
+SOLVE_EVERY_S = 0.6
 """For each tile. At the start, when every frame adds much to what is known, it is sooner."""
 
 
