@@ -109,11 +109,12 @@ def test_a_refused_command_turns_nothing():
 
 
 def test_everyone_is_heard_through_a_tracked_turn():
-    heard = room(**SCENE, other_targets=[{"azimuth_deg": 110}], head=HEADS["glances"])
+    fan = {"azimuth_deg": -100, "sound": "pink-noise", "sir_db": 3}
+    heard = room(**SCENE, other_targets=[{"azimuth_deg": 110}], interferers=[fan], head=HEADS["glances"])
     untold, told = (
         clarity(heard, enhanced(heard, target="all", **way, **LIVE)) for way in ({}, {"heading": table(heard)})
     )
-    assert told > max(untold + 0.02, clarity(heard, heard.mixture) + 0.01)
+    assert told > max(untold + 0.02, clarity(heard, heard.mixture) + 0.05)
 
 
 def test_headings_may_wrap_and_come_at_any_rate():
