@@ -9,6 +9,8 @@ from hearbeam.arrays import load_array
 from hearbeam.evaluation import Scene
 from tools.benchmarks import clarity_scenes, devices, simulated_scenes
 
+SEEDS = 0, 4
+"""For each half. Once a scene of the reporting half has guided a change, give that half a new seed."""
 DURATION_S = 12
 DEVICES = "hearing-aid", "glasses", "hearing-aid", "earbuds", "hearing-aid", "measured"
 KINDS = "talkers", "machine", "turns", "recorded", "talkers"
@@ -20,7 +22,7 @@ def scenes(arguments: argparse.Namespace) -> Iterator[dict[str, Scene]]:
     half = clarity_scenes.HALVES.index(arguments.half)
     noises = clarity_scenes.recordings(arguments.noise, arguments.half) if arguments.noise else []
     for index, snr_db in enumerate(np.linspace(*SNR_RANGE_DB, COUNT)):
-        generator, name = np.random.default_rng([clarity_scenes.SEEDS[half], index, 24]), DEVICES[index % len(DEVICES)]
+        generator, name = np.random.default_rng([SEEDS[half], index, 24]), DEVICES[index % len(DEVICES)]
         if name == "measured" and arguments.head:
             device = devices.taken_for_a_sphere(load_array(arguments.head))
         else:

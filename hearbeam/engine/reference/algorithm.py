@@ -1,7 +1,8 @@
 """The whole algorithm for one talker, from the microphones to the output, with P-ICMV and the learned post-filter.
 
 It is causal, as the engine is live, and takes the default settings and rates up to 16 kHz. It leaves out the handling
-of faulty microphones: their health, their gains, and the wind, knocks and rumble that reach them.
+of faulty microphones: their health, their gains, and the wind, knocks and rumble that reach them. It takes the
+array to be still.
 """
 
 import dataclasses

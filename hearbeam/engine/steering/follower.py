@@ -12,12 +12,15 @@ from hearbeam.doa.tracker import AMPLE_EVIDENCE, Tracker, nearest
 from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering import scene_turn
 from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.steering.heading import is_worn
 from hearbeam.stft.ring import SampleRing
 
 REACH = math.radians(25)
 """The talker to follow is this close to the aim, and no interferer is."""
 TURN_DEG, INTERFERER_TURN = 6.0, math.radians(15)
 """Smaller moves than these are not followed."""
+WORN_TURN_DEG, WORN_WAIT_S = 10.0, 1.0
+"""On a head a move must be larger, and last this long, since a sway comes back."""
 TURN_EVERY_S = 0.25
 INTERFERERS_EVERY_S = 1.0
 LEAD_S = 0.3
@@ -42,6 +45,8 @@ class Follower:
         self._suppressed: dict[Track, Point] = {}
         self._aimed: tuple[Direction | None, Point] = None, []
         self._others: set[Track] = set()
+        self._is_worn, self._aside = is_worn(array), (0, 0.0, 0.0)
+        """To which side of the aim the target is, since when, and when that was last seen."""
         self._turned_s = -math.inf
 
     def listen(self, ring: SampleRing, end: int, aim: Aim, settings: Settings) -> Aim:
@@ -89,7 +94,7 @@ class Follower:
             self.target = nearest((track for track in free if track.is_voice), aimed, REACH) or nearest(
                 free, aimed, REACH
             )
-        if self.target and (found := scene_turn.search(self.tracker, self.target)):
+        if self.target and not self._is_worn and (found := scene_turn.search(self.tracker, self.target)):
             self.target, self._others = found, set()
         if not (target := self.target):
             return aim.target
@@ -98,7 +103,14 @@ class Follower:
         if target.evidence < SURE_EVIDENCE or nearest(self._others, target.point, REACH):
             return aim.target
         heard, coming = (self._unfolded(point, aim) for point in (target.point, target.ahead(LEAD_S)))
-        return coming if angle_between_deg(heard, aim.target) > TURN_DEG else aim.target
+        if not self._is_worn:
+            return coming if angle_between_deg(heard, aim.target) > TURN_DEG else aim.target
+        off_deg = math.remainder(heard.azimuth_deg - aim.target.azimuth_deg, 360)
+        side, now_s = (off_deg > WORN_TURN_DEG) - (off_deg < -WORN_TURN_DEG), self.tracker.now_s
+        if side != self._aside[0] or now_s - self._aside[2] > TURN_EVERY_S * 2:
+            self._aside = side, now_s, now_s
+        self._aside = side, self._aside[1], now_s
+        return coming if side and now_s - self._aside[1] >= WORN_WAIT_S else aim.target
 
     def _choose_interferers(self, aim: Aim, settings: Settings, target: Direction) -> tuple[Interferer, ...]:
         rested = self.tracker.now_s - self._turned_s > INTERFERERS_EVERY_S

@@ -20,6 +20,7 @@ SLACK_DEG, LEAST_TURN_DEG = 1.0, 0.5
 """The beams stay while an estimate is this near them, so that its noise does not shake them."""
 REST_RATE, REST_REACH_DEG = 1 - float(forgetting_factor(4.0)), 10.0
 """The heading at rest follows the head slowly, and no faster than if it were so far aside."""
+FIRST_FRAMES = 30
 SWAY_DEG = 25.0, 35.0
 """Between these a turn begins to be meant. Without `follow`, the beams then go with the head."""
 
@@ -41,7 +42,8 @@ class Heading:
     def __init__(self, array: Array) -> None:
         self.given: Headings | None = None
         self.is_tracked, self.degrees = False, 0.0
-        self._is_worn, self._rest_deg = is_worn(array), 0.0
+        self._listens = is_worn(array) and len(array) > 2  # two hear a source behind turn the wrong way
+        self._rest_deg, self._frames = 0.0, 0
         self._compass: tuple[Compass, Manifold] | None = None
 
     @property
@@ -62,7 +64,7 @@ class Heading:
         """How far the room has turned to the left since the last call."""
         if self.given:
             heading_deg = float(self.given.at(time_s))
-        elif not self._is_worn or self.is_tracked or settings.is_baseline or not settings.aim:
+        elif not self._listens or self.is_tracked or settings.is_baseline or not settings.aim:
             heading_deg = 0.0
         else:
             off_deg = self._listen(seen, aim, settings) - self.degrees if seen else 0
@@ -75,8 +77,10 @@ class Heading:
     def _listen(self, seen: Observation, aim: Aim, settings: Settings) -> float:
         if not self._compass or self._compass[1] is not aim.manifold:
             self._compass = Compass.create(aim.manifold, aim.target.turned(self.degrees)), aim.manifold
-            self._rest_deg = 0.0
+            self._rest_deg, self._frames = 0.0, 0
         aside_deg = math.remainder(find_heading(self._compass[0], seen, self._rest_deg) - self._rest_deg, 360)
-        self._rest_deg += REST_RATE * min(max(aside_deg, -REST_REACH_DEG), REST_REACH_DEG)
+        self._frames += 1
+        rate = max(REST_RATE, 1 / (self._frames + FIRST_FRAMES))  # the head need not have started at rest
+        self._rest_deg += rate * min(max(aside_deg, -REST_REACH_DEG), REST_REACH_DEG)
         meant = min(max((abs(aside_deg) - SWAY_DEG[0]) / (SWAY_DEG[1] - SWAY_DEG[0]), 0), 1)
         return aside_deg if settings.follow else aside_deg * (1 - meant)

@@ -48,6 +48,13 @@ def test_a_sway_is_found_in_the_sound(mode):
     assert gain("sway", **mode) > max(gain("still", **mode) - 0.045, told_still + 0.02)
 
 
+def test_a_head_that_starts_aside_does_not_keep_the_beam_aside(tmp_path):
+    (path := tmp_path / "sway.csv").write_text("0,20\n1,-5\n2,8\n3,-8\n4,5\n5,0\n")
+    stream = Stream(load_array(HEAD), RATE, Settings.parse({"target": 0}))
+    stream.process(room(**SCENE, interferers=OTHERS, head={"headings": path}).mixture[: 6 * RATE])
+    assert stream.adaptation.aim.target.azimuth_deg == pytest.approx(0, abs=6)
+
+
 def test_listening_for_turns_costs_a_still_head_nothing():
     heard = heard_by("still")
     assert clarity(heard, enhanced(heard, **LIVE)) > clarity(heard, enhanced(heard, heading=[0], **LIVE)) - 0.003

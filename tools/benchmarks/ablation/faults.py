@@ -77,6 +77,7 @@ TABLE = {
 COMMANDS = {"target": TARGET | {"turns_s": [[3, 6]]}}
 ANECHOIC = {"room": {"rt60_s": 0}}
 HEADS, TABLES, FOLLOW = ("hearing-aid",) * 3, ("respeaker-usb", "uma-8", "respeaker-4-hat"), {"follow": True}
+EARS = Array([[0, 0.0875, 0], [0, -0.0875, 0]], sphere_radius_m=0.0875)
 CROWD = {"duration_s": 10, "room": {"rt60_s": 0.5}, "interferers": [{"azimuth_deg": -25}, {"azimuth_deg": 130}]}
 SWAY, GLANCES = CROWD | {"head": {"sway_deg": 10}}, CROWD | {"head": {"glance_deg": 55, "glance_every_s": 3}}
 WALKER = {"duration_s": 10, "target": {"azimuth_deg": -130, "moves": [{"time_s": 10, "azimuth_deg": 0}]}}
@@ -89,6 +90,13 @@ FAULTS = {
         measure="other",
         from_s=3,
         arrays=HEADS,
+    ),
+    "two ears": Fault(SWAY | {"interferers": [{"azimuth_deg": 160, "sir_db": -3}]}, arrays=(EARS,) * 3),
+    "following a sway": Fault(SWAY, settings=FOLLOW, arrays=(EARS, *HEADS[1:])),
+    "array turned": Fault(
+        {"duration_s": 10, "interferers": [{"azimuth_deg": 150}], "head": {"headings": "turn"}, "target": TARGET},
+        settings=FOLLOW,
+        arrays=TABLES,
     ),
     "following glances": Fault(GLANCES, settings=FOLLOW, arrays=HEADS),
     "following in a crowd": Fault(CROWD | {"target": TARGET | {"start_s": 2, "distance_m": 2}}, settings=FOLLOW),
@@ -168,7 +176,7 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
     for name, sound in made.items():
         soundfile.write(sounds[name], sound, RATE, "FLOAT")
 
-    (turn := folder / "turn.csv").write_text("0,0\n2,0\n2.6,-70\n")
+    (turn := folder / "turn.csv").write_text("0,0\n2,0\n2.2,-70\n")
 
     def found(source: dict[str, Any]) -> dict[str, Any]:
         return source | ({"recording": sounds[source["recording"]]} if "recording" in source else {})

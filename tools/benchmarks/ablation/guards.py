@@ -203,6 +203,12 @@ GUARDS = [
         "SMALLEST_HEAD_M = 0.06",
         "SMALLEST_HEAD_M = 9.0",
     ),
+    Guard(
+        "Heading: not with two microphones", ("two ears",), "steering/heading", "len(array) > 2", "len(array) > 1", True
+    ),
+    Guard(
+        "Heading: the rest is found sooner at first", ("sway",), "steering/heading", "FRAMES = 30", "FRAMES = 1e9", True
+    ),
     Guard("Heading: slack", ("still head", "sway"), "steering/heading", "= 1.0, 0.5", "= 0.0, 0.0", True),
     Guard("Heading: at rest it follows the head", ("sway",), "steering/heading", "(4.0)), 10.0", "(4.0)), 0.0", True),
     Guard(
@@ -256,6 +262,22 @@ GUARDS = [
         "steering/follower",
         "SURE_EVIDENCE = 15.0",
         "SURE_EVIDENCE = 0.0",
+        True,
+    ),
+    Guard(
+        "Follow: slowly on a head",
+        ("following a sway",),
+        "steering/follower",
+        "if not self._is_worn:",
+        "if True:",
+        True,
+    ),
+    Guard(
+        "Follow: a scene that turns at once",
+        ("array turned",),
+        "steering/scene_turn",
+        "= 12.0, 1.5",
+        "= 0.0, 1.5",
         True,
     ),
     Guard("Separate: walks", ("walker",), "doa/walks", "math.radians(25), 8, 3", "9.0, 8, 3", True),
