@@ -45,6 +45,9 @@ SECTIONS = {
     "live": Section(["live", "--seconds=60", "--page-seconds=0"]),
     "large-arrays": Section(["large_arrays"]),
     "long-files": Section(["long_files", "--minutes", "1", "20"]),
+    "long-conversation": Section(
+        ["long_files", "--array=matrix-creator", "--minutes", "1", "60", "--target=all", "--latency-ms=5"]
+    ),
     "picmv": Section(["picmv"], rows=".*(engine|1e-6|Clarabel)"),
     "solvers": Section(["solvers"], rows="RMVB|DTPAK|General|.*design 2"),
     "locate": Section(["locate"], ("speech",)),

@@ -36,7 +36,7 @@ class Foremost:
     def __init__(self, talkers: int, direction: Direction | None = None) -> None:
         self.talker: int | None = None
         self.direction = direction
-        self._energies, self._claims = np.zeros((2, talkers))
+        self._energies, self._claims = np.full((2, talkers), 1e-300)
         self._overlap, self.seconds = 0.0, np.zeros(talkers)
 
     def update(self, activity: Activity, directions: Sequence[Direction]) -> None:
@@ -63,6 +63,4 @@ class Foremost:
     def favour(self) -> Floats:
         """For each talker. It is graded, so that a near thing does little harm, and it ends when they stop."""
         overlap = min(max((self._overlap - BRIEF) / (LASTING - BRIEF), 0), 1)
-        if not overlap:
-            return np.zeros_like(self._claims)
         return overlap * np.maximum(FAVOUR + EXPONENT * np.log(self._claims / self._claims.max()), 0)

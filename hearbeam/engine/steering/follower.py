@@ -8,7 +8,7 @@ from hearbeam.arrays.directions import angle_between_deg, direction_of
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.srp import SRP
 from hearbeam.doa.track import SCAN_S, Point, Track
-from hearbeam.doa.tracker import AMPLE_EVIDENCE, Tracker, nearest
+from hearbeam.doa.tracker import Tracker, nearest
 from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering import scene_turn
 from hearbeam.engine.steering.aim import Aim
@@ -44,7 +44,6 @@ class Follower:
         self._srp = SRP(array, tuple(range(len(array))), self.tracker.grid, sample_rate)
         self._suppressed: dict[Track, Point] = {}
         self._aimed: tuple[Direction | None, Point] = None, []
-        self._others: set[Track] = set()
         self._is_worn, self._aside = is_worn(array), (0, 0.0, 0.0)
         """To which side of the aim the target is, since when, and when that was last seen."""
         self._turned_s = -math.inf
@@ -77,30 +76,21 @@ class Follower:
         """Choose anew at the next scan, from the talkers that are known."""
         self._turned_s = -math.inf
         if not keep_target:
-            self.target, self._others = None, set()
+            self.target = None
         if not keep_interferers:
             self._suppressed = {}
 
     def _choose_target(self, aim: Aim, settings: Settings) -> Direction:
-        """It never goes near someone who has been heard elsewhere. The beam finds the elevation itself."""
-        aimed, proven = self._point_of(aim.target), self.tracker.proven
-        self._others &= set(proven)
-        if self.target not in proven:
+        """The beam finds the elevation itself."""
+        aimed, proven, settled = self._point_of(aim.target), self.tracker.proven, self.tracker.now_s >= self._rested_s
+        if self.target not in proven or not settled:
             self.target = None
-        if self.tracker.now_s < self._rested_s:
-            self.target = None
-        elif settings.follow and not self.target:
-            free = [track for track in proven if track not in self._others]
-            self.target = nearest((track for track in free if track.is_voice), aimed, REACH) or nearest(
-                free, aimed, REACH
-            )
-        if self.target and not self._is_worn and (found := scene_turn.search(self.tracker, self.target)):
-            self.target, self._others = found, set()
-        if not (target := self.target):
-            return aim.target
-        far = (track for track in proven if math.dist(track.point, target.point) > REACH)
-        self._others.update(track for track in far if track.evidence > AMPLE_EVIDENCE)
-        if target.evidence < SURE_EVIDENCE or nearest(self._others, target.point, REACH):
+        if settings.follow and settled and not self.target:
+            voices = (track for track in proven if track.is_voice)
+            self.target = nearest(voices, aimed, REACH) or nearest(proven, aimed, REACH)
+        if self.target and not self._is_worn:
+            self.target = scene_turn.search(self.tracker, self.target) or self.target
+        if not (target := self.target) or target.evidence < SURE_EVIDENCE:
             return aim.target
         heard, coming = (self._unfolded(point, aim) for point in (target.point, target.ahead(LEAD_S)))
         if not self._is_worn:

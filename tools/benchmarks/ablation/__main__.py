@@ -23,7 +23,7 @@ import numpy as np
 import hearbeam
 from hearbeam.jobs import cores
 from hearbeam.kernels.cache import kernels_folder
-from tools.benchmarks import clarity, clarity_scenes
+from tools.benchmarks import clarity, clarity_scenes, moving_scenes
 from tools.benchmarks.ablation import faults
 from tools.benchmarks.ablation.guards import GUARDS, Guard
 from tools.benchmarks.ablation.trials import TUNING, Trial
@@ -39,19 +39,25 @@ def store_trials(arguments: argparse.Namespace, folder: Path) -> None:
         target, noise, direct = clarity.rendered(scene, voices)
         heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | scene.engine
         groups[TUNING].append((TUNING, *heard, "STOI", direct, scene.scored))
+    for heads in moving_scenes.scenes(arguments):
+        for name, (ways, settings) in faults.MOVING.items():
+            for scene in map(heads.__getitem__, ways):
+                target, noise, direct = clarity.rendered(scene, voices)
+                heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | dict(settings)
+                groups[name].append((name, *heard, "STOI", direct, scene.scored))
     for trial in faults.trials(voices, folder):
         groups[trial.group].append(tuple(trial))
     for name, trials in groups.items():
         (folder / name).write_bytes(pickle.dumps(trials))
 
 
-def scored(folder: Path, guard: Guard | None) -> Scores:
+def scored(folder: Path, needed: set[str], guard: Guard | None) -> Scores:
     """Without the guard, or with all of them. The kernels that this compiles stay in `folder`."""
     with tempfile.TemporaryDirectory(dir=folder) as root:
         shutil.copytree(folder / "hearbeam", copy := Path(root, "hearbeam"))
         if guard:
             guard.path(copy).write_text(guard.switched_off(copy), encoding="utf-8")
-        groups = [TUNING] * (not (guard and guard.apart)) + list(guard.faults if guard else faults.FAULTS)
+        groups = [TUNING] * (not (guard and guard.apart)) + list(guard.faults if guard else needed)
         command = [sys.executable, "-P", folder / "trials.py", folder, *groups]
         environment = os.environ | {"PYTHONPATH": root, "NUMBA_CACHE_DIR": str(folder), "OPENBLAS_NUM_THREADS": "1"}
         return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout)
@@ -84,7 +90,9 @@ def main() -> None:
         if kernels_folder().is_dir():
             shutil.copytree(kernels_folder(), folder / "kernels")
         store_trials(arguments, folder)
-        results = pool.map(functools.partial(scored, folder), [None, *guards])
+        results = pool.map(
+            functools.partial(scored, folder, {name for guard in guards for name in guard.faults}), [None, *guards]
+        )
         on = next(results)
         print(f"| Switched off | STOI, mean of {len(on[TUNING])} | Worst scene | On its faults |\n{'|---' * 4}|")
         for guard, off in zip(guards, results, strict=True):

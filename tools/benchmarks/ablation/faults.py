@@ -78,28 +78,31 @@ COMMANDS = {"target": TARGET | {"turns_s": [[3, 6]]}}
 ANECHOIC = {"room": {"rt60_s": 0}}
 HEADS, TABLES, FOLLOW = ("hearing-aid",) * 3, ("respeaker-usb", "uma-8", "respeaker-4-hat"), {"follow": True}
 EARS = Array([[0, 0.0875, 0], [0, -0.0875, 0]], sphere_radius_m=0.0875)
-CROWD = {"duration_s": 10, "room": {"rt60_s": 0.5}, "interferers": [{"azimuth_deg": -25}, {"azimuth_deg": 130}]}
-SWAY, GLANCES = CROWD | {"head": {"sway_deg": 10}}, CROWD | {"head": {"glance_deg": 55, "glance_every_s": 3}}
 WALKER = {"duration_s": 10, "target": {"azimuth_deg": -130, "moves": [{"time_s": 10, "azimuth_deg": 0}]}}
-FAULTS = {
+MOVING = {"sway": (("sway",), NONE), "following": (("sway", "glances"), FOLLOW)}
+"""Faults that are heads of the movement benchmark, with their settings."""
+FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "clipping": Fault(spoil=_clipping),
-    "still head": Fault(CROWD, arrays=HEADS),
-    "sway": Fault(SWAY, arrays=HEADS),
+    "a source behind": Fault(
+        {
+            "duration_s": 10,
+            "room": {"rt60_s": 0.25},
+            "head": {"sway_deg": 10},
+            "interferers": [{"azimuth_deg": 140, "sound": "pink-noise"}],
+        },
+        arrays=(EARS,) * 3,
+    ),
     "turning to another": Fault(
         {"head": {"headings": "turn"}, "interferers": [{"azimuth_deg": -50}], "duration_s": 12},
         measure="other",
         from_s=3,
         arrays=HEADS,
     ),
-    "two ears": Fault(SWAY | {"interferers": [{"azimuth_deg": 160, "sir_db": -3}]}, arrays=(EARS,) * 3),
-    "following a sway": Fault(SWAY, settings=FOLLOW, arrays=(EARS, *HEADS[1:])),
     "array turned": Fault(
-        {"duration_s": 10, "interferers": [{"azimuth_deg": 150}], "head": {"headings": "turn"}, "target": TARGET},
+        {"duration_s": 10, "interferers": [{"azimuth_deg": 150}], "head": {"headings": "jerk"}, "target": TARGET},
         settings=FOLLOW,
         arrays=TABLES,
     ),
-    "following glances": Fault(GLANCES, settings=FOLLOW, arrays=HEADS),
-    "following in a crowd": Fault(CROWD | {"target": TARGET | {"start_s": 2, "distance_m": 2}}, settings=FOLLOW),
     "walker": Fault(WALKER, measure="STOI of separate", arrays=TABLES),
     "two clocks": Fault(
         {"duration_s": 12}, _drift, measure="STOI of blind", arrays=(Array([[0, 0.2, 0], [0, -0.2, 0]]),) * 3
@@ -176,7 +179,8 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
     for name, sound in made.items():
         soundfile.write(sounds[name], sound, RATE, "FLOAT")
 
-    (turn := folder / "turn.csv").write_text("0,0\n2,0\n2.2,-70\n")
+    for name, end_s in ("turn", 2.6), ("jerk", 2.2):
+        (folder / name).write_text(f"0,0\n2,0\n{end_s},-70\n")
 
     def found(source: dict[str, Any]) -> dict[str, Any]:
         return source | ({"recording": sounds[source["recording"]]} if "recording" in source else {})
@@ -185,7 +189,9 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
         for seed, array in enumerate(fault.arrays):
             keys = {"target": TARGET, "interferers": [INTERFERER]} | dict(fault.scene)
             keys |= {"target": found(keys["target"]), "interferers": list(map(found, keys["interferers"]))}
-            keys |= {"head": {"headings": turn}} if "headings" in keys.get("head", ()) else {}
+            keys |= (
+                {"head": {"headings": folder / keys["head"]["headings"]}} if "headings" in keys.get("head", ()) else {}
+            )
             heard = simulate({"array": array, "duration_s": SECONDS, "seed": seed} | keys, speech=speech)
             audio, scene = heard.mixture.copy(), heard.scene
             if fault.spoil:

@@ -198,18 +198,23 @@ GUARDS = [
     ),
     Guard(
         "Heading: found in the sound",
-        ("still head", "sway"),
+        ("sway",),
         "steering/heading",
         "SMALLEST_HEAD_M = 0.06",
         "SMALLEST_HEAD_M = 9.0",
     ),
     Guard(
-        "Heading: not with two microphones", ("two ears",), "steering/heading", "len(array) > 2", "len(array) > 1", True
+        "Heading: not with two microphones",
+        ("sway", "a source behind"),
+        "steering/heading",
+        "len(array) > 2",
+        "len(array) > 1",
+        True,
     ),
     Guard(
         "Heading: the rest is found sooner at first", ("sway",), "steering/heading", "FRAMES = 30", "FRAMES = 1e9", True
     ),
-    Guard("Heading: slack", ("still head", "sway"), "steering/heading", "= 1.0, 0.5", "= 0.0, 0.0", True),
+    Guard("Heading: slack", ("sway",), "steering/heading", "= 1.0, 0.5", "= 0.0, 0.0", True),
     Guard("Heading: at rest it follows the head", ("sway",), "steering/heading", "(4.0)), 10.0", "(4.0)), 0.0", True),
     Guard(
         "Heading: a large turn is meant",
@@ -221,22 +226,22 @@ GUARDS = [
     ),
     Guard(
         "Heading: onsets count most",
-        ("still head", "sway"),
+        ("sway",),
         "scene/compass",
         "= np.float32(1.5), np",
         "= np.float32(0), np",
         True,
     ),
-    Guard("Heading: momentum", ("sway", "following glances"), "scene/compass", "1.2, 0.65,", "1.2, 0.0,", True),
+    Guard("Heading: momentum", ("sway", "following"), "scene/compass", "1.2, 0.65,", "1.2, 0.0,", True),
     Guard(
         "Heading: the head comes back",
-        ("still head", "sway"),
+        ("sway",),
         "scene/compass",
         "RETURN_DEG = 48.0",
         "RETURN_DEG = 1e6",
         True,
     ),
-    Guard("Heading: no jumps", ("sway", "following glances"), "scene/compass", "float32(2e-4)", "float32(1e-20)", True),
+    Guard("Heading: no jumps", ("sway", "following"), "scene/compass", "float32(2e-4)", "float32(1e-20)", True),
     Guard(
         "Heading: the talker is in the map",
         ("sway",),
@@ -245,20 +250,10 @@ GUARDS = [
         "9.0, np.float32(1e-3)",
         True,
     ),
-    Guard(
-        "Follow: never near somebody else",
-        ("following in a crowd", "following glances"),
-        "steering/follower",
-        "track.evidence > AMPLE_EVIDENCE",
-        "track.evidence > 1e9",
-        True,
-    ),
-    Guard(
-        "Follow: not while the head turns", ("following glances",), "steering/follower", "5.0, 1.0", "5e9, 1.0", True
-    ),
+    Guard("Follow: not while the head turns", ("following",), "steering/follower", "5.0, 1.0", "5e9, 1.0", True),
     Guard(
         "Follow: only on sure evidence",
-        ("following in a crowd",),
+        ("following",),
         "steering/follower",
         "SURE_EVIDENCE = 15.0",
         "SURE_EVIDENCE = 0.0",
@@ -266,7 +261,7 @@ GUARDS = [
     ),
     Guard(
         "Follow: slowly on a head",
-        ("following a sway",),
+        ("following",),
         "steering/follower",
         "if not self._is_worn:",
         "if True:",
