@@ -50,3 +50,18 @@ def saved_sound(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def set_up_check_in_line(monkeypatch):
+    """On its own thread, its passing peak of memory would add to the engine's in one run and not in the next."""
+    from hearbeam.calibration.set_up import SetUpCheck
+
+    add = SetUpCheck.add
+
+    def add_and_wait(check, samples):
+        add(check, samples)
+        if check._thinker.is_alive():
+            check._thinker.join()
+
+    monkeypatch.setattr(SetUpCheck, "add", add_and_wait)

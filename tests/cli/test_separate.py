@@ -95,6 +95,7 @@ def test_a_batch_gives_each_recording_a_folder_and_resumes():
     assert "made with other settings" in run("takes other --workers 1 --count 1")
 
 
+@pytest.mark.usefixtures("set_up_check_in_line")
 def test_memory_does_not_grow_with_the_length(mixture, monkeypatch):
     monkeypatch.setattr(roster, "STRETCH_S", 4.0)
     peaks = []
