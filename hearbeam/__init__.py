@@ -7,8 +7,8 @@ from hearbeam.errors import HearbeamWarning, InputError
 
 if TYPE_CHECKING:
     from hearbeam.arrays import Array, Direction, load_array
-    from hearbeam.doa.locator import locate
     from hearbeam.engine.enhancer import Enhancer
+    from hearbeam.engine.locating import locate
     from hearbeam.engine.offline import enhance
     from hearbeam.engine.options import Options
     from hearbeam.live.enhancer import LiveEnhancer
@@ -42,7 +42,7 @@ _HOMES = {
     "Enhancer": "engine.enhancer",
     "Options": "engine.options",
     "enhance": "engine.offline",
-    "locate": "doa.locator",
+    "locate": "engine.locating",
     "separate": "separation.separator",
 }
 

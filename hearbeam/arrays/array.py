@@ -41,6 +41,7 @@ class Array:
         sphere_radius_m: The microphones sit on a rigid sphere of this radius around the origin, such as a head.
         pattern: Directional capsules: a name from `PATTERNS` or a number like theirs, for all or for each.
         facing_deg: Where each of those points: an azimuth, or a pair (azimuth, elevation).
+        playback_channels: The one or two channels on which the device returns what it plays, for echo cancellation.
         gains_db: How much louder each microphone is than its model says.
         name: What to call the array in messages.
     """
@@ -57,10 +58,12 @@ class Array:
         name: str = "array",
         pattern: str | float | Sequence[str | float] | None = None,
         facing_deg: Sequence[float | Sequence[float]] | None = None,
+        playback_channels: Sequence[int] = (),
     ) -> None:
         self.positions_m = _checked_positions(positions_m)
         self.channels = checked_channels(channels, len(self), channel_count)
         self.channel_count = channel_count or (None if channels is not None else len(self))
+        self.playback_channels = _checked_playback(playback_channels, self.channels, self.channel_count)
         self.sample_rate = sample_rate
         self.gains_db = _checked_gains(gains_db, len(self))
         self.name = name
@@ -164,6 +167,13 @@ def checked_channels(channels: Sequence[int] | None, microphones: int, count: in
     limit = count or MAX_CHANNELS
     if len(set(channels)) < microphones or not all(channel in range(limit) for channel in channels):
         raise InputError(f"channels must be different whole numbers from 0 to {limit - 1}, not {list(channels)}.")
+    return tuple(int(channel) for channel in channels)
+
+
+def _checked_playback(channels: Sequence[int], microphones: tuple[int, ...], count: int | None) -> tuple[int, ...]:
+    spare = [channel for channel in range(count or MAX_CHANNELS) if channel not in microphones]
+    if not np.iterable(channels) or len(channels) > 2 or not all(channel in spare for channel in channels):
+        raise InputError(f"playback_channels lists one or two channels that are not microphones, not {channels!r:.60}.")
     return tuple(int(channel) for channel in channels)
 
 

@@ -43,5 +43,5 @@ def _advice(count: int) -> str:
 def in_own_order(array: Array) -> Array:
     """A copy for samples whose channels are already the microphones, in the array's order."""
     plain = copy.copy(array)
-    plain.channels, plain.channel_count = tuple(range(len(array))), len(array)
+    plain.channels, plain.channel_count, plain.playback_channels = tuple(range(len(array))), len(array), ()
     return plain

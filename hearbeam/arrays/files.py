@@ -46,6 +46,7 @@ class ArrayFile(Table):
     receivers: list[int] | None = None
     channels: list[int] | None = None
     channel_count: int | None = None
+    playback_channels: list[int] | None = None
     sample_rate: PositiveInt | None = None
     gains_db: list[float] | None = None
     targets: list[LearntTarget] = Field(default=[], max_length=256)
@@ -132,6 +133,7 @@ def array_text(array: Array, folder: Path) -> str:
     if isinstance(array.model, Directional):
         values |= {"pattern": array.model.directivity, "facing_deg": list(map(list, array.model.facing_deg))}
     values |= {"channels": array.channels, "channel_count": array.channel_count, "sample_rate": array.sample_rate}
+    values["playback_channels"] = array.playback_channels or None
     if array.gains_db.any():
         values["gains_db"] = array.gains_db.tolist()
     return "\n[[targets]]\n".join(map(_table_text, [values, *(target.model_dump() for target in array.targets)]))

@@ -29,13 +29,25 @@ def _hearing_aid() -> Preset:
 
 
 def _board(
-    name: str, description: str, source: str, rate: int | None, channels: int, first: int, xy_mm: list[complex]
+    name: str,
+    description: str,
+    source: str,
+    rate: int | None,
+    channels: int,
+    first: int,
+    xy_mm: list[complex],
+    *playback: int,
 ) -> Preset:
-    """A flat array from positions x + yj in millimetres, whose raw channels start at `first`."""
+    """A flat array from positions x + yj in millimetres, whose raw channels start at `first`.
+
+    The `playback` channels are those of Seeed's wiki.
+    """
     positions = [[point.real / 1000, point.imag / 1000, 0] for point in xy_mm]
     raw = range(first, first + len(positions))
     return Preset(
-        Array(positions, channels=raw, channel_count=channels, sample_rate=rate, name=name), description, source
+        Array(positions, channels=raw, channel_count=channels, sample_rate=rate, name=name, playback_channels=playback),
+        description,
+        source,
     )
 
 
@@ -47,11 +59,11 @@ def _ambisonic(name: str, model: Ambisonic, description: str) -> Preset:
 PRESETS = {preset.array.name: preset for preset in [
     _hearing_aid(),
     _board("respeaker-usb", "ReSpeaker USB 4-mic v2, six-channel firmware", "ODAS and the vendor", 16000, 6, 1,
-           [-32, -32j, 32, 32j]),
+           [-32, -32j, 32, 32j], 5),
     _board("respeaker-4-hat", "ReSpeaker 4-mic HAT", "ODAS", 16000, 4, 0,
            [-40.5, 40.5j, 40.5, -40.5j]),
     _board("respeaker-6-hat", "ReSpeaker 6-mic HAT", "ODAS", 16000, 8, 0,
-           [-23.2+40.1j, -46.3, -23.2-40.1j, 23.2-40.1j, 46.3, 23.2+40.1j]),
+           [-23.2+40.1j, -46.3, -23.2-40.1j, 23.2-40.1j, 46.3, 23.2+40.1j], 6, 7),
     _board("respeaker-xvf3800", "ReSpeaker XVF3800", "the vendor; channel order inferred", 16000, 6, 2,
            [33-33j, 33+33j, -33+33j, -33-33j]),
     _board("uma-8", "miniDSP UMA-8", "ODAS", 48000, 8, 0,

@@ -22,19 +22,23 @@ def array_for(array: Array, channels: int) -> Array:
 
 
 def microphone_samples(audio: ArrayLike, array: Array) -> Samples:
-    """The array's microphones as contiguous float32. Integers are scaled so that their full range is ±1."""
+    """The array's microphones, `at_full_scale`."""
     samples = two_dimensional(audio)
     if _looks_transposed(samples, array):
         raise InputError(
             f"The audio is shaped {samples.shape}, which looks like (channels, samples). "
             "hearbeam takes (samples, channels): pass audio.T."
         )
-    picked = samples.take(microphone_channels(array, samples.shape[1]), axis=1)
-    if picked.dtype.kind in "iu":
-        half_range = 2.0 ** (8 * picked.itemsize - 1)
-        picked = picked / half_range - (picked.dtype.kind == "u")
+    return at_full_scale(samples.take(microphone_channels(array, samples.shape[1]), axis=1))
+
+
+def at_full_scale(samples: np.ndarray) -> Samples:
+    """Contiguous float32. Integers are scaled so that their full range is ±1."""
+    if samples.dtype.kind in "iu":
+        half_range = 2.0 ** (8 * samples.itemsize - 1)
+        samples = samples / half_range - (samples.dtype.kind == "u")
     with np.errstate(over="ignore", invalid="ignore"):  # the engine repairs what is not finite
-        return np.ascontiguousarray(picked, np.float32)
+        return np.ascontiguousarray(samples, np.float32)
 
 
 def _looks_transposed(samples: np.ndarray, array: Array) -> bool:

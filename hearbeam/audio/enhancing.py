@@ -10,11 +10,13 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.audio.pcm import Layout
+from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Recording, warn
 from hearbeam.audio.stamps import stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.offline import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
@@ -32,12 +34,18 @@ class Enhancing(NamedTuple):
     force: bool
     gain_db: float = 0.0
     headings: Headings | None = None
+    playback: Path | str | None = None
 
     @property
     def stamp(self) -> str:
         chosen = ["latency_ms"] if self.mode is Mode.CAUSAL else []
         return stamp_for(
-            self.array, self.settings, chosen, self.output_format, self.gain_db, *filter(None, [self.headings])
+            self.array,
+            self.settings,
+            chosen,
+            self.output_format,
+            self.gain_db,
+            *filter(None, [self.headings, self.playback]),
         )
 
     def open(self, source: Path | Sequence[Path]) -> AbstractContextManager[Recording]:
@@ -49,6 +57,12 @@ class Enhancing(NamedTuple):
     def apply(
         self, recording: Recording, destination: Path, advance: Callable[[float], None] = lambda _: None
     ) -> float:
+        with with_playback(recording, self.playback, self.array) as (heard, playback):
+            return self._apply(heard, playback, destination, advance)
+
+    def _apply(
+        self, recording: Recording, playback: Playback | None, destination: Path, advance: Callable[[float], None]
+    ) -> float:
         array, settings = array_for(self.array, recording.channels), self.settings
         if recording.channels == 1:
             raise InputError(
@@ -58,7 +72,7 @@ class Enhancing(NamedTuple):
         microphone_channels(array, recording.channels)
         rate, outputs, written = recording.sample_rate, 2 if settings.binaural else 1, 0
         blocks = enhance_blocks(
-            checked(recording, array, settings.aim), array, rate, settings, self.mode, None, self.headings
+            checked(recording, array, settings.aim), array, rate, settings, self.mode, None, self.headings, playback
         )
         with create_audio(
             destination,

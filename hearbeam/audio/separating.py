@@ -16,10 +16,12 @@ from hearbeam.audio.earlier_run import SUMMARY, TALKER_FILE, TURNS, earlier_outp
 from hearbeam.audio.enhancing import checked
 from hearbeam.audio.names import is_folder, visible_entries
 from hearbeam.audio.pcm import Layout
+from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.stamps import stamp_beside, stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.errors import InputError
 from hearbeam.separation.separator import Request, Separator
 
@@ -33,10 +35,11 @@ class Separating(NamedTuple):
     raw: Layout | None
     output_format: OutputFormat
     force: bool
+    playback: Path | str | None = None
 
     @property
     def stamp(self) -> str:
-        return stamp_for(*self.request[:4], self.output_format, *filter(None, [self.request.headings]))
+        return stamp_for(*self.request[:4], self.output_format, *filter(None, [self.request.headings, self.playback]))
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
         return open_audio(source, raw=self.raw, in_step=self.request.array is not None)
@@ -51,7 +54,8 @@ class Separating(NamedTuple):
         folder = destination.parent
         self._to_replace(folder, recording, [f"talker-1.{self.output_format.name}"])  # to refuse before the work
         with new_folder(folder), write_errors(folder), tempfile.TemporaryDirectory(".part", ".", folder) as hidden:
-            seconds, talkers = self._write_talkers(recording, drafts := Path(hidden), advance)
+            with with_playback(recording, self.playback, self.request.array) as (heard, playback):
+                seconds, talkers = self._write_talkers(heard, playback, drafts := Path(hidden), advance)
             source = (
                 Path(recording.name).stem if len(recording.paths) == 1 else recording.paths[0].absolute().parent.name
             )
@@ -78,7 +82,7 @@ class Separating(NamedTuple):
         return [path for path in earlier if not is_input(path, recording.paths)]
 
     def _write_talkers(
-        self, recording: Recording, folder: Path, advance: Callable[[float], None]
+        self, recording: Recording, playback: Playback | None, folder: Path, advance: Callable[[float], None]
     ) -> tuple[float, list[dict[str, Any]]]:
         array, rate, suffix = self.request.array, recording.sample_rate, self.output_format.name
 
@@ -90,7 +94,7 @@ class Separating(NamedTuple):
                 advance(len(block) / 2)
 
         with tempfile.TemporaryFile(dir=folder) as scratch, contextlib.ExitStack() as stack:
-            separator, written = Separator(heard(), recording.channels, rate, self.request, scratch), 0
+            separator, written = Separator(heard(), recording.channels, rate, self.request, scratch, playback), 0
             paths = [folder / f"voice {number}.{suffix}" for number in range(1, separator.count + 1)]
             options: dict[str, Any] = {"output_format": self.output_format, "stamp": self.stamp}
             writers = [stack.enter_context(create_audio(path, rate, 1, **options)) for path in paths]

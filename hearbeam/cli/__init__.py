@@ -60,7 +60,7 @@ def _compile_ahead(ctx: click.Context) -> None:
     click.echo(NOTICE, err=True)
     if ctx.invoked_subcommand not in ("locate", "calibrate"):  # which need only a few kernels
         with progress_bar("Compiling", 1) as advance:
-            prepare(USUAL, advance)
+            prepare([*USUAL, "echo"] if "--playback" in sys.argv else USUAL, advance)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,5 +1,6 @@
 """The flags for reading and writing recordings, shared by `enhance` and `separate`."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from hearbeam.arrays import Array
 from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.writing import BITS, FORMATS
 from hearbeam.cli.numbers import WholeNumber
-from hearbeam.cli.options import with_options
+from hearbeam.cli.options import PLAYBACK_HELP, with_options
+from hearbeam.engine.frontend.echo.sources import named_channels, names_channels
 from hearbeam.errors import InputError
 
 _OPTIONS = [
@@ -62,6 +64,23 @@ heading_option = click.option(
 )
 
 
-def refuse_batch_heading(heading: Path | None) -> None:
-    if heading:
-        raise InputError("--heading belongs to one recording, and this is a batch. Run each recording by itself.")
+playback_option = click.option("--playback", metavar="SOURCE", help=PLAYBACK_HELP)
+
+
+def playback_source(text: str | None) -> Path | str | None:
+    """A file becomes a `Path`."""
+    if text is None or names_channels(text):
+        named_channels(text or "none")  # refuses what is misspelt
+        return text
+    if text != "-" and not os.path.lexists(text):
+        raise InputError(
+            f"There is no file '{text}'. For a recording, --playback is a file, channel:N or none. "
+            "Only `hearbeam live` takes a device."
+        )
+    return Path(text)
+
+
+def refuse_in_batch(heading: Path | None, playback: Path | str | None) -> None:
+    for flag, given in ("--heading", heading), ("A --playback file", playback):
+        if isinstance(given, Path):
+            raise InputError(f"{flag} belongs to one recording, and this is a batch. Run each recording by itself.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from pydantic import Field
 
 from hearbeam.arrays import Array, load_array
 from hearbeam.arrays.presets import PRESETS
@@ -17,6 +18,10 @@ from hearbeam.engine.settings import Settings, spell_out_auto
 from hearbeam.errors import InputError
 
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
+PLAYBACK_HELP = (
+    "What a loudspeaker plays, to cancel its echo: a file, channel:N of the input, none, or live an input device.  "
+    "[default: the array's own playback channel]"
+)
 
 
 def _last_target(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
@@ -74,6 +79,7 @@ _OPTIONS = [
         multiple=True,
         help="A direction to suppress. Repeatable.",
     ),
+    click.option("--playback", metavar="SOURCE", help=PLAYBACK_HELP),
     click.option("--latency-ms", type=float, metavar="MS", help="From 2 to 128.  [default: 64 for files, 5 live]"),
     *_SOUND_OPTIONS,
     click.option(
@@ -95,6 +101,7 @@ _OPTIONS = [
 
 class _SettingsFile(Settings):
     array: str | None = None
+    playback: str | None = Field(default=None, pattern=r"^[^\x00]+$")
 
 
 def with_options(options: list[Any], command: Callable[..., None]) -> Callable[..., None]:
@@ -107,13 +114,14 @@ def sound_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def engine_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the engine's flags. It receives `array` and `settings`: the values that were set, checked."""
+    """Give a command the engine's flags. It receives `array`, `playback`, and the `settings` that were set."""
 
     @functools.wraps(command)
-    def resolved(array: str | None, config: Path | None, **arguments: Any) -> None:
+    def resolved(array: str | None, config: Path | None, playback: str | None, **arguments: Any) -> None:
         flags = {name: arguments.pop(name) for name in Settings.model_fields if name in arguments}
         loaded, settings = _resolve(array, config, flags)
-        command(array=loaded, settings=settings, **arguments)
+        stored = settings.pop("playback", None)
+        command(array=loaded, playback=stored if playback is None else playback, settings=settings, **arguments)
 
     return with_options(_OPTIONS, resolved)
 
@@ -126,7 +134,7 @@ def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> t
         raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
     if "target" not in settings:
         raise InputError("Say where the talker is: --target AZIMUTH in degrees (0 ahead, 90 left), or --target all.")
-    Settings.parse(settings)
+    _SettingsFile.parse(settings)
     return load_array(source), settings
 
 
@@ -134,6 +142,8 @@ def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:
     """A settings file's array, which if it is a path starts from the file's folder, and its other values."""
     values = spell_out_auto(read_toml(path))
     _SettingsFile.parse({"target": 0} | values, path)
+    if "playback" in values and os.path.isfile(beside := path.parent / values["playback"]):  # noqa: PTH113
+        values["playback"] = str(beside)
     array = values.pop("array", None)
     if array is None or array.lower() in PRESETS:
         return array, values

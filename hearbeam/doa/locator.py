@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import direction_of
-from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.arrays.samples import microphone_samples
 from hearbeam.doa.grid import Ambiguity, Grid
 from hearbeam.doa.srp import COLUMNS, EVIDENCE, FRAMES, SRP, VOICE, Bearings
 from hearbeam.doa.track import SCAN_S
@@ -61,28 +60,10 @@ class Locations(NamedTuple):
     """Either "mirror", if both sides of a flat array sound alike, or "cone", if only the angle to a line counts."""
 
 
-def locate(
-    audio: ArrayLike, array: ArraySource, sample_rate: float, *, count: int | None = None, interval_s: float = 1.0
-) -> Locations:
-    """Find the talkers in a recording shaped (samples, channels).
-
-    Args:
-        audio: The recording.
-        array: A preset's name, an array file's path, or an `Array`.
-        sample_rate: From 8,000 to 96,000 Hz.
-        count: How many talkers there are, if known: that many are reported, however weak, as long as there is any sign
-            of them. By default, all that stand out from echoes and noise.
-        interval_s: The length of the timeline's intervals.
-    """
-    audio = two_dimensional(audio)
-    fitting = array_for(load_array(array), audio.shape[1])
-    return locate_blocks([audio], fitting, sample_rate, count=count, interval_s=interval_s)
-
-
 def locate_blocks(
     blocks: Iterable[ArrayLike], array: Array, sample_rate: float, *, count: int | None = None, interval_s: float = 1.0
 ) -> Locations:
-    """`locate` for a recording that comes in blocks."""
+    """For a recording that comes in blocks. `hearbeam.locate` describes the arguments."""
     if not (count is None or (isinstance(count, numbers.Integral) and 1 <= count <= MOST_SOURCES)):
         raise InputError(f"The count of talkers is a whole number from 1 to {MOST_SOURCES}, not {count!r}.")
     if not (isinstance(interval_s, numbers.Real) and 0.25 <= interval_s < math.inf):

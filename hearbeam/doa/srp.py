@@ -96,7 +96,7 @@ class SRP:
     def scan(self, ring: SampleRing, end: int) -> Bearings:
         """The bearings in the `FRAMES` periods before sample number `end`. The next scan overwrites them."""
         first_end = end - (FRAMES - 1) * self._period
-        cut_frames(ring.samples, first_end, self._period, self._window, self._frames)
+        cut_frames(ring.echo_free, first_end, self._period, self._window, self._frames)
         transform(self._frames, self._spectra)
         return self._bearings[: _scan(self._model, self._work, self._vad, self._spectra, self._bearings)]
 

@@ -144,7 +144,7 @@ class AdaptationHalf:
             self._turn(self.heading.turn_at(time_s, seen, self.controller.aim, self.controller.settings))
             if seen:
                 mask = self.mask.of_frame(elapsed, self._bank) if self.mask else None
-                self.beamformers.update(mask, listens=self.listens)
+                self.beamformers.update(mask, self.beamformers.echo_in(self._ring, end), listens=self.listens)
             self._front_end.learn(end, usable=usable)
         self._publish()
         self.position = end
@@ -204,5 +204,6 @@ class AdaptationHalf:
         if settings.aim:
             cues = briefing.for_named(len(beams))
         else:
-            cues = briefing.for_sectors(beamformers.activity, beamformers.foremost, settings)
+            leaks = [beam.leak for beam in beamformers.beams if beam.leak]
+            cues = briefing.for_sectors(beamformers.activity, beamformers.foremost, leaks, settings)
         self.design = Design(cleaning, beams, cues, settings.ambience)

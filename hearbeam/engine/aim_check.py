@@ -8,6 +8,7 @@ import numpy as np
 from hearbeam.arrays import Direction, unit_vectors
 from hearbeam.doa.locator import LEAST_EVIDENCE, Survey
 from hearbeam.engine.adaptation_half import AdaptationHalf
+from hearbeam.engine.frontend.echo.far_end import hears_only_echo
 from hearbeam.errors import HearbeamWarning
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -52,7 +53,8 @@ class AimCheck:
             )
         if not (survey := self._survey):
             return
-        survey.add(np.ascontiguousarray(self._ring.latest(self._bank.period)[0]))
+        samples = np.ascontiguousarray(self._ring.latest(self._bank.period)[0])
+        survey.add(samples * (not hears_only_echo(self._ring, self._ring.count, self._bank.sample_rate)))
         if (self._ring.count - self._ring.origin) % (LOOK_EVERY * self._bank.period) == 0 and _is_heard(
             survey, self._target
         ):

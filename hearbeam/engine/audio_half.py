@@ -9,6 +9,7 @@ from hearbeam.aliases import Samples
 from hearbeam.engine.beams.filtering import Filtering, apply_beam
 from hearbeam.engine.design import Design
 from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
+from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
 from hearbeam.engine.postfilter.gains import PostFilter
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.stft.analysis import Analysis
@@ -42,13 +43,14 @@ class AudioHalf:
             shared if shared and not k else Analysis.create(len(rings[0].samples), bank) for k in range(len(rings))
         ]
         self.votes = votes = Votes.create(bank, frames := len(analyses[0].spectra))
+        self._echo = EchoLevels.create(1, bank, votes.every * bank.hop / bank.sample_rate)
         for ring, analysis in zip(rings, analyses, strict=True):
             mixer, shadowed = (
                 Mixer.create(bank, frames, ears),
                 self._paths[0].beams if self._paths else [None] * MOST_BEAMS,
             )
             beams = [
-                Filtering.create(analysis, bank, k, mixer.spectra[k], votes.powers, own)
+                Filtering.create(analysis, bank, k, mixer.spectra[k], votes.powers, self._echo.levels, own)
                 for k, own in enumerate(shadowed)
             ]
             voices = mixer.spectra[: 1 if mixes else len(design.beams)]
@@ -65,6 +67,11 @@ class AudioHalf:
         length, ears = (result := self._out[: out.shape[1]]).shape
         start, several = self._paths[0].ring.count - length, len(design.beams) > 1
         ends = range(start + -start % self._hop, start + length, self._hop)
+        if ends and self._paths[0].ring.has_echo:
+            reference = design.beams[0].filter.reference
+            measure_echo(
+                self._echo, self._paths[0].ring.echo[reference : reference + 1], ends.start, len(ends), self.votes.every
+            )
         for signal, (ring, beams, mixer, outputs) in enumerate(self._paths):
             for k in range(len(design.beams) if ends else 0):
                 apply_beam(beams[k], *design.beams[k], several, ring.clean, ends.start, len(ends))
@@ -74,6 +81,6 @@ class AudioHalf:
                 mix(mixer, self.votes.gains, len(design.beams), len(ends))
             for k, synthesis in enumerate(outputs):
                 resynthesise(
-                    synthesis, design.ambience, design.beams[k].filter.ear_microphones, ring.samples, start, result
+                    synthesis, design.ambience, design.beams[k].filter.ear_microphones, ring.echo_free, start, result
                 )
                 out[signal, :, k * ears : (k + 1) * ears] = result

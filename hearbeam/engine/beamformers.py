@@ -8,11 +8,13 @@ from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.mixer.foremost import Foremost
+from hearbeam.engine.postfilter.echo import EchoFrame, EchoObserver
 from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.stft.filterbank import FilterBank
+from hearbeam.stft.ring import SampleRing
 
 LOCATE_EVERY, SOONER_UNTIL, SETTLED = 32, 64, 256
 """A talker's place changes slowly, and is estimated once in so many updates: more often at first, and later less."""
@@ -33,11 +35,19 @@ class Beamformers:
         self._origins: Sequence[int | None] | None = None
         """While the scene waits to be laid out afresh: which of its talkers each beam's is."""
         self._unaligned_deg = self._scene_behind_deg = 0.0
+        self._echo: EchoObserver | None = None
 
-    def update(self, given_mask: Floats | None = None, *, listens: bool = False) -> None:
+    def echo_in(self, ring: SampleRing, end: int) -> EchoFrame | None:
+        if not ring.has_echo:
+            return None
+        self._echo = self._echo or EchoObserver(self.manifold, self._bank)
+        return self._echo.observe(ring, end, self.observer.calibration)
+
+    def update(self, given_mask: Floats | None = None, echo: EchoFrame | None = None, *, listens: bool = False) -> None:
         """Learn from the observer's latest frame, and solve.
 
         A `given_mask` replaces the first talker's. It finds out who talks on sectors, or if it `listens`.
+        What is left of an `echo` is nobody's voice.
         """
         if self._origins is not None or self._scene_behind_deg:
             self._lay_out()
@@ -46,8 +56,11 @@ class Beamformers:
         if given_mask is not None:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
             scene.model.pauses.paces[0] = 1
+        weights = [beam.weights for beam in self.beams]
+        for k, (shares, share) in enumerate([beam.share_without_echo(echo) for beam in self.beams] if echo else ()):
+            weights[k] = weights[k] * shares
+            scene.discount(k, shares, share)
         if listens or not self._settings.aim:
-            weights = [beam.weights for beam in self.beams]
             self.activity.update(self.observer.observation.frame, weights, scene.masks, scene.presence)
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline

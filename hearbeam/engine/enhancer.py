@@ -1,20 +1,23 @@
 """The engine as a Python object: blocks in, blocks out."""
 
 import functools
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.documents import Table
+from hearbeam.engine.frontend.echo.control import EchoStatus
+from hearbeam.engine.frontend.echo.sources import BlockwisePlayback
+from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.snapshot import Snapshot
 from hearbeam.engine.steering.command import Command, HeadingDegrees
 from hearbeam.engine.stream import Stream
-from hearbeam.engine.warmup.spare import spare_stream, warm_up
+from hearbeam.engine.warmup.spare import spare_stream, warm_up, warm_up_echo
 
 
 class _Facing(Table):
@@ -34,13 +37,25 @@ class Enhancer:
         array: A preset's name, an array file's path, or an `Array`.
         sample_rate: From 8,000 to 96,000 Hz.
         target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
+        playback_rate: That of the playback which `process` is given, if it is not `sample_rate`.
         **settings: Any other key of a settings file, such as `method`, `interferers`, `latency_ms` (5 by default),
             `post_filter_db` or `binaural`.
     """
 
-    def __init__(self, array: ArraySource, sample_rate: float, target: Any, **settings: Unpack[Options]) -> None:
+    def __init__(
+        self,
+        array: ArraySource,
+        sample_rate: float,
+        target: Any,
+        *,
+        playback_rate: float | None = None,
+        **settings: Unpack[Options],
+    ) -> None:
         self._array, self._heading_deg = load_array(array), 0.0
         self._stream = Stream(self._array, sample_rate, parsed := Settings.parse({"target": target, **settings}))
+        self._playback = BlockwisePlayback(playback_rate, self._stream.bank.sample_rate)
+        if self._array.playback_channels:
+            _load_echo_kernels()
         _load_kernels(parsed.method if isinstance(parsed.method, str) else "mvdr")
 
     @property
@@ -48,20 +63,35 @@ class Enhancer:
         """The output lags the input by exactly this many samples."""
         return self._stream.bank.latency
 
-    def process(self, block: ArrayLike) -> NDArray[np.float32]:
+    @property
+    def echo(self) -> EchoStatus:
+        """The echo's `delay_ms` and the canceller's `removed_db`, which are `None` until it has been heard."""
+        return self._front_end.echo.status if self._front_end.echo else EchoStatus()
+
+    @property
+    def _front_end(self) -> FrontEnd:
+        return cast(FrontEnd, self._stream.front_end)
+
+    def process(self, block: ArrayLike, playback: ArrayLike | str | None = None) -> NDArray[np.float32]:
         """The output for a block of any length, shaped (samples, channels).
 
         It has the block's length, and is shaped (samples,), or (samples, 2) if binaural.
+
+        A `playback` is what was sent to a loudspeaker meanwhile, mono or stereo, whose echo is then cancelled. Each
+        carries on where the one before ended, and `None` is silence. It may also be "channel:N" of the block, or "none"
+        to leave a preset's playback channel alone. The first one loads the canceller, which takes a moment.
         """
-        if (
-            not self._stream.ring.count
-            and (array := array_for(self._array, two_dimensional(block).shape[1])) is not self._array
-        ):
-            self._array, self._stream = (
-                array,
-                Stream(array, self._stream.bank.sample_rate, self._stream.adaptation.settings),
-            )
-        return mono_or_stereo(self._stream.process(microphone_samples(block, self._array)))
+        played, block = self._playback.part(block, playback, self._array)
+        if not self._stream.ring.count and (array := array_for(self._array, block.shape[1])) is not self._array:
+            self._array = array
+            self._stream = Stream(array, self._stream.bank.sample_rate, self._stream.adaptation.settings)
+        samples, named = microphone_samples(block, self._array), playback is not None
+        apart = named and not isinstance(playback, str)
+        self._playback.add(played, self._stream.ring.count, len(samples), named=named, resampled=apart)
+        if self._playback.playback and not self._front_end.echo:
+            self._front_end.cancel_echo_of(self._playback.playback)
+            _load_echo_kernels()
+        return mono_or_stereo(self._stream.process(samples))
 
     def steer(self, **changes: Any) -> None:
         """Change any settings but `latency_ms` and `binaural` from the next sample on.
@@ -82,6 +112,9 @@ class Enhancer:
 @functools.cache
 def _load_kernels(method: str) -> None:
     warm_up(spare_stream(method))
+
+
+_load_echo_kernels = functools.cache(warm_up_echo)
 
 
 def mono_or_stereo(output: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from hearbeam.aliases import Samples
 from hearbeam.arrays.array import Array
 from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.engine.aim_check import AimCheck
 from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.frontend.ahead import Ahead
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
 from hearbeam.engine.scene.given_mask import GivenMask
@@ -46,6 +48,8 @@ def enhance(
     *,
     mask: ArrayLike | None = None,
     heading: ArrayLike | None = None,
+    playback: ArrayLike | str | None = None,
+    playback_rate: float | None = None,
     **settings: Unpack[Options],
 ) -> Samples:
     """Pick one voice out of a whole recording, shaped (samples, channels).
@@ -59,14 +63,18 @@ def enhance(
 
     A `heading` says how the array turned, to the left of where the directions hold: rows of (time_s, heading_deg), or
     degrees that are spread evenly from the first sample to the last.
+
+    A `playback` is what a loudspeaker played, whose echo is then cancelled: mono or stereo samples of any length that
+    start with the recording, at `playback_rate` if that differs. It may also be "channel:N" of the audio, or "none" to
+    leave a preset's playback channel alone.
     """
-    audio = two_dimensional(audio)
-    array = array_for(load_array(array), audio.shape[1])
+    played, audio = given_playback(playback, playback_rate, audio, array := load_array(array), sample_rate)
+    array = array_for(array, audio.shape[1])
     given = None if mask is None else GivenMask(mask, len(audio))
     parsed = Settings.parse({"target": target, **settings})
     headings = given_headings(heading, len(audio), sample_rate)
-    blocks = enhance_blocks([audio], array, sample_rate, parsed, Mode.given(settings), given, headings)
-    return mono_or_stereo(np.concatenate(list(blocks)))
+    outputs = enhance_blocks([audio], array, sample_rate, parsed, Mode.given(settings), given, headings, played)
+    return mono_or_stereo(np.concatenate(list(outputs)))
 
 
 def given_headings(values: ArrayLike | None, samples: int, sample_rate: float) -> Headings | None:
@@ -82,12 +90,13 @@ def enhance_blocks(
     mode: Mode,
     mask: GivenMask | None = None,
     headings: Headings | None = None,
+    playback: Playback | None = None,
 ) -> Iterator[Samples]:
     """`enhance` for a recording that comes in blocks, in bounded memory. Results are (samples, outputs).
 
     The settings are checked at once, before any block is read.
     """
-    run = Run(array, sample_rate, settings, mode)
+    run = Run(array, sample_rate, settings, mode, playback=playback)
     run.stream.adaptation.mask, run.stream.adaptation.heading.given = mask, headings
 
     def outputs() -> Iterator[Samples]:
@@ -105,16 +114,23 @@ class Run:
     """A stream for one recording, and what is done to the recording before it goes through."""
 
     def __init__(
-        self, array: Array, sample_rate: float, settings: Settings, mode: Mode, signals: int = 1, *, mixes: bool = True
+        self,
+        array: Array,
+        sample_rate: float,
+        settings: Settings,
+        mode: Mode,
+        signals: int = 1,
+        *,
+        mixes: bool = True,
+        playback: Playback | None = None,
     ) -> None:
         self._ahead = None
         if mode is Mode.FILE:
             settings = settings.changed(latency_ms=FILE_LATENCY_MS)
-            self._ahead = Ahead(array, filter_bank(sample_rate, FILE_LATENCY_MS), settings, signals)
+            self._ahead = Ahead(array, filter_bank(sample_rate, FILE_LATENCY_MS), settings, signals, playback)
         self._has_first_pass = not (settings.follow and settings.aim)  # a talker may have moved
-        self.stream = Stream(
-            array, sample_rate, settings, mixes=mixes, signals=signals, log=self._ahead.log if self._ahead else None
-        )
+        log = self._ahead.log if self._ahead else None
+        self.stream = Stream(array, sample_rate, settings, mixes=mixes, signals=signals, log=log, playback=playback)
 
     def prepared(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
         """From blocks of (signals, samples, microphones), whose first signal is the recording, to the stream's."""

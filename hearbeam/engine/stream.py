@@ -7,6 +7,7 @@ from hearbeam.arrays import Array
 from hearbeam.engine.adaptation_half import AdaptationHalf
 from hearbeam.engine.audio_half import AudioHalf
 from hearbeam.engine.frontend.ahead import Log, Replay
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
@@ -30,6 +31,7 @@ class Stream:
         signals: How many go through. All but the first are shadows, which get its filters and influence nothing.
         log: That of a front end that has run ahead. The stream then takes what came out of that.
         threaded: The halves will run on two threads, and so cannot share their transforms.
+        playback: What a loudspeaker plays, whose echo is to be cancelled.
     """
 
     def __init__(
@@ -42,11 +44,14 @@ class Stream:
         signals: int = 1,
         log: Log | None = None,
         threaded: bool = False,
+        playback: Playback | None = None,
     ) -> None:
         if settings.binaural and not array.positions_m.any():
             raise InputError(f"binaural needs a left and a right microphone, and {array.name} has none. Leave it out.")
         self.bank = bank = filter_bank(sample_rate, settings.latency_ms)
         self.front_end = Replay(log, len(array), bank, signals) if log else FrontEnd(array, bank, signals)
+        if playback and isinstance(self.front_end, FrontEnd):
+            self.front_end.cancel_echo_of(playback)
         self.ring = self.front_end.rings[0]
         analysis = Analysis.create(len(array), bank)
         self.adaptation = AdaptationHalf(self.front_end, analysis, bank, array, settings)
@@ -62,7 +67,7 @@ class Stream:
         """
         for piece in self.ring.pieces(signals.shape[-2], self.bank.period):
             design = self.adaptation.design
-            self.front_end.write(signals[..., piece, :], design.cleaning)  # high-pass and WPE, into the ring
+            self.front_end.write(signals[..., piece, :], design.cleaning)  # echo, high-pass and WPE, into the ring
             if out is not None:
                 self.audio.process(design, out[:, piece])  # STFT, beams, post-filter, mixer, resynthesis
             if adapts:

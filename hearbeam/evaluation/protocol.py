@@ -92,7 +92,7 @@ class Frames:
         """Capon's weights for the true covariance of everything but the target, and its true anechoic response."""
         scene, heard = self._scene, self._heard
         steering = scene.true_array.steering(self.frequencies_hz[1:], unit_vectors(*scene.target.direction(scene.room)))
-        return capon(self._covariance(sum(heard.interferers, heard.noise)[scene.scored]), steering)
+        return capon(self._covariance(sum(heard.images[2:], heard.noise)[scene.scored]), steering)
 
     def _covariance(self, audio: Samples) -> Complexes:
         """Per bin above 0 Hz, scaled to a largest eigenvalue of 1."""

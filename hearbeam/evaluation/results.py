@@ -7,6 +7,7 @@ import json
 from typing import Any
 
 from hearbeam.evaluation.rows import UNPROCESSED
+from hearbeam.evaluation.scene import ECHO
 from hearbeam.evaluation.scoring import METRICS, Record
 
 Cells = list[list[str]]
@@ -28,7 +29,8 @@ class Evaluation:
     def __str__(self) -> str:
         parts = [f"{self.scene}: {conditions(self)}", markdown(metric_cells(self)), UNITS]
         if any(result["suppression_db"] for result in self.results):
-            parts += ["Suppression of each interferer, dB:", markdown(suppression_cells(self))]
+            echo = " and of the loudspeaker" * any(ECHO in result["suppression_db"] for result in self.results)
+            parts += [f"Suppression of each interferer{echo}, dB:", markdown(suppression_cells(self))]
         return "\n\n".join(filter(None, [*parts, verdict(self)]))
 
     def to_json(self) -> str:

@@ -15,7 +15,7 @@ from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation import protocol
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
-from hearbeam.evaluation.tracing import trace
+from hearbeam.evaluation.tracing import trace, whole_playback
 
 UNPROCESSED = "unprocessed"
 TIMED_S = 4
@@ -29,6 +29,7 @@ class Row(NamedTuple):
     target: Samples
     noise: Samples
     interferers: list[Samples]
+    """And after them any echo."""
     frequencies_hz: Floats
     weights: Complexes
     """(bins, microphones). If they change over time, the last."""
@@ -84,9 +85,12 @@ def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
     """The engine, which hears the mixture and is told whom to listen to."""
     scene = heard.scene
     settings = Settings.parse({"target": scene.engine_target, "method": method} | scene.engine)
-    sound = heard.mixture, heard.images, in_own_order(scene.array), scene.sample_rate
-    traced = trace(*sound, settings, mode=_mode(scene), headings=scene.tracked_headings)
+    parts = heard.target, heard.noise, *heard.interferers
+    sound = heard.mixture, parts, in_own_order(scene.array), scene.sample_rate
+    traced = trace(*sound, settings, mode=_mode(scene), headings=scene.tracked_headings, playback=heard.playback)
     target, noise, *interferers = traced.parts
+    if scene.loudspeaker:
+        interferers.append(traced.output - sum(traced.parts))
     weights, speed = traced.weights.astype(complex), _real_time_factor(heard, settings)
     return Row(name_of(method), traced.output, target, noise, interferers, traced.frequencies_hz, weights, speed)
 
@@ -98,7 +102,10 @@ def _mode(scene: Scene) -> Mode:
 def _real_time_factor(heard: Simulation, settings: Settings) -> float:
     """CPU seconds per second of audio, in a run of its own: without the images, and with the kernels compiled."""
     scene = heard.scene
-    run = Run(scene.array, scene.sample_rate, settings, _mode(scene))
+    played = None if heard.playback is None else heard.playback[scene.scored]
+    run = Run(
+        scene.array, scene.sample_rate, settings, _mode(scene), playback=whole_playback(played, scene.sample_rate)
+    )
     run.stream.adaptation.heading.given = scene.tracked_headings
     audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
     start_s = time.thread_time()

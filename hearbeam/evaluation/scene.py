@@ -18,6 +18,7 @@ from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.disturbances import Knocks, Rumble, Wind
 from hearbeam.evaluation.head import Head
 from hearbeam.evaluation.keys import MAX_DURATION_S, Seconds, files_in, from_folder
+from hearbeam.evaluation.loudspeaker import Loudspeaker
 from hearbeam.evaluation.room import Room
 from hearbeam.evaluation.sources import Babble, Interferer, Name, OtherTarget, Route, SensorNoise, Source, Surround
 from hearbeam.evaluation.turns import SHORTEST_TURN_S, Turn, TurnTaking
@@ -27,6 +28,7 @@ MAX_SAMPLES = 400_000_000  # over all microphones and all images
 MAX_REACH_M = 5.0
 CLEARANCE_M = 0.05
 SETTLING_S = 1.0
+ECHO = "echo removed"
 
 
 def _array(value: Any) -> Array:
@@ -104,8 +106,19 @@ class Scene(Table):
     other_targets: tuple[OtherTarget, ...] = Field(default=(), max_length=15)
     turn_taking: TurnTaking | None = None
     head: Head | None = None
+    loudspeaker: Loudspeaker | None = None
 
-    later_keys = "surround", "wind", "rumble", "knocks", "whole_file", "other_targets", "turn_taking", "head"
+    later_keys = (
+        "surround",
+        "wind",
+        "rumble",
+        "knocks",
+        "whole_file",
+        "other_targets",
+        "turn_taking",
+        "head",
+        "loudspeaker",
+    )
 
     @property
     def true_array(self) -> Array:
@@ -154,6 +167,12 @@ class Scene(Table):
     @property
     def interferer_names(self) -> list[str]:
         return [source.name or f"interferer {number}" for number, source in enumerate(self.interferers, 1)]
+
+    @property
+    def suppressed(self) -> dict[str, Source]:
+        """The interferers and the loudspeaker, by the names of their figures."""
+        sources: dict[str, Source] = dict(zip(self.interferer_names, self.interferers, strict=True))
+        return sources | ({ECHO: self.loudspeaker} if self.loudspeaker else {})
 
     @property
     def samples(self) -> int:
@@ -222,7 +241,7 @@ class Scene(Table):
         targets = {"target": self.target} | {f"other_targets[{i}]": each for i, each in enumerate(self.other_targets)}
         self._check_turn_taking(targets)
         sources = targets | {f"interferers[{i}]": source for i, source in enumerate(self.interferers)}
-        for key, source in sources.items():
+        for key, source in (sources | ({"loudspeaker": self.loudspeaker} if self.loudspeaker else {})).items():
             try:
                 self._check_source(source, points_m)
             except InputError as error:
@@ -232,7 +251,7 @@ class Scene(Table):
             raise InputError(f"target: it must talk for 1 s after the first second. Raise {end} or duration_s.")
         if len(set(self.target_names)) < len(self.targets):
             raise InputError("other_targets: two targets have the same name. Give each its own.")
-        if len(set(self.interferer_names)) < len(self.interferers):
+        if len(self.suppressed) < len(self.interferers) + bool(self.loudspeaker):
             raise InputError("interferers: two have the same name. Give each its own.")
         return self
 
@@ -250,6 +269,7 @@ class Scene(Table):
 
     def _check_size(self) -> None:
         images = 1 + len(self.targets) + len(self.interferers) + bool(self.babble) + len(self.noise_names)
+        images += bool(self.loudspeaker)
         if (total := self.samples * len(self.array) * images) > MAX_SAMPLES:
             raise InputError(
                 f"{images} sources at {len(self.array)} microphones make {total / 1e6:,.0f} million samples, "

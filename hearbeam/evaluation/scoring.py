@@ -9,6 +9,7 @@ from hearbeam.aliases import Samples
 from hearbeam.evaluation import metrics
 from hearbeam.evaluation.protocol import ORACLE
 from hearbeam.evaluation.rows import Row, unprocessed
+from hearbeam.evaluation.scene import SETTLING_S
 from hearbeam.evaluation.simulation import Simulation
 
 Record = dict[str, Any]
@@ -42,11 +43,11 @@ def score(heard: Simulation, row: Row) -> Record:
         return metrics.iw_snr_db(row.target[scored], noise_out[scored], rate) - ratio_in_db
 
     suppression_db = {}
-    for name, source, *signals in zip(
-        scene.interferer_names, scene.interferers, before.interferers, row.interferers, strict=True
-    ):
+    for (name, source), *signals in zip(scene.suppressed.items(), before.interferers, row.interferers, strict=True):
         active = scene.active(source)
         both = slice(max(active.start, scored.start), min(active.stop, scored.stop))
+        if source is scene.loudspeaker:  # the far end hears it whether or not the target talks
+            both = slice(active.start + round(SETTLING_S * rate), scene.samples)
         suppression_db[name] = metrics.suppression_db(*(s[both] for s in signals)) if both.start < both.stop else None
     interfered = any(value is not None for value in suppression_db.values())
     return {

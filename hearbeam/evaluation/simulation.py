@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats, Samples
 from hearbeam.errors import InputError
 from hearbeam.evaluation.head import STEP_DEG
+from hearbeam.evaluation.loudspeaker import PLAYBACK_DBFS, Loudspeaker
 from hearbeam.evaluation.recorded import measured_response, recorded_sound
 from hearbeam.evaluation.responses import Responses
 from hearbeam.evaluation.scene import Scene, SceneSource, load_scene
@@ -39,6 +40,9 @@ class Simulation:
     babble_positions_m: Floats
     noises: dict[str, Samples] = field(default_factory=dict)
     """The images of the scene's surround, wind, rumble and knocks, by those names."""
+    echo: Samples | None = None
+    playback: Samples | None = None
+    """The loudspeaker's image, and what it was given to play, shaped (samples,)."""
 
     @property
     def turns_s(self) -> list[tuple[Turn, ...]]:
@@ -47,17 +51,17 @@ class Simulation:
 
     @cached_property
     def noise(self) -> Samples:
-        """Everything but the target and the interferers."""
+        """Everything but the target, the interferers and the echo."""
         return sum(self.noises.values(), self.sensor_noise if self.babble is None else self.babble + self.sensor_noise)
 
     @property
     def images(self) -> list[Samples]:
-        """The target, the noise and each interferer, which add up to the mixture."""
-        return [self.target, self.noise, *self.interferers]
+        """The target, the noise, each interferer and any echo, which add up to the mixture."""
+        return [self.target, self.noise, *self.interferers, *([] if self.echo is None else [self.echo])]
 
     @cached_property
     def mixture(self) -> Samples:
-        return sum(self.interferers, self.target + self.noise)
+        return sum(self.images[2:], self.target + self.noise)
 
 
 def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | None = None) -> Simulation:
@@ -75,7 +79,7 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     cast, microphones = Cast(speech, scene.sample_rate, casting), _Microphones(scene, calibrating)
     positions_m = _scatter(scene, "babble", scene.babble.talkers, placing) if scene.babble else np.empty((0, 3))
 
-    def image(source: Source, times_s: tuple[Turn, ...], takes_turns: bool) -> Samples:
+    def sounding(source: Source, times_s: tuple[Turn, ...], takes_turns: bool) -> tuple[Samples, NDArray[np.bool_]]:
         spans, active = [scene.span(*turn) for turn in times_s], np.zeros(scene.samples, bool)
         for span in spans:
             active[span] = True
@@ -85,15 +89,18 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
         else:
             dry = np.zeros(scene.samples, np.float32)
             dry[active] = _sound(source, int(active.sum()), scene.sample_rate, cast, humming)
+        return dry, active
+
+    def image(source: Source, dry: Samples, active: NDArray[np.bool_]) -> Samples:
         heard = microphones.hear(dry, scene.route(source), source.response)
         return _at_level(heard, scene.level_dbfs + _level_db(source), active)
 
     first, *further = (
-        image(source, times_s, bool(source.turns_s or scene.turn_taking))
+        image(source, *sounding(source, times_s, bool(source.turns_s or scene.turn_taking)))
         for source, times_s in zip(scene.targets, scene.turns_s, strict=True)
     )
     images = [sum(further, first)]
-    images += [image(source, scene.sounding_s(source), bool(source.turns_s)) for source in scene.interferers]
+    images += [image(each, *sounding(each, scene.sounding_s(each), bool(each.turns_s))) for each in scene.interferers]
 
     babble = None
     if scene.babble:
@@ -107,7 +114,12 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     direct = images[0][:, -1].copy()
     noises = _noises(scene, microphones, *others)
     parts = target, tuple(interferers), babble, sensor_noise, direct
-    return Simulation(scene, speech.origin, *parts, positions_m, noises)
+    echo = playback = None
+    if speaker := scene.loudspeaker:
+        dry, active = sounding(speaker, scene.sounding_s(speaker), bool(speaker.turns_s))
+        playback = _at_level(dry[:, None], PLAYBACK_DBFS, active)[:, 0].clip(-1, 1)
+        echo = image(speaker, speaker.plays(playback, scene.sample_rate), active)[:, :-1].copy()
+    return Simulation(scene, speech.origin, *parts, positions_m, noises, echo, playback)
 
 
 def _sound(source: Source, samples: int, sample_rate: int, cast: Cast, generator: np.random.Generator) -> Samples:
@@ -122,7 +134,7 @@ def _level_db(source: Source) -> float:
     """Beside the first target's."""
     if isinstance(source, Interferer):
         return -source.sir_db
-    return source.level_db if isinstance(source, OtherTarget) else 0.0
+    return source.level_db if isinstance(source, OtherTarget | Loudspeaker) else 0.0
 
 
 def _noises(scene: Scene, microphones: "_Microphones", *generators: np.random.Generator) -> dict[str, Samples]:

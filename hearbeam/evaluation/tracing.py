@@ -10,6 +10,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays.array import Array
 from hearbeam.arrays.samples import microphone_samples
 from hearbeam.engine.enhancer import mono_or_stereo
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.offline import Mode, Run, without_delay
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
@@ -25,6 +26,10 @@ class Trace(NamedTuple):
     """The last weights, (bins, microphones)."""
 
 
+def whole_playback(samples: Samples | None, sample_rate: float) -> Playback | None:
+    return None if samples is None else Playback.whole([samples], sample_rate, round(sample_rate))
+
+
 def trace(
     mixture: ArrayLike,
     parts: Sequence[ArrayLike],
@@ -34,14 +39,16 @@ def trace(
     *,
     mode: Mode = Mode.CAUSAL,
     headings: Headings | None = None,
+    playback: Samples | None = None,
     watch: Callable[[Stream], None] = lambda _: None,
 ) -> Trace:
     """Enhance a mixture, and pass each of its parts through the same weights and gains, which they never influence.
 
-    `watch` is called after every update.
+    The echo of a `playback` is not among the parts: it is what they leave of the output. `watch` is called after every
+    update.
     """
     signals = np.stack([microphone_samples(audio, array) for audio in (mixture, *parts)])
-    run = Run(array, sample_rate, settings, mode, len(signals))
+    run = Run(array, sample_rate, settings, mode, len(signals), playback=whole_playback(playback, sample_rate))
     run.stream.adaptation.heading.given = headings
     stream, blocks = run.stream, run.prepared([signals])
     stream.adaptation.watchers.append(lambda: watch(stream))

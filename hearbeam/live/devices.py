@@ -6,7 +6,6 @@ from types import ModuleType
 from typing import Literal, NamedTuple
 
 from hearbeam.arrays import Array
-from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.samples import array_for
 from hearbeam.errors import InputError
 
@@ -135,8 +134,8 @@ def _choices(devices: list[Device], kind: Kind) -> str:
     return f"Choose with --{kind}: {', '.join(f'{device.number} for {device}' for device in devices)}."
 
 
-def input_port(device: Device, array: Array, sample_rate: int | None) -> tuple[Port, list[int]]:
-    """How to open the array's device, and which of its channels are the microphones."""
+def input_port(device: Device, array: Array, sample_rate: int | None, least: int = 0) -> Port:
+    """How to open the array's device: with the array's channels, and with at `least` so many if it has them."""
     array = array_for(array, device.inputs)
     needed = array.channel_count or max(array.channels) + 1
     channels = min(device.inputs, needed)
@@ -145,10 +144,20 @@ def input_port(device: Device, array: Array, sample_rate: int | None) -> tuple[P
             f"{array.name} needs {needed} input channels, but {device} has {device.inputs}. "
             "Choose another --input or --array: `hearbeam devices` shows which fit."
         )
+    channels = max(channels, min(least, device.inputs))
     port = _accepted(device, "input", channels, sample_rate or array.sample_rate or device.sample_rate)
     if sample_rate not in (None, port.sample_rate):
         raise InputError(f"{device} refuses {sample_rate} Hz. Leave out --sample-rate, or give {port.sample_rate}.")
-    return port, microphone_channels(array, channels)
+    return port
+
+
+def playback_port(wanted: int | str | None, sample_rate: int) -> Port:
+    """How to open the input device that carries the playback: its first two channels, at this rate if it takes it."""
+    try:
+        device = find_device(wanted, "input")
+        return _accepted(device, "input", min(device.inputs, 2), sample_rate)
+    except InputError as error:
+        raise InputError(str(error).replace("--input", "--playback")) from None
 
 
 def output_port(device: Device, sample_rate: int, binaural: bool) -> Port:

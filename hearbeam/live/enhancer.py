@@ -23,6 +23,7 @@ class LiveEnhancer:
         target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         input: A device's number or part of its name, or a recording to play at real speed. The default device if None.
         output: Likewise a device, or "none" to discard the sound.
+        playback: What a loudspeaker plays, to cancel its echo: an input device, a file, or "channel:N" of the input.
         record: A WAV file for the output. The microphones go beside it, with "-raw" added to the name.
         force: Replace these two files if they exist.
         gain_db: Volume, from -60 to 30.
@@ -41,6 +42,7 @@ class LiveEnhancer:
         *,
         input: int | str | os.PathLike[str] | None = None,
         output: int | str | None = None,
+        playback: int | str | os.PathLike[str] | None = None,
         record: str | os.PathLike[str] | None = None,
         force: bool = False,
         gain_db: float = 0.0,
@@ -54,6 +56,7 @@ class LiveEnhancer:
         setup = {
             "input": Path(input) if isinstance(input, os.PathLike) else input,
             "output": output,
+            "playback": Path(playback) if isinstance(playback, os.PathLike) else playback,
             "sample_rate": sample_rate,
             "block_size": block_size,
             "limit_db": limit_db,

@@ -22,6 +22,7 @@ from hearbeam.stft.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
 if TYPE_CHECKING:
     from hearbeam.doa.tracker import Talker
+    from hearbeam.engine.frontend.echo.control import EchoStatus
 
 DEFAULT_LIMIT_DB = -3.0
 LONGEST_BLOCK = 16_384
@@ -47,6 +48,7 @@ class Setup(Table):
 
     input: int | str | Path | None = None
     output: int | str | None = None
+    playback: int | str | Path | None = None
     sample_rate: int | None = Field(default=None, ge=MIN_SAMPLE_RATE, le=MAX_SAMPLE_RATE)
     block_size: int | None = Field(default=None, ge=1, le=LONGEST_BLOCK)
     limit_db: float = Field(default=DEFAULT_LIMIT_DB, ge=-60, le=0)
@@ -55,10 +57,10 @@ class Setup(Table):
     streams: bool = False
     """Send the output to the caller every few milliseconds."""
 
-    @field_validator("input")
+    @field_validator("input", "playback")
     @classmethod
     def _file_or_device(cls, name: int | str | Path | None) -> int | str | Path | None:
-        """A file becomes a `Path`. Whatever else is text names a device."""
+        """A file becomes a `Path`. Whatever else is text names a device, or channels."""
         if isinstance(name, str) and not name.isdecimal():
             known_suffix = Path(name).suffix.lower() in AUDIO_SUFFIXES
             return Path(name) if known_suffix or os.path.isfile(name) else name  # noqa: PTH113
@@ -137,6 +139,7 @@ class Report(NamedTuple):
     overload: str = ""
     """What to tell the user, if the input has been overloaded in the last few seconds."""
     heard: tuple[Direction, ...] = ()
+    echo: "EchoStatus | None" = None
 
 
 class Ended(NamedTuple):

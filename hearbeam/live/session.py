@@ -63,7 +63,8 @@ class Session:
         self.on_report: Callable[[Report], None] = lambda _: None
         self._steerable = steerable
         self._findings: list[str] = []
-        self._take = Take(record, force, [setup.input] if isinstance(setup.input, Path) else []) if record else None
+        inputs = [each for each in (setup.input, setup.playback) if isinstance(each, Path)]
+        self._take = Take(record, force, inputs) if record else None
         self._folder = (record.parent if record else Path()).absolute()
         self._steering, self._recording = threading.Lock(), threading.RLock()
         self._ready, self._ended = threading.Event(), threading.Event()

@@ -47,6 +47,9 @@ class Status:
     gain_db: float
     recording: Path | None
     warnings: tuple[str, ...]
+    echo_delay_ms: float | None = None
+    echo_removed_db: float | None = None
+    """By the canceller, before the beam and the post-filter. Both are `None` until an echo has been heard."""
 
 
 def measure(reports: Sequence[Report], limit_db: float) -> dict[str, Any]:
@@ -65,6 +68,8 @@ def measure(reports: Sequence[Report], limit_db: float) -> dict[str, Any]:
         "heard": latest.heard,
         "interferers": latest.interferers,
         "talkers": latest.talkers,
+        "echo_delay_ms": latest.echo and latest.echo.delay_ms,
+        "echo_removed_db": latest.echo and latest.echo.removed_db,
         "warnings": tuple(_warnings(reports, limit_db)),
     }
 
@@ -99,6 +104,8 @@ def _warnings(reports: Sequence[Report], limit_db: float) -> list[str]:
         found.append(latest.overload)
     if np.abs(output).max(initial=0) >= CLIPPING * 10 ** (limit_db / 20):
         found.append("The limiter is holding the output down. Lower the gain, and check for feedback.")
+    if latest.echo and latest.echo.trouble:
+        found.append(latest.echo.trouble)
     if latest.weights_age_s > STALE_WEIGHTS_S:
         found.append("The beam has stopped adapting. Close other programs, or choose a lighter method.")
     return found

@@ -18,6 +18,9 @@ from hearbeam.arrays.samples import array_for, microphone_samples, two_dimension
 from hearbeam.arrays.signatures import MOST_TALKERS
 from hearbeam.doa.locator import Survey
 from hearbeam.engine.frontend.ahead import Ahead
+from hearbeam.engine.frontend.echo.far_end import near_end_only
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, given_headings, without_delay
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
@@ -89,6 +92,8 @@ def separate(
     count: int | None = None,
     targets: Sequence[Any] = (),
     heading: ArrayLike | None = None,
+    playback: ArrayLike | str | None = None,
+    playback_rate: float | None = None,
     **settings: Any,
 ) -> tuple[Voice, ...]:
     """Every talker in a recording shaped (samples, channels), strongest first.
@@ -99,11 +104,13 @@ def separate(
         count: How many talkers there are, if known. By default, all that stand out.
         targets: The talkers' directions, if known. Without a `count`, only these are given.
         heading: How the array turned, as `enhance` takes it. Directions are then those at a heading of 0.
+        playback, playback_rate: What a loudspeaker played, as `enhance` takes it. Its echo is no talker.
         **settings: `method`, `post_filter_db`, `post_filter_kind` or `dereverb`.
     """
     samples = two_dimensional(audio)
     request = Request.parse(array, count, targets, settings, given_headings(heading, len(samples), sample_rate))
-    separator = Separator([samples], samples.shape[1], sample_rate, request, io.BytesIO())
+    played, samples = given_playback(playback, playback_rate, samples, request.array, sample_rate)
+    separator = Separator([samples], samples.shape[1], sample_rate, request, io.BytesIO(), played)
     outputs = np.concatenate(list(separator.blocks()))
     return tuple(Voice(outputs[:, k].copy(), *separator.talker(k)) for k in separator.strongest_first())
 
@@ -112,7 +119,13 @@ class Separator:
     """Reads all the blocks and finds the talkers when it is made. The samples wait in `scratch`, not in memory."""
 
     def __init__(
-        self, blocks: Iterable[ArrayLike], channels: int, sample_rate: float, request: Request, scratch: IO[bytes]
+        self,
+        blocks: Iterable[ArrayLike],
+        channels: int,
+        sample_rate: float,
+        request: Request,
+        scratch: IO[bytes],
+        playback: Playback | None = None,
     ) -> None:
         bank, self._scratch, self._chunks = filter_bank(sample_rate, FILE_LATENCY_MS), scratch, 0
         rate, self._blind, headings = bank.sample_rate, request.array is None, request.headings
@@ -127,13 +140,14 @@ class Separator:
             Roster(len(array), rate),
             None if self._blind else Survey(array, rate, None, headings.at if headings else None),
         )
-        ahead = Ahead(array, bank, request.settings)
+        ahead = Ahead(array, bank, request.settings, 1, playback)
         ahead.front_end.alarms.absences = not self._blind
         for taps in ahead.cleaned(block[None] for block in samples):
+            near = near_end_only(taps[:, 0], rate)
             if not headings:  # the roster knows a talker by a response that stays the same
-                roster.add(taps[1, 0])
+                roster.add(near)
             if survey:
-                survey.add(taps[1, 0])
+                survey.add(near)
             np.save(scratch, taps)
             self._chunks += 1
         if survey:

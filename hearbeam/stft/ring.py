@@ -25,8 +25,13 @@ class SampleRing:
     def __init__(self, microphones: int, bank: FilterBank) -> None:
         self.capacity = math.ceil(KEPT_S * bank.sample_rate) + 2 * bank.size
         self.samples = np.zeros((microphones, 2 * self.capacity), np.float32)
+        self.echo_free = self.samples
+        """The same without the loudspeaker's echo. It is an array of its own once there `has_echo`."""
         self.clean = np.zeros_like(self.samples)
-        """The same samples as the beam hears them: without DC, rumble and late reverberation."""
+        """And as the beam hears them: also without DC, rumble and late reverberation."""
+        self.echo, self.doubt = np.zeros(self.samples.shape, np.float32), np.zeros_like(self.samples[:1])
+        """What was taken out as echo, and the share of its power that the canceller is unsure of."""
+        self.has_echo = False
         self.count = 0
         """How many samples have been written. It moves only once they are in place."""
         self.origin = 0
@@ -34,24 +39,38 @@ class SampleRing:
         self.repaired = 0
         """How many of them were not finite, or absurdly large, and became zeros."""
 
-    def write(self, block: Samples, clean: Samples | None = None) -> None:
+    def write(self, block: Samples, clean: Samples | None = None, *echo: Samples) -> None:
+        """For samples that are free of echo already. After `clean` may come the `echo` and the `doubt`."""
         self.stage(block)
         if clean is not None:
             _write(clean, self.count, self.clean)
+        if echo and (self.has_echo or echo[0].any()):
+            _write(echo[0], self.count, self.echo)
+            _write(echo[1], self.count, self.doubt)
+            self.has_echo = True
         self.count += len(block)
 
     def stage(self, block: Samples) -> None:
         """Put samples in place, but leave it to the caller to count them once `clean` has them too."""
         self.repaired += _write(block, self.count, self.samples)
 
-    def latest(self, length: int) -> tuple[Samples, Samples]:
-        """Views of the newest samples, untouched and clean, as (samples, microphones)."""
-        position = (self.count - length) % self.capacity
-        return self.samples[:, position : position + length].T, self.clean[:, position : position + length].T
+    def expect_echo(self, spare: Samples) -> None:
+        """From now on the caller fills in `echo_free`, `echo` and `doubt`. `spare` is shaped like `samples`."""
+        spare[:] = self.samples
+        self.echo_free, self.has_echo = spare, True
+
+    def before(self, end: int, length: int) -> slice:
+        """Where so many samples before number `end` are."""
+        return slice(position := (end - length) % self.capacity, position + length)
+
+    def latest(self, length: int) -> list[Samples]:
+        """Views of the newest samples in `echo_free`, `clean`, `echo` and `doubt`, as (samples, channels)."""
+        span = self.before(self.count, length)
+        return [tap[:, span].T for tap in (self.echo_free, self.clean, self.echo, self.doubt)]
 
     def rewind(self, count: int) -> None:
         """Forget the samples. The recording starts again at this count."""
-        self.samples[:] = self.clean[:] = 0
+        self.samples[:] = self.clean[:] = self.echo[:] = 0
         self.count = self.origin = count
 
     def pieces(self, length: int, stride: int) -> Iterator[slice]:

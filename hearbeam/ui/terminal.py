@@ -42,7 +42,12 @@ def describe(session: Session, outlets: Sequence[str] = ()) -> str:
 def summarise(session: Session) -> str:
     status = session.status()
     saved = f" Saved {', '.join(_printable(str(path)) for path in session.recordings)}." if session.recordings else ""
-    return f"Played {status.elapsed_s:.1f} s. Dropouts: {status.dropouts}.{saved}"
+    echo = "" if status.echo_delay_ms is None else f" Echo: {_echo(status)}."
+    return f"Played {status.elapsed_s:.1f} s. Dropouts: {status.dropouts}.{echo}{saved}"
+
+
+def _echo(status: Status) -> str:
+    return f"{status.echo_removed_db:.0f} dB cancelled, {status.echo_delay_ms:.0f} ms after the playback"
 
 
 def show_warning(text: str) -> None:
@@ -100,6 +105,8 @@ def _panel(status: Status, refusals: list[str]) -> "Table":
         panel.add_row("Suppress", held)
     panel.add_row("Talkers", listed([talker.direction for talker in status.talkers]))
     panel.add_row("Delay", f"{status.delay_ms:.1f} ms")
+    if status.echo_delay_ms is not None:
+        panel.add_row("Echo", _echo(status))
     panel.add_row("Load", f"{status.load:.0%}")
     panel.add_row("Dropouts", str(status.dropouts))
     if status.recording:

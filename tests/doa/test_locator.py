@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from hearbeam import Array, Direction, InputError, load_array
+from hearbeam import Array, Direction, InputError, load_array, locate
 from hearbeam.arrays.directions import angle_between_deg
-from hearbeam.doa.locator import locate, locate_blocks
+from hearbeam.doa.locator import locate_blocks
 from hearbeam.evaluation import simulate
 
 TETRAHEDRON = Array(0.03 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))

@@ -8,8 +8,12 @@ from click.testing import CliRunner
 
 from hearbeam import InputError, load_array
 from hearbeam.cli import main
+from hearbeam.engine.settings import Settings
 from hearbeam.live import devices
+from hearbeam.live.commands import Controls, Switches
 from hearbeam.live.devices import find_device, input_port, output_port, share_a_clock
+from hearbeam.live.messages import Request, Setup
+from hearbeam.live.sound.route import plan_route
 
 DEVICES = [
     ("ReSpeaker 4 Mic Array (hw:1,0)", 0, 6, 2, 16000),
@@ -65,12 +69,15 @@ def test_a_device_that_is_not_clear_lists_the_choices(wanted, kind, message):
 
 
 def test_a_preset_opens_all_its_channels_and_picks_the_raw_ones():
-    port, channels = input_port(find_device(0, "input"), load_array("respeaker-usb"), None)
-    assert (port.channels, port.sample_rate, channels) == (6, 16000, [1, 2, 3, 4])
+    steering = Controls(Settings.parse({"target": 0}), Switches()).steering()
+    port, channels, _, _, playback = plan_route(
+        Request(load_array("respeaker-usb"), Setup(input=0, output="none"), steering, False)
+    )
+    assert (port.channels, port.sample_rate, channels, playback) == (6, 16000, [1, 2, 3, 4], [5])
 
 
 def test_headphones_that_refuse_the_rate_run_at_their_own():
-    microphones, _ = input_port(find_device(0, "input"), load_array("respeaker-usb"), None)
+    microphones = input_port(find_device(0, "input"), load_array("respeaker-usb"), None)
     headphones = output_port(find_device(1, "output"), 16000, binaural=True)
     assert headphones.sample_rate == 44100
     assert not share_a_clock(microphones, headphones)

@@ -16,8 +16,8 @@ import numpy as np
 import pyroomacoustics
 from numpy.typing import NDArray
 
+from hearbeam import locate
 from hearbeam.arrays import Array
-from hearbeam.doa.locator import locate
 from hearbeam.evaluation import simulate
 
 RATE = 16000

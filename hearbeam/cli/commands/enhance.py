@@ -13,7 +13,7 @@ from hearbeam.audio.names import is_folder
 from hearbeam.audio.recording import warn
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
-from hearbeam.cli.files import file_options, heading_option, raw_layout, refuse_batch_heading
+from hearbeam.cli.files import file_options, heading_option, playback_source, raw_layout, refuse_in_batch
 from hearbeam.cli.options import engine_options
 from hearbeam.engine.offline import Mode
 from hearbeam.engine.settings import Settings
@@ -33,6 +33,7 @@ def command(
     output: str,
     array: Array,
     settings: dict[str, Any],
+    playback: str | None,
     gain_db: float,
     heading: Path | None,
     force: bool,
@@ -61,12 +62,20 @@ def command(
         raise InputError(f"--gain must be from -60 to 30 dB, not {gain_db:g}.")
     headings = read_headings(heading) if heading else None
     treatment = Enhancing(
-        array, Settings.parse(settings), Mode.given(settings), layout, chosen, force, gain_db, headings
+        array,
+        Settings.parse(settings),
+        Mode.given(settings),
+        layout,
+        chosen,
+        force,
+        gain_db,
+        headings,
+        playback_source(playback),
     )
     for message in unused_options(treatment.settings):
         warn(message)
     if batch:
-        refuse_batch_heading(heading)
+        refuse_in_batch(heading, treatment.playback)
         if not scheduler:
             warm_up(array, treatment.settings, treatment.mode)
         run_batch(sources, destination, treatment, "Enhanced", workers=workers, scheduler=scheduler)

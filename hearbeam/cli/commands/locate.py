@@ -10,12 +10,15 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import load_array
 from hearbeam.arrays.samples import array_for
 from hearbeam.atomic import new_file, write_errors
+from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Recording
+from hearbeam.cli.files import playback_option, playback_source
 from hearbeam.cli.options import ARRAY_HELP
 from hearbeam.cli.progress import progress_bar
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.locator import Locations, Source, locate_blocks
+from hearbeam.engine.locating import near_end
 from hearbeam.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -29,6 +32,7 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 @click.option("--interval", "interval_s", default=1.0, metavar="S", help="The timeline's step.", show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Print the talkers and the timeline as JSON.")
 @click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw them in a .png, .svg or .pdf file.")
+@playback_option
 @click.option("--force", is_flag=True, help="Replace the plot if it exists.")
 def command(
     sources: tuple[Path, ...],
@@ -38,6 +42,7 @@ def command(
     interval_s: float,
     as_json: bool,
     plot: Path | None,
+    playback: str | None,
     force: bool,
 ) -> None:
     """Find the directions of the talkers in a recording.
@@ -48,13 +53,14 @@ def command(
     if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise InputError(f"Cannot draw {plot}. End its name in one of {', '.join(PLOT_SUFFIXES)}.")
     with (
-        open_audio(sources) as recording,
+        open_audio(sources) as whole,
+        with_playback(whole, playback_source(playback), array) as (recording, played),
         new_file(plot, force=force, inputs=recording.paths) if plot else contextlib.nullcontext() as draft,
     ):
         name, array = Path(recording.name).name, array_for(array, recording.channels)
         with progress_bar(name, recording.expected_frames) as advance:
-            blocks = _counted(recording, advance)
-            found = locate_blocks(blocks, array, recording.sample_rate, count=count, interval_s=interval_s)
+            heard = near_end(_counted(recording, advance), array, recording.sample_rate, played)
+            found = locate_blocks(*heard, recording.sample_rate, count=count, interval_s=interval_s)
         if plot and draft:
             with write_errors(plot):
                 _draw(found, name).savefig(draft, format=plot.suffix[1:].lower(), dpi=120)

@@ -11,7 +11,14 @@ from hearbeam.audio.heading_file import read_headings
 from hearbeam.audio.separating import Separating
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
-from hearbeam.cli.files import file_options, heading_option, raw_layout, refuse_batch_heading
+from hearbeam.cli.files import (
+    file_options,
+    heading_option,
+    playback_option,
+    playback_source,
+    raw_layout,
+    refuse_in_batch,
+)
 from hearbeam.cli.options import ARRAY_HELP, sound_options
 from hearbeam.errors import InputError
 from hearbeam.separation.separator import Request
@@ -24,6 +31,7 @@ from hearbeam.separation.separator import Request
 @click.option("--count", type=int, metavar="N", help="How many talkers there are.  [default: all that stand out]")
 @click.option("--target", "targets", metavar="AZ[,EL]", multiple=True, help="A talker's direction. Repeatable.")
 @heading_option
+@playback_option
 @sound_options
 @file_options
 def command(
@@ -33,6 +41,7 @@ def command(
     count: int | None,
     targets: tuple[str, ...],
     heading: Path | None,
+    playback: str | None,
     force: bool,
     format_name: str | None,
     bits: str | None,
@@ -57,9 +66,11 @@ def command(
     given = {name: each for name, each in settings.items() if each is not None}
     request = Request.parse(array, count, targets, given, read_headings(heading) if heading else None)
     chosen = OutputFormat.choose(folder, format_name or "wav", bits)
-    treatment = Separating(request, raw_layout(raw, rate, channels, request.array), chosen, force)
+    treatment = Separating(
+        request, raw_layout(raw, rate, channels, request.array), chosen, force, playback_source(playback)
+    )
     if not is_one_recording(sources, treatment):
-        refuse_batch_heading(heading)
+        refuse_in_batch(heading, treatment.playback)
         if not scheduler:
             warm_up(request.array or load_array("ambix"), request.settings)
         run_batch(sources, folder, treatment, "Separated", workers=workers, scheduler=scheduler)

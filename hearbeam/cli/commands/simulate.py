@@ -32,8 +32,9 @@ def command(source: str, folder: Path, speech: Path | None, seed: int | None, fo
         *(["babble"] if scene.babble else []),
         "sensor-noise",
         *scene.noise_names,
+        *(["echo"] if scene.loudspeaker else []),
     ]
-    channels = dict.fromkeys(names, len(scene.array)) | {"direct": 1}
+    channels = dict.fromkeys(names, len(scene.array)) | {"direct": 1} | ({"playback": 1} if scene.loudspeaker else {})
     with (
         wav_files(folder, channels.items(), scene.sample_rate, force) as writers,
         new_file(folder / "simulation.json", force=force) as draft,
@@ -41,11 +42,12 @@ def command(source: str, folder: Path, speech: Path | None, seed: int | None, fo
     ):
         heard = simulate(scene, speech=voices, seed=seed)
         images = heard.mixture, heard.target, *heard.interferers, heard.babble, heard.sensor_noise
-        *writes, write_direct = writers.values()
-        present = [image for image in (*images, *heard.noises.values()) if image is not None]
-        for write, image in zip(writes, present, strict=True):
-            write(image[:, np.argsort(scene.array.channels)])  # in the order that the device delivers them
-        write_direct(heard.direct)
+        present = [image for image in (*images, *heard.noises.values(), heard.echo) if image is not None]
+        for name, image in zip(names, present, strict=True):
+            writers[name](image[:, np.argsort(scene.array.channels)])  # in the order that the device delivers them
+        writers["direct"](heard.direct)
+        if heard.playback is not None:
+            writers["playback"](heard.playback)
         facts = {
             "scene": scene.name,
             "speech": heard.speech,
@@ -61,6 +63,7 @@ def command(source: str, folder: Path, speech: Path | None, seed: int | None, fo
     written = [*(f"{name}.wav" for name in channels), *[HEADINGS] * bool(scene.head)]
     click.echo(f"Wrote {', '.join(written)} and simulation.json to {folder}.")
     advice = "Listen with --target all" if scene.other_targets else f"Aim at {scene.aim}"
+    advice += f", with --playback {folder / 'playback.wav'}" * bool(scene.loudspeaker)
     click.echo(f"The speech is from {heard.speech}. {advice}.")
 
 

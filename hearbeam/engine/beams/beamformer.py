@@ -11,6 +11,8 @@ from hearbeam.engine.beams.methods.interface import load_method
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.beams.statistics import Sighting, Statistics
 from hearbeam.engine.frontend.observation import Observation
+from hearbeam.engine.postfilter.echo import EchoFrame
+from hearbeam.engine.postfilter.leak import SHARE, Leak, track_leak
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels.compiler import kernel, pinned
@@ -40,6 +42,7 @@ class Beamformer:
         heard: The aim, moved to where the talker has been heard, and tightened. It changes in steps.
         high_snr: From 0 for a talker in noise to 1 for one whose long-term SNR is high.
         pace: From 1 while they talk to 0 in a long pause.
+        leak: How much echo it leaves, once there is any.
     """
 
     def __init__(self, aim: Aim, settings: Settings, bank: FilterBank, observation: Observation) -> None:
@@ -56,8 +59,15 @@ class Beamformer:
         covariance, factor, shape = np.zeros((3, size, size, 2, bins), np.float32)
         self.statistics = Statistics(covariance, factor, split(aim.steering), shape, observation.frame)
         self.weights: Vector = np.zeros_like(self.statistics.steering)
+        self.leak: Leak | None = None
         self._slopes: turning.Slopes | None = None
         self._estimate_again()
+
+    def share_without_echo(self, echo: EchoFrame) -> tuple[Reals, np.float32]:
+        """How much of the present observation is not echo: in each bin, and in all."""
+        self.leak = leak = self.leak or Leak.create(self.aim.manifold)
+        track_leak(leak, self.weights, self._observation.frame, echo)
+        return leak.gains[: len(self.models.mask)], leak.values[SHARE]
 
     def learn(self, talker: Sighting, age: int) -> None:
         """Update the statistics with the present observation."""

@@ -26,6 +26,7 @@ class Filtering(NamedTuple):
     spectra: Spectra
     band_powers: Reals
     """The results, as (frames, outputs, bins), and this beam's part of the mixer's `Votes.powers`."""
+    echo_levels: Reals
     is_shadow: bool
     factors: Samples
     """For each frame, the beam's share against the reference microphone, and the post-filter's gains."""
@@ -42,6 +43,7 @@ class Filtering(NamedTuple):
         number: int,
         spectra: Spectra,
         band_powers: Reals,
+        echo_levels: Reals,
         shadowed: "Filtering | None",
     ) -> Self:
         frames, microphones, bins = analysis.spectra.shape
@@ -50,7 +52,9 @@ class Filtering(NamedTuple):
         scratch = (
             np.zeros(shape, np.float32) for shape in [(microphones, 2, bins), (2, bins), (2 + POWERS, bins + LANES)]
         )
-        return cls(analysis, number, spectra, band_powers, shadowed is not None, factors, post_filter, *scratch)
+        return cls(
+            analysis, number, spectra, band_powers, echo_levels, shadowed is not None, factors, post_filter, *scratch
+        )
 
 
 @pinned
@@ -69,7 +73,7 @@ def apply_beam(
         steps = (first_end // state.analysis.hop + t) % post_filter.every == 0 and not state.is_shadow
         if not state.is_shadow:
             if steps:
-                find_gains(post_filter, guide, frame, output)
+                find_gains(post_filter, guide, frame, output, state.echo_levels[t])
             copy(post_filter.gains, gains)
         if beam.falls_back:
             if not state.is_shadow:

@@ -11,7 +11,7 @@ from hearbeam.engine.beams.filter import Filter
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.postfilter import wiener
-from hearbeam.engine.postfilter.guide import Guide
+from hearbeam.engine.postfilter.guide import NO_ECHO, Guide
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian
@@ -49,7 +49,7 @@ class Finisher:
         self._fixed = Filter(split(weights), split(steering[:, ears]), microphones[ears], reference, falls_back)
         blocking, mask = np.zeros((wiener.blocking_rows(size), 2, bins), np.float32), np.zeros(bins, np.float32)
         lowest_gain, learned = 10 ** (-settings.post_filter_db / 20), settings.post_filter_kind == "learned"
-        self._guide = Guide(blocking, mask, 0.0, 1.0, microphones, lowest_gain, learned)
+        self._guide = Guide(blocking, mask, 0.0, 1.0, microphones, lowest_gain, learned, NO_ECHO)
 
     def idle(self) -> tuple[Filter, Guide]:
         """Delay-and-sum, with no post-filter."""
@@ -58,10 +58,11 @@ class Finisher:
     def finish(self, beamformer: Beamformer, gains: Reals) -> tuple[Filter, Guide]:
         """`gains` are those by which the front end has corrected the microphones."""
         (weights, ears, ear_microphones, reference, falls_back), models = self._fixed, beamformer.models
-        blocking, _, _, _, microphones, lowest_gain, learned = self._guide
+        blocking, _, _, _, microphones, lowest_gain, learned, echo = self._guide
+        echo = beamformer.leak.echo.copy() if beamformer.leak else echo
         filter = Filter(weights.copy(), ears.copy(), ear_microphones, reference, falls_back)
         seen = models.mask.copy(), beamformer.high_snr, beamformer.pace
-        guide = Guide(np.empty(blocking.shape, np.float32), *seen, microphones, lowest_gain, learned)
+        guide = Guide(np.empty(blocking.shape, np.float32), *seen, microphones, lowest_gain, learned, echo)
         _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
         return filter, guide
 

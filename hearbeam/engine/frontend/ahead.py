@@ -1,7 +1,8 @@
 """For a recording that is all there, the front end runs ahead of the beams, and they hear a replay of it.
 
 That lets WPE converge before it is applied, a microphone be left out before it breaks, and the beams hear the start
-twice. The samples travel as (2, signals, samples, microphones): untouched, and clean. The verdicts wait in a `Log`.
+twice. The samples travel as (taps, signals, samples, microphones): the ring's `echo_free` and `clean`, and with
+playback its `echo` and `doubt`. The verdicts wait in a `Log`.
 """
 
 import array as compact
@@ -14,6 +15,8 @@ import numpy as np
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.engine.frontend.cleaner import Cleaning
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.frontend.echo.rehearsal import rehearsed
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.wpe.chunks import in_chunks
@@ -50,8 +53,12 @@ class Log:
 class Ahead:
     """Runs the front end over a recording."""
 
-    def __init__(self, array: Array, bank: FilterBank, settings: Settings, signals: int = 1) -> None:
+    def __init__(
+        self, array: Array, bank: FilterBank, settings: Settings, signals: int = 1, playback: Playback | None = None
+    ) -> None:
         self.log, self.front_end = Log(), FrontEnd(array, bank, signals)
+        if playback:
+            self.front_end.cancel_echo_of(playback)
         self._bank, self._settings, self._causal = bank, settings, settings.changed(dereverb=False)
         self._in_use = tuple(range(len(array)))
 
@@ -62,6 +69,8 @@ class Ahead:
         """
         from hearbeam.engine.frontend.wpe.offline import dereverberated
 
+        if self.front_end.echo:
+            blocks = rehearsed(self.front_end.echo, iter(blocks), len(self._in_use), self._bank)
         for _, stretch in itertools.groupby(self._by_faults(self._held_back(blocks)), key=lambda each: each[0]):
             taps = (taps for _, taps in stretch)
             yield from dereverberated(taps, self._bank.sample_rate) if self._settings.dereverberates else taps
@@ -87,11 +96,12 @@ class Ahead:
 
     def _through(self, block: Samples) -> Samples:
         front_end, period, rings = self.front_end, self._bank.period, self.front_end.rings
-        taps = np.empty((2, *block.shape), np.float32)
+        taps = np.zeros((4 if front_end.echo else 2, *block.shape), np.float32)
         for piece in rings[0].pieces(block.shape[1], period):
             front_end.write(signals := block[:, piece], front_end.cleaning(self._causal))
             for k, ring in enumerate(rings):
-                taps[0, k, piece], taps[1, k, piece] = ring.latest(signals.shape[1])
+                for tap, samples in zip(taps[:, k, piece], ring.latest(signals.shape[1]), strict=False):
+                    tap[:] = samples
             if (end := rings[0].count) % period == 0:
                 self.log.append(condition := front_end.review(end))
                 faulty = [fault.microphone for fault in condition.faults]
@@ -112,7 +122,7 @@ class Replay:
 
     def write(self, taps: Samples, cleaning: Cleaning) -> None:
         for k, ring in enumerate(self.rings):
-            ring.write(taps[0, k], taps[1, k])
+            ring.write(*taps[:, k])
 
     def review(self, end: int) -> Condition:
         return self._log.at((end - self.rings[0].origin) // self._period - 1)

@@ -3,6 +3,8 @@
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.engine.frontend.cleaner import Cleaner, Cleaning, clean
+from hearbeam.engine.frontend.echo.control import EchoControl
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.health.alarms import Alarms
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.health.monitor import HealthMonitor
@@ -20,7 +22,7 @@ class FrontEnd:
     """`write` belongs to the audio half, and the other methods to the adaptation half.
 
     It fills a ring for each signal. The first is the recording. The others are shadows: they get exactly its filters,
-    and influence nothing.
+    and influence nothing. They hold no echo, so none is taken from them.
     """
 
     def __init__(self, array: Array, bank: FilterBank, signals: int = 1) -> None:
@@ -31,12 +33,21 @@ class FrontEnd:
         self._wpe = OnlineWPE(first.predictor, bank.sample_rate)
         self.alarms = Alarms(self._health, self.rings[0], bank.sample_rate)
         self._alarms_every, self._reference = ALARMS_EVERY * bank.period, 0
+        self.echo: EchoControl | None = None
+        self._bank, self._microphones = bank, tuple(range(len(array)))
+
+    def cancel_echo_of(self, playback: Playback) -> None:
+        """From the next sample on."""
+        self.echo = EchoControl(playback, self.rings[0], self._bank)
+        self.echo.use_microphones(self._microphones)
 
     def write(self, signals: Samples, cleaning: Cleaning) -> None:
         """Take (signals, samples, microphones), of at most one update period."""
         for k, ring in enumerate(self.rings):
             ring.stage(block := signals[k])
-            clean(self.cleaners[k], cleaning, ring.samples, ring.count, len(block), ring.clean)
+            if self.echo and not k:
+                self.echo.write(len(block))
+            clean(self.cleaners[k], cleaning, ring.echo_free, ring.count, len(block), ring.clean)
             ring.count += len(block)
 
     def review(self, end: int) -> Condition:
@@ -47,11 +58,15 @@ class FrontEnd:
         return condition
 
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
-        self._reference = microphones[0]
+        self._reference, self._microphones = microphones[0], microphones
+        if self.echo:
+            self.echo.use_microphones(microphones)
         self._wpe.use_microphones(microphones)
 
     def learn(self, end: int, *, usable: bool) -> None:
         self._rumble.check(self.rings[0], self._reference, end)
+        if self.echo:
+            self.echo.update(end)
         if usable:
             self._wpe.update(end)
         else:
@@ -64,3 +79,5 @@ class FrontEnd:
     def finish(self) -> None:
         """Warn of whatever has not been reviewed yet."""
         self.alarms.review(self.rings[0].count)
+        if self.echo:
+            self.echo.finish()

@@ -24,7 +24,7 @@ class RumbleDetector:
         self._state = *filters, np.zeros(bank.period, np.float32), np.zeros((2, 2))
 
     def check(self, ring: SampleRing, microphone: int, end: int) -> None:
-        self.rumbling = _ratio(*self._state, ring.samples, microphone, end) > (OFF if self.rumbling else ON)
+        self.rumbling = _ratio(*self._state, ring.echo_free, microphone, end) > (OFF if self.rumbling else ON)
 
 
 @pinned

@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.engine.postfilter import bands, features, network, wiener
+from hearbeam.engine.postfilter import bands, echo, features, network, wiener
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES, load, total
-from hearbeam.kernels.layout import Reals, Row, Vector, fill
+from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, power
 from hearbeam.kernels.linalg import ONE
 from hearbeam.stft.filterbank import HOP_S, FilterBank
 
@@ -36,6 +36,8 @@ class PostFilter(NamedTuple):
     steps: NDArray[np.intp]
     inputs: Reals
     """A ring of the features of the latest `steps`, which training reads."""
+    echo_rows: Reals
+    floors: Reals
 
     @classmethod
     def create(cls, microphones: int, bank: FilterBank) -> Self:
@@ -51,11 +53,13 @@ class PostFilter(NamedTuple):
             np.ones((1, bands.BANDS), np.float32),
             np.zeros(1, np.intp),
             np.zeros((KEPT_STEPS, features.FEATURES, bands.BANDS), np.float32),
+            np.zeros((3, bands.BANDS), np.float32),
+            np.zeros((2, len(bank.frequencies_hz) + LANES), np.float32),
         )
 
 
 @kernel
-def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> None:
+def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row, echo_levels: Reals) -> None:
     gains, lowest = state.gains, np.float32(guide.lowest_gain)
     if lowest >= 1:
         fill(gains, 1)
@@ -70,3 +74,18 @@ def find_gains(state: PostFilter, guide: Guide, frame: Vector, output: Row) -> N
         state.steps[0] += 1
     for f in range(len(gains)):
         gains[f] = min(max(gains[f], lowest), ONE)
+    if len(guide.echo):
+        _suppress_echo(state, guide, output, echo_levels)
+
+
+@kernel
+def _suppress_echo(state: PostFilter, guide: Guide, output: Row, levels: Reals) -> None:
+    gains, rows, factors, floors = state.gains, state.echo_rows, state.floors[0], state.floors[1]
+    for f in range(len(guide.mask)):
+        factors[f] = power(get(output, f))
+    bands.gather(state.features.bands, factors, rows[0])
+    echo.suppress(guide.echo, levels, rows[0], rows[1], rows[2])
+    bands.spread(state.bands, rows[1], factors)
+    bands.spread(state.bands, rows[2], floors)
+    for f in range(len(gains)):
+        gains[f] = max(gains[f] * factors[f], np.float32(guide.lowest_gain) * floors[f])

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from hearbeam.kernels.layout import Reals, Vector
 
+NO_ECHO = np.zeros((0, 0), np.float32)
+
 
 class Guide(NamedTuple):
     """Over the adaptive bins."""
@@ -25,3 +27,5 @@ class Guide(NamedTuple):
     """The post-filter's floor; 1 turns it off."""
     learned: bool
     """Whether the post-filter is the network."""
+    echo: Reals
+    """Per band, the share of the echo's estimate that is left, and the noise's power. It is empty without an echo."""

@@ -15,7 +15,7 @@ from hearbeam.engine.scene import cacgmm, interferers, sectors
 from hearbeam.engine.scene.priors import Priors
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian
-from hearbeam.kernels.layout import split
+from hearbeam.kernels.layout import Reals, split
 
 SECTORS_STAY_DEG = 15.0
 """The sectors between the talkers are laid out afresh once one of those has moved this far."""
@@ -47,6 +47,12 @@ class Scene:
         cacgmm.estimate_masks(self.model, observation.frame, observation.reliability, self.age, self.masks)
         self.presence[:] = self.model.mixture_weights[: len(self.presence)]
         self.age += 1
+
+    def discount(self, talker: int, shares: Reals, share: np.float32) -> None:
+        """Only so much of the latest frame can be theirs: in each bin, and in all."""
+        self.masks[talker] *= shares
+        self.presence[talker] *= share
+        self.model.pauses.paces[talker] = min(self.model.pauses.paces[talker], share)
 
     def sighting(self, talker: int) -> Sighting:
         model = self.model

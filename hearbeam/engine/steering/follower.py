@@ -9,6 +9,7 @@ from hearbeam.doa.grid import Grid
 from hearbeam.doa.srp import SRP
 from hearbeam.doa.track import SCAN_S, Point, Track
 from hearbeam.doa.tracker import Tracker, nearest
+from hearbeam.engine.frontend.echo.far_end import hears_only_echo
 from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering import scene_turn
 from hearbeam.engine.steering.aim import Aim
@@ -54,7 +55,8 @@ class Follower:
             self._srp = SRP(aim.manifold.array, aim.manifold.microphones, self.tracker.grid, self._sample_rate)
         self.tracker.turn(self._behind_deg, aim.target.turned(-self._behind_deg))
         self._behind_deg = 0.0
-        self.tracker.update(self._srp.scan(ring, end))
+        bearings = self._srp.scan(ring, end)
+        self.tracker.update(bearings[:0] if hears_only_echo(ring, end, self._sample_rate) else bearings)
         self._unrest_deg *= UNREST_KEPT
         if abs(self._unrest_deg) > UNREST_DEG:
             self._rested_s = self.tracker.now_s + SETTLING_S

@@ -31,7 +31,7 @@ from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
-from hearbeam.engine.warmup.spare import ARRAY, SAMPLE_RATE, noise, spare_stream, warm_up, warm_up_compass
+from hearbeam.engine.warmup.spare import ARRAY, SAMPLE_RATE, noise, spare_stream, warm_up, warm_up_compass, warm_up_echo
 from hearbeam.jobs import cores, python_environment
 from hearbeam.kernels.cache import store
 from hearbeam.kernels.layout import split
@@ -114,9 +114,9 @@ def _weights() -> None:
 
 
 def _directions() -> None:
-    from hearbeam.doa.locator import locate
+    from hearbeam.doa.locator import locate_blocks
 
-    locate(noise(2000), ARRAY, _BANK.sample_rate)
+    locate_blocks([noise(2000)], ARRAY, _BANK.sample_rate)
     rtf = RTF.create(_AIM)
     Region(_AIM).fit(rtf.total, rtf.evidence + 1)
 
@@ -148,10 +148,11 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "directions": (3.5, _directions),
     "heading": (2.5, warm_up_compass),
     "live dereverberation": (1.5, _live_dereverberation),
+    "echo": (8, warm_up_echo),
     "every method": (25, _every_method),
 }
 """With about how many seconds each takes. The last needs all the others."""
-USUAL = list(STAGES)[:-1]
+USUAL = list(STAGES)[:-2]
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 

@@ -7,8 +7,12 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction
+from hearbeam.engine.frontend.echo.control import EchoControl
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.postfilter.echo import EchoLevels, EchoObserver, measure_echo
+from hearbeam.engine.postfilter.leak import Leak, track_leak
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.scene.compass import Compass, find_heading
 from hearbeam.engine.settings import Settings
@@ -16,6 +20,7 @@ from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import FilterBank
+from hearbeam.stft.ring import SampleRing
 
 ARRAY, SAMPLE_RATE = Array(0.05 * np.eye(3)), 8000
 """Small, since kernels are the same for every size."""
@@ -47,6 +52,18 @@ def warm_up(stream: Stream, *, every_method: bool = False) -> None:
 def warm_up_compass() -> None:
     manifold = Manifold(ARRAY, FilterBank.design(SAMPLE_RATE, 5).adaptive_frequencies_hz, (0, 1, 2))
     find_heading(Compass.create(manifold, Direction(0.0)), Observer(manifold, learns_gains=True).observation, 0.0)
+
+
+def warm_up_echo() -> None:
+    """They would otherwise load only once an echo has been found."""
+    bank = FilterBank.design(SAMPLE_RATE, 5)
+    manifold, ring = Manifold(ARRAY, bank.adaptive_frequencies_hz, (0, 1, 2)), SampleRing(len(ARRAY), bank)
+    echo = EchoControl(Playback.whole([noise(1, 1)], SAMPLE_RATE, SAMPLE_RATE), ring, bank)
+    echo.place(0.0)
+    echo.write(1)
+    frame = EchoObserver(manifold, bank).observe(ring, 0, Observer(manifold, learns_gains=True).calibration)
+    track_leak(Leak.create(manifold), frame.frame, frame.frame, frame)
+    measure_echo(EchoLevels.create(1, bank, 1.0), ring.echo[:1], 0, 1, 1)
 
 
 def noise(samples: int, microphones: int = len(ARRAY)) -> Samples:

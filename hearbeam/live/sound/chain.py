@@ -10,6 +10,7 @@ from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
+from hearbeam.live.sound.far_end import FarEnd, Origin
 from hearbeam.live.sound.limiter import Limiter
 from hearbeam.live.sound.ring import Ring
 
@@ -17,14 +18,16 @@ from hearbeam.live.sound.ring import Ring
 class Chain:
     """Microphones, the engine's audio half, the limiter. What goes in and what comes out are kept for the reports."""
 
-    def __init__(self, request: Request, sample_rate: int, channels: Sequence[int]) -> None:
+    def __init__(self, request: Request, sample_rate: int, channels: Sequence[int], origin: Origin = ()) -> None:
         settings = request.steering.command.settings
-        self.stream = Stream(request.array, sample_rate, settings, threaded=True)
+        self.far_end = FarEnd(origin, sample_rate, is_named=request.setup.playback is not None) if origin else None
+        playback = self.far_end.playback if self.far_end else None
+        self.stream = Stream(request.array, sample_rate, settings, threaded=True, playback=playback)
         self.stream.adaptation.controller.watch_talkers = (
             request.steerable or settings.tracks_talkers or not settings.aim
         )
         assert isinstance(self.stream.front_end, FrontEnd)
-        self.alarms = self.stream.front_end.alarms
+        self.alarms, self.echo = self.stream.front_end.alarms, self.stream.front_end.echo
         self.limiter = Limiter(sample_rate, request.setup.limit_db)
         self.microphones, self.output = Ring(sample_rate, len(channels)), Ring(sample_rate, self.stream.outputs)
         self._channels = np.array(channels)
@@ -36,6 +39,8 @@ class Chain:
         """For the callback. The result lasts until the next call."""
         block, sound = self._block[: len(heard)], self._sound[: len(heard)]
         heard.take(self._channels, axis=1, out=block, mode="clip")
+        if self.far_end:
+            self.far_end.keep_up(heard)
         self.stream.render(block, sound)
         self.limiter.process(sound)
         self.microphones.write(block)

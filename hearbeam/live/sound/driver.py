@@ -13,7 +13,7 @@ from hearbeam.live.devices import Port, extra_settings, portaudio, share_a_clock
 from hearbeam.live.messages import LiveError
 from hearbeam.live.sound.chain import Chain
 from hearbeam.live.sound.drift_resampler import DriftResampler
-from hearbeam.live.sound.playback import Playback
+from hearbeam.live.sound.file_source import FileSource
 from hearbeam.live.sound.priority import urgent
 from hearbeam.live.sound.ring import Ring
 from hearbeam.live.sound.route import Route
@@ -37,19 +37,19 @@ class Driver:
         self.plays = 0
         self.error: Exception | None = None
         self._route, self._chain, self._block_size = route, chain, block_size
-        self._playback = route.source if isinstance(route.source, Playback) else None
+        self._file = route.source if isinstance(route.source, FileSource) else None
         self._streams: list[Any] = []
         self._timing = np.zeros((1, 3))
         self._flagged = 0
         self._duplex_delay_s = 0.0
         self.resampler = None
-        source, _, rate, sink = route
+        source, rate, sink = route.source, route.sample_rate, route.sink
         if sink and (sink.sample_rate != rate or (isinstance(source, Port) and not share_a_clock(source, sink))):
             self.resampler = DriftResampler(rate, sink.sample_rate, sink.channels, chain.limiter.limit)
 
     @property
     def dropouts(self) -> int:
-        return self._flagged + sum(part.dropouts for part in (self.resampler, self._playback) if part)
+        return self._flagged + sum(part.dropouts for part in (self.resampler, self._file) if part)
 
     @property
     def delay_s(self) -> float:
@@ -66,8 +66,11 @@ class Driver:
 
     def run(self) -> None:
         """Start the streams, which may hang if a device is dead. Where no device sets the pace, start a timer."""
-        source, _, _, sink = self._route
+        source, sink, playback = self._route.source, self._route.sink, self._route.playback
         direct = sink and not self.resampler
+        if isinstance(playback, Port):
+            self._open("InputStream", [playback], self._capture_playback)
+            self._aside = self._streams.pop()  # it is no part of the delay
         if isinstance(source, Port) and sink and direct:
             self._open("Stream", [source, sink], self._process)
         elif isinstance(source, Port):
@@ -111,7 +114,7 @@ class Driver:
     def _process(self, heard: Any, out: Samples | None, frames: int, clock: Any, flags: Any) -> None:
         began = time.perf_counter()
         try:
-            sound = self._chain.process(self._playback.take(frames) if self._playback else heard)
+            sound = self._chain.process(self._file.take(frames) if self._file else heard)
             if out is not None:
                 out[:] = sound
                 if heard is not None:
@@ -132,6 +135,13 @@ class Driver:
             self._fail(error, out)
         self._flagged += bool(flags)
         self.plays += 1
+
+    def _capture_playback(self, played: Samples, *_: Any) -> None:
+        assert self._chain.far_end
+        try:
+            self._chain.far_end.capture(played)
+        except Exception as error:
+            self._fail(error, None)
 
     def _fail(self, error: Exception, out: Samples | None) -> None:
         """Left to sounddevice, an exception would be printed and forgotten, and `out` played uninitialised."""

@@ -34,6 +34,7 @@ def main() -> NoReturn:
     warnings.simplefilter("ignore")
     warnings.simplefilter("once", HearbeamWarning)
     warnings.filterwarnings("ignore", module="hearbeam.engine.frontend.front_end")  # the status says what is wrong now
+    warnings.filterwarnings("ignore", module="hearbeam.engine.frontend.echo")
     warnings.showwarning = lambda message, *_, **__: link.send(message)
     try:
         _serve(link)
@@ -77,7 +78,8 @@ def _serve(link: Link) -> None:
 
     def compile_ahead() -> None:
         link.send(Compiling())
-        prepare([name for name in USUAL if "file" not in name], lambda share: link.send(Compiling(share)))
+        stages = [name for name in USUAL if "file" not in name] + ["echo"] * bool(route.playback)
+        prepare(stages, lambda share: link.send(Compiling(share)))
 
     with when_compiling(compile_ahead):
         supervisor = Supervisor(request, route, link)

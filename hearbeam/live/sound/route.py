@@ -3,20 +3,28 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from hearbeam.arrays import Array
+from hearbeam.arrays.channels import microphone_channels
+from hearbeam.arrays.samples import array_for
+from hearbeam.audio.playback_file import refuse_surround
+from hearbeam.audio.reading import open_audio
+from hearbeam.engine.frontend.echo.sources import NONE, Channels, named_channels, names_channels
 from hearbeam.errors import InputError
-from hearbeam.live.devices import Port, find_device, input_port, output_port
-from hearbeam.live.messages import Request
-from hearbeam.live.sound.playback import Playback
+from hearbeam.live.devices import Port, find_device, input_port, output_port, playback_port
+from hearbeam.live.messages import Request, Setup
+from hearbeam.live.sound.file_source import FileSource
 from hearbeam.stft.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
 
 class Route(NamedTuple):
-    source: Port | Playback
+    source: Port | FileSource
     channels: list[int]
     """Which of the source's channels are the microphones."""
     sample_rate: int
     """The engine's."""
     sink: Port | None
+    playback: list[int] | Port | FileSource
+    """Where that comes from, if anywhere: channels of the source, a device or a file."""
 
 
 def plan_route(request: Request) -> Route:
@@ -28,12 +36,37 @@ def plan_route(request: Request) -> Route:
             return None
         return output_port(find_device(setup.output, "output"), sample_rate, request.steering.command.settings.binaural)
 
-    if not isinstance(setup.input, Path):
-        if setup.loop:
+    apart = setup.playback is not None and not (isinstance(setup.playback, str) and names_channels(setup.playback))
+    named = NONE if apart else None if setup.playback is None else str(setup.playback)
+    source: Port | FileSource
+    if isinstance(setup.input, Path):
+        source = FileSource(setup.input, setup.loop)
+        rate = setup.sample_rate or min(max(source.file_rate, MIN_SAMPLE_RATE), MAX_SAMPLE_RATE)
+        try:
+            channels, own = _share_out(named, request.array, source.width)
+        except InputError as error:
+            raise InputError(f"{setup.input}: {error}") from None
+        sink = sink_at(rate)
+        rate = min(sink.sample_rate, MAX_SAMPLE_RATE) if sink else rate
+    else:
+        if setup.loop and not isinstance(setup.playback, Path):
             raise InputError("--loop repeats a recording. Give one with --input FILE.")
-        port, channels = input_port(find_device(setup.input, "input"), request.array, setup.sample_rate)
-        return Route(port, channels, port.sample_rate, sink_at(port.sample_rate))
-    playback = Playback(setup.input, request.array, setup.loop)
-    rate = setup.sample_rate or min(max(playback.file_rate, MIN_SAMPLE_RATE), MAX_SAMPLE_RATE)
-    sink = sink_at(rate)
-    return Route(playback, playback.channels, min(sink.sample_rate, MAX_SAMPLE_RATE) if sink else rate, sink)
+        least = max(named_channels(named or NONE), default=0) + 1
+        source = input_port(find_device(setup.input, "input"), request.array, setup.sample_rate, least)
+        (channels, own), rate = _share_out(named, request.array, source.channels), source.sample_rate
+        sink = sink_at(rate)
+    return Route(source, channels, rate, sink, _playback_source(setup, rate) if apart else own)
+
+
+def _share_out(named: str | None, array: Array, count: int) -> tuple[list[int], list[int]]:
+    """The microphones' channels, and the playback's."""
+    playback, rest = Channels.plan(named, array, count)
+    return [rest[k] for k in microphone_channels(array_for(array, len(rest)), len(rest))], playback
+
+
+def _playback_source(setup: Setup, sample_rate: int) -> Port | FileSource:
+    if not isinstance(setup.playback, Path):
+        return playback_port(setup.playback, sample_rate)
+    with open_audio(setup.playback) as played:
+        refuse_surround(played)
+    return FileSource(setup.playback, setup.loop)

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from hearbeam.engine.warmup.spare import warm_up_echo
 from hearbeam.errors import InputError
 from hearbeam.live.devices import Device, Port, is_listed
 from hearbeam.live.messages import Link, LiveError, Report, Request, Sound, Started, Steered, Steering, explained
@@ -13,7 +14,7 @@ from hearbeam.live.sound import limiter
 from hearbeam.live.sound.chain import Chain, warm_up_chain
 from hearbeam.live.sound.device_thread import DeviceThread
 from hearbeam.live.sound.driver import Driver
-from hearbeam.live.sound.playback import Playback
+from hearbeam.live.sound.file_source import FileSource
 from hearbeam.live.sound.route import Route
 from hearbeam.live.sound.watchdog import ADVICE, Watchdog
 
@@ -29,9 +30,12 @@ class Supervisor:
     def __init__(self, request: Request, route: Route, link: Link) -> None:
         self._setup, self._route, self._link = request.setup, route, link
         warm_up_chain(request, route.sample_rate)
-        if isinstance(route.source, Playback):
-            route.source.prepare(route.sample_rate)
-        self._chain = Chain(request, route.sample_rate, route.channels)
+        if route.playback:
+            warm_up_echo()
+        self._files = [each for each in (route.source, route.playback) if isinstance(each, FileSource)]
+        for file in self._files:
+            file.prepare(route.sample_rate)
+        self._chain = Chain(request, route.sample_rate, route.channels, route.playback)
         self._driver = Driver(route, self._chain, request.setup.block_size)
         self._errors: list[Exception] = []
         self._reported = self._timed = self._last_sound = self._sent = 0
@@ -44,9 +48,9 @@ class Supervisor:
         self._spawn("audio driver", lambda: devices.submit(self._driver.run).result())
         if self._setup.streams:
             self._spawn("sender", self._keep_sending)
-        if isinstance(source, Playback):
-            self._spawn("file reader", source.read_ahead)
-        elif source.device.on_jack:
+        for file in self._files:
+            self._spawn("file reader", file.read_ahead)
+        if isinstance(source, Port) and source.device.on_jack:
             self._spawn("device watcher", lambda: self._watch_for_unplugging(source.device))
         watchdogs = self._watchdogs()
         try:
@@ -99,7 +103,7 @@ class Supervisor:
                 self._sent = end
 
     def _watchdogs(self) -> list[tuple[Watchdog, Callable[[], int]]]:
-        source, _, rate, sink = self._route
+        source, _, rate, sink, _ = self._route
         driver, block_s = self._driver, (self._setup.block_size or 0) / rate
         watched = [
             (source, lambda: driver.timings.count),
@@ -128,7 +132,7 @@ class Supervisor:
         """After how many samples to stop. A recording is played until the last of it has come out."""
         source, duration_s = self._route.source, self._setup.duration_s
         length = round(duration_s * self._route.sample_rate) if duration_s else math.inf
-        if isinstance(source, Playback) and source.length is not None:
+        if isinstance(source, FileSource) and source.length is not None:
             return min(length, source.length + self._chain.stream.bank.latency)
         return length
 
@@ -158,6 +162,7 @@ class Supervisor:
             adaptation.faults,
             chain.alarms.overload,
             adaptation.heard,
+            chain.echo.status if chain.echo else None,
         )
         if report.microphones.any():
             self._last_sound = end
@@ -165,7 +170,7 @@ class Supervisor:
         self._link.send(report)
 
     def _started(self) -> Started:
-        source, _, rate, sink = self._route
+        source, _, rate, sink, _ = self._route
         stream = self._chain.stream
         return Started(
             str(source.device if isinstance(source, Port) else self._setup.input),

@@ -107,6 +107,9 @@ function showFigures() {
   setText($("delay"), `${state.delay_ms.toFixed(1)} ms`);
   setText($("load"), `${Math.round(100 * state.load)}%`);
   setText($("dropouts"), String(state.dropouts));
+  for (const figure of document.querySelectorAll(".echo")) figure.hidden = state.echo_delay_ms === null;
+  setText($("echo-delay"), `${Math.round(state.echo_delay_ms)} ms`);
+  setText($("echo-removed"), `${Math.round(state.echo_removed_db)} dB`);
 }
 
 /** Show the engine's value in a control, unless the user has just moved it. */

@@ -55,19 +55,19 @@ class Synthesis:
     def __init__(self, design: wpe.Design, microphones: int, signals: int) -> None:
         self._design, self._early = design, len(design.window) - design.hop
         self._pending = np.zeros((signals, self._early, microphones), np.float32)
-        self._held = np.zeros((2, signals, 0, microphones), np.float32)
+        self._held: list[Samples] = []
 
     def add(self, taps: Samples, spectra: Spectra) -> Samples:
-        """As many of the samples as are ready: untouched, and clean."""
+        """As many of the samples as are ready. It is the second tap that loses its reverberation."""
         hop, window, length = self._design.hop, self._design.window, spectra.shape[1] * self._design.hop
         total = np.pad(self._pending, ((0, 0), (0, length), (0, 0)))
         for m in range(spectra.shape[2]):
             frames = scipy.fft.irfft(spectra[:, :, m], len(window), norm="ortho") * window
             for start in range(0, len(window), hop):
                 total[:, start : start + length, m] += frames[..., start : start + hop].reshape(len(frames), -1)
-        both = np.concatenate([self._held, taps], axis=2)
+        both = np.concatenate([*self._held, taps], axis=2)
         reverberation = total[:, self._early : length][:, : both.shape[2]]
-        ready, self._held = np.split(both, [reverberation.shape[1]], axis=2)
+        ready, *self._held = np.split(both, [reverberation.shape[1]], axis=2)
         ready[1] -= reverberation
         self._pending, self._early = total[:, length:], 0
         return ready

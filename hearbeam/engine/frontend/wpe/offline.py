@@ -38,7 +38,7 @@ class _Chunk(NamedTuple):
 
 
 def dereverberated(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samples]:
-    """The same blocks of (2, signals, samples, microphones), cut differently, with no late reverberation in the second.
+    """The same blocks of (taps, signals, samples, microphones), cut afresh, with no late reverberation in the second.
 
     Only the first signal is learnt from, and all get its filters.
     """

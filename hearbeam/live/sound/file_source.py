@@ -1,4 +1,4 @@
-"""A recording in the place of the microphones."""
+"""A recording in the place of a device."""
 
 import time
 from collections.abc import Iterator
@@ -7,42 +7,34 @@ from pathlib import Path
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array
-from hearbeam.arrays.channels import microphone_channels
-from hearbeam.arrays.samples import array_for
 from hearbeam.audio.reading import open_audio
-from hearbeam.errors import InputError
 from hearbeam.live.messages import LONGEST_BLOCK
 from hearbeam.live.sound.ring import Ring
 
 PIECE_FRAMES = 1024
 
 
-class Playback:
+class FileSource:
     """One thread reads ahead in the file, and the callback takes what it has read.
 
     Attributes:
-        channels: Which of the file's channels are the microphones.
+        width: How many channels it has.
         length: How many samples there were in all, once the file has ended.
         dropouts: How often the disk was too slow.
     """
 
-    def __init__(self, path: Path, array: Array, loop: bool) -> None:
+    def __init__(self, path: Path, loop: bool) -> None:
         with open_audio(path) as recording:
-            self.file_rate, self._width = recording.sample_rate, recording.channels
-        try:
-            self.channels = microphone_channels(array_for(array, self._width), self._width)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            self.file_rate, self.width = recording.sample_rate, recording.channels
         self.length: int | None = None
         self.dropouts = 0
         self._path, self._loop = path, loop
-        self._block = np.zeros((LONGEST_BLOCK, self._width), np.float32)
+        self._block = np.zeros((LONGEST_BLOCK, self.width), np.float32)
         self._taken = 0
 
     def prepare(self, sample_rate: int) -> None:
         """Read the beginning, at the rate at which it will be played."""
-        self._ring = Ring(sample_rate, self._width)
+        self._ring = Ring(sample_rate, self.width)
         self._lead = 2 * sample_rate + LONGEST_BLOCK
         self._pieces = self._read() if sample_rate == self.file_rate else self._resampled(sample_rate)
         self._top_up()
@@ -79,7 +71,7 @@ class Playback:
     def _resampled(self, sample_rate: int) -> Iterator[Samples]:
         import soxr
 
-        resampler = soxr.ResampleStream(self.file_rate, sample_rate, self._width)
+        resampler = soxr.ResampleStream(self.file_rate, sample_rate, self.width)
         for piece in self._read():
             yield resampler.resample_chunk(np.nan_to_num(piece, posinf=0, neginf=0))
         yield resampler.resample_chunk(self._block[:0], last=True)

@@ -1,0 +1,178 @@
+"""The audio half's side of echo cancellation, which adds no delay.
+
+The echo of all playback that is over a block old is known before its block begins. The rest goes through a short
+filter sample by sample. Only a prediction is subtracted, so the phases between the microphones stay as they are.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.aliases import Floats, Samples
+from hearbeam.engine.frontend.echo import clock, kalman, mismatch
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.lanes import aligned_zeros
+from hearbeam.kernels.layout import fill, get, power
+from hearbeam.kernels.linalg import TINY
+from hearbeam.stft.filterbank import FilterBank, fast_size
+from hearbeam.stft.ring import store, stretch
+
+MOST_RISE, GUARD_S = 4.0, 0.008
+"""An estimate with over so many times the microphone's power is faded out: the loudspeaker may be muted."""
+DOUBT_KEPT = 0.9
+HEARD, ESTIMATED, VARIANCE, SPECTRUM = range(4)
+
+
+class Placement(NamedTuple):
+    """What the adaptation half has found. It never changes once published."""
+
+    number: int
+    """The filter starts afresh when this changes."""
+    lag: float
+    """In samples: how far behind the microphones the filter's first tap is."""
+    in_use: Samples
+    """For each microphone, its weight in a mean over those that work."""
+    first: int
+
+
+class Taps(NamedTuple):
+    """Those of a `SampleRing`. The first is read, and the others are written."""
+
+    heard: Samples
+    echo_free: Samples
+    echo: Samples
+    doubt: Samples
+
+
+class Canceller(NamedTuple):
+    kalman: kalman.Kalman
+    clock: clock.Clock
+    mismatch: mismatch.Mismatch
+    guard_rate: float
+    placed: NDArray[np.intp]
+    powers: Floats
+    """Running means: of the microphone and the estimate over a few milliseconds, and of Σ P|X|² and |Ŷ|²."""
+    history: Samples
+    """Each reference's last two blocks and one sample, as they are read."""
+    responses: Samples
+    pending: Samples
+    """The first partition's responses, and the other partitions' echo in the present block."""
+    errors: Samples
+    rows: Samples
+
+    @classmethod
+    def create(cls, microphones: int, bank: FilterBank) -> Self:
+        rate, block = bank.sample_rate, fast_size(kalman.BLOCK_S * bank.sample_rate)
+        parts = kalman.Kalman.create(microphones, block), clock.Clock.create(rate, block)
+        shapes = (2, 2 * block + 1), (2, microphones, block), (microphones, block), (microphones + 1, block + 1)
+        watched, arrays = mismatch.Mismatch.create(rate, block), map(aligned_zeros, [*shapes, (2, block)])
+        return cls(*parts, watched, 1 / (GUARD_S * rate), np.zeros(1, np.intp), np.zeros(4), *arrays)
+
+    def rewind(self, samples: int) -> None:
+        """Go back so far in time, and keep the paths."""
+        values = self.clock.values
+        values[clock.LAG] -= values[clock.RATE] * samples / self.pending.shape[1]
+        values[clock.SLIPPED], self.clock.covariance[0] = 0, 1
+        for each in self.kalman.playback, self.kalman.powers, self.history, self.pending, self.errors, self.powers:
+            each[:] = 0
+
+
+@pinned
+@kernel
+def cancel(
+    state: Canceller, placement: Placement, playback: Samples, lead: int, taps: Taps, start: int, length: int
+) -> None:
+    """`playback` is a ring with a row for each reference."""
+    block, references, end = state.pending.shape[1], len(playback), start + length
+    if placement.number != state.placed[0]:
+        _start_afresh(state, placement, lead)
+    while start < end:
+        place = start % block
+        count, newest = min(block - place, end - start), 1 + block + place
+        for r in range(references):
+            clock.read(state.clock, playback[r], start, place, block, lead, state.history[r, newest : newest + count])
+        for m in range(len(taps.heard)):
+            _estimate(state, references, m, place, state.pending[m, place : place + count])
+        _subtract(state, placement.first, taps, start, count)
+        start += count
+        if place + count == block:
+            _next_block(state, placement, references, start // block)
+
+
+@kernel
+def _start_afresh(state: Canceller, placement: Placement, lead: int) -> None:
+    filter, watched = state.kalman, state.mismatch
+    fill(filter.paths, 0)
+    fill(filter.variances, 0)
+    fill(filter.playback, 0)
+    fill(filter.powers, 0)
+    fill(watched.gradients, 0)
+    fill(watched.excitations, 0)
+    fill(state.responses, 0)
+    fill(state.pending, 0)
+    clock.set_lag(state.clock, placement.lag, placement.lag + lead >= clock.REACH)
+    state.placed[0] = placement.number
+
+
+@kernel
+def _estimate(state: Canceller, references: int, microphone: int, place: int, out: Samples) -> None:
+    """Add the first partition's part."""
+    for r in range(references):
+        taps = state.responses[r, microphone]
+        for n in range(len(out)):
+            recent, total = state.history[r, place + n + 2 :], np.float32(0)
+            for k in range(len(taps)):
+                total += taps[k] * recent[k]
+            out[n] += total
+
+
+@kernel
+def _subtract(state: Canceller, first: int, taps: Taps, start: int, count: int) -> None:
+    heard = taps.heard
+    place, at, powers = start % state.pending.shape[1], stretch(heard, start, count), state.powers
+    shares, out, samples, estimate = (
+        state.rows[0, :count],
+        state.rows[1, :count],
+        heard[first, at],
+        state.pending[first],
+    )
+    for n in range(count):
+        powers[HEARD] += state.guard_rate * (samples[n] ** 2 + TINY - powers[HEARD])
+        powers[ESTIMATED] += state.guard_rate * (estimate[place + n] ** 2 + TINY - powers[ESTIMATED])
+        shares[n] = min(MOST_RISE * powers[HEARD] / powers[ESTIMATED], 1.0)
+        state.errors[-1, 1 + place + n] = estimate[place + n]
+    fill(out, min(powers[VARIANCE] / (powers[SPECTRUM] + TINY), 1e3))
+    store(out, 0, start, taps.doubt)
+    for m in range(len(heard)):
+        samples, estimate, errors = heard[m, at], state.pending[m, place:], state.errors[m, 1 + place :]
+        for n in range(count):
+            errors[n], out[n] = samples[n] - estimate[n], shares[n] * estimate[n]
+        store(out, m, start, taps.echo)
+        for n in range(count):
+            out[n] = samples[n] - out[n]
+        store(out, m, start, taps.echo_free)
+
+
+@kernel
+def _next_block(state: Canceller, placement: Placement, references: int, t: int) -> None:
+    filter, block, first = state.kalman, state.pending.shape[1], placement.first
+    kalman.take_errors(filter, state.errors, placement.in_use)
+    for m in range(len(state.errors)):
+        state.errors[m, 0] = state.errors[m, block]
+    for r in range(references):
+        history = state.history[r]
+        kalman.take_playback(filter, t, r, history)
+        for n in range(block + 1):
+            history[n] = history[block + n]
+        mismatch.watch(state.mismatch, filter, t, r, first)
+    variance, estimate, spectrum = kalman.expect(filter, t, references), filter.errors[-1], np.float32(0)
+    for f in range(block):
+        spectrum += power(get(estimate, f))
+    state.powers[VARIANCE] = DOUBT_KEPT * state.powers[VARIANCE] + variance * 0.25 + TINY
+    state.powers[SPECTRUM] = DOUBT_KEPT * state.powers[SPECTRUM] + spectrum + TINY
+    clock.follow(state.clock, estimate, filter.errors[first], filter.expected)
+    kalman.learn(filter, t, references, first)
+    for r in range(references):
+        kalman.constrain(filter, t, r, state.responses[r])
+    kalman.predict(filter, t, references, state.pending)

@@ -1,0 +1,33 @@
+"""Bringing the playback to the echo canceller while sound runs: from the input's channels, a file or a device."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hearbeam.aliases import Samples
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.frontend.echo.resampler import Resampler
+from hearbeam.live.devices import Port
+from hearbeam.live.messages import LONGEST_BLOCK
+from hearbeam.live.sound.file_source import FileSource
+
+Origin = Sequence[int] | FileSource | Port
+
+
+class FarEnd:
+    def __init__(self, origin: Origin, sample_rate: int, *, is_named: bool) -> None:
+        self.playback, self._origin = Playback(sample_rate, is_named=is_named), origin
+        self._channels = np.array(origin if isinstance(origin, Sequence) else (), np.intp)
+        self._block = np.zeros((LONGEST_BLOCK, len(self._channels)), np.float32)
+        self._resample = Resampler(origin.sample_rate if isinstance(origin, Port) else sample_rate, sample_rate)
+
+    def keep_up(self, heard: Samples) -> None:
+        """For the input's callback, with all of its channels."""
+        if isinstance(self._origin, FileSource):
+            self.playback.offer(self._origin.take(len(heard)))
+        elif len(self._channels):
+            self.playback.offer(heard.take(self._channels, axis=1, out=self._block[: len(heard)], mode="clip"))
+
+    def capture(self, played: Samples) -> None:
+        """For the callback of a device of its own. The canceller follows its clock."""
+        self.playback.write(self._resample(played))
