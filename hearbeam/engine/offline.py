@@ -20,6 +20,7 @@ from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
+from hearbeam.engine.postfilter.files.stage import post_filtered
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
@@ -162,6 +163,15 @@ def after_first_pass(stream: Stream, blocks: Iterator[Samples]) -> Iterator[Samp
 
 def without_delay(stream: Stream, blocks: Iterable[Samples]) -> Iterator[Samples]:
     """The output, as (signals, samples, outputs), lined up with the input."""
+    if not stream.looks_ahead:
+        return lined_up(stream, blocks)
+    settings, rate = stream.adaptation.settings, stream.bank.sample_rate
+    gains = 10 ** (-settings.post_filter_db / 20), 1 - settings.ambience
+    return post_filtered(lined_up(stream, blocks), stream.model.file, 1 + settings.binaural, rate, *gains)
+
+
+def lined_up(stream: Stream, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """All of the stream's own outputs."""
     early = latency = stream.bank.latency
     signals, microphones = len(stream.front_end.rings), len(stream.ring.samples)
 

@@ -1,6 +1,7 @@
 """Everything that can be set on the engine. Python keywords, settings files and flags share these names."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -102,7 +103,10 @@ class Settings(Table):
     also: tuple[Annotated[Direction, PlainValidator(parse_direction)], ...] = Field((), max_length=MOST_BEAMS - 1)
     """Talkers to keep as well as the target."""
 
-    later_keys = ("also",)
+    post_filter_model: Path | None = None
+    """A file of weights for the learned post-filter, in place of the package's."""
+
+    later_keys = "also", "post_filter_model"
 
     @model_validator(mode="before")
     @classmethod

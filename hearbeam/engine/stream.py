@@ -9,6 +9,7 @@ from hearbeam.engine.audio_half import AudioHalf
 from hearbeam.engine.frontend.ahead import Log, Replay
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.front_end import FrontEnd
+from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 from hearbeam.stft.analysis import Analysis
@@ -29,7 +30,8 @@ class Stream:
     Args:
         mixes: Without this, each of `settings.also` gets outputs of their own, after the target's.
         signals: How many go through. All but the first are shadows, which get its filters and influence nothing.
-        log: That of a front end that has run ahead. The stream then takes what came out of that.
+        log: That of a front end that has run ahead. The stream then takes what came out of that, and leaves the
+            learned post-filter to the one for files: it `looks_ahead`.
         threaded: The halves will run on two threads, and so cannot share their transforms.
         playback: What a loudspeaker plays, whose echo is to be cancelled.
     """
@@ -55,10 +57,11 @@ class Stream:
         self.ring = self.front_end.rings[0]
         analysis = Analysis.create(len(array), bank)
         self.adaptation = AdaptationHalf(self.front_end, analysis, bank, array, settings)
-        self.outputs = (1 if mixes else len(self.adaptation.design.beams)) * (2 if settings.binaural else 1)
-        self.audio = AudioHalf(
-            self.front_end.rings, bank, self.adaptation.design, None if threaded else analysis, mixes=mixes
-        )
+        self.model = load_model(settings.post_filter_model)
+        self.looks_ahead = bool(log) and settings.post_filter_kind == "learned" and settings.post_filter_db > 0
+        shared, weights = None if threaded else analysis, None if self.looks_ahead else self.model.causal
+        self.audio = AudioHalf(self.front_end.rings, bank, self.adaptation.design, shared, weights, mixes=mixes)
+        self.outputs = self.audio.outputs
 
     def run(self, signals: Samples, out: Samples | None, *, adapts: bool = True) -> None:
         """A block's whole path, from (signals, samples, microphones) to (signals, samples, outputs).
@@ -69,7 +72,7 @@ class Stream:
             design = self.adaptation.design
             self.front_end.write(signals[..., piece, :], design.cleaning)  # echo, high-pass and WPE, into the ring
             if out is not None:
-                self.audio.process(design, out[:, piece])  # STFT, beams, post-filter, mixer, resynthesis
+                self.audio.process(design, out[:, piece])  # STFT, beams, mixer, post-filter, resynthesis
             if adapts:
                 self.adaptation.catch_up()  # health, scene, statistics, weights: the next design
 

@@ -16,9 +16,9 @@ from tools.training import corpus
 from tools.training.examples import Job
 
 
-def parse(words: list[str] | None, about: str, output: Path, *, scenes: int, steps: int) -> argparse.Namespace:
+def parser(about: str, *, scenes: int, steps: int) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--speech", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--speech", type=Path, required=True, nargs="+", metavar="DIR")
     parser.add_argument("--noise", type=Path, required=True, metavar="DIR")
     parser.add_argument("--leave-out", nargs="*", default=[], metavar="NAME", help="noises, by name or pattern")
     parser.add_argument("--work", type=Path, required=True, metavar="DIR", help="about 4 MB for each scene")
@@ -26,8 +26,17 @@ def parse(words: list[str] | None, about: str, output: Path, *, scenes: int, ste
     parser.add_argument("--steps", type=int, default=steps, help="default: %(default)s")
     parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
     parser.add_argument("--workers", type=int, help="for the scenes; default: one per core")
-    parser.add_argument("--output", type=Path, default=output, metavar="FILE", help="default: the package's")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--output", type=Path, metavar="FILE", help="default: weights.npz in the work folder")
+    where.add_argument("--install", action="store_true", help="replace the package's weights")
+    return parser
+
+
+def parse(parser: argparse.ArgumentParser, words: list[str] | None, installed: Path) -> argparse.Namespace:
     arguments = parser.parse_args(words)
+    arguments.output = installed if arguments.install else arguments.output or arguments.work / "weights.npz"
+    if not arguments.output.parent.is_dir() and arguments.output.parent != arguments.work:
+        raise InputError(f"There is no folder {arguments.output.parent} for the weights.")
     if min(arguments.scenes, arguments.steps) < 1 or arguments.seed < 0:
         raise InputError("--scenes and --steps must be at least 1, and --seed at least 0.")
     return arguments
@@ -35,7 +44,7 @@ def parse(words: list[str] | None, about: str, output: Path, *, scenes: int, ste
 
 def corpora(arguments: argparse.Namespace) -> dict[str, corpus.Corpus]:
     speech, noise, work = arguments.speech, arguments.noise, arguments.work
-    sources = [str(speech.resolve()), str(noise.resolve()), arguments.leave_out, arguments.seed]
+    sources = [[str(each.resolve()) for each in speech], str(noise.resolve()), arguments.leave_out, arguments.seed]
     work.mkdir(parents=True, exist_ok=True)
     if not (note := work / "sources.json").exists():
         note.write_text(json.dumps(sources))
@@ -48,7 +57,7 @@ def made(
     make: Callable[[Job], None], parts: dict[str, corpus.Corpus], arguments: argparse.Namespace
 ) -> list[list[Path]]:
     """The files of the examples for validation, and of those for training. Any that are missing are made."""
-    counts, work = {"validation": arguments.scenes // 20 + 1, "training": arguments.scenes}, arguments.work
+    counts, work = {"validation": min(arguments.scenes // 20 + 1, 80), "training": arguments.scenes}, arguments.work
     jobs = [
         [Job(parts[part], [arguments.seed, 1, side, n], work / f"{part}-{n}.npz") for n in range(count)]
         for side, (part, count) in enumerate(counts.items())

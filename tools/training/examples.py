@@ -1,4 +1,4 @@
-"""Examples: what the real engine tells the network in a scene, and the band powers that its gains are judged on."""
+"""Examples: what the real engine tells each network in a scene, and the powers that its gains are judged on."""
 
 import contextlib
 import warnings
@@ -9,24 +9,26 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array
-from hearbeam.engine.offline import Mode
+from hearbeam.engine.offline import Mode, Run, lined_up
 from hearbeam.engine.postfilter import bands
-from hearbeam.engine.postfilter.gains import KEPT_STEPS
+from hearbeam.engine.postfilter.files import cells
+from hearbeam.engine.postfilter.learned import KEPT_STEPS
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.stream import Stream
 from hearbeam.errors import HearbeamWarning, InputError
-from hearbeam.evaluation import simulate
-from hearbeam.evaluation.tracing import trace
-from tools.training import scenes
+from hearbeam.evaluation import Simulation, simulate
+from hearbeam.evaluation.tracing import whole_playback
+from tools.training import scenes, situations
 from tools.training.corpus import Corpus
 
-ALL_BUT_OFF_DB = 1e-3
-"""A post-filter that measures its inputs and leaves the sound alone."""
 OUTPUT, TARGET, NOISE, DIRECT, WANTED = range(5)
 """The beam's output and its two parts, the direct sound, and the target at the level that it should have."""
-ROOT = 4
-"""Powers are stored as this root, which fits in float16."""
+ROOT, STEPS_PER_UNIT = 4, 42
+"""Powers are stored as this root, which fits in float16, and features in bytes."""
+LONG_SHARE = 0.06
+"""Of the causal examples, those at a latency of 32 ms or more."""
+WIDTHS_HZ = np.gradient(bands.CENTRES_HZ)
+POOLS = {"file": bands.averages(cells.CENTRES_HZ).astype(np.float32)}
+"""From a kind of example's cells to bands, if they differ."""
 
 
 class Job(NamedTuple):
@@ -36,7 +38,7 @@ class Job(NamedTuple):
 
 
 def make(job: Job) -> None:
-    """One scene, heard at a short latency and at a long one."""
+    """One scene, heard causally and as a file, each time in other colours and with more or less noise."""
     generator, arrays = np.random.default_rng(job.seed), dict[str, Any]()
     while not arrays:
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=HearbeamWarning):
@@ -46,52 +48,62 @@ def make(job: Job) -> None:
 
 
 def _examples(corpus: Corpus, generator: np.random.Generator) -> dict[str, Any]:
-    scene = scenes.scene(corpus.noises, generator)
-    heard, rate, arrays = simulate(scene, speech=corpus.speech), scene.sample_rate, {}
-    for name in "short", "long":
-        (noise,) = scenes.coloured([sum(heard.interferers, heard.noise)], rate, 2, generator)
-        target, noise, direct = scenes.coloured([heard.target, noise, heard.direct], rate, 3, generator)
-        settings = scenes.settings(scene, name == "long", generator)
-        direct = target[:, 0] if scene.target.recording else direct  # other sound must pass as it is
-        arrays[f"{name}_features"], arrays[f"{name}_powers"] = example(
-            target, noise, direct, scene.array, rate, settings
-        )
+    scene, speech = situations.drawn(corpus, generator)
+    heard, arrays = simulate(scene, speech=speech), {}
+    for kind in "long" if generator.random() < LONG_SHARE else "short", "file":
+        features, powers = example(heard, scenes.settings(scene, kind, generator), generator)
+        roots = _labelled(powers, POOLS.get(kind)) ** (1 / ROOT)
+        arrays[f"{kind}_features"] = np.rint(STEPS_PER_UNIT * features).astype(np.int8)
+        arrays[f"{kind}_powers"] = (roots / roots[..., TARGET].mean()).astype(np.float16)
     return arrays
 
 
-def example(
-    target: Samples, noise: Samples, direct: Samples, array: Array, rate: int, settings: dict[str, Any]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Features as (steps, bands, features), and roots of powers as (steps, bands, 5)."""
-    steps: list[np.ndarray] = []
-    streams: list[Stream] = []
-
-    def watch(stream: Stream) -> None:
-        state, streams[:] = stream.audio.post_filter, [stream]
-        steps.extend(state.inputs[n % KEPT_STEPS].T.astype(np.float16) for n in range(len(steps), state.steps[0]))
-
-    chosen = Settings.parse(settings | {"post_filter_db": ALL_BUT_OFF_DB, "post_filter_kind": "learned"})
-    traced = trace(target + noise, [target], array, rate, chosen, mode=Mode.given(settings), watch=watch)
-    bank, every = streams[0].bank, streams[0].audio.post_filter.every
+def example(heard: Simulation, settings: dict[str, Any], generator: np.random.Generator) -> tuple[Samples, Samples]:
+    """Features as (steps, bands or cells, features), and powers as (steps, bands or cells, 5)."""
+    scene, rate, gain = heard.scene, heard.scene.sample_rate, 10 ** (generator.uniform(-3, 3) / 20)
+    (noise,) = scenes.coloured([gain * sum(heard.images[2:], heard.noise)], rate, 2, generator)
+    target, noise, direct = scenes.coloured([heard.target, noise, heard.direct], rate, 3, generator)
+    direct = target[:, 0] if scene.target.recording else direct  # other sound must pass as it is
+    playback = whole_playback(heard.playback, rate)
+    run = Run(scene.array, rate, Settings.parse(settings), Mode.given(settings), 2, playback=playback)
+    stream, steps = run.stream, list[Samples]()
+    stream.adaptation.heading.given = scene.tracked_headings
+    blocks = run.prepared([np.ascontiguousarray([target + noise, target], np.float32)])
+    for k, state in enumerate(stream.audio.post_filters):  # it is told all, and leaves the sound alone
+        weights = state.network.weights._replace(gain_bias=np.full_like(state.network.weights.gain_bias, 1e4))
+        stream.audio.post_filters[k] = state._replace(network=state.network._replace(weights=weights))
+        stream.adaptation.watchers.append(
+            lambda own=state: steps.extend(own.inputs[n % KEPT_STEPS].T.copy() for n in range(len(steps), own.steps[0]))
+        )
+    output, part = np.concatenate(list(lined_up(stream, blocks)), axis=1).mT
+    signals = np.stack([output[0], part[0], output[0] - part[0], direct, target[:, 0]])
+    if stream.looks_ahead:
+        sides, spectra = (cells.spectra_of(each, cells.hop_at(rate)) for each in (output[2:], signals))
+        widths = np.interp(cells.CENTRES_HZ, bands.CENTRES_HZ, WIDTHS_HZ)
+        return cells.describe(sides)[0], (cells.in_cells(abs(spectra) ** 2) * widths).transpose(1, 2, 0)
+    bank, every = stream.bank, stream.audio.votes.every
     if len(steps) < len(target) // (every * bank.hop):
         raise InputError("The post-filter was off for a part of this scene.")
-    signals = np.stack([traced.output, traced.parts[0], traced.output - traced.parts[0], direct, target[:, 0]])
     # A step's gains apply to `every` frames, each around a sample that lies half the latency before its end.
     lag = max(bank.latency - (every - 1) * bank.hop, 0) // 2
-    powers = band_powers(np.pad(signals, ((0, 0), (lag, 0))), rate, every * bank.hop)[: len(steps)]
+    return np.array(steps), band_powers(np.pad(signals, ((0, 0), (lag, 0))), rate, every * bank.hop)[: len(steps)]
+
+
+def _labelled(powers: Samples, pool: Samples | None) -> Samples:
+    """What is wanted is the beam's target, halfway to its level at the microphone. The direct sound gets that level."""
     usual = powers.mean(axis=0) + 1e-9 * powers.mean()
+    usual = usual if pool is None else bands.triangles(cells.CENTRES_HZ).T @ (pool @ usual)
     wanted = usual[:, TARGET] * np.clip(usual[:, WANTED] / usual[:, TARGET], 0.5, 2) ** 0.5
     powers[..., WANTED] = powers[..., TARGET] * wanted / usual[:, TARGET]
     powers[..., DIRECT] *= wanted / usual[:, DIRECT]
-    roots = powers ** (1 / ROOT)
-    return np.array(steps), (roots / roots[..., TARGET].mean()).astype(np.float16)
+    return powers
 
 
 def band_powers(signals: Samples, rate: int, hop: int, overlap_s: float = 0.016) -> np.ndarray:
     """(steps, bands, signals), with step n centred on sample n·hop."""
     length, size = round(overlap_s * rate) + hop, round(0.04 * rate)
-    padded = np.pad(signals, ((0, 0), (length // 2, length)))
+    padded = np.pad(signals.astype(np.float32), ((0, 0), (length // 2, length)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, length, axis=1)[:, ::hop]
     spectra = scipy.fft.rfft(frames * np.hanning(length).astype(np.float32), size)
-    weights = bands.averages(np.fft.rfftfreq(size, 1 / rate)) * np.gradient(bands.CENTRES_HZ)[:, None]
+    weights = bands.averages(np.fft.rfftfreq(size, 1 / rate)) * WIDTHS_HZ[:, None]
     return ((spectra.real**2 + spectra.imag**2) @ weights.T.astype(np.float32)).transpose(1, 2, 0)

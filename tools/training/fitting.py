@@ -1,93 +1,109 @@
-"""Training proper: truncated backpropagation through streams of examples, with a checkpoint to resume from."""
+"""Training proper, for either network, with a checkpoint to resume from.
+
+The causal network learns by truncated backpropagation through streams of examples.
+"""
 
 import functools
 import pickle
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 
 from hearbeam.cli.progress import progress_bar
-from hearbeam.engine.postfilter.network import Weights
-from tools.training import loss, network
+from hearbeam.engine.postfilter.files.network import run as run_on_file
+from tools.training import file_network, loss, network
+from tools.training.examples import STEPS_PER_UNIT
 
-SHAPES = {"short": (336, 12), "long": (120, 24)}
-"""The steps and the sequences in a batch."""
-TURNS = "short", "short", "long"
-LEARNING_RATE = 0.006
-VALIDATIONS = 12
+SHAPES = {"short": (240, 8), "long": (120, 16), "file": (144, 5)}
+"""The steps and the sequences in a batch of each kind of example."""
+TURNS = {"causal": [*["short"] * 15, "long"], "file": ["file"]}
+LEARNING_RATES = {"causal": 0.004, "file": 0.005}
+VALIDATIONS, MOST_VALIDATED = 8, 40
 OUTPUT_LAYERS = "gain", "out", "output"
 
 Example = tuple[np.ndarray, np.ndarray]
+Examples = dict[str, list[Example]]
 
 
-def load(paths: list[Path]) -> dict[str, list[Example]]:
-    examples: dict[str, list[Example]] = {kind: [] for kind in SHAPES}
+class Plan(NamedTuple):
+    network: str
+    steps: int
+    seed: int
+    checkpoint: Path
+    start: Any = None
+    """Weights to carry on from."""
+
+
+def load(paths: list[Path], name: str) -> Examples:
+    """The examples for one network, by their kind."""
+    examples: Examples = {}
     for path in paths:
         with np.load(path) as stored:
-            for kind, own in examples.items():
-                own.append((stored[f"{kind}_features"], stored[f"{kind}_powers"]))
+            for kind in {each for each in TURNS[name] if f"{each}_features" in stored}:
+                examples.setdefault(kind, []).append((stored[f"{kind}_features"], stored[f"{kind}_powers"]))
     return examples
 
 
-def fit(
-    training: dict[str, list[Example]], validation: dict[str, list[Example]], steps: int, seed: int, checkpoint: Path
-) -> Weights:
+def fit(training: Examples, validation: Examples, plan: Plan) -> Any:
     """The weights that did best in validation."""
-    weights = network.initial_weights(np.random.default_rng(seed))
-    optimiser = optimiser_for(weights, steps, LEARNING_RATE)
+    module, steps = {"causal": network, "file": file_network}[plan.network], plan.steps
+    weights = plan.start or module.initial_weights(np.random.default_rng(plan.seed))
+    optimiser, turns = optimiser_for(weights, steps, LEARNING_RATES[plan.network]), TURNS[plan.network]
     done, moments, best = 0, optimiser.init(weights), (np.inf, weights)
-    if checkpoint.exists():
-        done, weights, moments, best = pickle.loads(checkpoint.read_bytes())
+    if plan.checkpoint.exists():
+        done, weights, moments, best = pickle.loads(plan.checkpoint.read_bytes())
 
-    @functools.partial(jax.jit, static_argnames="long")
-    def learn(weights: Weights, moments: Any, state: network.State, *batch: jax.Array, long: bool) -> Any:
-        slopes, (state, _) = jax.grad(_judge, has_aux=True)(weights, state, *batch, long=long)
+    @functools.partial(jax.jit, static_argnames="kind")
+    def learn(weights: Any, moments: Any, state: network.State, *batch: jax.Array, kind: str) -> Any:
+        slopes, (state, _) = jax.grad(_judge, has_aux=True)(weights, state, *batch, kind=kind)
         changes, moments = optimiser.update(slopes, moments, weights)
         return optax.apply_updates(weights, changes), moments, state
 
+    turns = [kind for kind in turns if kind in training]
     with progress_bar("Training", steps) as advance:
         advance(done)
         while done < steps:
-            generator = np.random.default_rng([seed, done])
-            batches = {kind: _batches(training[kind], *shape, generator) for kind, shape in SHAPES.items()}
-            states = {kind: network.State.at_rest(sequences) for kind, (_, sequences) in SHAPES.items()}
+            generator = np.random.default_rng([plan.seed, done])
+            batches = {kind: _batches(own, kind, generator) for kind, own in training.items()}
+            states = {kind: network.State.at_rest(SHAPES[kind][1]) for kind in training}
             for number in range(done, done := min(done + -(-steps // VALIDATIONS), steps)):
-                kind = TURNS[number % len(TURNS)]
-                weights, moments, states[kind] = learn(
-                    weights, moments, states[kind], *next(batches[kind]), long=kind == "long"
-                )
+                kind = turns[number % len(turns)]
+                weights, moments, states[kind] = learn(weights, moments, states[kind], *next(batches[kind]), kind=kind)
                 advance(1)
             best = min(best, (validate(weights, validation, f"step {done}"), weights), key=lambda each: each[0])
-            (draft := checkpoint.with_suffix(".draft")).write_bytes(pickle.dumps((done, weights, moments, best)))
-            draft.replace(checkpoint)
+            (draft := plan.checkpoint.with_suffix(".draft")).write_bytes(pickle.dumps((done, weights, moments, best)))
+            draft.replace(plan.checkpoint)
     return best[1]
 
 
-def validate(weights: Weights, examples: dict[str, list[Example]], label: str) -> float:
-    losses = []
-    for kind, (steps, sequences) in SHAPES.items():
-        state, each = network.State.at_rest(sequences), []
-        batches = _batches(examples[kind], steps, sequences, np.random.default_rng(0))
-        for _ in range(max(sum(len(features) for features, _ in examples[kind]) // (steps * sequences), 1)):
-            _, (state, terms) = _judge(weights, state, *next(batches), long=kind == "long")
-            each.append(terms)
-        means = {name: np.mean([terms[name] for terms in each]) for name in loss.WEIGHTS}
-        losses.append(float(loss.total(means)))
-        print(
-            f"{label}, {kind}: {losses[-1]:.4f}", *(f"{name} {value:.4f}" for name, value in means.items()), flush=True
-        )
-    return float(np.mean(losses))
+def validate(weights: Any, examples: Examples, label: str) -> float:
+    """On the commonest kind of example."""
+    kind = max(examples, key=lambda each: len(examples[each]))
+    (steps, sequences), each = SHAPES[kind], []
+    state, batches = network.State.at_rest(sequences), _batches(examples[kind], kind, np.random.default_rng(0))
+    whole = sum(len(features) for features, _ in examples[kind]) // (steps * sequences)
+    for _ in range(np.clip(whole, 1, MOST_VALIDATED)):
+        _, (state, terms) = _judge(weights, state, *next(batches), kind=kind)
+        each.append(terms)
+    means = {name: np.mean([terms[name] for terms in each]) for name in loss.WEIGHTS}
+    print(f"{label}, {kind}: {loss.total(means):.4f}", *(f"{key} {mean:.4f}" for key, mean in means.items()), flush=True)
+    return float(loss.total(means))
 
 
-@functools.partial(jax.jit, static_argnames="long")
-def _judge(weights: Weights, state: network.State, features: Any, roots: Any, kept: Any, *, long: bool) -> Any:
-    state = network.State(state.scene * kept[:, None], state.remembered * kept[:, None, None])
-    state, gains = network.run(weights, state, features.astype(np.float32))
-    terms = loss.terms(gains, roots.astype(np.float32), long)
+@functools.partial(jax.jit, static_argnames="kind")
+def _judge(weights: Any, state: network.State, features: Any, roots: Any, kept: Any, *, kind: str) -> Any:
+    features = features.astype(np.float32) / STEPS_PER_UNIT
+    if kind == "file":
+        gains = run_on_file(weights, features, jnp)
+    else:
+        state = network.State(state.scene * kept[:, None], state.remembered * kept[:, None, None])
+        state, gains = network.run(weights, state, features)
+    terms = loss.terms(gains, roots.astype(np.float32), kind)
     return loss.total(terms), (state, terms)
 
 
@@ -98,28 +114,34 @@ def optimiser_for(weights: Any, steps: int, learning_rate: float) -> optax.Gradi
     def rate(step: Any) -> Any:
         return learning_rate * rise(step) * fall(step)
 
+    def last_two_axes(matrices: Any) -> Any:
+        return jax.tree.map(lambda each: optax.contrib.MuonDimensionNumbers(each.ndim - 2, each.ndim - 1), matrices)
+
     labels = weights._make("adam" if "bias" in name or name in OUTPUT_LAYERS else "muon" for name in weights._fields)
-    each = {"adam": optax.adam(rate), "muon": optax.contrib.muon(rate, weight_decay=0.02, consistent_rms=0.2)}
-    return optax.chain(optax.clip_by_global_norm(1), optax.multi_transform(each, labels))
+    muon = optax.contrib.muon(rate, weight_decay=0.02, consistent_rms=0.2, muon_weight_dimension_numbers=last_two_axes)
+    return optax.chain(optax.clip_by_global_norm(1), optax.multi_transform({"adam": optax.adam(rate), "muon": muon}, labels))
 
 
-def _batches(examples: list[Example], steps: int, sequences: int, generator: np.random.Generator) -> Iterator[Any]:
+def _batches(examples: list[Example], kind: str, generator: np.random.Generator) -> Iterator[Any]:
     """Features, powers, and whether each sequence keeps its state.
 
-    Half the time it does from one example to the next, so that the network learns to get over a change of scene.
+    Half the time it does from one example to the next, so that the network learns to get over a change of scene. The
+    network for files has no state, and gets one stretch of each example.
     """
+    steps, sequences = SHAPES[kind]
 
     def stream() -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
         while True:
             features, roots = examples[generator.integers(len(examples))]
             kept = generator.random() < 0.5
             first = generator.integers(len(features) % steps + 1) if kept else 0
-            for start in range(first, len(features) - steps + 1, steps):
+            starts = range(first, len(features) - steps + 1, steps)
+            for start in [generator.integers(len(features) - steps + 1)] if kind == "file" else starts:
                 yield features[start : start + steps], roots[start : start + steps], kept or start > first
 
     streams = [stream() for _ in range(sequences)]
     for own in streams:  # out of step with each other
-        for _ in range(generator.integers(6)):
+        for _ in range(generator.integers(8)):
             next(own)
     while True:
         features, roots, kept = zip(*map(next, streams), strict=True)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hearbeam.engine.postfilter.bands import BANDS
-from hearbeam.engine.postfilter.features import PER_BAND
+from hearbeam.engine.postfilter.features import WITH_NEIGHBOURS
 from hearbeam.engine.postfilter.network import (
     CONTEXT,
     HEAD,
@@ -58,7 +58,7 @@ def initial_weights(generator: np.random.Generator) -> Weights:
 
 def run(weights: Weights, state: State, features: jax.Array) -> tuple[State, jax.Array]:
     """From (steps, sequences, bands, features) to gains, (steps, sequences, bands)."""
-    padded = jnp.pad(features[..., :PER_BAND], ((0, 0), (0, 0), (1, 1), (0, 0)))
+    padded = jnp.pad(features[..., :WITH_NEIGHBOURS], ((0, 0), (0, 0), (1, 1), (0, 0)))
     inputs = jnp.concatenate([features, padded[:, :, :-2], padded[:, :, 2:]], axis=-1)
     local = jax.nn.relu(layer(inputs, weights.local) + weights.local_bias.T)
 

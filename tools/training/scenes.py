@@ -14,23 +14,25 @@ from hearbeam.errors import InputError
 from hearbeam.evaluation import Scene
 from tools.benchmarks import devices, simulated_scenes
 
-KINDS = (*simulated_scenes.KINDS, "talkers", "talkers", "party", "surround", "babble", "recorded")
-DEVICES = (*devices.DEVICES, *["earbuds"] * 4, *["line"] * 6)
-SAMPLE_RATES = (*[16000] * 30, 8000, 8000, 22050, 44100, 48000)
-SHORT_LATENCIES_MS = (*[5] * 12, 2, 3, 8, 10, 16, 16, 16)
-LONG_LATENCIES_MS = (*[None] * 10, 32, 48, 64, 128)
-"""`None` is the file mode."""
+KINDS = (*simulated_scenes.KINDS, *["talkers"] * 9, "close-interferer", "surround", "surround", "recorded", "recorded")
+DEVICES = (*devices.DEVICES, *["earbuds"] * 8, *["line"] * 10)
+SAMPLE_RATES = (*[16000] * 50, 8000, 8000, 22050, 48000)
+SLOW_METHODS = "general-rank", "steering-estimation"
+SHORT_LATENCIES_MS = (*[5] * 24, 2, 3, 8, 10, 16, 16, 16)
+LATENCIES_MS = {"short": SHORT_LATENCIES_MS, "long": (32, 48, 64, 64, 128), "file": (None,)}
+"""For each kind of example."""
 
 
-def scene(noises: list[Path], generator: Generator) -> Scene:
+def scene(noises: list[Path], generator: Generator, *, quiet: bool = False) -> Scene:
     def one_of(choices: Any) -> Any:
         return choices[generator.integers(len(choices))]
 
     device = line(generator) if (name := one_of(DEVICES)) == "line" else devices.listener(name, generator)
-    snr_db = generator.uniform(20, 50) if generator.random() < 0.08 else generator.triangular(-12, 0, 24)
+    snr_db = generator.uniform(20, 50) if generator.random() < 0.08 else generator.triangular(-10, 3, 24)
+    snr_db += 12 * quiet
     drawn = simulated_scenes.scene("training", device, one_of(KINDS), snr_db, noises, generator)
     changes: dict[str, Any] = {"sample_rate": one_of(SAMPLE_RATES), "sensor_noise.snr_db": generator.uniform(25, 60)}
-    if generator.random() < 0.07:
+    if generator.random() < 0.04:
         changes["target.recording"] = one_of(noises)
     if generator.random() < 0.15 and not drawn.surround:
         changes["surround"] = {"recording": one_of(noises), "snr_db": snr_db + generator.uniform(0, 15), "places": 5}
@@ -52,16 +54,16 @@ def line(generator: Generator) -> devices.Listener:
     return devices.Listener(Array(positions_m, name="line"), true, worn=True)
 
 
-def settings(scene: Scene, long: bool, generator: Generator) -> dict[str, Any]:
-    latencies_ms = LONG_LATENCIES_MS if long else SHORT_LATENCIES_MS
-    values = scene.engine | {"target": scene.aim}
+def settings(scene: Scene, kind: str, generator: Generator) -> dict[str, Any]:
+    latencies_ms = LATENCIES_MS[kind]
+    values = {"target": scene.aim} | scene.engine
     if latency_ms := latencies_ms[generator.integers(len(latencies_ms))]:
         values["latency_ms"] = latency_ms
-    if generator.random() < 0.15:
-        values["method"] = str(generator.choice(list(METHODS)))
+    if generator.random() < 0.1:
+        values["method"] = str(generator.choice([name for name in METHODS if name not in SLOW_METHODS]))
     if generator.random() < 0.08:
         values["dereverb"] = False
-    if generator.random() < 0.15:
+    if generator.random() < 0.15 and values["target"] != "all":
         values["interferers"] = [each.direction(scene.room) for each in scene.interferers]
     return values
 

@@ -1,4 +1,4 @@
-"""The audio half's side of a beam: its weights, its post-filter and its ears, applied to the newest frames."""
+"""The audio half's side of a beam: its weights, its gains and its ears, applied to the newest frames."""
 
 from typing import NamedTuple, Self
 
@@ -9,7 +9,8 @@ from hearbeam.engine.beams import fallback
 from hearbeam.engine.beams.filter import Filter
 from hearbeam.engine.mixer.features import FILTERED, MASKED, MICROPHONE, OUTPUT, POWERS
 from hearbeam.engine.postfilter import bands
-from hearbeam.engine.postfilter.gains import PostFilter, find_gains
+from hearbeam.engine.postfilter.files.sides import fill_in_sides
+from hearbeam.engine.postfilter.gains import APPLIED, CLASSIC, BeamGains, find_gains
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
@@ -20,41 +21,43 @@ from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import take_spectrum
 
 
+class Results(NamedTuple):
+    """Where a beam leaves what it makes of up to an update period."""
+
+    spectra: Spectra
+    """(frames, outputs, bins)"""
+    sides: Spectra
+    """The same, followed by the `SIDES`. It has no frames unless the post-filter is that for files."""
+    report: Reals
+    """(frames, powers, bands), for the learned post-filter."""
+    number: int
+    band_powers: Reals
+    """The mixer's `Votes.powers`, in which the beam has that number."""
+
+
 class Filtering(NamedTuple):
     analysis: Analysis
-    number: int
-    spectra: Spectra
-    band_powers: Reals
-    """The results, as (frames, outputs, bins), and this beam's part of the mixer's `Votes.powers`."""
+    results: Results
     echo_levels: Reals
     is_shadow: bool
     factors: Samples
-    """For each frame, the beam's share against the reference microphone, and the post-filter's gains."""
-    post_filter: PostFilter
+    """For each frame, the beam's share against the reference microphone, and its gains."""
+    gains: BeamGains
     frame: Vector
     output: Row
     rows: Samples
 
     @classmethod
     def create(
-        cls,
-        analysis: Analysis,
-        bank: FilterBank,
-        number: int,
-        spectra: Spectra,
-        band_powers: Reals,
-        echo_levels: Reals,
-        shadowed: "Filtering | None",
+        cls, analysis: Analysis, bank: FilterBank, results: Results, echo_levels: Reals, shadowed: "Filtering | None"
     ) -> Self:
         frames, microphones, bins = analysis.spectra.shape
         factors = shadowed.factors if shadowed else np.ones((frames, 2, bins), np.float32)
-        post_filter = shadowed.post_filter if shadowed else PostFilter.create(microphones, bank)
+        gains = shadowed.gains if shadowed else BeamGains.create(microphones, bank)
         scratch = (
             np.zeros(shape, np.float32) for shape in [(microphones, 2, bins), (2, bins), (2 + POWERS, bins + LANES)]
         )
-        return cls(
-            analysis, number, spectra, band_powers, echo_levels, shadowed is not None, factors, post_filter, *scratch
-        )
+        return cls(analysis, results, echo_levels, shadowed is not None, factors, gains, *scratch)
 
 
 @pinned
@@ -64,36 +67,44 @@ def apply_beam(
 ) -> None:
     """To so many frames, of which the first ends before sample number `first_end`."""
     analyse(state.analysis, ring, first_end, frames)
-    frame, output, post_filter = state.frame, state.output, state.post_filter
+    frame, output, results = state.frame, state.output, state.results
     for t in range(frames):
         for m in range(len(frame)):
             take_spectrum(state.analysis.spectra[t, m], np.float32(1), frame[m])
         inner(beam.weights, frame, output)
         shares, gains, reference = state.factors[t, 0], state.factors[t, 1], frame[beam.reference]
-        steps = (first_end // state.analysis.hop + t) % post_filter.every == 0 and not state.is_shadow
+        steps = (first_end // state.analysis.hop + t) % state.gains.every == 0 and not state.is_shadow
         if not state.is_shadow:
             if steps:
-                find_gains(post_filter, guide, frame, output, state.echo_levels[t])
-            copy(post_filter.gains, gains)
+                find_gains(state.gains, guide, frame, output, state.echo_levels[t], results.report[t])
+            copy(state.gains.rows[APPLIED], gains)
         if beam.falls_back:
             if not state.is_shadow:
                 fallback.find_shares(output, reference, state.rows, shares)
             fallback.give_way(shares, reference, output)
         if votes and steps:
-            _measure(state, guide, reference, gains, state.band_powers[t, state.number])
-        for side in range(len(beam.ears)):
-            ear, out = beam.ears[side], state.spectra[t, side]
-            for f in range(len(out)):
-                out[f] = gains[f] * get(ear, f) * get(output, f)
+            _measure(state, guide, reference, results.band_powers[t, results.number])
+        _place(beam.ears, gains, output, results.spectra[t])
+        if len(results.sides):
+            _place(beam.ears, gains, output, results.sides[t])
+            fill_in_sides(state.gains, guide, output, reference, results.sides[t, len(beam.ears) :])
 
 
 @kernel
-def _measure(state: Filtering, guide: Guide, reference: Row, gains: Reals, out: Reals) -> None:
-    rows, averages = state.rows[2:], state.post_filter.features.bands
+def _place(ears: Vector, gains: Reals, output: Row, spectra: Spectra) -> None:
+    for side in range(len(ears)):
+        ear, out = ears[side], spectra[side]
+        for f in range(len(out)):
+            out[f] = gains[f] * get(ear, f) * get(output, f)
+
+
+@kernel
+def _measure(state: Filtering, guide: Guide, reference: Row, out: Reals) -> None:
+    rows, gains = state.rows[2:], state.gains.rows[CLASSIC]
     heard = rows[OUTPUT, : len(guide.mask)]
     for f in range(len(heard)):
         heard[f], rows[MICROPHONE, f] = power(get(state.output, f)), power(get(reference, f))
     for f in range(len(heard)):
         rows[FILTERED, f], rows[MASKED, f] = gains[f] * gains[f] * heard[f], guide.mask[f] * heard[f]
     for row in range(POWERS):
-        bands.gather(averages, rows[row], out[row])
+        bands.gather(state.gains.meter.bands, rows[row], out[row])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.engine.frontend import gains, wind
+from hearbeam.engine.frontend import gains, tones, wind
 from hearbeam.engine.manifold import Manifold
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
@@ -38,6 +38,7 @@ class Observer:
     def __init__(self, manifold: Manifold, *, learns_gains: bool) -> None:
         size, bins = manifold.shape
         self._manifold = manifold
+        self._tones = tones.Tones.create(manifold.frequencies_hz)
         self.wind = gusts = wind.Wind.create(manifold)
         frame, outer, level = (np.zeros(shape, np.float32) for shape in [(size, 2, bins), (size, size, bins), bins])
         self.observation = Observation(frame, outer, level, gusts.reliability, gusts.share, gusts.levels)
@@ -50,7 +51,7 @@ class Observer:
 
     def observe(self, analysis: Analysis, ring: Samples, end: int) -> bool:
         """Take the frame before sample number `end`, and return whether it holds any sound."""
-        return _observe(analysis, ring, end, self.calibration, self.wind, self.observation)
+        return _observe(analysis, ring, end, self.calibration, self.wind, self._tones, self.observation)
 
     def forget_frame(self) -> None:
         self.observation.outer[:] = self.observation.level[:] = 0
@@ -64,6 +65,7 @@ def _observe(
     end: int,
     calibration: gains.GainCalibration,
     gusts: wind.Wind,
+    whistles: tones.Tones,
     out: Observation,
 ) -> bool:
     analyse(analysis, ring, end, 1)
@@ -77,5 +79,6 @@ def _observe(
         return False
     hermitian.outer(out.frame, out.outer)
     wind.measure(gusts, out.outer, out.level)
+    tones.distrust_tone(whistles, out.level, out.reliability)
     gains.learn_gains(calibration, out.outer, out.reliability)
     return True

@@ -11,21 +11,18 @@ Most layers are the same in every band, so they learn from all bands at once. A 
 `tools/training` states the same network in JAX, and trains it.
 """
 
-import functools
-from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from hearbeam.engine.postfilter.bands import BANDS
-from hearbeam.engine.postfilter.features import FEATURES, PER_BAND
+from hearbeam.engine.postfilter.features import FEATURES, WITH_NEIGHBOURS
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import aligned_copy, aligned_zeros
+from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layers import add_layer, add_rows, gate, update_gru
 from hearbeam.kernels.layout import Reals, copy, fill
 
-WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-INPUTS, LOCAL, SQUEEZED, SCENE, CONTEXT, REMEMBERED, HEAD = FEATURES + 2 * PER_BAND, 20, 4, 96, 4, 16, 16
+INPUTS, LOCAL, SQUEEZED, SCENE, CONTEXT, REMEMBERED, HEAD = FEATURES + 2 * WITH_NEIGHBOURS, 32, 4, 128, 8, 24, 32
 MOST_GAIN = 1.06
 """A little over 1, so that clean sound can pass whole. Gains are then cut off at 1."""
 
@@ -48,10 +45,14 @@ class Weights(NamedTuple):
     gain_bias: Reals
 
 
-@functools.cache
-def trained_weights() -> Weights:
-    with np.load(WEIGHTS_FILE) as stored:
-        return Weights(*(aligned_copy(stored[name]) for name in Weights._fields))
+SHAPES = Weights._make(
+    [
+        *((LOCAL, INPUTS), (LOCAL, BANDS), (SQUEEZED, LOCAL)),
+        *((SQUEEZED * BANDS, 3 * SCENE), (SCENE, 3 * SCENE), (3 * SCENE,), (CONTEXT * SCENE, BANDS)),
+        *((2 * REMEMBERED, LOCAL + CONTEXT), (2 * REMEMBERED, BANDS)),
+        *((HEAD, LOCAL + CONTEXT + REMEMBERED), (HEAD, BANDS), (1, HEAD), (1, BANDS)),
+    ]
+)
 
 
 class Network(NamedTuple):
@@ -73,8 +74,8 @@ def step(state: Network, features: Reals, gains: Reals, holds: bool) -> None:
     """`features` is (features, bands), and `gains` is (1, bands). If it `holds`, the scene stays as it is."""
     weights, units, rows = state.weights, state.units, state.rows
     copy(features, rows[:FEATURES])
-    for i in range(PER_BAND):
-        own, below, above = features[i], rows[FEATURES + i], rows[FEATURES + PER_BAND + i]
+    for i in range(WITH_NEIGHBOURS):
+        own, below, above = features[i], rows[FEATURES + i], rows[FEATURES + WITH_NEIGHBOURS + i]
         below[0] = above[BANDS - 1] = 0
         copy(own, below[1:])
         copy(own[1:], above[:-1])

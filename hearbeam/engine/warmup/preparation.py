@@ -27,6 +27,10 @@ from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.mixer.briefing import for_named
 from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
+from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, post_filter
+from hearbeam.engine.postfilter.model import load_model
+from hearbeam.engine.postfilter.powers import POWERS
 from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
@@ -97,7 +101,14 @@ def _statistics() -> None:
 def _output() -> None:
     front_end = FrontEnd(ARRAY, _BANK)
     design = Design(front_end.cleaning(_FIXED), (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),), for_named(1), 0.0)
-    AudioHalf(front_end.rings, _BANK, design, None, mixes=True).process(design, noise(_BANK.period, 1)[None])
+    audio = AudioHalf(front_end.rings, _BANK, design, None, load_model().causal, mixes=True)
+    audio.process(design, noise(_BANK.period, 1)[None])
+
+
+def _post_filter() -> None:
+    state, reports = LearnedFilter.create(_BANK, 1, load_model().causal), np.zeros((1, 1, POWERS, BANDS), np.float32)
+    spectra = Mixer.create(_BANK, 1, 1).spectra[0]
+    post_filter(state, Hearing(0, 1, 2, 0.0, 0.0), reports, Votes.create(_BANK, 1).gains, 0, 1, spectra)
 
 
 def _mixer() -> None:
@@ -141,7 +152,8 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "front end": (8, _front_end),
     "scene": (4, _scene),
     "statistics": (6, _statistics),
-    "output": (7, _output),
+    "output": (6, _output),
+    "post-filter": (5, _post_filter),
     "file dereverberation": (8.5, _file_dereverberation),
     "mixer": (6, _mixer),
     "weights": (7, _weights),

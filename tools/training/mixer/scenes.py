@@ -14,19 +14,8 @@ from tools.training import scenes
 from tools.training.vad import sounds
 
 DURATION_S = 10
-SYNTHETIC, TAKES = ("typing", "slams", "dishes", "knocks", "music", "fan"), 8
 LATENCIES_MS = (*[5] * 12, 2, 10, 16, 32, *[None] * 6)
 """`None` is the file mode."""
-
-
-def synthetic_noises(folder: Path, seed: int) -> list[Path]:
-    """The voice detector's machines. They are made at 8 kHz, and are played faster here to reach higher."""
-    generator, paths = np.random.default_rng(seed), [folder / f"{n}-{k}.wav" for n in SYNTHETIC for k in range(TAKES)]
-    folder.mkdir(exist_ok=True)
-    for path in paths:
-        sound = np.concatenate([sounds.MACHINES[path.stem.partition("-")[0]](generator) for _ in range(3)])
-        soundfile.write(path, 0.9 * sound / abs(sound).max(), generator.choice([11025, 16000, 16000]))
-    return paths
 
 
 def conversation(noises: list[Path], generator: Generator) -> tuple[Scene, dict[str, Any]]:
@@ -64,7 +53,7 @@ def conversation(noises: list[Path], generator: Generator) -> tuple[Scene, dict[
     if latency_ms := one_of(LATENCIES_MS):
         settings["latency_ms"] = latency_ms
     for key, value, chance in [
-        ("method", one_of([name for name in METHODS if name not in ("general-rank", "steering-estimation")]), 0.12),
+        ("method", one_of([name for name in METHODS if name not in scenes.SLOW_METHODS]), 0.12),
         ("post_filter_kind", "classic", 0.05),
         ("post_filter_db", one_of([0, 0, 10, 30]), 0.1),
         ("dereverb", False, 0.08),

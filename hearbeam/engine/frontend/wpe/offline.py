@@ -136,5 +136,5 @@ def _apply(
         for signal in range(len(signals)):
             wpe.predict(design, filters, signals[signal], design.memory + t, prediction)
             if signal == 0:
-                wpe.hold_back(trusts[t // wpe.BATCH], prediction, powers[design.memory + t], rows, trust)
+                wpe.hold_back(design, trusts[t // wpe.BATCH], prediction, powers[design.memory + t], rows, trust)
             wpe.scale_into(trust, prediction, out[signal, t])

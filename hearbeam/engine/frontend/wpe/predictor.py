@@ -106,7 +106,7 @@ def _next_frame(state: Predictor, prediction: Prediction, t: int) -> None:
         wpe.predict(state.design, prediction.filters, state.frames, t + OVERLAP, predicted)
         trust = state.trusts[t % KEPT_FRAMES]
         if not state.is_shadow:
-            wpe.hold_back(prediction.trust, predicted, state.powers[t % KEPT_FRAMES], state.rows, trust)
+            wpe.hold_back(state.design, prediction.trust, predicted, state.powers[t % KEPT_FRAMES], state.rows, trust)
         wpe.scale_into(trust, predicted, state.reverberation)
         transform_back(state.reverberation, state.windowed)
     else:  # what is pending fades out with its window

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples, Spectra
+from hearbeam.engine.frontend.tones import Reach, zero_at_tone
 from hearbeam.kernels import linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES, Lanes, aligned_zeros, load, store, zeros
@@ -62,6 +63,7 @@ class Design(NamedTuple):
     """The microphones in z. Of a large array only some are, which bounds the cost; all are dereverberated."""
     window: Samples
     """For analysis and for synthesis."""
+    reach: Reach
     past_floor: np.float32
     usual_floor: np.float32
     held: np.float32
@@ -75,7 +77,8 @@ class Design(NamedTuple):
         window = np.sqrt(hann(size) * 2 / overlap).astype(np.float32)
         taps = round(unknowns / len(sources))
         memory = BATCH * math.ceil((delay + taps) / BATCH)
-        return cls(hop, delay, taps, memory, bins, sources.astype(np.intp), window, *map(np.float32, shares))
+        sizes, reach = (hop, delay, taps, memory, bins), Reach.create(sample_rate / size)
+        return cls(*sizes, sources.astype(np.intp), window, reach, *map(np.float32, shares))
 
     @property
     def unknowns(self) -> int:
@@ -128,7 +131,7 @@ def predict(design: Design, filters: Matrix, frames: Matrix, t: int, out: Vector
 
 
 @kernel
-def hold_back(trust: Reals, prediction: Vector, heard: Reals, rows: Reals, out: Reals) -> None:
+def hold_back(design: Design, trust: Reals, prediction: Vector, heard: Reals, rows: Reals, out: Reals) -> None:
     """α, less where αp would be louder than the newest frame's power. `rows` is two, with two bins of padding each end.
 
     Reverberation only dies away. A knock on the array has none, and the prediction would give it an echo.
@@ -139,6 +142,7 @@ def hold_back(trust: Reals, prediction: Vector, heard: Reals, rows: Reals, out: 
         predicted[f], allowed[f] = trust[f] * trust[f] * predicted[f], MOST_PREDICTED * heard[f]
     for f in range(len(out)):
         out[f] = trust[f] * linalg.share_within(five_bins(rows[1], f), five_bins(rows[0], f))
+    zero_at_tone(design.reach, heard, out)
 
 
 @kernel

@@ -1,0 +1,91 @@
+"""What a beam reports to the learned post-filter, per band. The mixer's votes weigh the beams' reports.
+
+A frame is much longer than the stretch that its gains apply to. So powers are measured twice: over the whole frame, and
+"now", under a short window around that stretch. The window is applied as a convolution along the bins.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hearbeam.engine.postfilter import bands
+from hearbeam.engine.postfilter.bands import Bands
+from hearbeam.engine.postfilter.guide import Guide
+from hearbeam.engine.postfilter.wiener import Wiener
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.lanes import LANES, aligned_zeros, load, store
+from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, power, put, split
+from hearbeam.stft.filterbank import FilterBank
+
+OUTPUT, OUTPUT_NOW, NOISE, NOISE_NOW, MICROPHONE, MICROPHONE_NOW, CLASSIC, MASKED, AMPLITUDE, CROSS = range(
+    OF_BINS := 10
+)
+ECHO, ECHO_GAIN, HIGH_SNR, PACE = range(OF_BINS, POWERS := OF_BINS + 4)
+"""`CROSS` is between the output and the microphone. The last four are not measured here, but passed on."""
+REACH = 4
+"""Bins on either side that the short window takes in."""
+
+
+def short_window(bank: FilterBank) -> Reals:
+    """One half of it, as taps along the bins."""
+    width = min(1.6 * bank.size / bank.latency, REACH + 1)
+    taps = np.cos(np.pi / 2 * np.minimum(np.arange(REACH + 1) / width, 1)) ** 2
+    return (taps / np.sqrt(2 * taps @ taps - 1)).astype(np.float32)
+
+
+class Meter(NamedTuple):
+    bands: Bands
+    shift: Row
+    taps: Reals
+    shifted: Row
+    bins: Reals
+
+    @classmethod
+    def create(cls, bank: FilterBank) -> Self:
+        hertz = bank.frequencies_hz[bank.frequencies_hz <= bands.TOP_HZ]
+        padded, shift = LANES * (len(hertz) // LANES + 2), np.exp(-1j * np.pi * hertz * bank.latency / bank.sample_rate)
+        scratch = aligned_zeros((2, padded + LANES)), aligned_zeros((OF_BINS, padded))
+        return cls(Bands.create(bands.averages(hertz)), split(shift), short_window(bank), *scratch)
+
+
+@kernel
+def measure(state: Meter, wiener: Wiener, guide: Guide, frame: Vector, output: Row, classic: Reals, out: Reals) -> None:
+    """Fill in `out`, (powers, bands), but for the echo's rows. `wiener` has just found the `classic` gains."""
+    rows, reference, scale = state.bins, frame[guide.microphones[0]], guide.blocking[-1, 0]
+    for row in OUTPUT_NOW, MICROPHONE_NOW, NOISE_NOW:
+        fill(rows[row], 0)
+    _add_power_now(state, output, rows[OUTPUT_NOW])
+    _add_power_now(state, reference, rows[MICROPHONE_NOW])
+    for i in range(len(guide.microphones)):
+        _add_power_now(state, wiener.residual[i], rows[NOISE_NOW])
+    heard, cross = rows[OUTPUT, : state.shift.shape[1]], rows[CROSS]
+    for f in range(len(heard)):
+        heard[f] = power(get(output, f))
+    for f in range(len(heard)):
+        cross[f] = (get(output, f) * get(reference, f).conjugate()).real
+    for f in range(len(heard)):
+        rows[MICROPHONE, f], rows[AMPLITUDE, f] = power(get(reference, f)), np.sqrt(heard[f])
+    for f in range(len(heard)):
+        rows[NOISE, f], rows[NOISE_NOW, f] = scale[f] * wiener.unscaled[f], scale[f] * rows[NOISE_NOW, f]
+    for f in range(len(heard)):
+        rows[CLASSIC, f], rows[MASKED, f] = classic[f] * heard[f], guide.mask[f] * heard[f]
+    for row in range(OF_BINS):
+        bands.gather(state.bands, rows[row], out[row])
+    fill(out[HIGH_SNR], guide.high_snr)
+    fill(out[PACE], guide.pace)
+
+
+@kernel
+def _add_power_now(state: Meter, spectrum: Row, total: Reals) -> None:
+    bins, taps = state.shift.shape[1], state.taps
+    for f in range(bins):
+        put(state.shifted, f + LANES, get(spectrum, f) * get(state.shift, f))
+    for f in range(0, bins, LANES):
+        sums, at = load(total, f), f + LANES
+        for part in range(2):
+            x = state.shifted[part]
+            value = taps[0] * load(x, at)
+            for k in range(1, REACH + 1):
+                value += taps[k] * (load(x, at - k) + load(x, at + k))
+            sums += value * value
+        store(total, f, sums)
