@@ -133,17 +133,17 @@ class Run:
         log = self._ahead.log if self._ahead else None
         self.stream = Stream(array, sample_rate, settings, mixes=mixes, signals=signals, log=log, playback=playback)
 
-    def prepared(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    def prepared(self, blocks: Iterable[Samples], first_pass_s: float = FIRST_PASS_S) -> Iterator[Samples]:
         """From blocks of (signals, samples, microphones), whose first signal is the recording, to the stream's."""
         if not self._ahead:
             return iter(blocks)
         cleaned = self._ahead.cleaned(blocks)
-        return after_first_pass(self.stream, cleaned) if self._has_first_pass else cleaned
+        return after_first_pass(self.stream, cleaned, first_pass_s) if self._has_first_pass else cleaned
 
 
-def after_first_pass(stream: Stream, blocks: Iterator[Samples]) -> Iterator[Samples]:
+def after_first_pass(stream: Stream, blocks: Iterator[Samples], seconds: float = FIRST_PASS_S) -> Iterator[Samples]:
     """The same blocks. Before it returns, a stream that replays has learnt from the first of them."""
-    held, wanted = collections.deque[Samples](), math.ceil(FIRST_PASS_S * stream.bank.sample_rate)
+    held, wanted = collections.deque[Samples](), math.ceil(seconds * stream.bank.sample_rate)
     for block in blocks:
         held.append(block)
         stream.run(block[..., : wanted - stream.ring.count, :], None)

@@ -52,7 +52,9 @@ def _call(arguments: argparse.Namespace, side: int, index: int, generator: Gener
         seat = simulated_scenes.talker(generator.uniform(-70, 70), False, generator, (0.5, 1.5))
         values["errors"] |= {"aim_deg": generator.uniform(-5, 5)}
     else:
-        array, places = measured_scenes.array_and_places(arguments.rooms / ("line", "office")[index % 3 == 0], side, generator)
+        array, places = measured_scenes.array_and_places(
+            arguments.rooms / ("line", "office")[index % 3 == 0], side, generator
+        )
         seat, place = (places[k] for k in generator.permutation(len(places))[:2])
         values = {"array": array, "seed": int(generator.integers(2**32))}
     values |= {

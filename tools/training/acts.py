@@ -27,7 +27,9 @@ def _melody(length: int, hertz: float, generator: Generator) -> Floats:
     seconds, note_s = np.arange(length) / RATE, generator.choice([0.25, 0.5, 1, 9, 9])
     steps = generator.integers(-4, 5, 40)[(seconds / note_s).astype(int)]
     semitones = ndimage.uniform_filter1d(steps.astype(float), round(generator.uniform(0.02, 0.2) * RATE))
-    semitones += generator.choice([0, generator.uniform(0, 0.6)]) * np.sin(2 * np.pi * generator.uniform(4, 7) * seconds)
+    semitones += generator.choice([0, generator.uniform(0, 0.6)]) * np.sin(
+        2 * np.pi * generator.uniform(4, 7) * seconds
+    )
     semitones += generator.uniform(0, 0.12) * _wander(length, generator.uniform(2, 20), generator)
     return 2 * np.pi * np.cumsum(hertz * 2 ** (semitones / 12)) / RATE
 

@@ -45,10 +45,13 @@ def prepare(speech: Sequence[Path], noise: Path, leave_out: Sequence[str], work:
     corpora = {}
     for side, part in enumerate(["training", "validation"]):
         own, heard = (
-            [each for i, each in enumerate(whole) if each and (i % VALIDATE_EVERY == 0) == side] for whole in (cut, noises)
+            [each for i, each in enumerate(whole) if each and (i % VALIDATE_EVERY == 0) == side]
+            for whole in (cut, noises)
         )
         if not (own and heard):
-            raise InputError(f"There is too little speech or noise for {part}. Give more files, of {DURATION_S} s each.")
+            raise InputError(
+                f"There is too little speech or noise for {part}. Give more files, of {DURATION_S} s each."
+            )
         machines = _machines(work / f"machines-{part}", [seed, side])
         performed = _performances([piece for each in own for piece in each], work / f"acts-{part}", [seed, side])
         voices = Speech("training", tuple(map(tuple, own)))

@@ -24,6 +24,8 @@ OUTPUT, TARGET, NOISE, DIRECT, WANTED = range(5)
 """The beam's output and its two parts, the direct sound, and the target at the level that it should have."""
 ROOT, STEPS_PER_UNIT = 4, 42
 """Powers are stored as this root, which fits in float16, and features in bytes."""
+FIRST_PASS_S = 4.0
+"""Less than the engine's own, to save time."""
 LONG_SHARE = 0.06
 """Of the causal examples, those at a latency of 32 ms or more."""
 WIDTHS_HZ = np.gradient(bands.CENTRES_HZ)
@@ -68,7 +70,7 @@ def example(heard: Simulation, settings: dict[str, Any], generator: np.random.Ge
     run = Run(scene.array, rate, Settings.parse(settings), Mode.given(settings), 2, playback=playback)
     stream, steps = run.stream, list[Samples]()
     stream.adaptation.heading.given = scene.tracked_headings
-    blocks = run.prepared([np.ascontiguousarray([target + noise, target], np.float32)])
+    blocks = run.prepared([np.ascontiguousarray([target + noise, target], np.float32)], FIRST_PASS_S)
     for k, state in enumerate(stream.audio.post_filters):  # it is told all, and leaves the sound alone
         weights = state.network.weights._replace(gain_bias=np.full_like(state.network.weights.gain_bias, 1e4))
         stream.audio.post_filters[k] = state._replace(network=state.network._replace(weights=weights))

@@ -91,7 +91,9 @@ def validate(weights: Any, examples: Examples, label: str) -> float:
         _, (state, terms) = _judge(weights, state, *next(batches), kind=kind)
         each.append(terms)
     means = {name: np.mean([terms[name] for terms in each]) for name in loss.WEIGHTS}
-    print(f"{label}, {kind}: {loss.total(means):.4f}", *(f"{key} {mean:.4f}" for key, mean in means.items()), flush=True)
+    print(
+        f"{label}, {kind}: {loss.total(means):.4f}", *(f"{key} {mean:.4f}" for key, mean in means.items()), flush=True
+    )
     return float(loss.total(means))
 
 
@@ -119,7 +121,9 @@ def optimiser_for(weights: Any, steps: int, learning_rate: float) -> optax.Gradi
 
     labels = weights._make("adam" if "bias" in name or name in OUTPUT_LAYERS else "muon" for name in weights._fields)
     muon = optax.contrib.muon(rate, weight_decay=0.02, consistent_rms=0.2, muon_weight_dimension_numbers=last_two_axes)
-    return optax.chain(optax.clip_by_global_norm(1), optax.multi_transform({"adam": optax.adam(rate), "muon": muon}, labels))
+    return optax.chain(
+        optax.clip_by_global_norm(1), optax.multi_transform({"adam": optax.adam(rate), "muon": muon}, labels)
+    )
 
 
 def _batches(examples: list[Example], kind: str, generator: np.random.Generator) -> Iterator[Any]:

@@ -15,7 +15,7 @@ from hearbeam.evaluation import Scene
 from tools.benchmarks import devices, simulated_scenes
 
 KINDS = (*simulated_scenes.KINDS, *["talkers"] * 9, "close-interferer", "surround", "surround", "recorded", "recorded")
-DEVICES = (*devices.DEVICES, *["earbuds"] * 8, *["line"] * 10)
+DEVICES = (*devices.DEVICES, *["earbuds"] * 11, *["line"] * 11, "laptop", "respeaker-usb", "triangle")
 SAMPLE_RATES = (*[16000] * 50, 8000, 8000, 22050, 48000)
 SLOW_METHODS = "general-rank", "steering-estimation"
 SHORT_LATENCIES_MS = (*[5] * 24, 2, 3, 8, 10, 16, 16, 16)
@@ -48,7 +48,7 @@ def scene(noises: list[Path], generator: Generator, *, quiet: bool = False) -> S
 
 
 def line(generator: Generator) -> devices.Listener:
-    count = generator.choice([2, 2, 3, 4, 4, 4, 6, 8, 12])
+    count = generator.choice([2, 2, 2, 3, 4, 4, 4, 4, 4, 6, 8])
     positions_m = np.outer(np.arange(count) - (count - 1) / 2, [0, generator.uniform(0.02, 0.3 / count + 0.02), 0])
     true = Array(positions_m + generator.normal(0, 0.001, positions_m.shape))
     return devices.Listener(Array(positions_m, name="line"), true, worn=True)
@@ -61,6 +61,8 @@ def settings(scene: Scene, kind: str, generator: Generator) -> dict[str, Any]:
         values["latency_ms"] = latency_ms
     if generator.random() < 0.1:
         values["method"] = str(generator.choice([name for name in METHODS if name not in SLOW_METHODS]))
+    elif generator.random() < 0.6:
+        values["method"] = "mvdr"  # it sounds like the default, and is quicker
     if generator.random() < 0.08:
         values["dereverb"] = False
     if generator.random() < 0.15 and values["target"] != "all":

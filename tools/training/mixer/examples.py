@@ -32,7 +32,9 @@ def _example(corpus: Corpus, generator: np.random.Generator) -> dict[str, np.nda
     run = Run(scene.array, rate, settings, Mode.given(chosen), mixes=False)
     stream, blocks, steps = run.stream, run.prepared([np.ascontiguousarray(mixture, np.float32)[None]]), []
     votes, bank = stream.audio.votes, stream.bank
-    stream.adaptation.watchers.append(lambda: steps.append(votes.features.values[: len(stream.adaptation.design.beams)].mT.astype("e")))
+    stream.adaptation.watchers.append(
+        lambda: steps.append(votes.features.values[: len(stream.adaptation.design.beams)].mT.astype("e"))
+    )
     beams = np.concatenate(list(without_delay(stream, blocks)), axis=1)[0]
 
     # The last step before an update is for `every` frames, each around a sample half the latency before its end.

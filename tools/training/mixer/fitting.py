@@ -34,9 +34,9 @@ def load(paths: list[Path]) -> Examples:
     return examples
 
 
-def fit(training: Examples, validation: Examples, batches: int, seed: int) -> Weights:
+def fit(training: Examples, validation: Examples, batches: int, seed: int, start: Weights | None = None) -> Weights:
     generator = np.random.default_rng(seed)
-    weights = network.initial_weights(generator)
+    weights = start or network.initial_weights(generator)
     optimiser = optimiser_for(weights, batches, LEARNING_RATE)
     moments = optimiser.init(weights)
 

@@ -3,15 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import soundfile
 from numpy.random import Generator
 
 from hearbeam.engine.registry import METHODS
 from hearbeam.evaluation import Scene
 from tools.benchmarks import conversation_scenes, devices, simulated_scenes
 from tools.training import scenes
-from tools.training.vad import sounds
 
 DURATION_S = 10
 LATENCIES_MS = (*[5] * 12, 2, 10, 16, 32, *[None] * 6)
