@@ -52,6 +52,13 @@ class Interval(NamedTuple):
     sources: tuple[Source, ...]
 
 
+class WithoutEcho(NamedTuple):
+    """A block of the microphones, and the echo that was taken out of it."""
+
+    samples: Samples
+    echo: Samples
+
+
 class Locations(NamedTuple):
     sources: tuple[Source, ...]
     """Over the whole recording, strongest first."""
@@ -61,7 +68,12 @@ class Locations(NamedTuple):
 
 
 def locate_blocks(
-    blocks: Iterable[ArrayLike], array: Array, sample_rate: float, *, count: int | None = None, interval_s: float = 1.0
+    blocks: Iterable[ArrayLike | WithoutEcho],
+    array: Array,
+    sample_rate: float,
+    *,
+    count: int | None = None,
+    interval_s: float = 1.0,
 ) -> Locations:
     """For a recording that comes in blocks. `hearbeam.locate` describes the arguments."""
     if not (count is None or (isinstance(count, numbers.Integral) and 1 <= count <= MOST_SOURCES)):
@@ -70,7 +82,7 @@ def locate_blocks(
         raise InputError(f"The interval is a number of seconds, at least 0.25, not {interval_s!r}.")
     survey = Survey(array, sample_rate)
     for block in blocks:
-        survey.add(microphone_samples(block, array))
+        survey.add(*block if isinstance(block, WithoutEcho) else [microphone_samples(block, array)])
     timeline = tuple(survey.intervals(interval_s, count))
     return Locations(survey.sources(count), timeline, survey.grid.ambiguity)
 
@@ -99,10 +111,11 @@ class Survey:
     def duration_s(self) -> float:
         return self._ring.count / self._bank.sample_rate
 
-    def add(self, samples: Samples) -> None:
+    def add(self, samples: Samples, echo: Samples | None = None) -> None:
+        """An `echo` has been taken out of the samples."""
         ring = self._ring
         for piece in ring.pieces(len(samples), self._stride):
-            ring.write(samples[piece])
+            ring.write(samples[piece], None, None if echo is None else echo[piece])
             if len(samples) and ring.count % self._stride == 0:
                 self._scans.append(self._srp.scan(ring, ring.count).copy())
                 if self._heading_at:

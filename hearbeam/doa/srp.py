@@ -8,15 +8,18 @@ chance. The best direction takes the bins that it explains, and the rest are sea
 Each bearing also says how much of it is a voice: the mean, over the bins that it took, of the voice detector's shares.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import normalised
 from hearbeam.doa.grid import Grid
+from hearbeam.doa.loudspeakers import Loudspeakers
 from hearbeam.doa.vad import VAD, detect
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.fourier import transform
@@ -41,6 +44,7 @@ DOUBT = 0.3
 """Bins' worth of variance that is added to every score's, so that one or two faint onsets prove nothing."""
 HORIZON_PREFERENCE = 0.1
 """The share of its score that a direction overhead gives up. It settles elevations that the array can hardly hear."""
+ECHO_HELD = 0.5
 PEAK_WIDTH = np.float32(math.cos(math.radians(25)))
 
 Bearings = NDArray[np.float64]
@@ -90,13 +94,28 @@ class SRP:
         bins, directions = len(self._model.bins), len(grid.vectors)
         shapes = [bins] * 5 + [(bins, directions), (2, directions), directions, len(bank.frequencies_hz)]
         self._work = _Work(*(np.zeros(shape, np.float32) for shape in shapes))
-        self._vad = VAD.create(bank.frequencies_hz, 1)
+        self._vad, self._loudspeakers, self._echo_power = VAD.create(bank.frequencies_hz, 1), Loudspeakers(grid), 0.0
+        self._of_echo: SRP | None = None
         _scan(self._model, self._work, self._vad, self._spectra, self._bearings)  # loads the kernels ahead of any sound
 
     def scan(self, ring: SampleRing, end: int) -> Bearings:
-        """The bearings in the `FRAMES` periods before sample number `end`. The next scan overwrites them."""
-        first_end = end - (FRAMES - 1) * self._period
-        cut_frames(ring.echo_free, first_end, self._period, self._window, self._frames)
+        """The bearings in the `FRAMES` periods before sample number `end`. The next scan overwrites them.
+
+        While a cancelled echo is louder than all else, those towards its loudspeakers are left out.
+        """
+        bearings = self._bearings_in(ring.echo_free, end)
+        if not ring.has_echo:
+            return bearings
+        own_power, self._of_echo = np.vdot(self._frames, self._frames), self._of_echo or copy.deepcopy(self)
+        echoes = self._of_echo._bearings_in(ring.echo, end)
+        self._loudspeakers.hear(echoes[:, :3], echoes[:, EVIDENCE])
+        self._echo_power = max(
+            float(np.vdot(self._of_echo._frames, self._of_echo._frames)), ECHO_HELD * self._echo_power
+        )
+        return bearings[~self._loudspeakers.are_at(bearings[:, :3])] if self._echo_power > own_power else bearings
+
+    def _bearings_in(self, samples: Samples, end: int) -> Bearings:
+        cut_frames(samples, end - (FRAMES - 1) * self._period, self._period, self._window, self._frames)
         transform(self._frames, self._spectra)
         return self._bearings[: _scan(self._model, self._work, self._vad, self._spectra, self._bearings)]
 

@@ -204,6 +204,5 @@ class AdaptationHalf:
         if settings.aim:
             cues = briefing.for_named(len(beams))
         else:
-            leaks = [beam.leak for beam in beamformers.beams if beam.leak]
-            cues = briefing.for_sectors(beamformers.activity, beamformers.foremost, leaks, settings)
+            cues = briefing.for_sectors(beamformers.activity, beamformers.foremost, beamformers.clearances, settings)
         self.design = Design(cleaning, beams, cues, settings.ambience)

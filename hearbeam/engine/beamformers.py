@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hearbeam.aliases import Floats
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
@@ -9,10 +11,13 @@ from hearbeam.engine.beams.region import Region
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.mixer.foremost import Foremost
 from hearbeam.engine.postfilter.echo import EchoFrame, EchoObserver
+from hearbeam.engine.postfilter.leak import SHARE, clearances
 from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
+from hearbeam.kernels.lanes import LANES
+from hearbeam.kernels.layout import Reals
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
@@ -36,6 +41,8 @@ class Beamformers:
         """While the scene waits to be laid out afresh: which of its talkers each beam's is."""
         self._unaligned_deg = self._scene_behind_deg = 0.0
         self._echo: EchoObserver | None = None
+        self.clearances: Reals = np.zeros(0)
+        """From the echo, for each beam of the latest update that had any."""
 
     def echo_in(self, ring: SampleRing, end: int) -> EchoFrame | None:
         if not ring.has_echo:
@@ -57,9 +64,13 @@ class Beamformers:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
             scene.model.pauses.paces[0] = 1
         weights = [beam.weights for beam in self.beams]
-        for k, (shares, share) in enumerate([beam.share_without_echo(echo) for beam in self.beams] if echo else ()):
-            weights[k] = weights[k] * shares
-            scene.discount(k, shares, share)
+        if echo:
+            leaks = [beam.track_echo(echo) for beam in self.beams]
+            self.clearances = clearances(leaks)
+            for k, leak in enumerate(leaks):
+                shares, share = leak.gains[:-LANES], leak.values[SHARE] * np.exp(self.clearances[k])
+                weights[k] = weights[k] * shares
+                scene.discount(k, shares, share)
         if listens or not self._settings.aim:
             self.activity.update(self.observer.observation.frame, weights, scene.masks, scene.presence)
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])

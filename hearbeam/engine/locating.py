@@ -4,12 +4,10 @@ from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
-from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
-from hearbeam.arrays.channels import in_own_order
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples
-from hearbeam.doa.locator import Locations, locate_blocks
+from hearbeam.doa.locator import Locations, WithoutEcho, locate_blocks
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.frontend.echo.playback import Playback
@@ -40,19 +38,18 @@ def locate(
         playback, playback_rate: What a loudspeaker played, as `enhance` takes it. Its echo is no talker.
     """
     played, audio = given_playback(playback, playback_rate, audio, array := load_array(array), sample_rate)
-    heard = near_end([audio], array_for(array, audio.shape[1]), sample_rate, played)
-    return locate_blocks(*heard, sample_rate, count=count, interval_s=interval_s)
+    heard = near_end([audio], array := array_for(array, audio.shape[1]), sample_rate, played)
+    return locate_blocks(heard, array, sample_rate, count=count, interval_s=interval_s)
 
 
 def near_end(
     blocks: Iterable[ArrayLike], array: Array, sample_rate: float, playback: Playback | None
-) -> tuple[Iterable[ArrayLike], Array]:
-    """Blocks without the playback's echo, and the array that they fit."""
+) -> Iterable[ArrayLike | WithoutEcho]:
 
-    def cancelled() -> Iterator[Samples]:
+    def cancelled() -> Iterator[WithoutEcho]:
         bank = FilterBank.design(sample_rate, 32)
         ahead = Ahead(array, bank, Settings.parse({"target": 0, "method": "delay-and-sum"}), 1, playback)
         for taps in ahead.cleaned(microphone_samples(block, array)[None] for block in blocks):
-            yield near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0]
+            yield WithoutEcho(near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0], taps[2, 0])
 
-    return (cancelled(), in_own_order(array)) if playback else (blocks, array)
+    return cancelled() if playback else blocks

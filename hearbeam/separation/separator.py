@@ -147,7 +147,7 @@ class Separator:
             if not headings:  # the roster knows a talker by a response that stays the same
                 roster.add(near)
             if survey:
-                survey.add(near)
+                survey.add(near, taps[2, 0] if playback else None)
             np.save(scratch, taps)
             self._chunks += 1
         if survey:

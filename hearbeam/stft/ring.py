@@ -39,15 +39,18 @@ class SampleRing:
         self.repaired = 0
         """How many of them were not finite, or absurdly large, and became zeros."""
 
-    def write(self, block: Samples, clean: Samples | None = None, *echo: Samples) -> None:
-        """For samples that are free of echo already. After `clean` may come the `echo` and the `doubt`."""
+    def write(
+        self, block: Samples, clean: Samples | None = None, echo: Samples | None = None, doubt: Samples | None = None
+    ) -> None:
+        """For samples that are free of echo already."""
         self.stage(block)
         if clean is not None:
             _write(clean, self.count, self.clean)
-        if echo and (self.has_echo or echo[0].any()):
-            _write(echo[0], self.count, self.echo)
-            _write(echo[1], self.count, self.doubt)
+        if echo is not None and (self.has_echo or echo.any()):
+            _write(echo, self.count, self.echo)
             self.has_echo = True
+        if doubt is not None and self.has_echo:
+            _write(doubt, self.count, self.doubt)
         self.count += len(block)
 
     def stage(self, block: Samples) -> None:

@@ -34,6 +34,8 @@ SECTIONS = {
     "dereverberation": Section(["dereverberation", "reporting"], SCENES),
     "conversations": Section(["conversations", "reporting"], SCENES, (0, 1)),
     "movement": Section(["movement", "reporting"], SCENES),
+    "calls": Section(["calls", "reporting"], SCENES),
+    "canceller": Section(["canceller"], ("speech",)),
     "zones": Section(["zones"], ("speech",)),
     "ablation": Section(["ablation", "tuning"], SCENES),
     "steering": Section(["steering", "--plot=docs/steering.png"], ("speech",), (0, 2), "(picmv|rmvb|mvdr)$|picmv, "),

@@ -60,7 +60,7 @@ def command(
         name, array = Path(recording.name).name, array_for(array, recording.channels)
         with progress_bar(name, recording.expected_frames) as advance:
             heard = near_end(_counted(recording, advance), array, recording.sample_rate, played)
-            found = locate_blocks(*heard, recording.sample_rate, count=count, interval_s=interval_s)
+            found = locate_blocks(heard, array, recording.sample_rate, count=count, interval_s=interval_s)
         if plot and draft:
             with write_errors(plot):
                 _draw(found, name).savefig(draft, format=plot.suffix[1:].lower(), dpi=120)

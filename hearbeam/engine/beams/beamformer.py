@@ -12,7 +12,7 @@ from hearbeam.engine.beams.region import Region
 from hearbeam.engine.beams.statistics import Sighting, Statistics
 from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.postfilter.echo import EchoFrame
-from hearbeam.engine.postfilter.leak import SHARE, Leak, track_leak
+from hearbeam.engine.postfilter.leak import Leak, track_leak
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels.compiler import kernel, pinned
@@ -63,11 +63,10 @@ class Beamformer:
         self._slopes: turning.Slopes | None = None
         self._estimate_again()
 
-    def share_without_echo(self, echo: EchoFrame) -> tuple[Reals, np.float32]:
-        """How much of the present observation is not echo: in each bin, and in all."""
+    def track_echo(self, echo: EchoFrame) -> Leak:
         self.leak = leak = self.leak or Leak.create(self.aim.manifold)
         track_leak(leak, self.weights, self._observation.frame, echo)
-        return leak.gains[: len(self.models.mask)], leak.values[SHARE]
+        return leak
 
     def learn(self, talker: Sighting, age: int) -> None:
         """Update the statistics with the present observation."""

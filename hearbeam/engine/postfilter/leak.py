@@ -110,9 +110,10 @@ def _find_shares(state: Leak, levels: Reals) -> None:
 
 
 def clearances(leaks: Sequence[Leak]) -> Reals:
-    """For each beam, 0 or less: the mean logarithm of how far a burst would stay below the quietest beam's sound.
+    """For each beam, the logarithm of a share: 0 for the best, and less as a burst would outdo the quietest beam.
 
     In the loudspeaker's own beam a burst looks like a talker. The other beams hardly hear it.
     """
     rows = np.array([leak.rows[:, FIRST_BAND:LAST_BAND] for leak in leaks])
-    return -np.log1p(BURST * rows[:, PASSED] / rows[:, SMOOTHED].min(axis=0)).mean(axis=1)
+    bursts = np.log1p(BURST * rows[:, PASSED] / rows[:, SMOOTHED].min(axis=0)).mean(axis=1)
+    return 2 * (bursts.min() - bursts)

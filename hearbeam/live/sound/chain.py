@@ -18,7 +18,9 @@ from hearbeam.live.sound.ring import Ring
 class Chain:
     """Microphones, the engine's audio half, the limiter. What goes in and what comes out are kept for the reports."""
 
-    def __init__(self, request: Request, sample_rate: int, channels: Sequence[int], origin: Origin = ()) -> None:
+    def __init__(
+        self, request: Request, sample_rate: int, channels: Sequence[int], origin: Origin | None = None
+    ) -> None:
         settings = request.steering.command.settings
         self.far_end = FarEnd(origin, sample_rate, is_named=request.setup.playback is not None) if origin else None
         playback = self.far_end.playback if self.far_end else None

@@ -54,7 +54,8 @@ class Driver:
     @property
     def delay_s(self) -> float:
         """What buffers and devices add to the engine's delay, as far as PortAudio knows."""
-        claimed = [self._duplex_delay_s] if self._duplex_delay_s else [s.latency for s in self._streams]
+        streams = self._streams[isinstance(self._route.playback, Port) :]
+        claimed = [self._duplex_delay_s] if self._duplex_delay_s else [stream.latency for stream in streams]
         devices = sum(delay for delay in np.ravel(claimed) if 0 < delay < LONGEST_BELIEVABLE_DELAY_S)
         return max(float(devices), self._timing.item(2)) + (self.resampler.delay_s if self.resampler else 0)
 
@@ -70,7 +71,6 @@ class Driver:
         direct = sink and not self.resampler
         if isinstance(playback, Port):
             self._open("InputStream", [playback], self._capture_playback)
-            self._aside = self._streams.pop()  # it is no part of the delay
         if isinstance(source, Port) and sink and direct:
             self._open("Stream", [source, sink], self._process)
         elif isinstance(source, Port):

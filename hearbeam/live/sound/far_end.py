@@ -1,6 +1,5 @@
 """Bringing the playback to the echo canceller while sound runs: from the input's channels, a file or a device."""
 
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from hearbeam.live.devices import Port
 from hearbeam.live.messages import LONGEST_BLOCK
 from hearbeam.live.sound.file_source import FileSource
 
-Origin = Sequence[int] | FileSource | Port
+Origin = list[int] | FileSource | Port
 
 
 class FarEnd:
     def __init__(self, origin: Origin, sample_rate: int, *, is_named: bool) -> None:
         self.playback, self._origin = Playback(sample_rate, is_named=is_named), origin
-        self._channels = np.array(origin if isinstance(origin, Sequence) else (), np.intp)
+        self._channels = np.array(origin if isinstance(origin, list) else (), np.intp)
         self._block = np.zeros((LONGEST_BLOCK, len(self._channels)), np.float32)
         self._resample = Resampler(origin.sample_rate if isinstance(origin, Port) else sample_rate, sample_rate)
 

@@ -64,6 +64,22 @@ def _gust(audio: np.ndarray) -> None:
     audio[RATE // 2 : RATE] += 8 * audio.std() * wind / wind.std()
 
 
+def _louder(audio: np.ndarray) -> None:
+    audio[4 * RATE :] *= 3
+
+
+def _muted(audio: np.ndarray) -> None:
+    audio[4 * RATE :] = np.random.default_rng(0).normal(0, 0.01 * audio.std(), audio[4 * RATE :].shape)
+
+
+def _call(**keys: Any) -> dict[str, Any]:
+    """The near talker stops after two seconds."""
+    loudspeaker = {"azimuth_deg": -50, "distance_m": 0.4, "headroom_db": 30} | keys
+    near = TARGET | {"turns_s": [[0, 2]]}
+    return {"duration_s": 8, "level_dbfs": -45, "target": near, "interferers": [], "loudspeaker": loudspeaker}
+
+
+CANCELLER, MOVED = {"ambience": 1}, [{"time_s": 4}, {"time_s": 4.2, "azimuth_deg": -90}]
 NAMED = [{"azimuth_deg": 50}, {"azimuth_deg": -70}, {"azimuth_deg": -25, "sir_db": 5}]
 FAN = {"azimuth_deg": 70, "sound": "pink-noise", "sir_db": 5}
 FANS = [FAN | {"azimuth_deg": each, "sir_db": 10} for each in (55, 170, -80, -20)]
@@ -82,6 +98,14 @@ WALKER = {"duration_s": 10, "target": {"azimuth_deg": -130, "moves": [{"time_s":
 MOVING = {"sway": (("sway",), NONE), "following": (("sway", "glances"), FOLLOW)}
 """Faults that are heads of the movement benchmark, with their settings."""
 FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
+    "echo": Fault(_call(), settings=CANCELLER, measure="quiet", from_s=4),
+    "drifting echo": Fault(_call(drift_ppm=120), settings=CANCELLER, measure="quiet", from_s=4),
+    "moved loudspeaker": Fault(_call(moves=MOVED), settings=CANCELLER, measure="quiet", from_s=6),
+    "louder echo": Fault(_call(), _louder, CANCELLER, "quiet", 5),
+    "muted loudspeaker": Fault(_call(), _muted, CANCELLER, "quiet", 4),
+    "distorted echo": Fault(_call(headroom_db=12), settings=EVERYONE, measure="quiet", from_s=3),
+    "echo from the start": Fault(_call(start_s=2.5), settings=EVERYONE, measure="quiet", from_s=3),
+    "double talk": Fault(_call(level_db=15, headroom_db=14) | COMMANDS, settings=EVERYONE),
     "clipping": Fault(spoil=_clipping),
     "a source behind": Fault(
         {
@@ -201,6 +225,7 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
             scored = slice(round(fault.from_s * RATE), None) if fault.measure in ("quiet", "other") else scored
             wanted = heard.interferers[0][:, 0] if fault.measure == "other" else wanted
             settings = {"target": scene.aim} | dict(fault.settings)
+            settings |= {"playback": heard.playback} if scene.loudspeaker else {}
             yield Trial(name, audio, scene.array, RATE, settings, fault.measure, wanted, scored)
 
 

@@ -26,6 +26,7 @@ class Guard(NamedTuple):
         return source.replace(self.on, self.off)
 
 
+LEFT = "distorted echo", "double talk"
 GUARDS = [
     Guard("DC blocker", ("offset",), "stft/highpass", "out[n] = samples[n] - offset", "out[n] = samples[n]"),
     Guard("Rumble filter", ("rumble",), "frontend/rumble", "ON, OFF = 2.0, 1.25", "ON, OFF = 1e30, 1e30"),
@@ -284,6 +285,53 @@ GUARDS = [
         "separation/clustering",
         "ALONE = 0.2",
         "ALONE = 0.0",
+        True,
+    ),
+    Guard("Echo: pre-emphasis", ("echo",), "frontend/echo/canceller", "= 0.9, 400", "= 0.9, 1e5", True),
+    Guard("Echo: following the volume", ("louder echo",), "frontend/echo/mismatch", "float32(0.2)", "float32(0)", True),
+    Guard(
+        "Echo: following the clock",
+        ("drifting echo", "echo"),
+        "frontend/echo/clock",
+        "if values[FOLLOWS]",
+        "if not slope",
+        True,
+    ),
+    Guard(
+        "Echo: noticing a changed path",
+        ("moved loudspeaker",),
+        "frontend/echo/mismatch",
+        "> SURPRISING",
+        "> SURPRISING and t < 450",
+        True,
+    ),
+    Guard(
+        "Echo: no louder than what is heard",
+        ("muted loudspeaker",),
+        "frontend/echo/canceller",
+        "= 4.0, 0.008",
+        "= 1e30, 0.008",
+        True,
+    ),
+    Guard(
+        "Echo left: the canceller's doubt",
+        ("echo from the start",),
+        "postfilter/leak",
+        "echo.doubt[0]",
+        "np.float32(0)",
+        True,
+    ),
+    Guard("Echo left: spread over the bands", LEFT, "postfilter/echo", "= 0.03, 1500", "= 0.0, 1500", True),
+    Guard("Echo left: more while the far end is alone", LEFT, "postfilter/leak", "1 + ALONE *", "1 + 0 *", True),
+    Guard(
+        "Echo left: nobody's voice in the scene", LEFT, "beamformers", "scene.discount(k, shares, share)", "pass", True
+    ),
+    Guard(
+        "Echo left: fewer votes near the loudspeaker",
+        LEFT,
+        "mixer/briefing",
+        "ECHO_EXPONENT = 5.0",
+        "ECHO_EXPONENT = 0.0",
         True,
     ),
 ]

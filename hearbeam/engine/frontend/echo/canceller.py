@@ -2,6 +2,9 @@
 
 The echo of all playback that is over a block old is known before its block begins. The rest goes through a short
 filter sample by sample. Only a prediction is subtracted, so the phases between the microphones stay as they are.
+
+The filter works on pre-emphasised signals, and its estimate is de-emphasised. A block has no window, so a voice's loud
+low frequencies would otherwise leak into all its other bins.
 """
 
 from typing import NamedTuple, Self
@@ -13,14 +16,14 @@ from hearbeam.aliases import Floats, Samples
 from hearbeam.engine.frontend.echo import clock, kalman, mismatch
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import aligned_zeros
-from hearbeam.kernels.layout import fill, get, power
+from hearbeam.kernels.layout import copy, fill, get, power
 from hearbeam.kernels.linalg import TINY
 from hearbeam.stft.filterbank import FilterBank, fast_size
 from hearbeam.stft.ring import store, stretch
 
 MOST_RISE, GUARD_S = 4.0, 0.008
 """An estimate with over so many times the microphone's power is faded out: the loudspeaker may be muted."""
-DOUBT_KEPT = 0.9
+DOUBT_KEPT, EMPHASIS_HZ = 0.9, 400
 HEARD, ESTIMATED, VARIANCE, SPECTRUM = range(4)
 
 
@@ -50,11 +53,14 @@ class Canceller(NamedTuple):
     clock: clock.Clock
     mismatch: mismatch.Mismatch
     guard_rate: float
+    emphasis: np.float32
     placed: NDArray[np.intp]
     powers: Floats
     """Running means: of the microphone and the estimate over a few milliseconds, and of Σ P|X|² and |Ŷ|²."""
     history: Samples
-    """Each reference's last two blocks and one sample, as they are read."""
+    """Each reference's last two blocks, as they are read."""
+    latest: Samples
+    """The last sample of each reference, and then of each microphone's estimate, without emphasis."""
     responses: Samples
     pending: Samples
     """The first partition's responses, and the other partitions' echo in the present block."""
@@ -65,16 +71,23 @@ class Canceller(NamedTuple):
     def create(cls, microphones: int, bank: FilterBank) -> Self:
         rate, block = bank.sample_rate, fast_size(kalman.BLOCK_S * bank.sample_rate)
         parts = kalman.Kalman.create(microphones, block), clock.Clock.create(rate, block)
-        shapes = (2, 2 * block + 1), (2, microphones, block), (microphones, block), (microphones + 1, block + 1)
+        shapes = (
+            (2, 2 * block),
+            microphones + 2,
+            (2, microphones, block),
+            (microphones, block),
+            (microphones + 1, block),
+        )
+        emphasis = np.float32(np.exp(-2 * np.pi * EMPHASIS_HZ / rate))
         watched, arrays = mismatch.Mismatch.create(rate, block), map(aligned_zeros, [*shapes, (2, block)])
-        return cls(*parts, watched, 1 / (GUARD_S * rate), np.zeros(1, np.intp), np.zeros(4), *arrays)
+        return cls(*parts, watched, 1 / (GUARD_S * rate), emphasis, np.zeros(1, np.intp), np.zeros(4), *arrays)
 
     def rewind(self, samples: int) -> None:
         """Go back so far in time, and keep the paths."""
         values = self.clock.values
         values[clock.LAG] -= values[clock.RATE] * samples / self.pending.shape[1]
         values[clock.SLIPPED], self.clock.covariance[0] = 0, 1
-        for each in self.kalman.playback, self.kalman.powers, self.history, self.pending, self.errors, self.powers:
+        for each in self.kalman.playback, self.kalman.powers, self.history, self.latest, self.pending, self.powers:
             each[:] = 0
 
 
@@ -89,11 +102,15 @@ def cancel(
         _start_afresh(state, placement, lead)
     while start < end:
         place = start % block
-        count, newest = min(block - place, end - start), 1 + block + place
+        count = min(block - place, end - start)
         for r in range(references):
-            clock.read(state.clock, playback[r], start, place, block, lead, state.history[r, newest : newest + count])
+            newest = state.history[r, block + place : block + place + count]
+            clock.read(state.clock, playback[r], start, place, block, lead, newest)
+            for n in range(count):
+                newest[n], state.latest[r] = newest[n] - state.emphasis * state.latest[r], newest[n]
         for m in range(len(taps.heard)):
-            _estimate(state, references, m, place, state.pending[m, place : place + count])
+            heard = taps.heard[m, stretch(taps.heard, start - 1, count + 1)]
+            _estimate(state, references, m, m == placement.first, place, heard)
         _subtract(state, placement.first, taps, start, count)
         start += count
         if place + count == block:
@@ -116,15 +133,23 @@ def _start_afresh(state: Canceller, placement: Placement, lead: int) -> None:
 
 
 @kernel
-def _estimate(state: Canceller, references: int, microphone: int, place: int, out: Samples) -> None:
-    """Add the first partition's part."""
+def _estimate(state: Canceller, references: int, microphone: int, is_first: bool, place: int, heard: Samples) -> None:
+    """Complete a stretch of `pending`, and note its errors. `heard` starts one sample earlier."""
+    out, errors = state.pending[microphone, place : place + len(heard) - 1], state.errors[microphone, place:]
     for r in range(references):
         taps = state.responses[r, microphone]
         for n in range(len(out)):
-            recent, total = state.history[r, place + n + 2 :], np.float32(0)
+            recent, total = state.history[r, place + n + 1 :], np.float32(0)
             for k in range(len(taps)):
                 total += taps[k] * recent[k]
             out[n] += total
+    if is_first:
+        copy(out, state.errors[-1, place : place + len(out)])
+    latest = state.latest[2 + microphone]
+    for n in range(len(out)):
+        errors[n] = heard[n + 1] - state.emphasis * heard[n] - out[n]
+        latest = out[n] = out[n] + TINY + state.emphasis * latest
+    state.latest[2 + microphone] = latest
 
 
 @kernel
@@ -141,13 +166,12 @@ def _subtract(state: Canceller, first: int, taps: Taps, start: int, count: int) 
         powers[HEARD] += state.guard_rate * (samples[n] ** 2 + TINY - powers[HEARD])
         powers[ESTIMATED] += state.guard_rate * (estimate[place + n] ** 2 + TINY - powers[ESTIMATED])
         shares[n] = min(MOST_RISE * powers[HEARD] / powers[ESTIMATED], 1.0)
-        state.errors[-1, 1 + place + n] = estimate[place + n]
     fill(out, min(powers[VARIANCE] / (powers[SPECTRUM] + TINY), 1e3))
     store(out, 0, start, taps.doubt)
     for m in range(len(heard)):
-        samples, estimate, errors = heard[m, at], state.pending[m, place:], state.errors[m, 1 + place :]
+        samples, estimate = heard[m, at], state.pending[m, place:]
         for n in range(count):
-            errors[n], out[n] = samples[n] - estimate[n], shares[n] * estimate[n]
+            out[n] = shares[n] * estimate[n]
         store(out, m, start, taps.echo)
         for n in range(count):
             out[n] = samples[n] - out[n]
@@ -158,13 +182,10 @@ def _subtract(state: Canceller, first: int, taps: Taps, start: int, count: int) 
 def _next_block(state: Canceller, placement: Placement, references: int, t: int) -> None:
     filter, block, first = state.kalman, state.pending.shape[1], placement.first
     kalman.take_errors(filter, state.errors, placement.in_use)
-    for m in range(len(state.errors)):
-        state.errors[m, 0] = state.errors[m, block]
     for r in range(references):
         history = state.history[r]
         kalman.take_playback(filter, t, r, history)
-        for n in range(block + 1):
-            history[n] = history[block + n]
+        copy(history[block:], history[:block])
         mismatch.watch(state.mismatch, filter, t, r, first)
     variance, estimate, spectrum = kalman.expect(filter, t, references), filter.errors[-1], np.float32(0)
     for f in range(block):

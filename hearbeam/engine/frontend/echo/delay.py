@@ -27,9 +27,7 @@ class Sighting(NamedTuple):
 
 
 class DelayFinder:
-    """Attributes:
-    step: How many samples make one of its own.
-    """
+    """One of its own samples is `step` of the microphone's, and its window is `span` of those."""
 
     def __init__(self, sample_rate: int) -> None:
         self.step = round(sample_rate / RATE)

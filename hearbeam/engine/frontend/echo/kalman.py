@@ -7,8 +7,7 @@ In each bin, with Xₚ the playback p blocks ago, Wₚ a microphone's path, Pₚ
     Wₚ ← Wₚ + (Pₚ/S) Xₚ* E
     Pₚ ← Pₚ (1 − κ Pₚ|Xₚ|²/S) + q|Wₚ|²
 
-All microphones share P and S, so a further one costs little. The updates take X and E of the signals' first
-differences: a block has no window, and a voice's loud low frequencies would leak into all its other bins.
+All microphones share P and S, so a further one costs little.
 """
 
 from typing import NamedTuple, Self
@@ -27,9 +26,9 @@ BLOCK_S, PARTITIONS = 0.008, 40
 NOISE_KEPT, NOISE_FACTOR = np.float32(0.8), np.float32(1.3)
 LEARNT, CHANGE = np.float32(0.35), np.float32(3e-5)
 """κ and q."""
+OFFSET_RATE = np.float32(0.03)
 CONSTRAINED = 2
 """A partition's response must end within one block. The first is cut back every time, and so many others in turn."""
-PLAIN, DIFFERENCED = range(2)
 
 
 class Kalman(NamedTuple):
@@ -40,12 +39,13 @@ class Kalman(NamedTuple):
     variances: Reals
     playback: Matrix
     powers: Reals
-    """Rings of X, plain and differenced, and of the latter's |X|². Block t is at −t."""
+    """Rings of X and |X|². Block t is at −t."""
     errors: Vector
-    """E, and after the microphones' the reference microphone's Ŷ, differenced like them."""
+    """E, and after the microphones' the reference microphone's Ŷ."""
     noise: Reals
     expected: Reals
     """ψ and S."""
+    offsets: Reals
     sums: Vector
     rows: Reals
     frames: Samples
@@ -53,9 +53,9 @@ class Kalman(NamedTuple):
 
     @classmethod
     def create(cls, microphones: int, block: int) -> Self:
-        each, size = (2, PARTITIONS), max(microphones + 1, 2)
-        shapes = (*each, microphones, 2, block), (*each, block), (*each, 2, 2, block), (*each, block)
-        rest = (size, 2, block), block, block, (microphones, 2, block), (3, block), (size, 2 * block)
+        each, size = (2, PARTITIONS), microphones + 1
+        shapes = (*each, microphones, 2, block), (*each, block), (*each, 2, block), (*each, block)
+        rest = (size, 2, block), block, block, size, (microphones, 2, block), (3, block), (size, 2 * block)
         return cls._make([*map(aligned_zeros, shapes + rest), np.zeros((size, block + 1), np.complex64)])
 
 
@@ -66,27 +66,21 @@ def slot(t: int, partition: int) -> int:
 
 @kernel
 def take_playback(state: Kalman, t: int, reference: int, samples: Samples) -> None:
-    """`samples` is the last two blocks, led by one more sample."""
-    plain, differenced, before, now = state.frames[PLAIN], state.frames[DIFFERENCED], samples[:-1], samples[1:]
-    for n in range(len(plain)):
-        plain[n], differenced[n] = now[n], now[n] - before[n]
-    transform(state.frames[:2], state.spectra[:2])
-    spectra, powers = state.playback[reference, slot(t, 0)], state.powers[reference, slot(t, 0)]
-    for kind in range(2):
-        take_spectrum(state.spectra[kind], ONE, spectra[kind])
+    """`samples` is the last two blocks."""
+    transform(samples, state.spectra[0])
+    spectrum, powers = state.playback[reference, slot(t, 0)], state.powers[reference, slot(t, 0)]
+    take_spectrum(state.spectra[0], ONE, spectrum)
     for f in range(len(powers)):
-        powers[f] = power(get(spectra[DIFFERENCED], f))
+        powers[f] = power(get(spectrum, f))
 
 
 @kernel
 def take_errors(state: Kalman, samples: Samples, in_use: Samples) -> None:
-    """`samples` has a block for each row of `errors`, led by one more sample. ψ is of the microphones `in_use`."""
+    """`samples` has a block for each row of `errors`. ψ is of the microphones `in_use`."""
     block, mean = len(state.noise), state.rows[0]
     for m in range(len(samples)):
         fill(state.frames[m, :block], 0)
-        late, before, now = state.frames[m, block:], samples[m, :-1], samples[m, 1:]
-        for n in range(block):
-            late[n] = now[n] - before[n]
+        _without_offset(samples[m], state.offsets[m:], state.frames[m, block:])
     transform(state.frames, state.spectra)
     fill(mean, 0)
     for m in range(len(samples)):
@@ -122,7 +116,7 @@ def learn(state: Kalman, t: int, references: int, first: int) -> None:
     for r in range(references):
         for p in range(PARTITIONS):
             variance, heard, own = state.variances[r, p], state.powers[r, slot(t, p)], state.paths[r, p, first]
-            x = state.playback[r, slot(t, p), DIFFERENCED]
+            x = state.playback[r, slot(t, p)]
             for f in range(len(inverse)):
                 put(gain, f, variance[f] * inverse[f] * get(x, f).conjugate())
             for f in range(len(inverse)):
@@ -158,12 +152,22 @@ def predict(state: Kalman, t: int, references: int, out: Samples) -> None:
     for r in range(references):
         for p in range(1, PARTITIONS):
             for m in range(microphones):
-                _add_product(state.playback[r, slot(t + 1, p), PLAIN], state.paths[r, p, m], state.sums[m])
+                _add_product(state.playback[r, slot(t + 1, p)], state.paths[r, p, m], state.sums[m])
     _to_samples(state.sums, state.spectra[:microphones], state.frames[:microphones])
     for m in range(microphones):
         late, own = state.frames[m, block:], out[m]
         for n in range(block):
             own[n] = late[n]
+
+
+@kernel
+def _without_offset(samples: Samples, offset: Reals, out: Samples) -> None:
+    """`offset` is one number: a running mean."""
+    before, mean = offset[0], np.float32(0)
+    for n in range(len(out)):
+        out[n] = samples[n] - before
+        mean += out[n]
+    offset[0] += OFFSET_RATE * mean / np.float32(len(out)) + TINY
 
 
 @kernel

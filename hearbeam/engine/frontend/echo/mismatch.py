@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.frontend.echo.kalman import DIFFERENCED, PARTITIONS, Kalman, slot
+from hearbeam.engine.frontend.echo.kalman import PARTITIONS, Kalman, slot
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.layout import Matrix, Reals, fill, five_bins, get, power, put
+from hearbeam.kernels.layout import Matrix, Reals, Row, fill, five_bins, get, power, put
 from hearbeam.kernels.linalg import TINY
 
 HEAD = 3
@@ -22,8 +22,10 @@ KEPT, SURPRISING = np.float32(0.97), 3.5
 BAND_HZ = 200, 4000
 LEAST_CHANCE = np.float32(0.01)
 """Added in every block, so that a surprise fades when the playback stops."""
-RAISED, DECAY_DB, TAIL_DB = 8.0, 1.0, 4.0
-"""The variances come to so many times the change, and fall like a room's sound: per partition, and after the head."""
+RAISED, DECAY_DB, TAIL_DB, DEEPEST_DB = 8.0, 1.0, 4.0, 27.0
+"""The variances come to so many times the change. They fall like a room's sound: per partition, and after the head."""
+RESCALED = np.float32(0.2)
+"""The share of the gain that would have fitted a block best, by which the paths then change as a whole."""
 
 
 class Mismatch(NamedTuple):
@@ -39,7 +41,7 @@ class Mismatch(NamedTuple):
     @classmethod
     def create(cls, sample_rate: int, block: int) -> Self:
         low, high = (min(round(hertz * 2 * block / sample_rate), block) for hertz in BAND_HZ)
-        shape = 10 ** (-(DECAY_DB * np.arange(PARTITIONS) + TAIL_DB * (np.arange(PARTITIONS) >= HEAD)) / 10)
+        shape = 10 ** (-np.minimum(DECAY_DB * (p := np.arange(PARTITIONS)) + TAIL_DB * (p >= HEAD), DEEPEST_DB) / 10)
         shapes = (2, HEAD, 2, block), (2, HEAD, block), (2, HEAD, block), (3, block + 4)
         arrays = (np.zeros(each, np.float32) for each in shapes)
         return cls(low, high, (RAISED * shape / shape.sum()).astype(np.float32), *arrays)
@@ -56,7 +58,7 @@ def watch(state: Mismatch, kalman: Kalman, t: int, reference: int, microphone: i
     for f in range(len(weight)):
         weight[f] = np.float32(1) / (np.sqrt(weight[f]) * np.sqrt(kalman.noise[f]))
     for p in range(HEAD):
-        x, heard = kalman.playback[reference, slot(t, p), DIFFERENCED], kalman.powers[reference, slot(t, p)]
+        x, heard = kalman.playback[reference, slot(t, p)], kalman.powers[reference, slot(t, p)]
         total, chance, excited = (
             state.gradients[reference, p],
             state.chances[reference, p],
@@ -73,6 +75,19 @@ def watch(state: Mismatch, kalman: Kalman, t: int, reference: int, microphone: i
         surprise = max(surprise, float(ratios) / (state.high - state.low))
     if surprise > SURPRISING:
         _raise_variances(state, reference, kalman.variances[reference])
+        _rescale(kalman.errors[-1], error, kalman.noise, kalman.paths[reference])
+
+
+@kernel
+def _rescale(estimate: Row, error: Row, noise: Reals, paths: Matrix) -> None:
+    """That follows a change of volume at once, and drops a path that no longer holds."""
+    matched, predicted = np.float32(0), np.float32(len(noise) / 4)
+    for f in range(len(noise)):
+        matched += (get(estimate, f).conjugate() * get(error, f)).real / noise[f]
+        predicted += power(get(estimate, f)) / noise[f]
+    factor, values = np.float32(1) + RESCALED * matched / predicted, paths.flat
+    for i in range(paths.size):
+        values[i] *= factor
 
 
 @kernel

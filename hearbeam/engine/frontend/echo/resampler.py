@@ -2,6 +2,7 @@
 
 import numbers
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,13 @@ REACH = 16
 
 
 class Resampler:
+    _up: int
+    _down: int
+    _early: int
+    _given: int
+    _taps: Samples
+    _held: Samples
+
     def __init__(self, own_rate: float, sample_rate: int) -> None:
         if not (isinstance(own_rate, numbers.Real) and 1000 <= own_rate <= 768_000):
             raise InputError(f"The playback's sample rate must be from 1000 to 768000 Hz, not {own_rate!r}.")
@@ -21,7 +29,8 @@ class Resampler:
         if self._up != self._down:
             from scipy import signal
 
-            slower, self._filter = max(self._up, self._down), signal.upfirdn
+            self._filter: Any = signal.upfirdn
+            slower = max(self._up, self._down)
             self._early = -(-REACH * slower // self._down)
             taps = signal.firwin(2 * self._early * self._down + 1, 1 / slower, window=("kaiser", 7))
             self._taps, self._held, self._given = (self._up * taps).astype(np.float32), np.zeros((0, 2), np.float32), 0
