@@ -47,6 +47,9 @@ _SOUND_OPTIONS = [
         help="A small neural network, or a Wiener filter, which costs less.  [default: learned]",
     ),
     click.option(
+        "--post-filter-model", metavar="FILE", help="Weights of your own for that network.  [default: the package's]"
+    ),
+    click.option(
         "--dereverb/--no-dereverb",
         default=None,
         help="Take out reverberation.  [default: on, except for the fixed beams and mpdr]",
@@ -144,6 +147,8 @@ def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:
     _SettingsFile.parse({"target": 0} | values, path)
     if "playback" in values and os.path.isfile(beside := path.parent / values["playback"]):  # noqa: PTH113
         values["playback"] = str(beside)
+    if "post_filter_model" in values:
+        values["post_filter_model"] = path.parent / os.path.expanduser(values["post_filter_model"])  # noqa: PTH111
     array = values.pop("array", None)
     if array is None or array.lower() in PRESETS:
         return array, values

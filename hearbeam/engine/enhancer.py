@@ -94,7 +94,7 @@ class Enhancer:
         return mono_or_stereo(self._stream.process(samples))
 
     def steer(self, **changes: Any) -> None:
-        """Change any settings but `latency_ms` and `binaural` from the next sample on.
+        """Change any settings but `latency_ms`, `binaural` and `post_filter_model`, from the next sample on.
 
         `heading_deg` is which way the array faces: 0 at the start, and rising to the left. Directions turn back by as
         much, and nothing that has been learnt is lost.

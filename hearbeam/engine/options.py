@@ -1,5 +1,6 @@
 """The settings as keyword arguments, for type checkers and editors. `Settings` says what each means, and checks it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
@@ -13,6 +14,7 @@ class Options(TypedDict, total=False):
     latency_ms: float
     post_filter_db: float
     post_filter_kind: Literal["learned", "classic"]
+    post_filter_model: str | os.PathLike[str] | None
     dereverb: bool | None
     direction_tolerance_deg: float
     gain_tolerance_db: float

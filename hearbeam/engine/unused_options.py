@@ -32,6 +32,8 @@ def unused_options(settings: Settings) -> list[str]:
         for key in (() if settings.aim else _NEED_AN_AIM)
         if key in changed
     ]
+    if settings.post_filter_model and not (settings.post_filter_kind == "learned" and settings.post_filter_db):
+        by_target.append("The post-filter's model is not used, since that is classic or off.")
     if callable(settings.method):
         return by_target
     unused = [

@@ -13,7 +13,7 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
 Distance = Annotated[float, Field(ge=0.1, le=200)]
 Decibels = Annotated[float, Field(ge=-60, le=120)]
 
-FILE_KEYS = ("recording", "response", "responses", "headings")
+FILE_KEYS = ("recording", "response", "responses", "headings", "post_filter_model")
 
 
 def from_folder(values: Any, folder: Path, key: str = "") -> Any:

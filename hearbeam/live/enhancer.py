@@ -76,7 +76,7 @@ class LiveEnhancer:
         self._session.__exit__(*exception)
 
     def steer(self, **changes: Any) -> None:
-        """Change `bypass`, `gain_db`, `record`, `heading_deg`, or any settings but `latency_ms` and `binaural`.
+        """Change `bypass`, `gain_db`, `record`, `heading_deg`, or the settings that `Enhancer.steer` can.
 
         It returns when the change is in force. If any part is refused with an `InputError`, nothing changes.
         """

@@ -22,6 +22,7 @@ from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, given_headings, without_delay
+from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
 from hearbeam.engine.stream import Stream, filter_bank
@@ -34,7 +35,7 @@ from hearbeam.separation.selection import Selection
 from hearbeam.separation.talkers import Found
 from hearbeam.separation.turns import Turn, Turns
 
-SETTINGS = "method", "post_filter_db", "post_filter_kind", "dereverb"
+SETTINGS = "method", "post_filter_db", "post_filter_kind", "post_filter_model", "dereverb"
 
 
 class Voice(NamedTuple):
@@ -79,6 +80,7 @@ class Request(NamedTuple):
         for name in sorted(settings.keys() - SETTINGS):
             raise InputError(f"Separation has no setting '{name}'. It takes: {', '.join(SETTINGS)}.")
         parsed = Settings.parse({"target": 0, "latency_ms": FILE_LATENCY_MS, **settings})
+        load_model(parsed.post_filter_model)  # to refuse it before the work
         return cls(
             None if array is None else load_array(array), None if count is None else int(count), given, parsed, headings
         )
@@ -105,7 +107,7 @@ def separate(
         targets: The talkers' directions, if known. Without a `count`, only these are given.
         heading: How the array turned, as `enhance` takes it. Directions are then those at a heading of 0.
         playback, playback_rate: What a loudspeaker played, as `enhance` takes it. Its echo is no talker.
-        **settings: `method`, `post_filter_db`, `post_filter_kind` or `dereverb`.
+        **settings: `method`, `post_filter_db`, `post_filter_kind`, `post_filter_model` or `dereverb`.
     """
     samples = two_dimensional(audio)
     request = Request.parse(array, count, targets, settings, given_headings(heading, len(samples), sample_rate))

@@ -1,6 +1,7 @@
 """hearbeam beside what people would try first: a fixed beam, and a fixed beam followed by DeepFilterNet3.
 
-The scenes are the clarity benchmark's. STOI, ESTOI and wideband PESQ are against the target's direct sound.
+The scenes are the clarity benchmark's. Word errors, STOI, ESTOI and wideband PESQ are against the
+target's direct sound.
 """
 
 import argparse
@@ -14,7 +15,7 @@ import hearbeam
 from hearbeam.evaluation import Scene, metrics
 from hearbeam.evaluation.speech import Speech
 from hearbeam.jobs import run_jobs
-from tools.benchmarks import clarity_scenes, deepfilternet
+from tools.benchmarks import clarity_scenes, deepfilternet, recogniser
 from tools.benchmarks.clarity import rendered
 
 BEAM, DENOISED = "Fixed superdirective beam", "That beam, then DeepFilterNet3"
@@ -30,7 +31,7 @@ ROWS |= {name: str(settings.get("latency_ms", "offline")) for name, settings in 
 
 
 def score(job: tuple[Scene, Speech]) -> list[list[float]]:
-    """For each row: STOI, ESTOI, PESQ and CPU seconds per second."""
+    """For each row: STOI, ESTOI, PESQ, CPU seconds per second, word errors and words."""
     (scene, _), (target, noise, direct) = job, rendered(*job)
     mixture, rate, scored = target + noise, scene.sample_rate, scene.scored
     outputs = {"One microphone": (mixture[:, 0], 0.0)}
@@ -42,11 +43,14 @@ def score(job: tuple[Scene, Speech]) -> list[list[float]]:
             outputs[name] = output, time.process_time() - start
     denoised, spent = deepfilternet.denoise(outputs[BEAM][0], rate)
     outputs[DENOISED] = denoised, spent + outputs[BEAM][1]
+    said = recogniser.words_in(direct)
     return [
         [
             *(metrics.stoi(direct[scored], output[scored], rate, extended=extended) for extended in (False, True)),
             pesq(rate, direct[scored], output[scored], "wb"),
             spent / scene.duration_s,
+            recogniser.word_errors(said, output),
+            len(said.split()),
         ]
         for output, spent in map(outputs.get, ROWS)
     ]
@@ -63,9 +67,12 @@ def main() -> None:
         results["measured" if "measured" in outcome.name else "simulated"].append(outcome.result)
     groups = {f"{len(each)} {name} rooms": np.mean(each, axis=0) for name, each in results.items() if each}
     costs = np.mean(results["simulated"] + results["measured"], axis=0)[:, 3]
-    print(f"| STOI / ESTOI / PESQ | Delay, ms | {' | '.join(groups)} | CPU s per s |\n{'|---' * (3 + len(groups))}|")
+    print(
+        f"| Word errors / STOI / ESTOI / PESQ | Delay, ms | {' | '.join(groups)} | CPU s per s |\n{'|---' * (3 + len(groups))}|"
+    )
     for row, (name, delay) in enumerate(ROWS.items()):
-        cells = " | ".join("{:.3f} / {:.3f} / {:.2f}".format(*means[row]) for means in groups.values())
+        figures = ((means[row, 4] / means[row, 5], *means[row]) for means in groups.values())
+        cells = " | ".join("{:.0%} / {:.3f} / {:.3f} / {:.2f}".format(*each) for each in figures)
         print(f"| {name} | {delay} | {cells} | {costs[row]:.3f} |")
 
 

@@ -1,1 +1,1 @@
-"""A gain per bin and frame, after the beam."""
+"""A gain per bin and frame, after the beams."""

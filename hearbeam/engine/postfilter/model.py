@@ -5,6 +5,7 @@ field of a network's `Weights`, named as in "causal.gru_bias". A network that it
 """
 
 import functools
+import os
 import zipfile
 import zlib
 from pathlib import Path
@@ -40,10 +41,10 @@ def _bundled() -> Model:
 
 
 def networks_in(path: Path) -> dict[str, Any]:
-    note_input(path)
     arrays = _arrays(path)
+    note_input(path)
     version = arrays.pop("format", np.zeros(0))
-    if version.shape or version < 1:
+    if version.shape or not version >= 1:
         raise InputError(f"{path} is not a post-filter model: it has no format. {ADVICE}")
     if version != FORMAT:
         raise InputError(f"{path} is in format {version:g}, and this hearbeam reads format {FORMAT}. Upgrade it.")
@@ -71,7 +72,7 @@ def write_model(file: IO[bytes], networks: dict[str, Any]) -> None:
 
 def _arrays(path: Path) -> dict[str, np.ndarray]:
     try:
-        if not path.is_file():
+        if not os.path.isfile(path):  # noqa: PTH113  never raises, and a pipe must not be read
             raise InputError(f"There is no post-filter model at {path}.")
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:

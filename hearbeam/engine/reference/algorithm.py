@@ -2,7 +2,7 @@
 
 It is causal, as the engine is live, and takes the default settings and rates up to 16 kHz. It leaves out the handling
 of faulty microphones: their health, their gains, and the wind, knocks and rumble that reach them. It takes the
-array to be still.
+array to be still, and the sound to hold no lone tone. `echo.py` has the canceller that can come before it.
 """
 
 import dataclasses
@@ -133,14 +133,15 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         # 9. Until the next update, every frame goes through that beam and the post-filter.
         for t in range(first, first + per_update):
             output = np.vecdot(weights, x := frames[t])
+            finished = restored * eq.fallen_back(output, x[:, 0])
             if t % every == 0:
                 residual, memory = eq.residual_noise(x, output, noise, steering), np.exp(-HOP_S / wiener.MEMORY_S)
                 output_power = memory * output_power + abs(output) ** 2
                 noise_power = memory * noise_power + eq.power(residual)
                 classic = eq.wiener_gains(output_power, noise_power, high_snr)
-                gains = post_filter.step(output, x[:, 0], residual, classic, mask, high_snr, pace)
+                gains = post_filter.step(output, x[:, 0], residual, classic, mask, high_snr, pace, finished)
             floor = 10 ** (-settings.post_filter_db / 20)
-            result[t] = np.clip(gains, floor, 1) * restored * eq.fallen_back(output, x[:, 0])
+            result[t] = np.clip(gains, floor, 1) * finished
 
     # 10. Back to samples.
     return eq.overlap_add(result[..., None], bank.size, synthesis, bank.hop)[:length, 0]

@@ -51,7 +51,7 @@ class AimController:
     def obey(self, command: Command) -> bool:
         """Take its settings as they were before its turn, and return whether they give other directions."""
         settings, names_target, turn_deg = command
-        for name in ("latency_ms", "binaural"):
+        for name in ("latency_ms", "binaural", "post_filter_model"):
             if getattr(settings, name) != getattr(self.settings, name):
                 raise InputError(f"{name} cannot change while the engine runs. Start a new one.")
         changed = {name for name, value in self.settings.turned(turn_deg) if value != getattr(settings, name)}

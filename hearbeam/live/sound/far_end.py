@@ -1,6 +1,5 @@
 """Bringing the playback to the echo canceller while sound runs: from the input's channels, a file or a device."""
 
-
 import numpy as np
 
 from hearbeam.aliases import Samples

@@ -4,6 +4,7 @@ import soxr
 
 from hearbeam import Enhancer, InputError, enhance
 from hearbeam.engine.postfilter import bands, features, network
+from hearbeam.engine.postfilter.model import BUNDLED, load_model
 from tests.engine.rooms import FILE, LIVE, RATE, chords, clarity, enhanced, level_db, room
 
 NOISY = {"interferers": [{"azimuth_deg": 150}], "babble": {"talkers": 4, "snr_db": 2}}
@@ -12,8 +13,8 @@ NOISY = {"interferers": [{"azimuth_deg": 150}], "babble": {"talkers": 4, "snr_db
 def test_the_kernel_is_the_network_that_was_trained():
     from tools.training import network as trained
 
-    enhancer, inputs, weights = Enhancer("respeaker-usb", RATE, 30), [], network.trained_weights()
-    state = enhancer._stream.audio.post_filter
+    enhancer, inputs, weights = Enhancer("respeaker-usb", RATE, 30), [], load_model().causal
+    state = enhancer._stream.audio.post_filters[0]
     for block in room(**NOISY).mixture[: 3 * RATE].reshape(-1, 64, 4):
         enhancer.process(block)
         inputs.append(state.inputs[(state.steps[0] - 1) % len(state.inputs)].copy())
@@ -27,7 +28,7 @@ def test_the_kernel_is_the_network_that_was_trained():
 
 
 def test_the_weights_are_small():
-    assert network.WEIGHTS_FILE.stat().st_size < 1e6
+    assert BUNDLED.stat().st_size < 1e6
 
 
 @pytest.mark.parametrize("mode", [LIVE, {"latency_ms": 16}, FILE, LIVE | {"method": "superdirective"}], ids=str)
@@ -74,7 +75,7 @@ def test_what_the_network_is_told_does_not_depend_on_the_level():
     for scale in 1e-4, 100:
         enhancer = Enhancer("respeaker-usb", RATE, 30)
         enhancer.process(scale * room(**NOISY).mixture[:RATE])
-        told.append(enhancer._stream.audio.post_filter.inputs)
+        told.append(enhancer._stream.audio.post_filters[0].inputs)
     assert abs(told[0]).max() <= features.LARGEST
     assert told[0].std() > 0.2
     assert np.allclose(*told, atol=0.02)
@@ -83,3 +84,24 @@ def test_what_the_network_is_told_does_not_depend_on_the_level():
 def test_an_unknown_kind_is_refused():
     with pytest.raises(InputError, match="post_filter_kind must be 'learned' or 'classic', not 'neural'"):
         Enhancer("respeaker-usb", RATE, 0, post_filter_kind="neural")
+
+
+@pytest.mark.parametrize("mode", [LIVE, FILE], ids=["live", "file"])
+@pytest.mark.parametrize(("hertz", "harmonics"), [(180, 20), (1100, 1), (2300, 1)])
+def test_a_held_note_or_a_whistle_from_the_target_passes(mode, hertz, harmonics, saved_sound):
+    time_s, voice = np.arange(3 * RATE) / RATE, room().direct[: 3 * RATE]
+    phase = 2 * np.pi * hertz * (time_s + 0.0002 * np.sin(2 * np.pi * 3 * time_s))
+    note = sum(np.sin(k * phase) / k for k in range(1, harmonics + 1)) * np.minimum(time_s / 0.04, 1)
+    target = {"azimuth_deg": 30, "recording": saved_sound(np.r_[voice, note * voice.std() / note.std()])}
+    heard = room(target=target, interferers=[{"azimuth_deg": 150, "sound": "pink-noise", "sir_db": 20}])
+    assert level_db(enhanced(heard, **mode)[3 * RATE + 4000 :]) > level_db(heard.direct[3 * RATE + 4000 :]) - 6
+
+
+def test_the_network_hears_of_each_beam_as_much_as_its_vote():
+    heard, told = room(interferers=[{"azimuth_deg": 150, "start_s": 3}], target={"azimuth_deg": 30, "stop_s": 3}), []
+    for settings in {}, {"also": [150]}:
+        enhancer = Enhancer("respeaker-usb", RATE, 30, **settings)
+        output = enhancer.process(heard.mixture)
+        told.append(level_db(output[4 * RATE :]) - level_db(heard.mixture[4 * RATE :, 0]))
+    assert told[0] < -15
+    assert told[1] > -5

@@ -161,6 +161,9 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
         measure="SI-SDR",
     ),
     "one note": Fault({"interferers": [], "target": TARGET | {"recording": "note"}}, measure="level"),
+    "whistle": Fault(
+        {"interferers": [FAN | {"sir_db": 20}], "target": TARGET | {"recording": "whistle"}}, measure="level"
+    ),
     "long pause": Fault(
         {"duration_s": 26, "target": TARGET | {"turns_s": [[0.5, 5]]}, "interferers": FANS}, measure="quiet", from_s=22
     ),
@@ -199,6 +202,7 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
     noise, time_s = np.random.default_rng(0).normal(0, 0.1, (2, SECONDS * RATE)), np.arange(SECONDS * RATE) / RATE
     made = {"chords": _chords(), "steady": noise[0], "also-steady": noise[1], "note": 0.1 * np.sin(2400 * time_s)}
     made["clicks"] = noise[0] * np.exp(-300 * (time_s**1.5 % 0.4))
+    made["whistle"] = _whistle()
     sounds = {name: folder / f"{name}.wav" for name in made}
     for name, sound in made.items():
         soundfile.write(sounds[name], sound, RATE, "FLOAT")
@@ -227,6 +231,12 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
             settings = {"target": scene.aim} | dict(fault.settings)
             settings |= {"playback": heard.playback} if scene.loudspeaker else {}
             yield Trial(name, audio, scene.array, RATE, settings, fault.measure, wanted, scored)
+
+
+def _whistle() -> np.ndarray:
+    """Three notes that waver, each of two seconds."""
+    hertz = np.repeat([900, 1700, 1250], 2 * RATE) * (1 + 0.004 * np.sin(2 * np.pi * 3 * np.arange(6 * RATE) / RATE))
+    return 0.1 * np.sin(2 * np.pi * np.cumsum(hertz) / RATE)
 
 
 def _chords() -> np.ndarray:

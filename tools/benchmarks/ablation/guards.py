@@ -149,9 +149,9 @@ GUARDS = [
     Guard(
         "Pauses: the post-filter's memory is held",
         ("long pause",),
-        "postfilter/gains",
-        "guide.pace < LONG_PAUSE",
-        "guide.pace < 0",
+        "postfilter/learned",
+        "< LONG_PAUSE",
+        "< 0",
     ),
     Guard(
         "Mixer: no gate opens without a voice",
@@ -334,4 +334,12 @@ GUARDS = [
         "ECHO_EXPONENT = 0.0",
         True,
     ),
+    Guard(
+        "Lone tones: nothing is learnt",
+        ("whistle",),
+        "frontend/tones",
+        "zero_at_tone(state.reach, excess, reliability)",
+        "pass",
+    ),
+    Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
 ]
