@@ -67,9 +67,8 @@ def main() -> None:
         results["measured" if "measured" in outcome.name else "simulated"].append(outcome.result)
     groups = {f"{len(each)} {name} rooms": np.mean(each, axis=0) for name, each in results.items() if each}
     costs = np.mean(results["simulated"] + results["measured"], axis=0)[:, 3]
-    print(
-        f"| Word errors / STOI / ESTOI / PESQ | Delay, ms | {' | '.join(groups)} | CPU s per s |\n{'|---' * (3 + len(groups))}|"
-    )
+    headings = ["Word errors / STOI / ESTOI / PESQ", "Delay, ms", *groups, "CPU s per s"]
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for row, (name, delay) in enumerate(ROWS.items()):
         figures = ((means[row, 4] / means[row, 5], *means[row]) for means in groups.values())
         cells = " | ".join("{:.0%} / {:.3f} / {:.3f} / {:.2f}".format(*each) for each in figures)

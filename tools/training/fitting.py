@@ -22,7 +22,7 @@ from tools.training.examples import STEPS_PER_UNIT
 SHAPES = {"short": (240, 8), "long": (120, 16), "file": (144, 5)}
 """The steps and the sequences in a batch of each kind of example."""
 TURNS = {"causal": [*["short"] * 15, "long"], "file": ["file"]}
-LEARNING_RATES = {"causal": 0.004, "file": 0.005}
+LEARNING_RATES = {"causal": 0.003, "file": 0.005}
 VALIDATIONS, MOST_VALIDATED = 8, 40
 OUTPUT_LAYERS = "gain", "out", "output"
 

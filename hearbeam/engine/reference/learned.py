@@ -38,7 +38,7 @@ class LearnedPostFilter:
         noise = residual.T * np.sqrt(wiener.STRENGTH * (1 - high_snr / 2))
         per_band = self._features(output, microphone, noise, classic, mask)
         if self._steps % learned.PITCH_EVERY == 1:
-            self._harmonics = self._pitch(abs(finished), (per_band[features.CLASSIC_SHARE] + 2) / 3)
+            self._harmonics = self._pitch(np.abs(finished), (per_band[features.CLASSIC_SHARE] + 2) / 3)
         (fit, strength, octaves), latency = self._harmonics, np.log(self._latency_s / 0.016) / 2
         overall = [
             0,

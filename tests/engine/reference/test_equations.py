@@ -9,6 +9,7 @@ from hearbeam import load_array
 from hearbeam.engine.beams import noise_covariance, rtf
 from hearbeam.engine.beams.methods.mvdr import MVDR
 from hearbeam.engine.frontend.wpe import steps as wpe
+from hearbeam.engine.frontend.wpe.predictor import RECIPE
 from hearbeam.engine.postfilter import wiener
 from hearbeam.engine.reference import equations as reference
 from hearbeam.engine.reference.equations import outer
@@ -84,9 +85,7 @@ def test_holding_the_prediction_back():
     x, p = generator.normal(size=(2, 48, 4, 2)) @ [1, 1j]
     trust, p = generator.uniform(0.5, 1, 48).astype(np.float32), p * np.geomspace(0.1, 10, 48)[:, None]
     heard, out = np.sum(abs(x) ** 2, axis=1).astype(np.float32), np.zeros_like(trust)
-    wpe.hold_back(
-        wpe.Design.create(4, 16000, predictor.RECIPE), trust, split(p), heard, np.zeros((2, 52), np.float32), out
-    )
+    wpe.hold_back(wpe.Design.create(4, 16000, RECIPE), trust, split(p), heard, np.zeros((2, 52), np.float32), out)
     np.testing.assert_allclose(out, reference.held_back(trust, p, x), rtol=1e-4)
     assert out[-1] < 0.1 < out[0]
 
