@@ -22,8 +22,11 @@ from tools.training.examples import STEPS_PER_UNIT
 SHAPES = {"short": (240, 8), "long": (120, 16), "file": (144, 5)}
 """The steps and the sequences in a batch of each kind of example."""
 TURNS = {"causal": [*["short"] * 15, "long"], "file": ["file"]}
-LEARNING_RATES = {"causal": 0.003, "file": 0.005}
-VALIDATIONS, MOST_VALIDATED = 8, 40
+LEARNING_RATES = {"causal": 0.002, "file": 0.005}
+MOST_SHIFTS, OFFSET, COLOUR_OFFSET, COLOUR = {"short": 1, "long": 1, "file": 3}, 0.04, 0.25, 1
+"""In training, each example is shifted by some bands or cells, and its features get offsets, most of all the one that
+tells its colour. Otherwise the networks learn the scenes by heart."""
+VALIDATIONS, MOST_VALIDATED = 4, 60
 OUTPUT_LAYERS = "gain", "out", "output"
 
 Example = tuple[np.ndarray, np.ndarray]
@@ -69,7 +72,7 @@ def fit(training: Examples, validation: Examples, plan: Plan) -> Any:
         advance(done)
         while done < steps:
             generator = np.random.default_rng([plan.seed, done])
-            batches = {kind: _batches(own, kind, generator) for kind, own in training.items()}
+            batches = {kind: _batches(own, kind, generator, varies=True) for kind, own in training.items()}
             states = {kind: network.State.at_rest(SHAPES[kind][1]) for kind in training}
             for number in range(done, done := min(done + -(-steps // VALIDATIONS), steps)):
                 kind = turns[number % len(turns)]
@@ -120,13 +123,15 @@ def optimiser_for(weights: Any, steps: int, learning_rate: float) -> optax.Gradi
         return jax.tree.map(lambda each: optax.contrib.MuonDimensionNumbers(each.ndim - 2, each.ndim - 1), matrices)
 
     labels = weights._make("adam" if "bias" in name or name in OUTPUT_LAYERS else "muon" for name in weights._fields)
-    muon = optax.contrib.muon(rate, weight_decay=0.02, consistent_rms=0.2, muon_weight_dimension_numbers=last_two_axes)
+    muon = optax.contrib.muon(rate, weight_decay=0.1, consistent_rms=0.2, muon_weight_dimension_numbers=last_two_axes)
     return optax.chain(
         optax.clip_by_global_norm(1), optax.multi_transform({"adam": optax.adam(rate), "muon": muon}, labels)
     )
 
 
-def _batches(examples: list[Example], kind: str, generator: np.random.Generator) -> Iterator[Any]:
+def _batches(
+    examples: list[Example], kind: str, generator: np.random.Generator, *, varies: bool = False
+) -> Iterator[Any]:
     """Features, powers, and whether each sequence keeps its state.
 
     Half the time it does from one example to the next, so that the network learns to get over a change of scene. The
@@ -140,8 +145,15 @@ def _batches(examples: list[Example], kind: str, generator: np.random.Generator)
             kept = generator.random() < 0.5
             first = generator.integers(len(features) % steps + 1) if kept else 0
             starts = range(first, len(features) - steps + 1, steps)
+            places = np.arange(features.shape[1])
+            places = (places + varies * generator.integers(-MOST_SHIFTS[kind], MOST_SHIFTS[kind] + 1)).clip(
+                0, places[-1]
+            )
+            offsets = varies * generator.normal(0, OFFSET * STEPS_PER_UNIT, features.shape[1:]).astype(np.float32)
+            offsets[:, COLOUR] *= COLOUR_OFFSET / OFFSET
             for start in [generator.integers(len(features) - steps + 1)] if kind == "file" else starts:
-                yield features[start : start + steps], roots[start : start + steps], kept or start > first
+                own_features, own_roots = (each[start : start + steps].take(places, 1) for each in (features, roots))
+                yield own_features + offsets, own_roots, kept or start > first
 
     streams = [stream() for _ in range(sequences)]
     for own in streams:  # out of step with each other
