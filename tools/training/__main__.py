@@ -12,7 +12,7 @@ from tools.training import command, examples
 
 
 def main(words: list[str] | None = None) -> None:
-    parser = command.parser(__doc__, scenes=1600, steps=12000)
+    parser = command.parser(__doc__, scenes=1600, steps=8000)
     parser.add_argument("--network", choices=model.SHAPES, action="append", help="repeatable; default: both")
     parser.add_argument("--start", type=Path, metavar="FILE", help="a model to carry on from; default: random weights")
     arguments = command.parse(parser, words, model.BUNDLED)
