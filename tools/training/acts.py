@@ -11,10 +11,10 @@ FORMANTS_HZ = (280, 850), (850, 2400), (2300, 3100), (3300, 4200)
 
 
 def performance(speech: Floats, generator: Generator) -> Floats:
-    """The speech, with one or two stretches of it replaced."""
+    """The speech, with one or two stretches of it replaced, or most of it."""
     sound, length = speech.copy(), len(speech)
     for _ in range(generator.integers(1, 3)):
-        count = min(round(generator.uniform(1, 4.5) * RATE), length)
+        count = min(round(generator.uniform(1, generator.choice([4.5, 4.5, 16])) * RATE), length)
         span = slice(start := generator.integers(length - count + 1), start + count)
         act = generator.choice([_sung, _sung, _whistled, _whistled, _whistled, _laughed, _shouted])
         own = act(speech[span], generator) * signal.windows.tukey(count, generator.uniform(0.02, 0.15) * RATE / count)
@@ -30,13 +30,18 @@ def _melody(length: int, hertz: float, generator: Generator) -> Floats:
     semitones += generator.choice([0, generator.uniform(0, 0.6)]) * np.sin(
         2 * np.pi * generator.uniform(4, 7) * seconds
     )
-    semitones += generator.uniform(0, 0.12) * _wander(length, generator.uniform(2, 20), generator)
+    semitones += generator.uniform(0, 0.4) ** 2 * _wander(length, generator.uniform(2, 20), generator)
     return 2 * np.pi * np.cumsum(hertz * 2 ** (semitones / 12)) / RATE
 
 
 def _wander(length: int, per_s: float, generator: Generator) -> Floats:
     points = generator.standard_normal(round(per_s * length / RATE) + 2)
     return np.interp(np.linspace(0, len(points) - 1, length), range(len(points)), points)
+
+
+def _swell(length: int, generator: Generator) -> Floats:
+    """In nepers. Some notes are quite steady."""
+    return generator.uniform(0, 0.5) ** 2 * _wander(length, generator.uniform(2, 5), generator)
 
 
 def _vowel(phase: Floats, breath: float, generator: Generator) -> Floats:
@@ -52,14 +57,14 @@ def _vowel(phase: Floats, breath: float, generator: Generator) -> Floats:
 
 def _sung(speech: Floats, generator: Generator) -> Floats:
     phase = _melody(len(speech), 90 * 2 ** generator.uniform(0, 2.6), generator)
-    return _vowel(phase, generator.uniform(0, 0.01), generator) * np.exp(0.15 * _wander(len(speech), 3, generator))
+    return _vowel(phase, generator.uniform(0, 0.01), generator) * np.exp(_swell(len(speech), generator))
 
 
 def _whistled(speech: Floats, generator: Generator) -> Floats:
     phase = _melody(len(speech), 600 * 2 ** generator.uniform(0, 2.3), generator)
     sound = np.sin(phase) + generator.choice([0, 0.03]) * np.sin(2 * phase)
     sound += generator.choice([0, 0.02]) * generator.standard_normal(len(speech))
-    return sound * np.exp(generator.uniform(0, 0.25) * _wander(len(speech), 4, generator))
+    return sound * np.exp(_swell(len(speech), generator))
 
 
 def _laughed(speech: Floats, generator: Generator) -> Floats:
