@@ -15,7 +15,7 @@ SAMPLE = '# Réunion\narray = "kinect"\ntarget = "90°"\ninterferers = [-30, "12
 
 @click.command()
 @engine_options
-def probe(array, settings):
+def probe(array, settings, playback):
     click.get_current_context().obj += [array.name, Settings.parse(settings)]
 
 

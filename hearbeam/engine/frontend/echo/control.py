@@ -104,7 +104,7 @@ class EchoControl:
         """Start with the path that another found later in the same recording."""
         if rehearsal._placement.number:
             self.canceller, self._ahead = rehearsal.canceller, rehearsal._ahead
-            self._placement = self._placement._replace(number=rehearsal._placement.number)
+            self._placement = self._placement._replace(number=rehearsal._placement.number, lag=rehearsal._placement.lag)
             self.canceller.rewind(rehearsal._ring.count)
 
     def _consider(self, seen: delay.Sighting | None, lead: int, seconds: float) -> None:

@@ -97,7 +97,7 @@ class BlockwisePlayback:
         if not (given or array.playback_channels):
             return None, samples
         own, rest = Channels.plan(given, array, samples.shape[1])
-        return playback_samples(samples[:, own]) if own else None, samples[:, rest]
+        return (playback_samples(samples[:, own]), samples[:, rest]) if own else (None, samples)
 
     def add(self, samples: np.ndarray | None, start: int, length: int, *, named: bool, resampled: bool) -> None:
         """For the block from sample number `start` on. Without any, it is silent until the block's end."""
