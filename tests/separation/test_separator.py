@@ -153,9 +153,9 @@ def test_blind_it_parts_more_talkers_than_microphones():
 
 def test_the_talkers_share_the_transforms(monkeypatch):
     made, create = [], analysis.Analysis.create
-    monkeypatch.setattr(analysis.Analysis, "create", lambda *arguments: made.append(1) or create(*arguments))
+    monkeypatch.setattr(analysis.Analysis, "create", lambda count, bank: made.append(count) or create(count, bank))
     assert len(separate(room(**PAIR).mixture, BOARD, RATE)) == 2
-    assert len(made) == 1
+    assert made == [4, 1], "one for the microphones, and one for a loudspeaker's echo"
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,8 @@ def describe(
         return
     for b in range(BANDS):
         heard = powers[row.OUTPUT, b]
-        out[SHARES, b] = 4 * (powers[row.CROSS, b] / np.sqrt(heard) / np.sqrt(powers[row.MICROPHONE, b])) - 2
+        product = np.float64(heard) * powers[row.MICROPHONE, b]  # beyond the range of float32
+        out[SHARES, b] = 4 * powers[row.CROSS, b] / np.sqrt(product) - 2
         out[SHARES + 1, b] = 3 * harmonics.fit[b]
         out[WITH_NEIGHBOURS, b] = 2 - 2 * powers[row.ECHO_GAIN, b]
         out[WITH_NEIGHBOURS + 1, b] = PER_NEPER * logarithm(ONE + powers[row.ECHO, b] / heard)
