@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from hearbeam.arrays import Array, Direction, load_array
     from hearbeam.engine.enhancer import Enhancer
     from hearbeam.engine.locating import locate
-    from hearbeam.engine.offline import enhance
     from hearbeam.engine.options import Options
+    from hearbeam.enhancement import enhance
     from hearbeam.live.enhancer import LiveEnhancer
     from hearbeam.live.messages import LiveError
     from hearbeam.separation.separator import separate
@@ -41,7 +41,7 @@ _HOMES = {
     "LiveError": "live.messages",
     "Enhancer": "engine.enhancer",
     "Options": "engine.options",
-    "enhance": "engine.offline",
+    "enhance": "enhancement",
     "locate": "engine.locating",
     "separate": "separation.separator",
 }

@@ -1,7 +1,14 @@
-"""What hearbeam raises and warns with."""
+"""What hearbeam raises, warns with and takes note of."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+notes = logging.getLogger("hearbeam")
+"""What was assumed or found, at the level INFO. The command line prints these."""
+_collected: ContextVar[list[str]] = ContextVar("the notes of this job")
 
 
 class InputError(ValueError):
@@ -10,6 +17,24 @@ class InputError(ValueError):
 
 class HearbeamWarning(UserWarning):
     """Something was wrong with the input, and hearbeam worked around it."""
+
+
+@contextlib.contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """Inside this block, this thread's `notes` go into a list instead."""
+    notes.setLevel(min(notes.getEffectiveLevel(), logging.INFO))
+    notes.addFilter(_collect)
+    token = _collected.set([])
+    try:
+        yield _collected.get()
+    finally:
+        _collected.reset(token)
+
+
+def _collect(record: logging.LogRecord) -> bool:
+    if (collected := _collected.get(None)) is not None:
+        collected.append(record.getMessage())
+    return collected is None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

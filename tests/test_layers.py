@@ -7,7 +7,7 @@ from pathlib import Path
 import hearbeam
 
 LAYERS = [
-    *({"cli"}, {"ui"}, {"evaluation"}, {"live"}, {"audio"}, {"calibration", "separation"}, {"engine"}),
+    *({"cli"}, {"ui"}, {"evaluation"}, {"live"}, {"audio"}, {"enhancement"}, {"calibration", "separation"}, {"engine"}),
     *({"doa"}, {"stft"}, {"solvers", "arrays"}, {"kernels"}),
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

@@ -36,6 +36,14 @@ class Ambisonic:
         amplitudes = self._in_format((2 * np.floor(np.arange(self.channels) ** 0.5) + 1)[:, None] ** -0.5)[:, 0]
         return np.repeat(np.diag(amplitudes**2 + 0j)[None], len(frequencies_hz), axis=0)
 
+    def is_mistaken(self, powers: Floats) -> bool:
+        """Whether the channels' powers fit the other first-order format better.
+
+        For any sound, the three gradients together have W's power in AmbiX, and twice that in FuMa.
+        """
+        ratio = powers[1:].sum() / (powers[0] + 1e-300)
+        return len(powers) == 4 and bool(0.6 < ratio < 1.3 if self.fuma else 1.55 < ratio < 2.6)
+
     def _in_format(self, ambix: Floats) -> Floats:
         return ambix[[0, 3, 1, 2]] * [[0.5**0.5], [1], [1], [1]] if self.fuma else ambix
 

@@ -20,6 +20,14 @@ class Direction(NamedTuple):
     def __str__(self) -> str:
         return f"{self.azimuth_deg:g}" + (f",{self.elevation_deg:g}" if self.elevation_deg else "")
 
+    @property
+    def in_words(self) -> str:
+        """For a message. `str` gives it as a flag takes it, which in a sentence looks like a decimal number."""
+        azimuth, elevation = map(round, self)
+        return f"azimuth {azimuth}°" + (
+            f" ({abs(elevation)}° {'up' if elevation > 0 else 'down'})" if elevation else ""
+        )
+
     def turned(self, angle_deg: float) -> "Direction":
         """The direction that is this much further to the left."""
         return Direction(_wrapped(float(self.azimuth_deg + angle_deg)), float(self.elevation_deg))

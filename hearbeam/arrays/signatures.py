@@ -32,6 +32,8 @@ class Signatures:
     """(bins, microphones, talkers)"""
     diffuse_factor: Complexes
     """The Cholesky factor of the diffuse sound's covariance."""
+    outputs: tuple[tuple[int, float], ...] = ()
+    """For each talker, the microphone as which they are to be heard, and a gain."""
 
     @classmethod
     def of_direct_sound(cls, step_hz: float, responses: Complexes, diffuse_factor: Complexes) -> Self:
@@ -45,6 +47,9 @@ class Signatures:
         direct[-1], direct[-1, 0] = 0, 1
         direct = direct * direct.shape[1] ** 0.5 / np.linalg.norm(direct, axis=1, keepdims=True) + 1e-4
         return cls(bins * step_hz / FINER, direct, diffuse_factor[(bins + FINER // 2) // FINER])
+
+    def output_for(self, direction: Direction) -> tuple[int, float]:
+        return dict(enumerate(self.outputs)).get(round(direction.azimuth_deg / SEAT_DEG) % MOST_TALKERS, (0, 1.0))
 
     def __str__(self) -> str:
         return "learnt from the talkers"

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from hearbeam.atomic import STANDARD_STREAM, refuse_inputs, write_errors
-from hearbeam.audio.names import Listing, is_folder, list_audio, visible_entries, warn_of_stamped
-from hearbeam.audio.pcm import Layout
-from hearbeam.audio.reading import open_audio
+from hearbeam.audio.names import MEDIA_SUFFIXES, Listing, is_folder, list_audio, visible_entries, warn_of_stamped
+from hearbeam.audio.reading import Reading, open_audio
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.stamps import stamp_in
-from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.audio.takes import are_tracks
+from hearbeam.errors import HearbeamWarning, InputError, collected_notes
 from hearbeam.interrupts import stop_signals_raise
 from hearbeam.jobs import run_jobs
 
@@ -26,7 +26,7 @@ class Treatment(Protocol):
     """What is done to every recording of one run."""
 
     @property
-    def raw(self) -> Layout | None: ...
+    def reading(self) -> Reading: ...
 
     @property
     def force(self) -> bool: ...
@@ -46,7 +46,7 @@ class Treatment(Protocol):
 class Job(NamedTuple):
     name: str
     source: Path
-    """A file, or a folder with one mono file per microphone. Paths are absolute, since a worker may be anywhere."""
+    """A file, or a folder with the tracks of one take. Paths are absolute, since a worker may be anywhere."""
     folder: Path
     destination: Path
     treatment: Treatment
@@ -60,6 +60,7 @@ class Report(NamedTuple):
     skipped: bool = False
     outdated: bool = False
     """The output that it was skipped for was made with other settings."""
+    notes: Sequence[str] = ()
 
 
 def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Job]:
@@ -74,8 +75,12 @@ def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Jo
     root = os.path.commonpath([*sources, *(recording.parent for recording in recordings)])
     names = [recording.relative_to(root) for recording in recordings]
     stems = [name if is_folder(root / name) else name.with_suffix("") for name in names]
-    uses = collections.Counter(str(stem).casefold() for stem in stems)
-    stems = [stem if uses[str(stem).casefold()] == 1 else name for stem, name in zip(stems, names, strict=True)]
+    keys = [
+        (str(stem).casefold(), name.suffix.lower() in MEDIA_SUFFIXES) for stem, name in zip(stems, names, strict=True)
+    ]
+    uses = collections.Counter(keys)  # a video does not take the name from the sound that was extracted from it
+    clashes = [uses[stem, False] + is_video * uses[stem, True] > 1 for stem, is_video in keys]
+    stems = [name if clash else stem for stem, name, clash in zip(stems, names, clashes, strict=True)]
     outputs = [treatment.output_for(folder / stem) for stem in stems]
     refuse_inputs(outputs, (file for path in recordings for file in _listing(path, treatment).inputs))
     return [
@@ -85,12 +90,12 @@ def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Jo
 
 
 def is_one_recording(sources: Sequence[Path], treatment: Treatment) -> bool:
-    """One file, or one mono file for each microphone."""
+    """One file, the tracks of one take, or parts to be joined."""
     files = [file for source in sources for file in _listing(source, treatment).inputs]
-    if len(sources) == 1 and not is_folder(sources[0]):
+    if treatment.reading.join or (len(sources) == 1 and not is_folder(sources[0])):
         return True
     together = len(sources) == 1 or not any(map(is_folder, sources))
-    return together and len(files) > 1 and all(_is_mono(file, treatment) for file in files)
+    return together and _are_tracks(files, treatment)
 
 
 def _absolute(path: Path) -> Path:
@@ -101,9 +106,9 @@ def _absolute(path: Path) -> Path:
 def _listing(path: Path, treatment: Treatment) -> Listing:
     """The audio files in a folder, or else the path itself: a folder that cannot be read then fails as a job."""
     try:
-        return list_audio(path, raw=treatment.raw is not None)
+        return list_audio(path, raw=treatment.reading.raw is not None)
     except InputError:
-        return Listing([path], [])
+        return Listing([path], [], [])
 
 
 def _search(path: Path, outputs: Path, treatment: Treatment) -> Iterator[tuple[Path, Listing]]:
@@ -117,15 +122,21 @@ def _search(path: Path, outputs: Path, treatment: Treatment) -> Iterator[tuple[P
 
 
 def _recordings(path: Path, listing: Listing, treatment: Treatment) -> list[Path]:
-    if len(listing.inputs) > 1 and all(_is_mono(file, treatment) for file in listing.inputs):
+    if _are_tracks(listing.inputs, treatment):
         return [path]  # its job warns of stamped files, on opening it
     warn_of_stamped(path, listing.stamped)
-    return listing.inputs
+    return [*listing.inputs, *listing.media]
 
 
-def _is_mono(path: Path, treatment: Treatment) -> bool:
-    with contextlib.suppress(InputError), open_audio(path, raw=treatment.raw) as recording:
-        return recording.channels == 1
+def _are_tracks(files: Sequence[Path], treatment: Treatment) -> bool:
+    found = []
+    with contextlib.suppress(InputError), collected_notes():
+        for path in files if files[1:] else ():
+            with open_audio(path, raw=treatment.reading.raw) as recording:
+                found.append(recording)
+            if not are_tracks([found[0], recording]):
+                return False
+        return bool(found) and are_tracks(found)
     return False
 
 
@@ -145,12 +156,12 @@ def run(jobs: Sequence[Job], *, workers: int | None, scheduler: str | None) -> G
 
 
 def _work(job: Job) -> Report:
-    with stop_signals_raise(), _collected_warnings() as heard:
+    with stop_signals_raise(), _collected_warnings() as heard, collected_notes() as noted:
         try:
             with job.treatment.open(job.source) as recording:
                 with write_errors(job.destination):
                     job.folder.mkdir(parents=True, exist_ok=True)
-                return Report(job.name, job.treatment.apply(recording, job.destination), heard)
+                return Report(job.name, job.treatment.apply(recording, job.destination), heard, notes=noted)
         except Exception as error:
             return Report(job.name, warnings=heard, error=_describe(error))
 

@@ -25,6 +25,10 @@ _PLAIN_SUBTYPES = {"PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "
 _LOGGED_AS_UNFINISHED = re.compile(r"(SSND|riff|Data Size) *: \d+ \(should be|lacks an end-of-stream")
 
 
+class Unknown(InputError):
+    """libsndfile cannot open it."""
+
+
 def raw_recording(name: str, stream: BinaryIO, size: int | None, layout: Layout, consumed: bytes) -> Recording:
     """Samples with no header, of which some were already `consumed` from the stream."""
 
@@ -93,7 +97,7 @@ def coded_recording(name: str, stream: BinaryIO, stack: contextlib.ExitStack) ->
     try:
         file = stack.enter_context(_Forwards(os.dup(stream.fileno())))
     except soundfile.LibsndfileError as error:
-        raise InputError(
+        raise Unknown(
             f"{name} is not audio that hearbeam can read ({error.error_string.rstrip('.')}). "
             f"Convert it to WAV or FLAC. {RAW_ADVICE}"
         ) from None

@@ -1,55 +1,55 @@
 """A recording, through the engine, into a file."""
 
+import contextlib
+import dataclasses
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array, Direction
+from hearbeam.arrays import Array, Direction, load_array
+from hearbeam.arrays.ambisonics import Ambisonic
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.samples import array_for, microphone_samples
-from hearbeam.audio.pcm import Layout
+from hearbeam.atomic import write_errors
 from hearbeam.audio.playback_file import with_playback
-from hearbeam.audio.reading import open_audio
+from hearbeam.audio.reading import Reading, open_audio
 from hearbeam.audio.recording import Recording, warn
 from hearbeam.audio.stamps import stamp_for
-from hearbeam.audio.writing import OutputFormat, create_audio
+from hearbeam.audio.takes import without_mixes
+from hearbeam.audio.writing import OutputFormat, create_audio, is_stream
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
 from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.leveller import FileLeveller
 from hearbeam.engine.offline import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
-from hearbeam.errors import InputError
+from hearbeam.errors import InputError, notes
+from hearbeam.separation.audition import unknown_array
 
 
 class Enhancing(NamedTuple):
-    """The treatment of `hearbeam enhance`."""
+    """The treatment of `hearbeam enhance`. Without an `array` it works blind."""
 
-    array: Array
+    array: Array | None
     settings: Settings
     mode: Mode
-    raw: Layout | None
+    reading: Reading
     output_format: OutputFormat
     force: bool
-    gain_db: float = 0.0
+    gain_db: float | Literal["auto"] = 0.0
     headings: Headings | None = None
     playback: Path | str | None = None
 
     @property
     def stamp(self) -> str:
         chosen = ["latency_ms"] if self.mode is Mode.CAUSAL else []
-        return stamp_for(
-            self.array,
-            self.settings,
-            chosen,
-            self.output_format,
-            self.gain_db,
-            *filter(None, [self.headings, self.playback]),
-        )
+        later = *filter(None, [self.headings, self.playback]), *self.reading.facts
+        return stamp_for(self.array, self.settings, chosen, self.output_format, self.gain_db, *later)
 
-    def open(self, source: Path | Sequence[Path]) -> AbstractContextManager[Recording]:
-        return open_audio(source, raw=self.raw)
+    def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
+        return open_audio(source, in_step=self.array is not None, **self.reading._asdict())
 
     def output_for(self, stem: Path) -> Path:
         return stem.with_name(f"{stem.name}.{self.output_format.name}")
@@ -57,37 +57,76 @@ class Enhancing(NamedTuple):
     def apply(
         self, recording: Recording, destination: Path, advance: Callable[[float], None] = lambda _: None
     ) -> float:
-        with with_playback(recording, self.playback, self.array) as (heard, playback):
-            return self._apply(heard, playback, destination, advance)
-
-    def _apply(
-        self, recording: Recording, playback: Playback | None, destination: Path, advance: Callable[[float], None]
-    ) -> float:
-        array, settings = array_for(self.array, recording.channels), self.settings
-        if recording.channels == 1:
-            raise InputError(
-                f"{recording.name} has 1 channel (mono), but {array.name} has {len(array)} microphones. "
-                "If each microphone has its own file, name them all, or their folder."
-            )
-        microphone_channels(array, recording.channels)
-        rate, outputs, written = recording.sample_rate, 2 if settings.binaural else 1, 0
-        blocks = enhance_blocks(
-            checked(recording, array, settings.aim), array, rate, settings, self.mode, None, self.headings, playback
-        )
-        with create_audio(
-            destination,
-            rate,
-            outputs,
-            output_format=self.output_format,
-            force=self.force,
-            inputs=recording.paths,
-            stamp=self.stamp,
-        ) as write:
-            for block in blocks:
-                write(block * 10 ** (self.gain_db / 20))
-                advance(len(block))
+        rate, written = recording.sample_rate, 0
+        with contextlib.ExitStack() as stack:
+            recording, playback = stack.enter_context(with_playback(recording, self.playback, self.array))
+            recording, array = fitted(recording, self.array, may_assume=True)
+            leveller = FileLeveller(rate) if self.gain_db == "auto" else None
+            heard = _heard(recording, array, self.settings.aim, leveller, advance)
+            if array:
+                blocks = enhance_blocks(heard, array, rate, self.settings, self.mode, None, self.headings, playback)
+            else:
+                blocks = self._blind(heard, recording, playback, destination)
+            options: dict[str, Any] = {"inputs": recording.paths, "stamp": self.stamp, "force": self.force}
+            options |= {
+                "output_format": self.output_format,
+                "timecode": recording.timecode,
+                "picture": recording.picture,
+            }
+            write = stack.enter_context(create_audio(destination, rate, 1 + self.settings.binaural, **options))
+            for block in leveller.levelled(blocks) if leveller else blocks:
+                write(block if self.gain_db == "auto" else block * 10 ** (self.gain_db / 20))
+                advance(len(block) / 2)
                 written += len(block)
         return written / rate
+
+    def _blind(
+        self, heard: Iterator[Samples], recording: Recording, playback: Playback | None, destination: Path
+    ) -> Iterator[Samples]:
+        """The recording waits beside the output, since the temporary folder may be in memory."""
+        from hearbeam.enhancement.blind import enhance_blind
+
+        folder = None if is_stream(destination) else destination.parent
+        with (
+            write_errors(f"a temporary file in {folder or tempfile.gettempdir()}"),
+            tempfile.TemporaryFile(dir=folder) as scratch,
+        ):
+            yield from enhance_blind(heard, recording.channels, recording.sample_rate, self.settings, scratch, playback)
+
+
+def fitted(recording: Recording, array: Array | None, *, may_assume: bool = False) -> tuple[Recording, Array | None]:
+    """The recording without its mix tracks, and its array, or an error. A header that says FuMa is believed."""
+    is_ambisonic = isinstance(array.model, Ambisonic) if array else may_assume
+    if recording.is_fuma and recording.channels in (4, 9, 16) and is_ambisonic:
+        whole, named, array = recording, array, load_array("fuma")
+        recording = dataclasses.replace(whole, channels=4, _blocks=lambda n: (each[:, :4] for each in whole.blocks(n)))
+        if named is not array or whole.channels > 4:
+            notes.info("The header of %s says that it is FuMa, so its first order is read as that.", whole.name)
+    if not array:
+        unknown_array(recording.channels)
+        return recording, None
+    if recording.channels == 1:
+        raise InputError(
+            f"{recording.name} has 1 channel (mono), but {array.name} has {len(array)} microphones. "
+            "If each microphone has its own file, name them all, or their folder."
+        )
+    array = array_for(array, (recording := without_mixes(recording, array)).channels)
+    microphone_channels(array, recording.channels)
+    return recording, array
+
+
+def _heard(
+    recording: Recording,
+    array: Array | None,
+    target: Direction | None,
+    leveller: FileLeveller | None,
+    advance: Callable[[float], None],
+) -> Iterator[Samples]:
+    for block in checked(recording, array, target) if array else recording.blocks():
+        if leveller:
+            leveller.hear(microphone_samples(block, array) if array else block)
+        advance(len(block) / 2)
+        yield block
 
 
 def checked(recording: Recording, array: Array, target: Direction | None) -> Iterator[Samples]:

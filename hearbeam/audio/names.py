@@ -11,9 +11,25 @@ from hearbeam.audio.stamps import stamp_in
 from hearbeam.errors import InputError
 
 AUDIO_SUFFIXES = {
-    *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc"),
+    *(".wav", ".wave", ".bwf", ".rf64", ".amb", ".w64", ".flac", ".aif", ".aiff", ".aifc"),
     *(".ogg", ".oga", ".opus", ".mp3", ".caf", ".au", ".sph"),
 }
+MEDIA_SUFFIXES = {
+    ".m4a",
+    ".aac",
+    ".wma",
+    ".wv",
+    ".mka",
+    ".mp4",
+    ".m4v",
+    ".mov",
+    ".mkv",
+    ".webm",
+    ".avi",
+    ".mts",
+    ".mxf",
+}
+"""Those that a batch takes through ffmpeg."""
 RAW_SUFFIXES = {".raw", ".pcm"}
 
 
@@ -41,14 +57,17 @@ class Listing(NamedTuple):
     inputs: list[Path]
     stamped: list[Path]
     """hearbeam's own outputs, which are no microphones, and whatever an editor has made from them."""
+    media: list[Path]
+    """Further inputs, which need ffmpeg, and are never tracks of a take with the others."""
 
 
 def list_audio(folder: Path, *, raw: bool = False) -> Listing:
     """Files without a header count only if `raw`. Whoever acts on the inputs owes the user `warn_of_stamped`."""
-    suffixes, listing = AUDIO_SUFFIXES | RAW_SUFFIXES if raw else AUDIO_SUFFIXES, Listing([], [])
+    suffixes, listing = AUDIO_SUFFIXES | RAW_SUFFIXES if raw else AUDIO_SUFFIXES, Listing([], [], [])
     for path in visible_entries(folder):
-        if path.suffix.lower() in suffixes and not is_folder(path):
-            (listing.stamped if stamp_in(path) else listing.inputs).append(path)
+        if path.suffix.lower() in suffixes | MEDIA_SUFFIXES and not is_folder(path):
+            unstamped = listing.inputs if path.suffix.lower() in suffixes else listing.media
+            (listing.stamped if stamp_in(path) else unstamped).append(path)
     return listing
 
 
@@ -62,7 +81,7 @@ def warn_of_stamped(folder: Path, stamped: Sequence[Path]) -> None:
 
 def audio_files(folder: Path, *, raw: bool = False) -> list[Path]:
     """A folder's inputs, with a warning that names the files which are passed over for their stamps."""
-    inputs, stamped = list_audio(folder, raw=raw)
+    inputs, stamped, _ = list_audio(folder, raw=raw)
     warn_of_stamped(folder, stamped)
     return inputs
 

@@ -2,53 +2,81 @@
 
 import contextlib
 import dataclasses
+import re
 import shutil
 import stat
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from hearbeam.aliases import Samples
 from hearbeam.arrays.array import MAX_CHANNELS
 from hearbeam.atomic import STANDARD_STREAM
-from hearbeam.audio import wav
-from hearbeam.audio.decoders import RAW_ADVICE, coded_recording, raw_recording, wav_recording
-from hearbeam.audio.names import RAW_SUFFIXES, audio_files, is_folder, microphone_order
+from hearbeam.audio import ffmpeg, takes, wav
+from hearbeam.audio.decoders import RAW_ADVICE, Unknown, coded_recording, raw_recording, wav_recording
+from hearbeam.audio.names import MEDIA_SUFFIXES, RAW_SUFFIXES, audio_files, is_folder, list_audio, microphone_order
 from hearbeam.audio.pcm import Layout
-from hearbeam.audio.recording import Recording, read_errors, warn
+from hearbeam.audio.recording import Recording, read_errors
 from hearbeam.errors import InputError
 
 _SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff", b".snd", b"NIST")
+_MEDIA = re.compile(rb"....(ftyp|moov|mdat|wide)|\x1aE\xdf\xa3|RIFF....AVI ", re.DOTALL)
+"""MP4, QuickTime, Matroska and AVI, in which libsndfile might find something that looks like MP3."""
+
+
+class Reading(NamedTuple):
+    """How the user wants recordings read. The fields are `open_audio`'s."""
+
+    raw: Layout | None = None
+    join: bool = False
+    audio_stream: int | None = None
+
+    @property
+    def facts(self) -> list[object]:
+        """What an output's stamp depends on."""
+        return [] if self.audio_stream is None else [self.audio_stream]
 
 
 @contextlib.contextmanager
 def open_audio(
-    source: str | Path | Sequence[Path], *, raw: Layout | None = None, in_step: bool = True
+    source: str | Path | Sequence[Path],
+    *,
+    raw: Layout | None = None,
+    in_step: bool = True,
+    join: bool = False,
+    audio_stream: int | None = None,
 ) -> Iterator[Recording]:
-    """Open a file, a pipe, "-" for standard input, or one mono file per microphone as a list or a folder.
+    """Open a file, a pipe, "-" for standard input, or the track files of one take as a list or a folder.
 
     What had to be recovered is reported by a `HearbeamWarning`, and what cannot be read by an `InputError`.
 
     Args:
         raw: How to read input that has no header.
         in_step: The files are meant to start together, so warn if their lengths differ.
+        join: The files follow each other. Of several folders, each holds the tracks of one part.
+        audio_stream: Which to take, from 0, of a file that has several.
     """
-    paths = [Path(source)] if isinstance(source, str | Path) else microphone_order(source)
-    if len(paths) == 1 and paths[0] != STANDARD_STREAM and is_folder(folder := paths[0]):
-        paths = audio_files(folder, raw=raw is not None)
-        if not paths:
-            raise InputError(f"{folder} holds no audio files.")
-    if len(paths) > MAX_CHANNELS:
+    named = [Path(source)] if isinstance(source, str | Path) else microphone_order(source)
+    groups = [_files_of(path, raw) if join or not named[1:] else [path] for path in named]
+    if len(paths := [path for group in groups for path in group]) > MAX_CHANNELS:
         raise InputError(f"These are {len(paths)} files, and one recording has at most {MAX_CHANNELS} channels.")
     with contextlib.ExitStack() as stack:
-        parts = [_open(path, raw, stack) for path in paths]
-        yield dataclasses.replace(parts[0] if len(parts) == 1 else _side_by_side(parts, in_step), paths=paths)
+        opened = [[_open(path, raw, audio_stream, stack) for path in group] for group in groups]
+        parts = [takes.side_by_side(each, in_step) for each in opened] if opened[1:] else opened[0]
+        yield dataclasses.replace((takes.joined if join else takes.side_by_side)(parts, in_step), paths=paths)
 
 
-def _open(path: Path, raw: Layout | None, stack: contextlib.ExitStack) -> Recording:
+def _files_of(path: Path, raw: Layout | None) -> list[Path]:
+    """Beside audio files, a video is no track."""
+    if path == STANDARD_STREAM or not is_folder(path):
+        return [path]
+    if not (files := audio_files(path, raw=raw is not None) or list_audio(path).media):
+        raise InputError(f"{path} holds no audio files.")
+    return files
+
+
+def _open(path: Path, raw: Layout | None, audio_stream: int | None, stack: contextlib.ExitStack) -> Recording:
     piped = path == STANDARD_STREAM
     name = "Standard input" if piped else str(path)
     with read_errors(name):
@@ -59,8 +87,15 @@ def _open(path: Path, raw: Layout | None, stack: contextlib.ExitStack) -> Record
         header = wav.read_header(stream)
         if not header.consumed:
             raise InputError(f"{name} is empty. Check that the recording worked.")
+        is_media = size is not None and _MEDIA.match(header.consumed) and not raw
+        if audio_stream and not (is_media or path.suffix.lower() in MEDIA_SUFFIXES):
+            raise InputError(f"{name} has only one audio stream. Leave out --audio-stream.")
         if header.layout:
-            return wav_recording(name, stream, size, header.layout, header.data_bytes)
+            timecode = header.timecode or (wav.late_timecode(stream, header.data_bytes) if size else None)
+            recording = wav_recording(name, stream, size, header.layout, header.data_bytes)
+            return dataclasses.replace(recording, timecode=timecode, is_fuma=header.is_fuma)
+        if is_media:
+            return _through_ffmpeg(name, path, audio_stream, stack, f"{name} is damaged or was never finished.")
         if not header.consumed.startswith(_SIGNATURES):
             if raw:
                 return raw_recording(name, stream, size, raw, header.consumed)
@@ -72,38 +107,22 @@ def _open(path: Path, raw: Layout | None, stack: contextlib.ExitStack) -> Record
             shutil.copyfileobj(stream, copy)
             copy.flush()
             stream = copy
-        return coded_recording(name, stream, stack)
+        try:
+            return coded_recording(name, stream, stack)
+        except Unknown as error:
+            if size is None:
+                raise
+            return _through_ffmpeg(name, path, audio_stream, stack, str(error))
 
 
-def _side_by_side(parts: list[Recording], in_step: bool) -> Recording:
-    first = parts[0]
-    for part in parts:
-        if part.channels != 1:
-            raise InputError(
-                f"Several files make one recording only if each is mono, but {part.name} has {part.channels} channels. "
-                "To enhance each file on its own, name a folder as the output."
-            )
-        if part.sample_rate != first.sample_rate:
-            raise InputError(
-                f"{first.name} is at {first.sample_rate} Hz, but {part.name} is at {part.sample_rate} Hz. "
-                "The microphones of one recording share one clock."
-            )
-
-    def blocks(frames: int) -> Iterator[Samples]:
-        lengths = np.zeros(len(parts), int)
-        streams = [part.blocks(frames) for part in parts]
-        ended = np.zeros((0, 1), np.float32)
-        while any(map(len, pieces := [next(stream, ended) for stream in streams])):
-            block = np.zeros((max(map(len, pieces)), len(parts)), np.float32)
-            for channel, piece in enumerate(pieces):
-                block[: len(piece), channel] = piece[:, 0]
-                lengths[channel] += len(piece)
-            yield block
-        if in_step and (missing := np.ptp(lengths)):
-            warn(
-                f"{parts[lengths.argmin()].name} is {missing} samples shorter than {parts[lengths.argmax()].name}, "
-                "and was padded with silence. Check that the files start at the same instant."
-            )
-
-    expected = max(part.expected_frames or 0 for part in parts) or None
-    return Recording(f"{first.name} to {parts[-1].name}", first.sample_rate, len(parts), expected, blocks)
+def _through_ffmpeg(
+    name: str, path: Path, audio_stream: int | None, stack: contextlib.ExitStack, otherwise: str
+) -> Recording:
+    if not ffmpeg.is_installed():
+        raise InputError(
+            f"{name} is not audio that hearbeam can read by itself. Videos and other formats need ffmpeg. "
+            f"{ffmpeg.HOW_TO_GET} {RAW_ADVICE}"
+        )
+    if not (streams := ffmpeg.recordings_in(name, path, audio_stream, stack)):
+        raise InputError(otherwise)
+    return takes.side_by_side(streams, in_step=False)

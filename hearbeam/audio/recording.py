@@ -5,14 +5,24 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays.array import MAX_CHANNELS
+from hearbeam.audio.wav import Timecode
 from hearbeam.errors import HearbeamWarning, InputError
 
 BLOCK_FRAMES = 16384
+
+
+class Picture(NamedTuple):
+    """The video that a recording is the sound of."""
+
+    path: Path
+    start_s: float
+    """The time stamp of the first sample."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,10 @@ class Recording:
     _blocks: Callable[[int], Iterator[Samples]]
     paths: Sequence[Path] = ()
     """The files it comes from, in the order of their channels."""
+    timecode: Timecode | None = None
+    is_fuma: bool = False
+    """Its header says so."""
+    picture: Picture | None = None
 
     def __post_init__(self) -> None:
         if self.channels > MAX_CHANNELS:

@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
-from hearbeam.arrays.samples import array_for
 from hearbeam.atomic import is_input, new_folder, refuse_inputs, write_errors
 from hearbeam.audio.earlier_run import SUMMARY, TALKER_FILE, TURNS, earlier_outputs, refuse_other_files
-from hearbeam.audio.enhancing import checked
+from hearbeam.audio.enhancing import checked, fitted
 from hearbeam.audio.names import is_folder, visible_entries
-from hearbeam.audio.pcm import Layout
 from hearbeam.audio.playback_file import with_playback
-from hearbeam.audio.reading import open_audio
+from hearbeam.audio.reading import Reading, open_audio
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.stamps import stamp_beside, stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
@@ -32,17 +30,18 @@ class Separating(NamedTuple):
     """The treatment of `hearbeam separate`."""
 
     request: Request
-    raw: Layout | None
+    reading: Reading
     output_format: OutputFormat
     force: bool
     playback: Path | str | None = None
 
     @property
     def stamp(self) -> str:
-        return stamp_for(*self.request[:4], self.output_format, *filter(None, [self.request.headings, self.playback]))
+        later = *filter(None, [self.request.headings, self.playback]), *self.reading.facts
+        return stamp_for(*self.request[:4], self.output_format, *later)
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
-        return open_audio(source, raw=self.raw, in_step=self.request.array is not None)
+        return open_audio(source, in_step=self.request.array is not None, **self.reading._asdict())
 
     def output_for(self, stem: Path) -> Path:
         return stem / SUMMARY
@@ -84,19 +83,22 @@ class Separating(NamedTuple):
     def _write_talkers(
         self, recording: Recording, playback: Playback | None, folder: Path, advance: Callable[[float], None]
     ) -> tuple[float, list[dict[str, Any]]]:
-        array, rate, suffix = self.request.array, recording.sample_rate, self.output_format.name
+        recording, array = fitted(recording, self.request.array)
+        request, rate, suffix = self.request._replace(array=array), recording.sample_rate, self.output_format.name
 
         def heard() -> Iterator[Samples]:
-            for block in (
-                checked(recording, array_for(array, recording.channels), None) if array else recording.blocks()
-            ):
+            for block in checked(recording, array, None) if array else recording.blocks():
                 yield block
                 advance(len(block) / 2)
 
         with tempfile.TemporaryFile(dir=folder) as scratch, contextlib.ExitStack() as stack:
-            separator, written = Separator(heard(), recording.channels, rate, self.request, scratch, playback), 0
+            separator, written = Separator(heard(), recording.channels, rate, request, scratch, playback), 0
             paths = [folder / f"voice {number}.{suffix}" for number in range(1, separator.count + 1)]
-            options: dict[str, Any] = {"output_format": self.output_format, "stamp": self.stamp}
+            options: dict[str, Any] = {
+                "output_format": self.output_format,
+                "stamp": self.stamp,
+                "timecode": recording.timecode,
+            }
             writers = [stack.enter_context(create_audio(path, rate, 1, **options)) for path in paths]
             for block in separator.blocks():
                 for write, samples in zip(writers, block.T, strict=True):

@@ -11,7 +11,7 @@ from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
 
 _STAMP = re.compile(rb"hearbeam output [0-9a-f]{12}")
-_HEAD_BYTES, _TAIL_BYTES = 8192, 256
+_HEAD_BYTES, _TAIL_BYTES = 8192, 2048
 
 
 def stamp_for(array: Array | None, *settings: object) -> str:

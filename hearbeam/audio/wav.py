@@ -4,6 +4,7 @@ libsndfile handles every other format. It does not serve here: it believes the l
 that was never finished, misreads arecord's 24 bits in four bytes, and cannot write WAV to a pipe.
 """
 
+import os
 import re
 import struct
 from typing import BinaryIO, Literal, NamedTuple
@@ -20,6 +21,18 @@ LOOKAHEAD_BYTES = 4096
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 _MAX_METADATA_BYTES = 2**26
+_B_FORMAT = bytes.fromhex("2107d3118644c8c1ca000000")
+"""The end of the sub-format's GUID in an .amb file."""
+_BEXT = struct.Struct("<320x18sQ256x")
+
+
+class Timecode(NamedTuple):
+    """From the `bext` chunk of a Broadcast Wave file (EBU Tech 3285), by which editors line files up."""
+
+    made: bytes
+    """The date and the time, in 18 characters."""
+    samples: int
+    """The time reference: the first sample's number, from midnight."""
 
 
 class Header(NamedTuple):
@@ -29,6 +42,8 @@ class Header(NamedTuple):
     """None unless this is a WAV file of plain samples, which come next in the stream."""
     data_bytes: int = 0
     """How much audio the header claims."""
+    timecode: Timecode | None = None
+    is_fuma: bool = False
 
 
 def read_header(stream: BinaryIO) -> Header:
@@ -42,19 +57,39 @@ def read_header(stream: BinaryIO) -> Header:
     if not re.fullmatch(rb"(RIFF|RIFX|RF64|BW64)....WAVE", take(12), re.DOTALL):
         return Header(bytes(consumed))
     order: Literal["<", ">"] = ">" if consumed.startswith(b"RIFX") else "<"
-    layout, long_size = None, UNKNOWN_LENGTH
+    layout, long_size, timecode, is_fuma = None, UNKNOWN_LENGTH, None, False
     while len(start := take(8)) == 8 and _CHUNK_NAME.match(start):
         name, size = struct.unpack(f"{order}4sI", start)
         if name == b"data":
-            return Header(bytes(consumed), layout, long_size if size == UNKNOWN_LENGTH else size)
+            return Header(bytes(consumed), layout, long_size if size == UNKNOWN_LENGTH else size, timecode, is_fuma)
         if len(consumed) + size > MAX_HEADER_BYTES:
             break
         body = take(size + size % 2)
         if name == b"fmt ":
-            layout = _layout(body, order)
+            layout, is_fuma = _layout(body, order), body[28:40] == _B_FORMAT
+        elif name == b"bext":
+            timecode = _timecode(body)
         elif name == b"ds64":
             long_size = int.from_bytes(body[8:16], "little")
     return Header(bytes(consumed))
+
+
+def _timecode(body: bytes) -> Timecode:
+    return Timecode(*_BEXT.unpack_from(body + bytes(_BEXT.size)))
+
+
+def late_timecode(stream: BinaryIO, data_bytes: int) -> Timecode | None:
+    """From a chunk after the samples, at whose start the stream is and stays."""
+    start = stream.tell()
+    try:
+        stream.seek(min(start + data_bytes + data_bytes % 2, stream.seek(0, os.SEEK_END)))
+        while len(opening := stream.read(8)) == 8 and _CHUNK_NAME.match(opening):
+            if opening.startswith(b"bext"):
+                return _timecode(stream.read(_BEXT.size))
+            stream.seek((size := int.from_bytes(opening[4:], "little")) + size % 2, os.SEEK_CUR)
+        return None
+    finally:
+        stream.seek(start)
 
 
 def _layout(body: bytes, order: Literal["<", ">"]) -> Layout | None:
@@ -81,7 +116,7 @@ def audio_goes_on(lookahead: bytes, data_bytes: int) -> bool:
     return data_bytes == 0 or len(lookahead) == LOOKAHEAD_BYTES
 
 
-def header(layout: Layout, data_bytes: int | None, trailer_bytes: int = 0) -> bytes:
+def header(layout: Layout, data_bytes: int | None, trailer_bytes: int = 0, timecode: Timecode | None = None) -> bytes:
     """A header whose size does not depend on the audio's: it keeps room to become RF64, which passes 4 GiB."""
     floating = layout.encoding.kind == "float"
     rate, frame_bytes, bits = layout.sample_rate, layout.frame_bytes, 8 * layout.encoding.width
@@ -93,6 +128,7 @@ def header(layout: Layout, data_bytes: int | None, trailer_bytes: int = 0) -> by
         described = (
             _chunk(b"fmt ", form + bytes(2)) + _chunk(b"fact", _word(frames)) if floating else _chunk(b"fmt ", form)
         )
+        described += _chunk(b"bext", _BEXT.pack(*timecode)) if timecode else b""
         return kind + _word(riff) + b"WAVE" + reserved + described + b"data" + _word(data)
 
     unknown, room = [UNKNOWN_LENGTH] * 3, _chunk(b"JUNK", bytes(28))

@@ -1,8 +1,11 @@
 """Audio out: files that appear whole or not at all, pipes, and no clipping in silence."""
 
 import contextlib
+import errno
+import io
 import math
 import os
+import stat
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -15,8 +18,9 @@ from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.atomic import STANDARD_STREAM, new_file, write_errors
-from hearbeam.audio import wav
+from hearbeam.audio import ffmpeg, wav
 from hearbeam.audio.pcm import ENCODINGS, Layout, encode, quantise
+from hearbeam.audio.recording import Picture
 from hearbeam.audio.stamps import stamp_beside
 from hearbeam.errors import HearbeamWarning, InputError
 
@@ -29,6 +33,7 @@ FORMATS = {
     "flac": ("24", "16"),
     "ogg": ("float",),
     "raw": ("float", "16", "24", "32"),
+    **dict.fromkeys(ffmpeg.CONTAINERS, ("24",)),
 }
 """The sample sizes that each format takes. The first is its default."""
 WITHOUT_METADATA = "w64", "raw"
@@ -56,6 +61,8 @@ class OutputFormat(NamedTuple):
             raise InputError(f"Raw output has no header to say what it holds. Give --bits: {', '.join(BITS)}.")
         if bits and bits not in FORMATS[name]:
             raise InputError(f"{name} does not take --bits {bits}. It takes: {', '.join(FORMATS[name])}.")
+        if name in ffmpeg.CONTAINERS and not ffmpeg.is_installed():
+            raise InputError(f"Writing .{name} needs ffmpeg. {ffmpeg.HOW_TO_GET}")
         return cls(name, bits or FORMATS[name][0])
 
 
@@ -69,12 +76,14 @@ def create_audio(
     force: bool = False,
     inputs: Iterable[Path] = (),
     stamp: str = "",
+    timecode: wav.Timecode | None = None,
+    picture: Picture | None = None,
 ) -> Iterator[Callable[[ArrayLike], None]]:
     """Yield a function that writes blocks of floats, shaped (samples, channels) or, if mono, (samples,).
 
     A file gets its name only if the block ends without an exception; `force` and `inputs` are those of
     `atomic.new_file`. "-" is standard output. Samples past full scale are reported by a `HearbeamWarning`.
-    The `stamp` goes into a file's metadata.
+    The `stamp` goes into a file's metadata, the `timecode` into a WAV file's, and the `picture` into a video.
     """
     path = Path(destination)
     name = "standard output" if path == STANDARD_STREAM else str(path)
@@ -94,12 +103,16 @@ def create_audio(
 
     with contextlib.ExitStack() as stack:
         with write_errors(name):
-            piped = _is_stream(path)
+            piped = is_stream(path)
             if piped and chosen.name not in ("wav", "raw"):
                 raise InputError(f"Only wav and raw can go to a pipe, not {chosen.name}. Name a file.")
             target = path if piped else stack.enter_context(new_file(path, force=force, inputs=inputs))
-            sink = _plain if chosen.name in ("wav", "raw") else _coded
-            emit = stack.enter_context(sink(target, chosen, layout, "" if piped else stamp))
+            if chosen.name in ("wav", "raw"):
+                emit = stack.enter_context(_plain(target, chosen, layout, "" if piped else stamp, timecode))
+            elif chosen.name in ffmpeg.CONTAINERS:
+                emit = stack.enter_context(ffmpeg.muxed(target, chosen.name, layout, stamp, picture))
+            else:
+                emit = stack.enter_context(_coded(target, chosen, layout, stamp))
         yield write
         with write_errors(name):
             stack.close()
@@ -114,7 +127,26 @@ def create_audio(
         warnings.warn(message, HearbeamWarning, stacklevel=3)
 
 
-def _is_stream(path: Path) -> bool:
+def rewindable_position(stream: BinaryIO) -> int | None:
+    """Only a regular file has one. On Windows a pipe claims to be seekable too (CPython issue 86768)."""
+    with contextlib.suppress(io.UnsupportedOperation):  # it is in memory
+        if not stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
+            return None
+    return stream.tell() if stream.seekable() else None
+
+
+@contextlib.contextmanager
+def closed_pipe_errors(stream: BinaryIO) -> Iterator[None]:
+    """On Windows, writing to a pipe that nobody reads raises EINVAL."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EINVAL and rewindable_position(stream) is None:
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
+        raise
+
+
+def is_stream(path: Path) -> bool:
     return path in (STANDARD_STREAM, Path("/dev/stdout")) or path.is_fifo() or path.is_char_device()
 
 
@@ -133,24 +165,27 @@ def _binary(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def _plain(path: Path, chosen: OutputFormat, layout: Layout, stamp: str) -> Iterator[Write]:
+def _plain(
+    path: Path, chosen: OutputFormat, layout: Layout, stamp: str, timecode: wav.Timecode | None
+) -> Iterator[Write]:
     """WAV or raw samples. A WAV header leaves the length open, and is completed wherever one can go back to it."""
     written = 0
 
     def write(samples: Samples) -> None:
         nonlocal written
-        written += stream.write(encode(samples, layout.encoding))
-        stream.flush()
+        with closed_pipe_errors(stream):
+            written += stream.write(encode(samples, layout.encoding))
+            stream.flush()
 
     with _binary(path) as stream:
-        start = stream.tell() if stream.seekable() else None
+        start = rewindable_position(stream)
         if chosen.name == "wav":
-            stream.write(wav.header(layout, None))
+            stream.write(wav.header(layout, None, 0, timecode))
         yield write
         if chosen.name == "wav" and start is not None:
             stream.write(bytes(written % 2) + (trailer := wav.comment(stamp) if stamp else b""))
             stream.seek(start)
-            stream.write(wav.header(layout, written, len(trailer)))
+            stream.write(wav.header(layout, written, len(trailer), timecode))
             stream.seek(0, os.SEEK_END)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.calibration.excerpt import TINY, Excerpt, coherence
+from hearbeam.engine.frontend import polarity
 from hearbeam.errors import InputError
 
 SILENT_DB = -30
@@ -127,7 +128,5 @@ def inverted(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findings
     usable = (near & (distances_m > 0))[excerpt.band(100, 600)]
     together = coherence(excerpt.overall).real[excerpt.band(100, 600)][:, microphones][..., microphones]
     agreement = (together * usable).sum(axis=0) / np.maximum(usable.sum(axis=0), 1)
-    if agreement.min() < -0.3:
-        signs = np.linalg.eigh(agreement)[1][:, -1]
-        for place in np.flatnonzero(signs * (np.sign(signs).sum() or signs[0]) < 0):
-            yield microphones[place], "inverted", "has the opposite polarity to the others. Swap its two wires."
+    for place in np.flatnonzero(polarity.inverted(agreement, -0.3)):
+        yield microphones[place], "inverted", "has the opposite polarity to the others. Swap its two wires."

@@ -7,6 +7,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction
+from hearbeam.arrays.ambisonics import Ambisonic
 from hearbeam.arrays.channels import in_own_order
 from hearbeam.calibration import faults
 from hearbeam.calibration.excerpt import Excerpt
@@ -64,7 +65,7 @@ def findings(excerpt: Excerpt, array: Array, target: Direction | None) -> list[s
     everyone = list(range(len(array)))
     broken = {found[0] for check in (faults.silent, faults.duplicated) for found in check(excerpt, array, everyone)}
     if not array.positions_m.any():
-        return []  # Ambisonic channels are meant to be unrelated in diffuse sound, and to differ in sign
+        return [] if broken else _other_format(excerpt, array)  # Ambisonic channels are meant to be unrelated
     if len(sound := [microphone for microphone in everyone if microphone not in broken]) < 2:
         return []  # the engine warns of these
     delays_s = faults.delays_s(excerpt, array, sound)
@@ -76,16 +77,25 @@ def findings(excerpt: Excerpt, array: Array, target: Direction | None) -> list[s
         ]
     if delays_s:
         return []  # wind or a broken microphone, which leaves the rest in doubt
-    if turned := [f"Channel {array.channels[m]} {text}" for m, _, text in faults.inverted(excerpt, array, sound)]:
-        return turned
-    if broken or not 2 < len(array) <= MOST_ORDERED:
-        return []
+    if broken or any(faults.inverted(excerpt, array, sound)) or not 2 < len(array) <= MOST_ORDERED:
+        return []  # the engine turns an inverted one over, and says so
     if fault := Wiring(excerpt, array).order_fault(target, WORSE):
         return [
             f"Some channels seem swapped: the sound does not fit {array.name}, but would with its channels in the "
             f"order {list(fault.channels)}. Give that as `channels` in an array file, or run `hearbeam calibrate`."
         ]
     return []
+
+
+def _other_format(excerpt: Excerpt, array: Array) -> list[str]:
+    powers = np.einsum("fii->i", excerpt.covariance(excerpt.loud)[excerpt.band(200, 3000)]).real
+    if not (isinstance(array.model, Ambisonic) and array.model.is_mistaken(powers)):
+        return []
+    told, seems = ("FuMa", "AmbiX") if array.model.fuma else ("AmbiX", "FuMa")
+    return [
+        f"The channels' levels are those of {seems}, not of {told}. Read as {told}, the talkers are in the wrong "
+        f"places and may be cancelled. Use --array {seems.lower()}."
+    ]
 
 
 def silence_advice(array: Array, others_sound: bool) -> str:

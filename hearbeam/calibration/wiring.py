@@ -83,7 +83,8 @@ class Wiring:
         if abs(turn_deg) > TOLERANCE_DEG / 2:
             causes.append(f"rotated {abs(turn_deg):.0f}° {'anticlockwise' if turn_deg > 0 else 'clockwise'}")
         message = (
-            f"The talker is heard at {heard}, not at {target}. The array seems {', or '.join(causes) or 'tilted'}. "
+            f"The talker is heard at {heard.in_words}, not at {target.in_words}. "
+            f"The array seems {', or '.join(causes) or 'tilted'}. "
             "To tell rotated from mirrored, record from another side: only a rotated array is off by the same angle. "
         )
         for fit in self._aimed(self._as_good_as(self._given) + self._as_good_as(self._best), target)[:1]:

@@ -4,6 +4,7 @@ import atexit
 import functools
 import gc
 import importlib
+import logging
 import os
 import pkgutil
 import signal
@@ -15,7 +16,7 @@ import click
 
 from hearbeam.atomic import guarding_inputs
 from hearbeam.cli import commands
-from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.errors import HearbeamWarning, InputError, notes
 from hearbeam.interrupts import Stopped, stop_signals_raise
 
 
@@ -41,6 +42,8 @@ class _Commands(click.Group):
             with stop_signals_raise(), guarding_inputs(), warnings.catch_warnings(), when_compiling(announce):
                 warnings.simplefilter("default", HearbeamWarning)
                 warnings.showwarning = _show_warning
+                notes.setLevel(logging.INFO)
+                notes.addHandler(_NOTES)
                 return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {error}", err=True)
@@ -63,6 +66,14 @@ def _compile_ahead(ctx: click.Context) -> None:
             prepare([*USUAL, "echo"] if "--playback" in sys.argv else USUAL, advance)
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+_NOTES = _Notes()
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
@@ -70,7 +81,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @click.group(cls=_Commands, name="hearbeam", context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="hearbeam")
 def main() -> None:
-    """Pick one voice out of a noisy room with a microphone array.
+    """Pick voices out of a noisy room with a microphone array.
 
     Angles are in degrees: 0 is straight ahead, 90 is left, and elevation is up. Start with `hearbeam demo`.
     """

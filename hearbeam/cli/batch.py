@@ -21,7 +21,8 @@ from hearbeam.errors import InputError
 def run_one(sources: Sequence[Path], destination: Path, treatment: Treatment) -> None:
     with treatment.open(sources) as recording:
         if len(recording.paths) > 1:
-            click.echo(f"Channels, in order: {', '.join(path.name for path in recording.paths)}", err=True)
+            what = "Joined" if treatment.reading.join else "Channels, in order"
+            click.echo(f"{what}: {', '.join(path.name for path in recording.paths)}", err=True)
         with progress_bar(Path(recording.name).name, recording.expected_frames) as advance:
             treatment.apply(recording, destination, advance)
 
@@ -60,6 +61,7 @@ def warm_up(array: Array, settings: Settings, mode: Mode = Mode.FILE) -> None:
 def _summary(reports: list[batch.Report], total: int, folder: Path, verb: str) -> list[str]:
     lines = []
     for report in sorted(reports, key=lambda report: natural_key(Path(report.name))):
+        lines += [f"{report.name}: {note}" for note in report.notes]
         lines += [f"Warning: {report.name}: {warning}" for warning in report.warnings]
         if report.error is not None:
             lines.append(f"Failed: {report.name}: {report.error}")

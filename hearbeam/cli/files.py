@@ -1,18 +1,20 @@
 """The flags for reading and writing recordings, shared by `enhance` and `separate`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import click
 
 from hearbeam.arrays import Array
 from hearbeam.audio.pcm import ENCODINGS, Layout
+from hearbeam.audio.reading import open_audio
+from hearbeam.audio.stamps import stamp_in
 from hearbeam.audio.writing import BITS, FORMATS
 from hearbeam.cli.numbers import WholeNumber
 from hearbeam.cli.options import PLAYBACK_HELP, with_options
 from hearbeam.engine.frontend.echo.sources import named_channels, names_channels
-from hearbeam.errors import InputError
+from hearbeam.errors import InputError, collected_notes
 
 _OPTIONS = [
     click.option("--force", is_flag=True, help="Replace outputs that exist. An input is never replaced."),
@@ -34,6 +36,13 @@ _OPTIONS = [
     ),
     click.option("--rate", type=WholeNumber(1), metavar="HZ", help="For --raw.  [default: the array's]"),
     click.option("--channels", type=WholeNumber(1), metavar="N", help="For --raw.  [default: the array's]"),
+    click.option("--join", is_flag=True, help="The files follow each other, as when a recorder goes on in a new one."),
+    click.option(
+        "--audio-stream",
+        type=WholeNumber(0),
+        metavar="N",
+        help="Of a video that has several, from 0.  [default: the widest]",
+    ),
     click.option("--workers", type=WholeNumber(1), metavar="N", help="Processes for a batch.  [default: one per core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run a batch on the workers of this Dask scheduler."),
 ]
@@ -41,6 +50,26 @@ _OPTIONS = [
 
 def file_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_options(_OPTIONS, command)
+
+
+def refuse_missing_output(sources: Sequence[Path], output: object, name: str) -> None:
+    """click gives a lone argument to the output."""
+    if not sources:
+        raise click.UsageError(f"Missing argument '{name}': say where the result of '{output}' is to go.")
+
+
+def refuse_forgotten_output(destination: Path) -> None:
+    """As after `hearbeam enhance *.wav`, where advice to replace the last file would cost a recording."""
+    if os.path.isfile(destination) and not stamp_in(destination):  # noqa: PTH113
+        try:
+            with collected_notes(), open_audio(destination):
+                pass
+        except InputError:
+            return
+        raise InputError(
+            f"{destination} already exists, and is a recording that hearbeam did not make. Was OUT forgotten? The last "
+            "argument is the output: add a new name, or a folder for a batch."
+        )
 
 
 def raw_layout(encoding: str | None, rate: int | None, channels: int | None, array: Array | None) -> Layout | None:

@@ -4,18 +4,18 @@ import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import click
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from hearbeam.arrays import Array, load_array
 from hearbeam.arrays.presets import PRESETS
 from hearbeam.audio.recording import warn
+from hearbeam.cli.numbers import Gain
 from hearbeam.documents import read_toml
 from hearbeam.engine.registry import METHODS
-from hearbeam.engine.settings import Settings, spell_out_auto
-from hearbeam.errors import InputError
+from hearbeam.engine.settings import Settings, parse_gain, spell_out_auto
 
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 PLAYBACK_HELP = (
@@ -62,7 +62,8 @@ _OPTIONS = [
         metavar="AZ[,EL]|all|auto",
         multiple=True,
         callback=_last_target,
-        help="The talker's direction in degrees: 0 ahead, 90 left. `all` is every voice, and `auto` the foremost.",
+        help="The talker's direction in degrees: 0 ahead, 90 left. `all` is every voice, and `auto` the foremost.  "
+        "[default: all]",
     ),
     click.option("--also", metavar="AZ[,EL]", multiple=True, help="Keep this talker as well. Repeatable."),
     click.option(
@@ -97,6 +98,13 @@ _OPTIONS = [
         help="Let this share of the surroundings through, 0 to 1.  [default: 0]",
     ),
     click.option(
+        "--gain",
+        "gain_db",
+        type=Gain(),
+        metavar="DB|auto",
+        help="From -60 to 30. `auto` brings every talker near -23 dBFS.  [default: 0]",
+    ),
+    click.option(
         "--config", type=click.Path(path_type=Path), metavar="FILE", help="A settings file. Flags override it."
     ),
 ]
@@ -105,6 +113,7 @@ _OPTIONS = [
 class _SettingsFile(Settings):
     array: str | None = None
     playback: str | None = Field(default=None, pattern=r"^[^\x00]+$")
+    gain_db: Annotated[Any, PlainValidator(parse_gain)] = 0.0
 
 
 def with_options(options: list[Any], command: Callable[..., None]) -> Callable[..., None]:
@@ -117,28 +126,24 @@ def sound_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def engine_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the engine's flags. It receives `array`, `playback`, and the `settings` that were set."""
+    """Give a command the engine's flags. It receives `array`, `playback`, `gain_db` and the other `settings`."""
 
     @functools.wraps(command)
-    def resolved(array: str | None, config: Path | None, playback: str | None, **arguments: Any) -> None:
-        flags = {name: arguments.pop(name) for name in Settings.model_fields if name in arguments}
+    def resolved(array: str | None, config: Path | None, **arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in _SettingsFile.model_fields if name in arguments}
         loaded, settings = _resolve(array, config, flags)
-        stored = settings.pop("playback", None)
-        command(array=loaded, playback=stored if playback is None else playback, settings=settings, **arguments)
+        own = {"playback": settings.pop("playback", None), "gain_db": settings.pop("gain_db", 0.0)}
+        command(array=loaded, settings=settings, **own, **arguments)
 
     return with_options(_OPTIONS, resolved)
 
 
-def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> tuple[Array | None, dict[str, Any]]:
     stored_array, stored = _read_settings(config) if config else (None, {})
     settings = stored | spell_out_auto({name: value for name, value in flags.items() if value not in (None, ())})
-    source = array or stored_array
-    if source is None:
-        raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
-    if "target" not in settings:
-        raise InputError("Say where the talker is: --target AZIMUTH in degrees (0 ahead, 90 left), or --target all.")
-    _SettingsFile.parse(settings)
-    return load_array(source), settings
+    _SettingsFile.parse(settings := {"target": "all"} | settings)
+    settings["gain_db"] = parse_gain(settings.get("gain_db", 0.0))
+    return None if (source := array or stored_array) is None else load_array(source), settings
 
 
 def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:

@@ -129,6 +129,9 @@ class AdaptationHalf:
 
     def _review(self, end: int) -> None:
         before, self._condition = self._condition, self._front_end.review(end)
+        if self._condition.turns != before.turns:
+            self._set_aside.clear()
+            self.beamformers = Beamformers(self._in_use(self.controller.aims), self.settings, self._bank)
         if self._condition.faults != before.faults:
             self._choose_microphones()
 

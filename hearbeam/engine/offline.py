@@ -4,22 +4,18 @@ import collections
 import enum
 import math
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, Self, Unpack
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays.array import Array
-from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.samples import array_for, microphone_samples
+from hearbeam.arrays.samples import microphone_samples
 from hearbeam.engine.aim_check import AimCheck
-from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.frontend.front_end import FrontEnd
-from hearbeam.engine.options import Options
 from hearbeam.engine.postfilter.files.stage import post_filtered
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
@@ -39,43 +35,6 @@ class Mode(enum.Enum):
     def given(cls, names: Collection[str]) -> Self:
         """By the settings that a user has named: one who names a latency means it."""
         return cls(cls.CAUSAL if "latency_ms" in names else cls.FILE)
-
-
-def enhance(
-    audio: ArrayLike,
-    array: ArraySource,
-    sample_rate: float,
-    target: Any,
-    *,
-    mask: ArrayLike | None = None,
-    heading: ArrayLike | None = None,
-    playback: ArrayLike | str | None = None,
-    playback_rate: float | None = None,
-    **settings: Unpack[Options],
-) -> Samples:
-    """Pick one voice out of a whole recording, shaped (samples, channels).
-
-    The arguments are those of `Enhancer`, except that without a `latency_ms` it uses 64 and learns from the
-    first ten seconds before it starts. The result lines up with the input, and is shaped (samples,), or (samples, 2)
-    if binaural.
-
-    A `mask` replaces the engine's estimate of the target's share of each bin. It is (frames, bins) on any even grid,
-    from the first sample to the last and from 0 Hz to half the sample rate.
-
-    A `heading` says how the array turned, to the left of where the directions hold: rows of (time_s, heading_deg), or
-    degrees that are spread evenly from the first sample to the last.
-
-    A `playback` is what a loudspeaker played, whose echo is then cancelled: mono or stereo samples of any length that
-    start with the recording, at `playback_rate` if that differs. It may also be "channel:N" of the audio, or "none" to
-    leave a preset's playback channel alone.
-    """
-    played, audio = given_playback(playback, playback_rate, audio, array := load_array(array), sample_rate)
-    array = array_for(array, audio.shape[1])
-    given = None if mask is None else GivenMask(mask, len(audio))
-    parsed = Settings.parse({"target": target, **settings})
-    headings = given_headings(heading, len(audio), sample_rate)
-    outputs = enhance_blocks([audio], array, sample_rate, parsed, Mode.given(settings), given, headings, played)
-    return mono_or_stereo(np.concatenate(list(outputs)))
 
 
 def given_headings(values: ArrayLike | None, samples: int, sample_rate: float) -> Headings | None:

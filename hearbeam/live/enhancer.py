@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.engine.options import Options
@@ -26,7 +26,7 @@ class LiveEnhancer:
         playback: What a loudspeaker plays, to cancel its echo: an input device, a file, or "channel:N" of the input.
         record: A WAV file for the output. The microphones go beside it, with "-raw" added to the name.
         force: Replace these two files if they exist.
-        gain_db: Volume, from -60 to 30.
+        gain_db: Volume, from -60 to 30, or "auto" to bring every talker near -23 dBFS.
         limit_db: No output sample exceeds this level, in decibels from full scale.
         sample_rate: The rate to open the input at. By default it is the array's, or else the device's.
         block_size: Samples per callback. By default the device chooses.
@@ -45,7 +45,7 @@ class LiveEnhancer:
         playback: int | str | os.PathLike[str] | None = None,
         record: str | os.PathLike[str] | None = None,
         force: bool = False,
-        gain_db: float = 0.0,
+        gain_db: float | Literal["auto"] = 0.0,
         limit_db: float = DEFAULT_LIMIT_DB,
         sample_rate: int | None = None,
         block_size: int | None = None,
@@ -62,7 +62,9 @@ class LiveEnhancer:
             "limit_db": limit_db,
             "duration_s": duration_s,
             "loop": loop,
+            "levels": gain_db == "auto",
         }
+        gain_db = 0.0 if gain_db == "auto" else gain_db
         controls = Controls(Settings.parse({"target": target, **settings}), Switches.parse({"gain_db": gain_db}))
         path = None if record is None else Path(record)
         self._session = Session(load_array(array), Setup.parse(setup), controls, record=path, force=force)

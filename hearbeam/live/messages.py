@@ -56,6 +56,8 @@ class Setup(Table):
     loop: bool = False
     streams: bool = False
     """Send the output to the caller every few milliseconds."""
+    levels: bool = False
+    """Bring speech to one level, before the volume."""
 
     @field_validator("input", "playback")
     @classmethod

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from hearbeam.aliases import Samples
 from hearbeam.audio import wav
 from hearbeam.audio.pcm import Layout, encode
-from hearbeam.audio.writing import BITS, OutputFormat
+from hearbeam.audio.writing import BITS, OutputFormat, closed_pipe_errors, rewindable_position
 from hearbeam.errors import InputError
 from hearbeam.live.messages import LiveError
 from hearbeam.live.outlet import Outlet
@@ -21,7 +21,7 @@ def standard_output(session: Session, chosen: OutputFormat, sample_rate: int | N
         raise InputError("Standard output is a terminal. Pipe the sound to a program, or use --record FILE.")
     # Unbuffered, since a buffer's lock would hold up the exit if the reader has stalled.
     stream, layouts, written = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer), list[Layout](), 0
-    start = stream.tell() if stream.seekable() and chosen.name == "wav" else None
+    start = rewindable_position(stream) if chosen.name == "wav" else None
 
     def write(samples: Samples, rate: int) -> None:
         nonlocal written
@@ -30,8 +30,9 @@ def standard_output(session: Session, chosen: OutputFormat, sample_rate: int | N
         if not layouts:
             layouts.append(Layout(BITS[chosen.bits], rate, samples.shape[1]))
             data = wav.header(layouts[0], None) + data if chosen.name == "wav" else data
-        while data:
-            data = data[stream.write(data) or 0 :]
+        with closed_pipe_errors(stream):
+            while data:
+                data = data[stream.write(data) or 0 :]
 
     outlet = Outlet(session, sample_rate, write)
     try:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats, Samples
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.separation.clocks import BAND_HZ, MARGIN, Clock, drift_of, read
+from hearbeam.separation.mixes import mix_tracks, say_mixes
 from hearbeam.stft.ring import LOUDEST
 
 LISTEN_S, TRIES = 30.0, 3
@@ -23,8 +24,8 @@ SURE = 8.0
 MOST_APART_DB = 6.0
 
 
-def aligned(blocks: Iterable[Samples], sample_rate: int) -> tuple[int, Iterator[Samples]]:
-    """How many channels are of use, and their samples on the first one's time line, as long as the input."""
+def aligned(blocks: Iterable[Samples], sample_rate: int) -> tuple[Samples, Iterator[Samples]]:
+    """The gains of the channels that are of use, and their samples on the first one's time line."""
     blocks, held, sounding = iter(blocks), list[Samples](), 0
     for attempt in range(1, TRIES + 1):
         for block in blocks:
@@ -37,13 +38,15 @@ def aligned(blocks: Iterable[Samples], sample_rate: int) -> tuple[int, Iterator[
         silent = list(itertools.takewhile(lambda block: not block.any(), held))
         head = np.concatenate(held[len(silent) :])[: round(attempt * LISTEN_S * sample_rate)]
         head = np.where(abs(head) <= LOUDEST, head, 0).T
-        channels = _of_use(head)
+        channels = _of_use(head, mixes := mix_tracks(head.T, sample_rate))
         first, start = head[channels[0]], sum(map(len, silent))
         clocks = {channel: _first_clock(first, head[channel], start, sample_rate) for channel in channels[1:]}
         if all(clocks.values()) or sounding < attempt * LISTEN_S * sample_rate:
             break
-    if len(channels) < len(head):
-        _warn(f"Channels {sorted({*range(len(head))} - {*channels})} are silent or copies of others, and are left out.")
+    if mixes:
+        say_mixes(mixes)
+    if useless := sorted({*range(len(head))} - {*channels, *mixes}):
+        _warn(f"Channels {useless} are silent or copies of others, and are left out.")
     if strangers := [channel for channel, clock in clocks.items() if not clock]:
         _warn(
             f"Channels {strangers} have no sound in common with channel {channels[0]}, within a second either way. "
@@ -56,7 +59,7 @@ def aligned(blocks: Iterable[Samples], sample_rate: int) -> tuple[int, Iterator[
         for block in itertools.chain(_emptied(held), blocks)
     )
     running = {channel: clock or Clock(0, 0, sample_rate) for channel, clock in clocks.items()}
-    return len(channels), _in_step(picked, running, sample_rate)
+    return gains, _in_step(picked, running, sample_rate)
 
 
 def _warn(message: str) -> None:
@@ -68,13 +71,13 @@ def _emptied(held: list[Samples]) -> Iterator[Samples]:
         yield held.pop(0)
 
 
-def _of_use(head: Samples) -> list[int]:
-    channels = np.flatnonzero(np.ptp(head, axis=1) > 0).tolist()
+def _of_use(head: Samples, mixes: list[int]) -> list[int]:
+    channels = [channel for channel in np.flatnonzero(np.ptp(head, axis=1) > 0).tolist() if channel not in mixes]
     if channels[1:]:
         copies = np.tril(np.abs(np.corrcoef(head[channels])) > 1 - 1e-7, -1).sum(axis=1)
         channels = [channel for channel, count in zip(channels, copies, strict=True) if not count]
     if len(channels) < 2:
-        raise InputError("Fewer than two channels have a sound of their own. Separation needs two microphones or more.")
+        raise InputError("Fewer than two channels have a sound of their own. hearbeam needs two microphones or more.")
     return channels
 
 

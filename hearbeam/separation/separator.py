@@ -10,27 +10,20 @@ from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction
-from hearbeam.arrays.array import MAX_MICROPHONES
 from hearbeam.arrays.directions import angle_between_deg, parse_direction
 from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.models import FreeField
-from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.arrays.samples import two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
-from hearbeam.doa.locator import Survey
-from hearbeam.engine.frontend.ahead import Ahead
-from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, given_headings, without_delay
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
-from hearbeam.engine.stream import Stream, filter_bank
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.separation import talkers
-from hearbeam.separation.alignment import aligned
+from hearbeam.separation.audition import Audition
 from hearbeam.separation.escort import Escort
-from hearbeam.separation.roster import Roster
 from hearbeam.separation.selection import Selection
 from hearbeam.separation.talkers import Found
 from hearbeam.separation.turns import Turn, Turns
@@ -129,45 +122,21 @@ class Separator:
         scratch: IO[bytes],
         playback: Playback | None = None,
     ) -> None:
-        bank, self._scratch, self._chunks = filter_bank(sample_rate, FILE_LATENCY_MS), scratch, 0
-        rate, self._blind, headings = bank.sample_rate, request.array is None, request.headings
-        if request.array:
-            array = known = array_for(request.array, channels)
-            samples: Iterable[Samples] = (microphone_samples(block, known) for block in blocks)
+        self._blind, headings = request.array is None, request.headings
+        heard = Audition(blocks, channels, sample_rate, request.array, request.settings, scratch, playback, headings)
+        if survey := heard.survey:
+            found = talkers.by_direction(heard.roster, survey, heard.array, request.talkers, request.targets)
         else:
-            unknown = _unknown_array(channels)
-            channels, samples = aligned((microphone_samples(block, unknown) for block in blocks), rate)
-            array = _unknown_array(channels)
-        roster, survey = (
-            Roster(len(array), rate),
-            None if self._blind else Survey(array, rate, None, headings.at if headings else None),
-        )
-        ahead = Ahead(array, bank, request.settings, 1, playback)
-        ahead.front_end.alarms.absences = not self._blind
-        for taps in ahead.cleaned(block[None] for block in samples):
-            near = near_end_only(taps[:, 0], rate)
-            if not headings:  # the roster knows a talker by a response that stays the same
-                roster.add(near)
-            if survey:
-                survey.add(near, taps[2, 0] if playback else None)
-            np.save(scratch, taps)
-            self._chunks += 1
-        if survey:
-            self._found = found = talkers.by_direction(roster, survey, array, request.talkers, request.targets)
-        else:
-            self._found = found = talkers.blind(roster, array, request.talkers)
+            found = talkers.blind(heard.roster, heard.array, heard.gains, request.talkers)
         if headings and survey:
             headings.check_cover(survey.duration_s)
         _review(found, request)
-        self._request = request
-        self.count = len(found.talkers)
-        changes = {"target": found.talkers[0], "also": found.talkers[1:], "interferers": found.others}
-        settings = request.settings.changed(**changes, **{"direction_tolerance_deg": 0} if self._blind else {})
-        self._stream = Stream(found.array, rate, settings, mixes=False, log=ahead.log)
+        self._request, self._found, self._stored, self.count = request, found, heard.stored, len(found.talkers)
+        self._stream = heard.stream(found, request.settings, mixes=False)
         self._stream.adaptation.listens, self._stream.adaptation.heading.given = True, headings
         self._stream.adaptation.heading.is_tracked = bool(found.walks)  # their paths hold any turns
         self._stream.adaptation.watchers.append(Escort(self._stream, found))
-        self._selection, self._turns = Selection(self.count, rate), [Turns() for _ in found.talkers]
+        self._selection, self._turns = Selection(self.count, heard.sample_rate), [Turns() for _ in found.talkers]
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, talkers)"""
@@ -203,22 +172,12 @@ class Separator:
         for talking, turns in zip(stream.adaptation.beamformers.activity.talking.tolist(), self._turns, strict=True):
             turns.add(max(talking, unknown) if sounding else 0.0, time_s)
 
-    def _stored(self) -> Iterator[Samples]:
-        self._scratch.seek(0)
-        for _ in range(self._chunks):
-            yield np.load(self._scratch)
-
-
-def _unknown_array(channels: int) -> Array:
-    if not 2 <= channels <= MAX_MICROPHONES:
-        shape = " Audio is shaped (samples, channels)." if channels > 256 else ""
-        raise InputError(f"Blind separation takes 2 to {MAX_MICROPHONES} channels, and this has {channels}.{shape}")
-    return Array._without_positions(FreeField(), channels, "the recording")
-
 
 def _nobody(request: Request) -> InputError:
-    cure = " If someone does, check the array with `hearbeam calibrate`, or leave it out." if request.array else ""
-    return InputError(f"Nobody seems to talk in this recording.{cure}")
+    cure = "check the array with `hearbeam calibrate`, or leave it out"
+    if not request.array:
+        cure = "give the --array and a --target for each talker, or record with the microphones nearer to them"
+    return InputError(f"Nobody seems to talk in this recording. If someone does, {cure}.")
 
 
 def _review(found: Found, request: Request) -> None:

@@ -1,16 +1,21 @@
 """Whom to give an output, and whom only to keep out of the others'."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hearbeam.aliases import Complexes, Samples
 from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.signatures import MOST_TALKERS, Signatures, seat
 from hearbeam.doa.locator import MOST_SOURCES, SEPARATION, Survey
 from hearbeam.doa.vad import MOSTLY_VOICE
 from hearbeam.doa.walks import Walk, find_walks
 from hearbeam.separation.roster import Roster, Source
+
+UNSHADED_HZ, OWN_DB = (200, 1000), 11.0
+"""In this band, a head or a case makes less difference than this."""
 
 
 class Found(NamedTuple):
@@ -23,8 +28,11 @@ class Found(NamedTuple):
     """By the talker's number. Their entry in `talkers` is where they start."""
 
 
-def blind(roster: Roster, array: Array, count: int | None) -> Found:
-    """All that stand out, and fainter ones up to a `count`. The array that comes back has their responses."""
+def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Found:
+    """All that stand out, and fainter ones up to a `count`. The array that comes back has their responses.
+
+    The microphones have been multiplied by the `gains`.
+    """
     sources = roster.sources()
     voices = [each for each in sources if each.is_voice]
     voices = [each for k, each in enumerate(voices) if k < (count or 0) or each.clarity > 1]
@@ -33,8 +41,23 @@ def blind(roster: Roster, array: Array, count: int | None) -> Found:
     seated = [*voices, *(each for each in sources if each not in voices and each.clarity > 0.5)][:MOST_TALKERS]
     responses = np.stack([roster.response(each) for each in seated], axis=-1)
     model = Signatures.of_direct_sound(roster.frequencies_hz[1], responses, roster.diffuse_factor())
+    own = _own_microphones(roster, responses[..., : len(voices)], gains)
+    model = dataclasses.replace(model, outputs=tuple((m, float(1 / gains[m])) for m in own))
     learnt, seats = Array._without_positions(model, len(array), array.name), list(map(seat, range(len(seated))))
     return Found(learnt, seats[: len(voices)], seats[len(voices) :], len(voices[MOST_TALKERS:]))
+
+
+def _own_microphones(roster: Roster, responses: Complexes, gains: Samples) -> list[int]:
+    """For each talker, one that hears them far better than the first does, as a lavalier would, or else the first.
+
+    A talker is set against the others, which takes out the microphones' gains. One alone is set against equal gains.
+    """
+    band = slice(*np.searchsorted(roster.frequencies_hz, UNSHADED_HZ))
+    levels_db = np.median(20 * np.log10(abs(responses[band]) + 1e-9), axis=0)
+    levels_db -= levels_db[0]
+    least_db = levels_db.min(axis=1) if levels_db.shape[1] > 1 else 20 * np.log10(gains)
+    nearest = (levels_db - 20 * np.log10(gains)[:, None]).argmax(axis=0)
+    return [int(m) if levels_db[m, k] - least_db[m] > OWN_DB else 0 for k, m in enumerate(nearest)]
 
 
 def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None, given: Sequence[Direction]) -> Found:

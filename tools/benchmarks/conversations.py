@@ -34,9 +34,10 @@ ENGINE_ROWS: dict[str, dict[str, Any]] = {
     "all": {"target": "all", "latency_ms": 5},
     "auto": {"target": "auto", "latency_ms": 5},
     "all-file": {"target": "all"},
+    "no-flags": {"target": "all", "array": None},
     "aimed": {"latency_ms": 5},
 }
-TABLES = {CONVERSATIONS: (PEER, "all", "auto", "all-file"), SINGLES: ("aimed", "all")}
+TABLES = {CONVERSATIONS: (PEER, "all", "auto", "all-file", "no-flags"), SINGLES: ("aimed", "all", "no-flags")}
 """The rows of each besides the microphone. The first is what the others are set against."""
 OPENING_S, CUT_DB = 0.5, 12
 HIGHEST_TABLE_M = 1.0
@@ -89,9 +90,9 @@ def score(job: Job) -> dict[str, Figures]:
     scene, (target, noise, direct) = job.scene, rendered(job.scene, job.speech)
     figures = baselines(scene, mixture := target + noise, direct)
     for row in filter(ENGINE_ROWS.__contains__, job.rows):
-        settings = {"target": scene.aim} | ENGINE_ROWS[row] | job.settings
+        settings = {"target": scene.aim, "array": scene.array} | ENGINE_ROWS[row] | job.settings
         with warnings.catch_warnings(action="ignore", category=hearbeam.HearbeamWarning):
-            output = hearbeam.enhance(mixture, scene.array, scene.sample_rate, **settings)
+            output = hearbeam.enhance(mixture, sample_rate=scene.sample_rate, **settings)
         figures[row] = figures_of(output, scene, mixture, direct)
     return figures
 
@@ -139,8 +140,7 @@ def main() -> None:
     for series, rows in TABLES.items():
         chosen = [row for row in rows if row in (arguments.row or rows)]
         if chosen and arguments.table in (None, series.name):
-            for row in ENGINE_ROWS.keys() & chosen:  # refuse a mistake before the work
-                Settings.parse({"target": 0} | ENGINE_ROWS[row] | arguments.settings)
+            Settings.parse({"target": 0} | arguments.settings)  # to refuse a mistake before the work
             tables.append((series, list(conversation_scenes.scenes(series, arguments)), [MICROPHONE, *chosen]))
     if not tables:
         parser.error(f"the {arguments.table} table has none of those rows")

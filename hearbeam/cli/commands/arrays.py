@@ -70,7 +70,7 @@ def _details(array: Array) -> list[str]:
     lines += ["", "x points ahead (azimuth 0), y left (azimuth 90) and z up. Channels count from 0."]
     if shape := _SHAPES.get(dimensions(array.positions_m)):
         lines.append(shape)
-    lines += [f"Calibrated for a talker at {target.direction}." for target in array.targets]
+    lines += [f"Calibrated for a talker at {target.direction.in_words}." for target in array.targets]
     return lines + ([CAVEAT] if preset and preset.array is array and array.name != "hearing-aid" else [])
 
 

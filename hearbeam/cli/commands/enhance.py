@@ -1,40 +1,49 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
-from hearbeam.arrays import Array
-from hearbeam.atomic import STANDARD_STREAM
+from hearbeam.arrays import Array, load_array
+from hearbeam.atomic import STANDARD_STREAM, is_input
 from hearbeam.audio.enhancing import Enhancing
 from hearbeam.audio.heading_file import read_headings
 from hearbeam.audio.names import is_folder
+from hearbeam.audio.reading import Reading
 from hearbeam.audio.recording import warn
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
-from hearbeam.cli.files import file_options, heading_option, playback_source, raw_layout, refuse_in_batch
+from hearbeam.cli.files import (
+    file_options,
+    heading_option,
+    playback_source,
+    raw_layout,
+    refuse_forgotten_output,
+    refuse_in_batch,
+    refuse_missing_output,
+)
 from hearbeam.cli.options import engine_options
 from hearbeam.engine.offline import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.unused_options import unused_options
+from hearbeam.enhancement.blind import refuse_what_needs_an_array
 from hearbeam.errors import InputError
 
 
 @click.command("enhance")
-@click.argument("sources", metavar="IN...", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
+@click.argument("sources", metavar="IN...", nargs=-1, type=click.Path(readable=False, path_type=Path))
 @click.argument("output", metavar="OUT")
 @engine_options
-@click.option("--gain", "gain_db", type=float, default=0.0, metavar="DB", help="From -60 to 30.  [default: 0]")
 @heading_option
 @file_options
 def command(
     sources: tuple[Path, ...],
     output: str,
-    array: Array,
+    array: Array | None,
     settings: dict[str, Any],
     playback: str | None,
-    gain_db: float,
+    gain_db: float | Literal["auto"],
     heading: Path | None,
     force: bool,
     format_name: str | None,
@@ -42,46 +51,54 @@ def command(
     raw: str | None,
     rate: int | None,
     channels: int | None,
+    join: bool,
+    audio_stream: int | None,
     workers: int | None,
     scheduler: str | None,
 ) -> None:
-    """Pick one talker out of a recording, or out of many.
+    """Make the voices in a recording clearer, or in many.
 
-    IN is a multichannel file, one mono file per microphone, a folder, or - for standard input. OUT is a file, - for
-    standard output, or a folder, which makes the run a batch.
+    IN is a file with two channels or more, a video, a take's track files, a folder, or - for standard input. OUT is a
+    file, - for standard output, or a folder, which makes the run a batch. With no flags it keeps every voice.
 
     \b
+      hearbeam enhance in.mp4 out.mp4 --gain auto
       hearbeam enhance in.wav out.wav --array respeaker-usb --target 90
       hearbeam enhance mic*.wav out.flac --array mine.toml --target -70,10
       hearbeam enhance recordings/ clear/ --array uma-8 --target auto
     """
-    layout, destination = raw_layout(raw, rate, channels, array), Path(output)
+    refuse_missing_output(sources, output, "OUT")
+    reading, destination = Reading(raw_layout(raw, rate, channels, array), join, audio_stream), Path(output)
     batch = _names_a_folder(output, sources)
     chosen = OutputFormat.choose(destination, format_name or ("wav" if batch else None), bits)
-    if not -60 <= gain_db <= 30:
-        raise InputError(f"--gain must be from -60 to 30 dB, not {gain_db:g}.")
     headings = read_headings(heading) if heading else None
     treatment = Enhancing(
         array,
         Settings.parse(settings),
         Mode.given(settings),
-        layout,
+        reading,
         chosen,
         force,
         gain_db,
         headings,
         playback_source(playback),
     )
+    if not array:
+        refuse_what_needs_an_array(treatment.settings, treatment.mode, has_more=bool(heading))
     for message in unused_options(treatment.settings):
         warn(message)
+    if batch and join:
+        raise InputError("--join makes one recording, so its output is a file, not a folder.")
     if batch:
         refuse_in_batch(heading, treatment.playback)
         if not scheduler:
-            warm_up(array, treatment.settings, treatment.mode)
+            warm_up(array or load_array("ambix"), treatment.settings, treatment.mode)
         run_batch(sources, destination, treatment, "Enhanced", workers=workers, scheduler=scheduler)
     elif scheduler:
         raise InputError("--scheduler shares out the files of a batch. Name a folder as the output.")
     else:
+        if not (force or is_input(destination, sources)):
+            refuse_forgotten_output(destination)
         run_one(sources, destination, treatment)
 
 

@@ -3,7 +3,7 @@ import functools
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -37,7 +37,6 @@ PORT = WholeNumber(0, 65535)
     "--output-rate", type=WholeNumber(4000, 192_000), metavar="HZ", help="For --output -.  [default: the input's]"
 )
 @engine_options
-@click.option("--gain", "gain_db", type=float, default=0.0, metavar="DB", help="Volume, from -60 to 30.  [default: 0]")
 @click.option(
     "--limit",
     "limit_db",
@@ -77,7 +76,7 @@ PORT = WholeNumber(0, 65535)
 def command(
     array: Array,
     settings: dict[str, Any],
-    gain_db: float,
+    gain_db: float | Literal["auto"],
     record: Path | None,
     force: bool,
     ui: int | None,
@@ -100,10 +99,10 @@ def command(
     piped = setup["output"] == "-"
     if (format_name or bits or output_rate) and not piped:
         raise InputError("--format, --bits and --output-rate describe standard output. Add --output -.")
-    setup["streams"] = piped or virtual_mic
+    setup["streams"], setup["levels"] = piped or virtual_mic, gain_db == "auto"
     if piped or (virtual_mic and setup["output"] is None):
         setup["output"] = "none"
-    controls = Controls(Settings.parse(settings), Switches.parse({"gain_db": gain_db}))
+    controls = Controls(Settings.parse(settings), Switches.parse({"gain_db": 0 if setup["levels"] else gain_db}))
     steerable = remote or terminal.has_keys()
     session = Session(array, Setup.parse(setup), controls, record=record, force=force, steerable=steerable)
     try:

@@ -79,6 +79,10 @@ def _rounded(source: Source, decimals: int) -> Source:
     return Source(180.0 if azimuth == -180 else azimuth, elevation, round(source.strength, 2))
 
 
+def _angles(source: Source) -> str:
+    return "{:.0f}° {:+.0f}°".format(*_rounded(source, 0).direction)
+
+
 def _as_json(found: Locations) -> dict[str, Any]:
     def listed(sources: tuple[Source, ...]) -> list[dict[str, float]]:
         return [_rounded(source, 1)._asdict() for source in sources]
@@ -98,9 +102,9 @@ def _table(found: Locations, timeline: bool, caveat: str | None) -> Iterator[str
     for number, source in enumerate(found.sources, 1):
         yield "{:6}  {:6.0f}°  {:8.0f}°  {:8.2f}".format(number, *_rounded(source, 0))
     if timeline:
-        yield "\n From (s)  Azimuth,elevation, strongest first"
+        yield "\n From (s)  Azimuths and elevations, strongest first"
         for start_s, _, sources in found.timeline:
-            yield f"{start_s:9.2f}  " + ("  ".join(str(_rounded(source, 0).direction) for source in sources) or "-")
+            yield f"{start_s:9.2f}  " + ("; ".join(map(_angles, sources)) or "-")
     if caveat:
         yield f"\n{caveat}"
 
@@ -126,7 +130,7 @@ def _draw(found: Locations, title: str) -> Any:
     if dots:
         axes.scatter(*zip(*dots, strict=True), c="0.25", linewidths=0, zorder=3)  # type: ignore[misc]
     for index, source in enumerate(found.sources):
-        axes.axhline(_height(source), color=f"C{index}", label=f"{index + 1}: {_rounded(source, 0).direction}")
+        axes.axhline(_height(source), color=f"C{index}", label=f"{index + 1}: {source.direction.in_words}")
     if found.sources:
         figure.legend(title="Talker: azimuth,elevation", loc="outside right upper")
     return figure

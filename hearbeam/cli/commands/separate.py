@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ from hearbeam.arrays import Direction, load_array
 from hearbeam.audio.batch import is_one_recording
 from hearbeam.audio.earlier_run import SUMMARY, TURNS
 from hearbeam.audio.heading_file import read_headings
+from hearbeam.audio.names import is_folder
+from hearbeam.audio.reading import Reading
 from hearbeam.audio.separating import Separating
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.cli.batch import run_batch, run_one, warm_up
@@ -18,6 +21,7 @@ from hearbeam.cli.files import (
     playback_source,
     raw_layout,
     refuse_in_batch,
+    refuse_missing_output,
 )
 from hearbeam.cli.options import ARRAY_HELP, sound_options
 from hearbeam.errors import InputError
@@ -25,8 +29,8 @@ from hearbeam.separation.separator import Request
 
 
 @click.command("separate")
-@click.argument("sources", metavar="IN...", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
-@click.argument("folder", metavar="OUTDIR", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("sources", metavar="IN...", nargs=-1, type=click.Path(readable=False, path_type=Path))
+@click.argument("folder", metavar="OUTDIR", type=click.Path(readable=False, path_type=Path))
 @click.option("--array", metavar="NAME|FILE", help=f"{ARRAY_HELP}  [default: none, so it works blind]")
 @click.option("--count", type=int, metavar="N", help="How many talkers there are.  [default: all that stand out]")
 @click.option("--target", "targets", metavar="AZ[,EL]", multiple=True, help="A talker's direction. Repeatable.")
@@ -48,27 +52,31 @@ def command(
     raw: str | None,
     rate: int | None,
     channels: int | None,
+    join: bool,
+    audio_stream: int | None,
     workers: int | None,
     scheduler: str | None,
     **settings: Any,
 ) -> None:
     """Write every talker to their own file.
 
-    IN is a multichannel file, one mono file per microphone, or - for standard input. OUTDIR gets talker-1.wav and so
+    IN is a multichannel file, a video, a take's track files, or - for standard input. OUTDIR gets talker-1.wav and so
     on, strongest first, with talkers.json and talkers.rttm. Of several recordings, each gets a folder in OUTDIR.
 
     \b
       hearbeam separate meeting.wav voices --array respeaker-usb
       hearbeam separate phone.wav laptop.wav voices --count 2
     """
+    refuse_missing_output(sources, folder, "OUTDIR")
+    if os.path.lexists(folder) and not is_folder(folder):
+        raise InputError(f"{folder} is a file. Was OUTDIR forgotten? The last argument is a folder for the talkers.")
     if str(folder) == "-":
         raise InputError("There is a file for each talker, so OUTDIR is a folder, not standard output.")
     given = {name: each for name, each in settings.items() if each is not None}
     request = Request.parse(array, count, targets, given, read_headings(heading) if heading else None)
     chosen = OutputFormat.choose(folder, format_name or "wav", bits)
-    treatment = Separating(
-        request, raw_layout(raw, rate, channels, request.array), chosen, force, playback_source(playback)
-    )
+    reading = Reading(raw_layout(raw, rate, channels, request.array), join, audio_stream)
+    treatment = Separating(request, reading, chosen, force, playback_source(playback))
     if not is_one_recording(sources, treatment):
         refuse_in_batch(heading, treatment.playback)
         if not scheduler:
@@ -79,7 +87,7 @@ def command(
         raise InputError("--scheduler shares out the recordings of a batch, and this is one recording.")
     run_one(sources, folder / SUMMARY, treatment)
     for talker in json.loads((folder / SUMMARY).read_text())["talkers"]:
-        place = f" at {Direction(*map(round, talker['direction'].values()))}" if talker["direction"] else ""
+        place = f" at {Direction(**talker['direction']).in_words}" if talker["direction"] else ""
         if len(talker["path"]) > 1:
             place = f", walking from {talker['path'][0]['azimuth_deg']:.0f} to {talker['path'][-1]['azimuth_deg']:.0f}"
         speaks_s = sum(turn["end_s"] - turn["start_s"] for turn in talker["turns"])

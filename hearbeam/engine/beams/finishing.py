@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes
+from hearbeam.arrays.signatures import Signatures
 from hearbeam.engine.beams.beamformer import Beamformer
 from hearbeam.engine.beams.filter import Filter
 from hearbeam.engine.beams.statistics import Statistics
@@ -42,6 +43,10 @@ class Finisher:
         # Above the adaptive band the array is many wavelengths wide, and delay-and-sum is the best fixed beam.
         steering = aim.changed(manifold=aim.manifold.at(bank.frequencies_hz)).steering
         ear_gains = _making_up(steering, ears, bank) if settings.binaural else np.ones(1, np.float32)
+        if isinstance(model := aim.manifold.array.model, Signatures):
+            own, gain = model.output_for(aim.target)
+            if own in microphones:
+                ears, ear_gains = np.flatnonzero(microphones == own), np.full(1, gain, np.float32)
         self._recipe = _Recipe(ears, ear_gains, most_restored, np.zeros((size, 2, bins), np.float32))
         weights = np.zeros((len(steering), len(aim.manifold.array)), complex)
         weights[:, microphones] = steering / np.vecdot(steering, steering)[:, None]

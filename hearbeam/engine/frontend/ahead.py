@@ -19,6 +19,7 @@ from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.echo.rehearsal import rehearsed
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition
+from hearbeam.engine.frontend.polarity import upright
 from hearbeam.engine.frontend.wpe.chunks import in_chunks
 from hearbeam.engine.frontend.wpe.predictor import Predictor
 from hearbeam.engine.settings import Settings
@@ -60,7 +61,7 @@ class Ahead:
         if playback:
             self.front_end.cancel_echo_of(playback)
         self._bank, self._settings, self._causal = bank, settings, settings.changed(dereverb=False)
-        self._in_use = tuple(range(len(array)))
+        self._array, self._in_use = array, tuple(range(len(array)))
 
     def cleaned(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
         """From blocks of (signals, samples, microphones). The log is always far enough ahead of what has come out.
@@ -69,8 +70,9 @@ class Ahead:
         """
         from hearbeam.engine.frontend.wpe.offline import dereverberated
 
+        blocks = upright(iter(blocks), self._array, self._bank)
         if self.front_end.echo:
-            blocks = rehearsed(self.front_end.echo, iter(blocks), len(self._in_use), self._bank)
+            blocks = rehearsed(self.front_end.echo, blocks, len(self._in_use), self._bank)
         for _, stretch in itertools.groupby(self._by_faults(self._held_back(blocks)), key=lambda each: each[0]):
             taps = (taps for _, taps in stretch)
             yield from dereverberated(taps, self._bank.sample_rate) if self._settings.dereverberates else taps

@@ -1,5 +1,7 @@
 """The one front end: from the microphones' samples to those that the beams hear, and a verdict on them."""
 
+import numpy as np
+
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.engine.frontend.cleaner import Cleaner, Cleaning, clean
@@ -8,6 +10,7 @@ from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.health.alarms import Alarms
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.health.monitor import HealthMonitor
+from hearbeam.engine.frontend.polarity import Polarity
 from hearbeam.engine.frontend.rumble import RumbleDetector
 from hearbeam.engine.frontend.wpe.online import OnlineWPE
 from hearbeam.engine.settings import Settings
@@ -30,6 +33,8 @@ class FrontEnd:
         self.cleaners = [first := Cleaner.create(len(array), bank)]
         self.cleaners += [Cleaner.create(len(array), bank, first) for _ in range(signals - 1)]
         self._health, self._rumble = HealthMonitor(array, bank), RumbleDetector(bank)
+        self.polarity, self._turns = Polarity(array, bank), 0
+        self._upright = np.zeros((bank.period, len(array)), np.float32)
         self._wpe = OnlineWPE(first.predictor, bank.sample_rate)
         self.alarms = Alarms(self._health, self.rings[0], bank.sample_rate)
         self._alarms_every, self._reference = ALARMS_EVERY * bank.period, 0
@@ -43,8 +48,10 @@ class FrontEnd:
 
     def write(self, signals: Samples, cleaning: Cleaning) -> None:
         """Take (signals, samples, microphones), of at most one update period."""
+        signs = self.polarity.signs
         for k, ring in enumerate(self.rings):
-            ring.stage(block := signals[k])
+            block = signals[k]
+            ring.stage(block if signs is None else np.multiply(block, signs, out=self._upright[: len(block)]))
             if self.echo and not k:
                 self.echo.write(len(block))
             clean(self.cleaners[k], cleaning, ring.echo_free, ring.count, len(block), ring.clean)
@@ -55,7 +62,10 @@ class FrontEnd:
         before, condition = self._health.faults, self._health.check(self.rings[0], end)
         if condition.faults is not before or end % self._alarms_every == 0:
             self.alarms.review(end)
-        return condition
+        if self.polarity.check(self.rings[0], end):
+            self._turns += 1
+            self._wpe.forget()
+        return condition._replace(turns=self._turns) if self._turns else condition
 
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
         self._reference, self._microphones = microphones[0], microphones

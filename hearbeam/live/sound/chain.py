@@ -6,6 +6,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.front_end import FrontEnd
+from hearbeam.engine.leveller import Leveller, usual_power
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import warm_up
@@ -32,6 +33,8 @@ class Chain:
         self.alarms, self.echo = self.stream.front_end.alarms, self.stream.front_end.echo
         self.limiter = Limiter(sample_rate, request.setup.limit_db)
         self.microphones, self.output = Ring(sample_rate, len(channels)), Ring(sample_rate, self.stream.outputs)
+        self._leveller = Leveller(sample_rate) if request.setup.levels else None
+        self._unlevelled, self._levelled = Ring(sample_rate, self.stream.outputs * request.setup.levels), 0
         self._channels = np.array(channels)
         self._block = np.zeros((LONGEST_BLOCK, len(channels)), np.float32)
         self._sound = np.zeros((LONGEST_BLOCK, self.stream.outputs), np.float32)
@@ -44,10 +47,24 @@ class Chain:
         if self.far_end:
             self.far_end.keep_up(heard)
         self.stream.render(block, sound)
-        self.limiter.process(sound)
         self.microphones.write(block)
+        if self._leveller:
+            self._unlevelled.write(sound)
+        self.limiter.process(sound)
         self.output.write(sound)
         return sound
+
+    def catch_up(self) -> None:
+        """For the worker."""
+        self.stream.adaptation.catch_up()
+        while (
+            self._leveller
+            and (first := max(self._levelled, self.microphones.oldest)) + self._leveller.period
+            <= self._unlevelled.count
+        ):
+            self._levelled = end = first + self._leveller.period
+            heard = usual_power(self.microphones.read(first, end))
+            self.limiter.levelling = self._leveller.gain(self._unlevelled.read(first, end), heard)
 
     def steer(self, steering: Steering) -> None:
         """For the worker."""
@@ -61,3 +78,4 @@ def warm_up_chain(request: Request, sample_rate: int) -> None:
     chain = Chain(request, sample_rate, range(len(request.array)))
     warm_up(chain.stream, every_method=request.steerable)
     chain.process(np.zeros((chain.stream.bank.period, len(request.array)), np.float32))
+    chain.catch_up()

@@ -24,8 +24,8 @@ class Limiter:
 
     def __init__(self, sample_rate: int, limit_db: float) -> None:
         self.limit = float(np.float32(10 ** (limit_db / 20)))
-        self.volume = 1.0
-        """Any thread may set it."""
+        self.volume = self.levelling = 1.0
+        """Any thread may set these two factors."""
         self._fade_samples = FADE_S * sample_rate
         self._release = math.exp(1 / (RELEASE_S * sample_rate))
         self._gains = np.array([0.0, 1.0])
@@ -33,7 +33,7 @@ class Limiter:
 
     def process(self, block: Samples) -> None:
         """Make a block, (samples, channels), safe in place."""
-        volume = float(self.volume)  # an int would compile another kernel
+        volume = float(self.volume * self.levelling)  # an int would compile another kernel
         if volume != self._goal:
             self._goal, self._step = volume, abs(volume - self._gains.item(0)) / self._fade_samples
         _limit(block, self._gains, self._goal, self._step, self.limit, self._release)

@@ -87,7 +87,7 @@ class Supervisor:
                 pass
             except InputError as error:
                 self._link.send(Steered(str(error)))
-            self._chain.stream.adaptation.catch_up()
+            self._chain.catch_up()
 
     def _keep_sending(self) -> None:
         while True:

@@ -6,11 +6,12 @@ import numpy as np
 
 from hearbeam.arrays import Array, Direction, unit_vectors
 
-SOUND, SILENT, NOISY, CLIPPING, COPY = range(5)
+SOUND, SILENT, NOISY, CLIPPING, COPY, CRACKLING = range(6)
 _REASONS = {
     SILENT: "silent",
     NOISY: "far louder than the others",
     CLIPPING: "clipping",
+    CRACKLING: "crackling",
     COPY: "the same as microphone {}",
 }
 
@@ -31,6 +32,8 @@ class Condition(NamedTuple):
     usable: bool = True
     """Whether the latest frame may be learnt from. One that holds digital silence would teach that the room has gone
     quiet, and an overloaded one that the talker is somewhere else."""
+    turns: int = 0
+    """How often a microphone has been turned over, after which nothing that was learnt holds."""
 
 
 def left_out(faults: tuple[Fault, ...], array: Array, target: Direction) -> dict[int, str]:

@@ -16,7 +16,7 @@ from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
-from hearbeam.engine.frontend.health.condition import CLIPPING, COPY, NOISY, SILENT, SOUND, Condition, Fault
+from hearbeam.engine.frontend.health.condition import CLIPPING, COPY, CRACKLING, NOISY, SILENT, SOUND, Condition, Fault
 from hearbeam.engine.frontend.health.symptoms import (
     ALL_DB,
     CLIPPED,
@@ -26,6 +26,7 @@ from hearbeam.engine.frontend.health.symptoms import (
     TREBLE_DB,
     correlation,
     count_overloads,
+    largest_step,
     measure,
 )
 from hearbeam.kernels.compiler import kernel, pinned
@@ -39,6 +40,8 @@ FAULT_DB = 45.0
 FORGIVEN_DB = 1.5
 """Per update without blame: a microphone is back after half a second."""
 HISS_DB, HISS_BLAME_DB, STEADY_UPDATES = 8.0, 5.0, 16
+CLICK_SHARE, CLICK_MARGIN_DB = 0.08, 6.0
+"""A click is one step with this share of the treble's energy. It is in conflict by so much sooner than a level."""
 CHANCE = 3.5
 """Standard deviations of the correlation between unrelated channels."""
 SAME = 1 - 1e-7
@@ -180,6 +183,8 @@ def _check(state: _State, ring: Samples, start: int, length: int) -> tuple[bool,
     for m in range(len(ring)):
         if state.verdict[m] == SOUND and _hisses_alone(state, ring, start, length, m):
             state.verdict[m], state.blame_db[m] = NOISY, HISS_BLAME_DB
+        elif state.verdict[m] == SOUND and _clicks_alone(state, ring, start, length, m):
+            state.verdict[m] = CRACKLING
     _settle_conflicts(state)
     return _sentence(state), overloaded
 
@@ -215,6 +220,28 @@ def _hisses_alone(state: _State, ring: Samples, start: int, length: int, m: int)
         return False
     stretch = slice(start, start + length)
     return correlation(ring[m, stretch], ring[loudest, stretch], state.lag[m, loudest]) < CHANCE / np.sqrt(length)
+
+
+@kernel
+def _clicks_alone(state: _State, ring: Samples, start: int, length: int, m: int) -> bool:
+    """Static. A click in the room would reach the others too, so one at the stretch's very ends is not judged."""
+    found, witnesses, reach = state.symptoms, 0, 0
+    for other in range(len(ring)):
+        if other != m and state.verdict[other] == SOUND and state.fault[other] == SOUND:
+            if found[m, TREBLE_DB] < found[other, TREBLE_DB] + 1:
+                return False
+            witnesses, reach = witnesses + 1, max(reach, state.lag[m, other])
+    if not witnesses or 8 * reach > length:
+        return False
+    step = largest_step(ring[m, start + reach : start + length - reach])
+    if step * step < CLICK_SHARE * 10 ** (found[m, TREBLE_DB] / 10):
+        return False
+    for other in range(len(ring)):
+        if other != m and state.verdict[other] == SOUND and state.fault[other] == SOUND:
+            allowed = 10 ** ((state.tolerance_db[m, other] - CLICK_MARGIN_DB) / 20)
+            if step < allowed * largest_step(ring[other, start : start + length]):
+                return False
+    return True
 
 
 @kernel
@@ -290,6 +317,9 @@ def _sentence(state: _State) -> bool:
 
 @kernel
 def _forgiven_db(fault: int, change_db: float) -> float:
-    """Agreement proves little if it is only the room that has come to a broken microphone's level."""
-    unchanged = (fault == SILENT and change_db < 3) or (fault == NOISY and change_db > -3)
+    """Agreement proves little if it is only the room that has come to a broken microphone's level.
+
+    Nor does a gap between clicks.
+    """
+    unchanged = (fault == SILENT and change_db < 3) or (fault == NOISY and change_db > -3) or fault == CRACKLING
     return FORGIVEN_DB / 10 if unchanged else FORGIVEN_DB

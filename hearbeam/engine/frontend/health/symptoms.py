@@ -79,6 +79,14 @@ def count_overloads(samples: Samples, found: Floats, extremes: Floats, out: Floa
 
 
 @kernel
+def largest_step(samples: Samples) -> np.float32:
+    largest, later = np.float32(0), samples[1:]
+    for n in range(len(later)):
+        largest = max(largest, abs(later[n] - samples[n]))
+    return largest
+
+
+@kernel
 def correlation(first: Samples, second: Samples, reach: int) -> float:
     """The largest size of the correlation between two channels' steps, over lags of up to `reach` samples."""
     largest, fixed = 0.0, first[reach : len(first) - reach]

@@ -54,11 +54,16 @@ class OnlineWPE:
         weighted = np.isin(range(len(self.prediction.weighted)), microphones).astype(np.float32)
         if self.prediction.weighted.all():
             self._with_all = self.prediction, state.sums.copy(), self._heard_s
-        state.sums[:] = state.agreement[:] = state.work.usual[:] = self._heard_s = 0
-        self.prediction = self._predictor.switched_off()._replace(weighted=weighted, on=on)
+        self.forget()
+        self.prediction = self.prediction._replace(weighted=weighted)
         if weighted.all():
             prediction, state.sums[:], self._heard_s = self._with_all
             self.prediction = prediction._replace(on=on)
+
+    def forget(self) -> None:
+        state, (_, _, weighted, on) = self._state, self.prediction
+        state.sums[:] = state.agreement[:] = state.work.usual[:] = self._heard_s = 0
+        self.prediction = self._predictor.switched_off()._replace(weighted=weighted, on=on)
 
     def skip(self, end: int) -> None:
         """Pass over the frames that end by sample number `end`, and those that are predicted from them."""

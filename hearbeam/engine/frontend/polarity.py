@@ -1,0 +1,101 @@
+"""Microphones that are wired the wrong way round are turned over.
+
+Wherever sound comes from, microphones within a sixth of a wavelength of each other move together.
+"""
+
+import collections
+import itertools
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.aliases import Floats, Samples
+from hearbeam.arrays import Array
+from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.errors import HearbeamWarning
+from hearbeam.stft.filterbank import FilterBank, hann
+from hearbeam.stft.ring import SampleRing
+
+FREQUENCIES_HZ, FRAME_S = np.arange(100.0, 601, 50), 0.032
+LOOKS, EVERY, LATER_EVERY = 12, 2, 16
+"""A verdict rests on so many frames. They are so many updates apart, and further once all has seemed well twice."""
+AHEAD_S = 10.0
+"""The most of a recording that is heard for a verdict before any of it goes on."""
+OPPOSED = -0.6
+"""The mean coherence of a pair, one of which is inverted. Wind gives 0, and a channel that is late at least -0.4."""
+
+
+def inverted(agreement: Floats, opposed: float = OPPOSED) -> NDArray[np.bool_]:
+    """From the mean coherence of each pair that should agree: the minority, or in a tie those unlike the first."""
+    if agreement.min() >= opposed:
+        return np.zeros(len(agreement), bool)
+    signs = np.sign(np.linalg.eigh(agreement)[1][:, -1].round(6))
+    turned = signs * (signs.sum() or signs[np.flatnonzero(signs)[0]]) < 0
+    return turned & ((agreement * np.outer(1 - 2 * turned, 1 - 2 * turned)).min() > opposed / 2)
+
+
+class Polarity:
+    """Keeps watch on a ring.
+
+    Attributes:
+        signs: What to multiply the microphones by, or `None` if all are upright. It is replaced whole.
+        verdicts: How many there have been since the last change.
+    """
+
+    def __init__(self, array: Array, bank: FilterBank) -> None:
+        self.signs: Samples | None = None
+        self.verdicts, self._looks, self._channels, self._period = 0, 0, array.channels, bank.period
+        size, distances_m = round(FRAME_S * bank.sample_rate), spacings(array.positions_m)
+        waves = np.exp(-2j * np.pi * np.outer(range(size), FREQUENCIES_HZ) / bank.sample_rate) * hann(size)[:, None]
+        self._waves = np.ascontiguousarray(waves - waves.mean(axis=0), np.complex64).view(np.float32)
+        diffuse = array.diffuse_covariance(FREQUENCIES_HZ).real
+        levels = np.sqrt(np.einsum("fii->fi", diffuse))
+        near = (FREQUENCIES_HZ[:, None, None] * distances_m < SPEED_OF_SOUND / 6) & (distances_m > 0)
+        usable = near & (diffuse > 0.7 * levels[:, :, None] * levels[:, None])
+        self._weights = usable / np.maximum(usable.sum(axis=0), 1)
+        self._spectra = np.zeros((LOOKS, len(array), len(FREQUENCIES_HZ)), np.complex64)
+
+    def check(self, ring: SampleRing, end: int) -> bool:
+        """Return whether the signs have changed. The ring holds the samples as they were corrected."""
+        if end // self._period % (EVERY if self.verdicts < 2 else LATER_EVERY):
+            return False
+        spectra = (ring.samples[:, ring.before(end, len(self._waves))] @ self._waves).view(np.complex64)
+        if not spectra.any():
+            return False
+        self._spectra[self._looks], self._looks = spectra, (self._looks + 1) % LOOKS
+        if self._looks:
+            return False
+        phases = np.exp(1j * np.angle(self._spectra.T)) * (self._spectra.T != 0)
+        turned = inverted(np.sum(self._weights * (phases @ phases.conj().mT).real, axis=0) / LOOKS)
+        self.verdicts = 0 if turned.any() else self.verdicts + 1
+        if turned.any():
+            self._turn(turned)
+        return bool(turned.any())
+
+    def _turn(self, turned: NDArray[np.bool_]) -> None:
+        signs = np.where(turned, -1, 1).astype(np.float32) * (1 if self.signs is None else self.signs)
+        self.signs = signs if signs.min() < 0 else None
+        for microphone in np.flatnonzero(turned & (signs < 0)):
+            message = f"Channel {self._channels[microphone]} has the opposite polarity to the others"
+            warnings.warn(f"{message}, and is turned over. Swap its two wires.", HearbeamWarning, stacklevel=2)
+
+
+def upright(blocks: Iterator[Samples], array: Array, bank: FilterBank) -> Iterator[Samples]:
+    """The same blocks of (signals, samples, microphones), with an inverted microphone turned over from the start."""
+    trial, ring, held = Polarity(array, bank), SampleRing(len(array), bank), collections.deque[Samples]()
+
+    def pieces() -> Iterator[Samples]:
+        for block in blocks:
+            held.append(block)
+            yield from (block[0, piece] for piece in ring.pieces(block.shape[1], bank.period))
+
+    for piece in pieces():
+        ring.write(np.ascontiguousarray(piece if trial.signs is None else piece * trial.signs))
+        if ring.count % bank.period == 0:
+            trial.check(ring, ring.count)
+        if trial.verdicts > 2 or ring.count > AHEAD_S * bank.sample_rate:
+            break
+    for block in itertools.chain((held.popleft() for _ in range(len(held))), blocks):
+        yield block if trial.signs is None else block * trial.signs
