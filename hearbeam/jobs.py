@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -78,7 +78,12 @@ def _run(
         names = {executor.submit(function, job): name for name, job in jobs.items()}
         try:
             for future in as_completed(names):
-                name, error = names.pop(future), future.exception()
+                name, error = names.pop(future), CancelledError() if future.cancelled() else future.exception()
+                if scheduler and isinstance(error, CancelledError | ConnectionError):
+                    raise InputError(
+                        f"The Dask scheduler at {scheduler} was lost. Finished files and journals are kept: start it "
+                        "again, and run the same command."
+                    )
                 yield Outcome(name, error=error) if error else Outcome(name, future.result())
         finally:
             for future in names:

@@ -48,7 +48,7 @@ def test_an_enhance_line_gives_a_file_as_long_as_the_input(command):
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name)
 def test_an_example_settings_file_works(config, tmp_path):
     arguments = ["enhance", ROOT / "recordings/crowded-room.flac", tmp_path / "out.wav", "--config", config]
-    result = CliRunner().invoke(main, [*map(str, arguments), "--array", "hearing-aid"])
+    result = CliRunner().invoke(main, [*map(str, arguments), "--array", "hearing-aid", "--playback", "none"])
     assert result.exit_code == 0, result.output
 
 

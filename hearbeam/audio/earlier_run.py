@@ -9,11 +9,11 @@ from typing import Any
 
 from hearbeam.audio.recording import read_errors
 from hearbeam.audio.stamps import stamp_in
-from hearbeam.audio.writing import FORMATS
+from hearbeam.audio.writing import ALL_FORMATS
 from hearbeam.errors import InputError
 
 SUMMARY, TURNS = "talkers.json", "talkers.rttm"
-TALKER_FILE = re.compile(rf"talker-[0-9]\.({'|'.join(FORMATS)})")
+TALKER_FILE = re.compile(rf"talker-[0-9]\.({'|'.join(ALL_FORMATS)})")
 
 
 def earlier_outputs(folder: Path) -> list[Path]:

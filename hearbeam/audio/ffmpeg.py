@@ -72,7 +72,7 @@ def _recording(
 
     def blocks(frames: int) -> Generator[Samples, None, None]:
         filled = f"aresample={layout.sample_rate}:async=1:first_pts=0"  # silence wherever the time stamps leave a gap
-        words = *_shifted(source), "-map", f"0:a:{number}", "-af", filled, "-ac", str(layout.channels), "-f", "f32le"
+        words = *_shifted(source), "-map", f"0:a:{number}", "-af", filled, "-f", "f32le"
         with _running([*words, "pipe:1"], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as (process, complaints):
             found = 0
             while piece := process.stdout.read(frames * layout.frame_bytes):

@@ -61,9 +61,10 @@ def side_by_side(parts: Sequence[Recording], in_step: bool) -> Recording:
                 lengths[k] += len(piece)
             yield block
         if in_step and (missing := np.ptp(lengths)):
+            short, long = (parts[int(k)].name for k in (lengths.argmin(), lengths.argmax()))
             warn(
-                f"{parts[int(lengths.argmin())].name} is {missing} samples shorter than {parts[int(lengths.argmax())].name}, "
-                "and was padded with silence. Check that the files start at the same instant."
+                f"{short} is {missing} samples shorter than {long}, and was padded with silence. "
+                "Check that the files start at the same instant."
             )
 
     expected, name = max(part.expected_frames or 0 for part in parts) or None, _name_for(parts)
@@ -82,9 +83,7 @@ def joined(parts: Sequence[Recording], in_step: bool) -> Recording:
         for (before, start), (after, end) in itertools.pairwise(zip(parts, times, strict=True)):
             gap_s = ((end - start - (before.expected_frames or 0) + day / 2) % day - day / 2) / before.sample_rate
             if abs(gap_s) > 0.05:
-                warn(
-                    f"By its time code, {after.name} starts {gap_s:+.2f} s from the end of {before.name}. It is joined on."
-                )
+                warn(f"By its time code, {after.name} starts {gap_s:+.2f} s from the end of {before.name}.")
     for part in parts:
         _refuse_other_rate(parts[0], part, "--join takes the parts of one recording.")
         if part.channels != parts[0].channels:

@@ -33,9 +33,9 @@ FORMATS = {
     "flac": ("24", "16"),
     "ogg": ("float",),
     "raw": ("float", "16", "24", "32"),
-    **dict.fromkeys(ffmpeg.CONTAINERS, ("24",)),
 }
 """The sample sizes that each format takes. The first is its default."""
+ALL_FORMATS = FORMATS | dict.fromkeys(ffmpeg.CONTAINERS, ("24",))
 WITHOUT_METADATA = "w64", "raw"
 MAX_AIFF_BYTES = 2**31 - 4096
 
@@ -55,15 +55,17 @@ class OutputFormat(NamedTuple):
         """Fill in what was not given: the format from the file's suffix, and the sample size from the format."""
         suffix = path.suffix.lower().removeprefix(".") or "wav"
         name = name or _SYNONYMS.get(suffix, suffix)
-        if name not in FORMATS:
-            raise InputError(f"Cannot tell which format {path} should have. End its name in .{', .'.join(FORMATS)}.")
+        if name not in ALL_FORMATS:
+            raise InputError(
+                f"Cannot tell which format {path} should have. End its name in .{', .'.join(ALL_FORMATS)}."
+            )
         if name == "raw" and not bits:
             raise InputError(f"Raw output has no header to say what it holds. Give --bits: {', '.join(BITS)}.")
-        if bits and bits not in FORMATS[name]:
-            raise InputError(f"{name} does not take --bits {bits}. It takes: {', '.join(FORMATS[name])}.")
+        if bits and bits not in ALL_FORMATS[name]:
+            raise InputError(f"{name} does not take --bits {bits}. It takes: {', '.join(ALL_FORMATS[name])}.")
         if name in ffmpeg.CONTAINERS and not ffmpeg.is_installed():
             raise InputError(f"Writing .{name} needs ffmpeg. {ffmpeg.HOW_TO_GET}")
-        return cls(name, bits or FORMATS[name][0])
+        return cls(name, bits or ALL_FORMATS[name][0])
 
 
 @contextlib.contextmanager

@@ -19,6 +19,7 @@ from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.calibration.excerpt import Excerpt, coherence
 from hearbeam.calibration.faults import Fault
 from hearbeam.doa.grid import Grid
+from hearbeam.engine.manifold import Manifold
 
 TOLERANCE_DEG = 20
 AS_GOOD, CLEARLY_WORSE = 1.2, 1.5
@@ -29,6 +30,9 @@ MIRRORS = {"mirrored left to right": (1, -1, 1), "mirrored front to back": (-1, 
 REFINING_STEPS = np.radians([4, 1.3])
 NUDGE = math.radians(4)
 STARTS = 6
+NEAR_M, CURVED = (0.3, 0.45, 0.7, 1.0, 1.6), 60.0
+"""A talker is also tried at those of these distances that are under so many times the array's radius squared, per
+metre. There the wavefront is curved by a centimetre, and a plane wave would fit a wrong order better."""
 MOST_SYMMETRIES = 64
 
 Order = tuple[int, ...]
@@ -40,6 +44,7 @@ class _Fit(NamedTuple):
     order: Order
     vector: tuple[float, ...]
     share: float
+    distance_m: float = math.inf
 
 
 class _Waves(NamedTuple):
@@ -47,6 +52,7 @@ class _Waves(NamedTuple):
     phases: Complexes
     """(bins, microphones, directions)"""
     diffuse_match: Floats
+    distance_m: float
 
 
 class Wiring:
@@ -57,7 +63,10 @@ class Wiring:
         self._frequencies_hz = excerpt.frequencies_hz[bins]
         self._heard = coherence(excerpt.covariance(excerpt.onsets)[bins])
         self._diffuse = coherence(array.diffuse_covariance(self._frequencies_hz))
-        self._waves = self._waves_from(self._grid.vectors)
+        self._manifold = Manifold(array, self._frequencies_hz, tuple(range(len(array))))
+        radius_m = np.linalg.norm(array.positions_m - array.positions_m.mean(axis=0), axis=1).max()
+        distances_m = [math.inf, *(each for each in NEAR_M if 1.2 * radius_m < each < CURVED * radius_m**2)]
+        self._waves, *_ = self._all_waves = [self._waves_from(self._grid.vectors, each) for each in distances_m]
         self._given = self._fit(tuple(range(len(array))))
         self._best = min(self._climb(order) for order in {self._given.order, *self._orders_by_arrival()})
 
@@ -115,9 +124,10 @@ class Wiring:
             heard = Direction(heard.azimuth_deg, target.elevation_deg)
         return angle_between_deg(heard, target)
 
-    def _waves_from(self, vectors: Floats) -> _Waves:
-        phases = np.exp(1j * np.angle(self._array.response(self._frequencies_hz, vectors)))
-        return _Waves(vectors, phases, _match(phases, self._diffuse))
+    def _waves_from(self, vectors: Floats, distance_m: float) -> _Waves:
+        response = self._array.response(self._frequencies_hz, vectors) * self._manifold.wavefront(vectors, distance_m)
+        phases = np.exp(1j * np.angle(response))
+        return _Waves(vectors, phases, _match(phases, self._diffuse), distance_m)
 
     def _misfits(self, order: Order, waves: _Waves) -> tuple[Floats, Floats]:
         """The misfit for each direction, and the share s that gives it."""
@@ -130,12 +140,14 @@ class Wiring:
 
     def _fit(self, order: Order) -> _Fit:
         """The best direction on the grid is refined, or a wrong order could win by lying closer to a grid point."""
-        waves = self._waves
+        waves = min(self._all_waves, key=lambda each: self._misfits(order, each)[0].min())
         for step in REFINING_STEPS:
-            waves = self._waves_from(_around(waves.vectors[self._misfits(order, waves)[0].argmin()], step))
+            waves = self._waves_from(
+                _around(waves.vectors[self._misfits(order, waves)[0].argmin()], step), waves.distance_m
+            )
         misfits, shares = self._misfits(order, waves)
         best = misfits.argmin()
-        return _Fit(misfits[best], order, tuple(waves.vectors[best]), shares[best])
+        return _Fit(misfits[best], order, tuple(waves.vectors[best]), shares[best], waves.distance_m)
 
     def _orders_by_arrival(self) -> list[Order]:
         """Good orders to start from: for some direction, sound reaches positions and channels in the same sequence."""
@@ -157,7 +169,10 @@ class Wiring:
         return fit
 
     def _after_swaps(self, fit: _Fit) -> Order:
-        wave, places = self._waves_from(np.array([fit.vector])).phases[..., 0], np.arange(len(fit.order))
+        wave, places = (
+            self._waves_from(np.array([fit.vector]), fit.distance_m).phases[..., 0],
+            np.arange(len(fit.order)),
+        )
         model = self._diffuse + fit.share * (wave[:, :, None] * wave[:, None].conj() - self._diffuse)
         matches = np.tensordot(self._heard, model.conj(), (0, 0)).real
         swaps = np.tile(places, (1 + math.comb(len(places), 2), 1))

@@ -34,6 +34,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # For a quick start. The matrices are too small to share out, and importing makes many objects but no garbage.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.pop("NUMBA_DISABLE_JIT", None)  # it was meant for another program: the kernels run only compiled
         gc.set_threshold(100_000)
         from hearbeam.kernels.compiler import when_compiling
 

@@ -10,7 +10,7 @@ from hearbeam.arrays import Array
 from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.stamps import stamp_in
-from hearbeam.audio.writing import BITS, FORMATS
+from hearbeam.audio.writing import ALL_FORMATS, BITS
 from hearbeam.cli.numbers import WholeNumber
 from hearbeam.cli.options import PLAYBACK_HELP, with_options
 from hearbeam.engine.frontend.echo.sources import named_channels, names_channels
@@ -21,9 +21,9 @@ _OPTIONS = [
     click.option(
         "--format",
         "format_name",
-        type=click.Choice(list(FORMATS), case_sensitive=False),
+        type=click.Choice(list(ALL_FORMATS), case_sensitive=False),
         metavar="NAME",
-        help=f"One of {', '.join(FORMATS)}.  [default: the output's suffix, or wav]",
+        help=f"One of {', '.join(ALL_FORMATS)}.  [default: the output's suffix, or wav]",
     ),
     click.option(
         "--bits", type=click.Choice(list(BITS)), help="The output's samples.  [default: float; 24 in FLAC, AIFF]"
@@ -104,7 +104,7 @@ def playback_source(text: str | None) -> Path | str | None:
     if text != "-" and not os.path.lexists(text):
         raise InputError(
             f"There is no file '{text}'. For a recording, --playback is a file, channel:N or none. "
-            "Only `hearbeam live` takes a device."
+            "Only `hearbeam live` takes a device, or `speakers`."
         )
     return Path(text)
 

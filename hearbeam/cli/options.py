@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import click
-from pydantic import Field, PlainValidator
+from click.core import ParameterSource
+from pydantic import Field, PlainValidator, StrictBool
 
 from hearbeam.arrays import Array, load_array
 from hearbeam.arrays.presets import PRESETS
@@ -19,7 +20,8 @@ from hearbeam.engine.settings import Settings, parse_gain, spell_out_auto
 
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 PLAYBACK_HELP = (
-    "What a loudspeaker plays, to cancel its echo: a file, channel:N of the input, none, or live an input device.  "
+    "What a loudspeaker plays, to cancel its echo: a file, channel:N of the input, "
+    " none, or live `speakers` or an input device.  "
     "[default: the array's own playback channel]"
 )
 
@@ -101,6 +103,7 @@ _OPTIONS = [
         "--gain",
         "gain_db",
         type=Gain(),
+        default=0.0,
         metavar="DB|auto",
         help="From -60 to 30. `auto` brings every talker near -23 dBFS.  [default: 0]",
     ),
@@ -114,6 +117,8 @@ class _SettingsFile(Settings):
     array: str | None = None
     playback: str | None = Field(default=None, pattern=r"^[^\x00]+$")
     gain_db: Annotated[Any, PlainValidator(parse_gain)] = 0.0
+    virtual_mic: StrictBool = False
+    reconnect: StrictBool = False
 
 
 def with_options(options: list[Any], command: Callable[..., None]) -> Callable[..., None]:
@@ -126,13 +131,16 @@ def sound_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def engine_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the engine's flags. It receives `array`, `playback`, `gain_db` and the other `settings`."""
+    """Give a command the engine's flags. It receives the engine's `settings`, and the file's other keys by name."""
 
     @functools.wraps(command)
     def resolved(array: str | None, config: Path | None, **arguments: Any) -> None:
         flags = {name: arguments.pop(name) for name in _SettingsFile.model_fields if name in arguments}
-        loaded, settings = _resolve(array, config, flags)
-        own = {"playback": settings.pop("playback", None), "gain_db": settings.pop("gain_db", 0.0)}
+        origin = click.get_current_context().get_parameter_source
+        given = {name: each for name, each in flags.items() if origin(name) is not ParameterSource.DEFAULT}
+        loaded, settings = _resolve(array, config, given)
+        stored = {name: settings.pop(name) for name in list(settings) if name not in Settings.model_fields}
+        own = {name: stored.get(name, flags[name]) for name in flags if name not in Settings.model_fields}
         command(array=loaded, settings=settings, **own, **arguments)
 
     return with_options(_OPTIONS, resolved)

@@ -39,6 +39,7 @@ class AdaptationHalf:
         mask: Set this to have it used in place of the estimated one.
         faults: Why each microphone that is left out is, by its index in the array.
         listens: Set this to have the scene know who talks, even with one named talker.
+        voices_only: Set this too to have the mixer judge the beams on named talkers as it does those on sectors.
         watchers: Each is called after every update.
     """
 
@@ -52,7 +53,7 @@ class AdaptationHalf:
         array: Array,
         settings: Settings,
     ) -> None:
-        self.position, self.listens = 0, False
+        self.position, self.listens, self.voices_only = 0, False, False
         self.mask: GivenMask | None = None
         self.faults: dict[int, str] = {}
         self.watchers: list[Callable[[], None]] = []
@@ -204,7 +205,7 @@ class AdaptationHalf:
             return
         pairs = zip(self._finishers, beamformers.beams, strict=True)
         beams = tuple(Beam(*finisher.finish(beamformer, gains)) for finisher, beamformer in pairs)
-        if settings.aim:
+        if settings.aim and not self.voices_only:
             cues = briefing.for_named(len(beams))
         else:
             cues = briefing.for_sectors(beamformers.activity, beamformers.foremost, beamformers.clearances, settings)

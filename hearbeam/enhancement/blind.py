@@ -61,4 +61,5 @@ def enhance_blind(
         "No array was named, so it works blind on %d microphones. It found %s, and keeps all.", len(heard.gains), voices
     )
     stream = heard.stream(found, settings, mixes=True)
+    stream.adaptation.listens = stream.adaptation.voices_only = len(found.talkers) > 1
     yield from (block[0] for block in without_delay(stream, after_first_pass(stream, heard.stored())))

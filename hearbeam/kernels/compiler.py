@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from hearbeam.errors import InputError
 from hearbeam.interrupts import interrupts_kept
 from hearbeam.kernels.cache import KernelCache
 from hearbeam.kernels.steps import StepCompiler
@@ -80,6 +81,8 @@ class _Kernel:
 
     @functools.cached_property
     def from_python(self) -> Any:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            raise InputError("hearbeam's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
         dispatcher = self._jit()(self._function)
         dispatcher._cache = KernelCache(self._function, _announce)
         dispatcher.compile = interrupts_kept()(dispatcher.compile)  # loading a kernel runs many destructors

@@ -1,22 +1,28 @@
-"""Finding sound devices, and asking what they can do."""
+"""Finding sound devices: PortAudio's, and a sound server's sources."""
 
+import re
 import subprocess
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import Literal, NamedTuple
 
-from hearbeam.arrays import Array
-from hearbeam.arrays.samples import array_for
+from hearbeam.audio.recording import warn
 from hearbeam.errors import InputError
-
-COMMON_RATES = (48_000, 44_100, 32_000, 16_000, 96_000, 88_200, 24_000, 22_050, 8_000)
+from hearbeam.live import server
 
 WASAPI = "Windows WASAPI"
 QUICKEST_FIRST = (WASAPI, "ASIO", "Windows WDM-KS", "JACK Audio Connection Kit", "Core Audio", "ALSA", "OSS")
 """The systems that add little delay. MME and DirectSound add much."""
 MME_NAME_LENGTH = 31
+PLUG_INS = "default", "pulse", "pipewire"
+"""ALSA's ways to a sound server's default source."""
 
 Kind = Literal["input", "output"]
+
+
+class Missing(InputError):
+    """No such device is there just now."""
 
 
 class Device(NamedTuple):
@@ -26,12 +32,28 @@ class Device(NamedTuple):
     inputs: int
     outputs: int
     sample_rate: int
+    source: server.Source | None = None
+    """If it is a sound server's."""
 
     def __str__(self) -> str:
         return f"'{self.name}' ({self.system})"
 
     def channels(self, kind: Kind) -> int:
         return self.inputs if kind == "input" else self.outputs
+
+    @property
+    def is_plug_in(self) -> bool:
+        return self.system == "ALSA" and self.name in PLUG_INS
+
+    @property
+    def words(self) -> str:
+        """All that it can be named by."""
+        return f"{self} {self.source.description if self.source else ''}".lower()
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """What stays the same when it is plugged in again."""
+        return re.sub(r"\(hw:\d+", "(hw:", self.name), self.system
 
     @property
     def on_jack(self) -> bool:
@@ -45,14 +67,6 @@ class Device(NamedTuple):
         play, and one stream would do the opposite.
         """
         return self.system != "ALSA" or ("(hw:" in self.name and "voicecard" not in self.name)
-
-
-class Port(NamedTuple):
-    """A device, and a way to open it that it accepts."""
-
-    device: Device
-    channels: int
-    sample_rate: int
 
 
 def portaudio() -> ModuleType:
@@ -75,7 +89,33 @@ def release_devices() -> None:
         sounddevice._terminate()
 
 
+def look_afresh() -> None:
+    """PortAudio lists the devices only when it starts. No stream may be open."""
+    if portaudio()._initialized:
+        release_devices()
+    try:
+        portaudio()._initialize()
+    except portaudio().PortAudioError as error:
+        raise Missing(f"PortAudio could not start: {error}.") from None
+
+
 def list_devices() -> list[Device]:
+    """PortAudio's, and then the sound server's sources."""
+    return (own := portaudio_devices()) + server_sources(server.look(), len(own))
+
+
+def server_sources(found: server.Server | None, first: int = 0) -> list[Device]:
+    return (
+        [
+            Device(number, source.name, found.name, len(source.channel_map), 0, source.sample_rate, source)
+            for number, source in enumerate(found.sources, first)
+        ]
+        if found
+        else []
+    )
+
+
+def portaudio_devices() -> list[Device]:
     systems = portaudio().query_hostapis()
     return [
         Device(
@@ -96,11 +136,6 @@ def default_number(kind: Kind) -> int:
     return wasapi[0] if wasapi and wasapi[0] >= 0 else portaudio().default.device[kind]
 
 
-def extra_settings(device: Device) -> object:
-    """WASAPI takes only the mixer's own rate and channels, unless it is asked to convert."""
-    return portaudio().WasapiSettings(auto_convert=True) if device.system == WASAPI else None
-
-
 def find_device(wanted: int | str | None, kind: Kind) -> Device:
     """The device with this number or with these words in its name and system, or else the default one."""
     devices = [device for device in list_devices() if device.channels(kind)]
@@ -108,13 +143,43 @@ def find_device(wanted: int | str | None, kind: Kind) -> Device:
         wanted = default_number(kind)
         if wanted < 0:
             instead = "play a recording with --input FILE" if kind == "input" else "use --output none"
-            raise InputError(f"There is no default {kind} device. {_choices(devices, kind)} Or {instead}.")
+            raise Missing(f"There is no default {kind} device. {_choices(devices, kind)} Or {instead}.")
+    if str(wanted).lower() == server.OWN_SOURCE and kind == "input":
+        raise InputError(f"hearbeam cannot listen to its own virtual microphone. {_choices(devices, kind)}")
     matches = _matching(devices, str(wanted).strip().lower())
     if len(matches) == 1:
         return matches[0]
     if matches:
         raise InputError(f"Several {kind} devices match '{wanted}'. {_choices(matches, kind)}")
-    raise InputError(f"No {'file or ' * (kind == 'input')}{kind} device matches '{wanted}'. {_choices(devices, kind)}")
+    raise Missing(f"No {'file or ' * (kind == 'input')}{kind} device matches '{wanted}'. {_choices(devices, kind)}")
+
+
+def find_input(wanted: int | str | None, fits: Callable[[Device], bool]) -> Device:
+    """A plug-in stands for the server's default source. If that is hearbeam's own, it is the one other that `fits`."""
+    found = server.look()
+    for device in server_sources(found):
+        if device.name == wanted:
+            return device
+    if not found or wanted not in PLUG_INS:
+        try:
+            if not (device := find_device(wanted, "input")).is_plug_in:
+                return device
+        except Missing:
+            if not found or wanted is not None:
+                raise
+    if not found:
+        warn(
+            f"{device} may remix the channels, as a sound server does. Name the array's own device, or install "
+            "pulseaudio-utils so that hearbeam can ask the server for the raw channels."
+        )
+        return device
+    sources = server_sources(found)
+    fitting = [each for each in sources if fits(each)]
+    real = [each for each in fitting if not each.name.endswith(".monitor")]
+    if len(chosen := [each for each in sources if each.name == found.default_source] or real or fitting) == 1:
+        return chosen[0]
+    names = ", ".join(each.name for each in sources) or "there are none"
+    raise Missing(f"The desktop's default microphone is none, or hearbeam's own. Choose with --input: {names}.")
 
 
 def _matching(devices: list[Device], wanted: str) -> list[Device]:
@@ -122,73 +187,22 @@ def _matching(devices: list[Device], wanted: str) -> list[Device]:
         return [device for device in devices if str(device.number) == wanted]
     cut = MME_NAME_LENGTH if len(wanted) >= MME_NAME_LENGTH - 1 else None
     exact = [device for device in devices if wanted in (device.name.lower(), device.name.lower()[:cut].strip())]
-    matches = exact or [device for device in devices if all(word in str(device).lower() for word in wanted.split())]
-    if len({device.system for device in matches}) == len(matches):  # one device, as each system lists it
-        return sorted(matches, key=lambda device: (*QUICKEST_FIRST, device.system).index(device.system))[:1]
-    return matches
+    matches = exact or [device for device in devices if all(word in device.words for word in wanted.split())]
+    if not exact:  # a card that a server has is best asked of the server, and its output's monitor is seldom meant
+        real = [device for device in matches if not device.name.endswith(".monitor")]
+        matches = [device for device in real if device.source] or real or matches
+    return [quickest(matches)] if 0 < len({device.system for device in matches}) == len(matches) else matches
+
+
+def quickest(devices: list[Device]) -> Device:
+    """Of one device, as each system lists it."""
+    return min(devices, key=lambda device: (*QUICKEST_FIRST, device.system).index(device.system))
 
 
 def _choices(devices: list[Device], kind: Kind) -> str:
     if not devices:
         return "Connect one or start the sound server, and check with `hearbeam devices`."
     return f"Choose with --{kind}: {', '.join(f'{device.number} for {device}' for device in devices)}."
-
-
-def input_port(device: Device, array: Array, sample_rate: int | None, least: int = 0) -> Port:
-    """How to open the array's device: with the array's channels, and with at `least` so many if it has them."""
-    array = array_for(array, device.inputs)
-    needed = array.channel_count or max(array.channels) + 1
-    channels = min(device.inputs, needed)
-    if channels not in (needed, len(array)):
-        raise InputError(
-            f"{array.name} needs {needed} input channels, but {device} has {device.inputs}. "
-            "Choose another --input or --array: `hearbeam devices` shows which fit."
-        )
-    channels = max(channels, min(least, device.inputs))
-    port = _accepted(device, "input", channels, sample_rate or array.sample_rate or device.sample_rate)
-    if sample_rate not in (None, port.sample_rate):
-        raise InputError(f"{device} refuses {sample_rate} Hz. Leave out --sample-rate, or give {port.sample_rate}.")
-    return port
-
-
-def playback_port(wanted: int | str | None, sample_rate: int) -> Port:
-    """How to open the input device that carries the playback: its first two channels, at this rate if it takes it."""
-    try:
-        device = find_device(wanted, "input")
-        return _accepted(device, "input", min(device.inputs, 2), sample_rate)
-    except InputError as error:
-        raise InputError(str(error).replace("--input", "--playback")) from None
-
-
-def output_port(device: Device, sample_rate: int, binaural: bool) -> Port:
-    """How to open the headphones: at this rate, if they take it."""
-    if binaural and device.outputs < 2:
-        raise InputError(f"--binaural needs two output channels, but {device} has one. Choose another --output.")
-    return _accepted(device, "output", min(device.outputs, 2), sample_rate)
-
-
-def _accepted(device: Device, kind: Kind, channels: int, preferred_rate: int) -> Port:
-    sounddevice = portaudio()
-    check = sounddevice.check_input_settings if kind == "input" else sounddevice.check_output_settings
-    for rate in (preferred_rate, device.sample_rate, *COMMON_RATES):
-        if kind == "output" or rate <= max(COMMON_RATES):
-            try:
-                check(device.number, channels, "float32", extra_settings(device), rate)
-                return Port(device, channels, rate)
-            except sounddevice.PortAudioError as error:
-                reason = error.args[0]
-    raise InputError(
-        f"{device} refuses {channels} {kind} channels at every rate from 8 to 96 kHz ({reason}). Set it to 48 kHz and "
-        f"close other programs that use it, or choose another --{kind}."
-    )
-
-
-def share_a_clock(first: Port, second: Port) -> bool:
-    """JACK runs all its devices from one clock. Elsewhere only a single card is sure to."""
-    one_clock = (first.device == second.device and first.device.is_one_card) or (
-        first.device.on_jack and second.device.on_jack
-    )
-    return one_clock and first.sample_rate == second.sample_rate
 
 
 def is_listed(device: Device) -> bool:

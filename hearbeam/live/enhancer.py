@@ -23,7 +23,7 @@ class LiveEnhancer:
         target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         input: A device's number or part of its name, or a recording to play at real speed. The default device if None.
         output: Likewise a device, or "none" to discard the sound.
-        playback: What a loudspeaker plays, to cancel its echo: an input device, a file, or "channel:N" of the input.
+        playback: What a loudspeaker plays, to cancel its echo: "speakers", an input device, a file, or "channel:N".
         record: A WAV file for the output. The microphones go beside it, with "-raw" added to the name.
         force: Replace these two files if they exist.
         gain_db: Volume, from -60 to 30, or "auto" to bring every talker near -23 dBFS.
@@ -32,6 +32,7 @@ class LiveEnhancer:
         block_size: Samples per callback. By default the device chooses.
         duration_s: Stop after this long.
         loop: Repeat the recording.
+        reconnect: When a device goes, wait for it in place of raising `LiveError`.
         **settings: Any other key of a settings file, such as `method`, `interferers` or `latency_ms`.
     """
 
@@ -51,6 +52,7 @@ class LiveEnhancer:
         block_size: int | None = None,
         duration_s: float | None = None,
         loop: bool = False,
+        reconnect: bool = False,
         **settings: Unpack[Options],
     ) -> None:
         setup = {
@@ -62,6 +64,7 @@ class LiveEnhancer:
             "limit_db": limit_db,
             "duration_s": duration_s,
             "loop": loop,
+            "reconnect": reconnect,
             "levels": gain_db == "auto",
         }
         gain_db = 0.0 if gain_db == "auto" else gain_db

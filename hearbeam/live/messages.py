@@ -13,7 +13,7 @@ from pydantic import Field, field_validator
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array, Direction
-from hearbeam.audio.names import AUDIO_SUFFIXES
+from hearbeam.audio.names import AUDIO_SUFFIXES, MEDIA_SUFFIXES
 from hearbeam.documents import Table
 from hearbeam.engine.settings import Interferer
 from hearbeam.engine.steering.command import Command
@@ -26,10 +26,15 @@ if TYPE_CHECKING:
 
 DEFAULT_LIMIT_DB = -3.0
 LONGEST_BLOCK = 16_384
+RETRY_S = 0.3
 
 
 class LiveError(RuntimeError):
     """Live sound stopped for a reason other than the caller's mistake. The message says what to do."""
+
+
+class Gone(LiveError):
+    """A device has stopped, or cannot be opened."""
 
 
 def explained(error: Exception, where: str) -> InputError | LiveError:
@@ -58,13 +63,14 @@ class Setup(Table):
     """Send the output to the caller every few milliseconds."""
     levels: bool = False
     """Bring speech to one level, before the volume."""
+    reconnect: bool = False
 
     @field_validator("input", "playback")
     @classmethod
     def _file_or_device(cls, name: int | str | Path | None) -> int | str | Path | None:
         """A file becomes a `Path`. Whatever else is text names a device, or channels."""
         if isinstance(name, str) and not name.isdecimal():
-            known_suffix = Path(name).suffix.lower() in AUDIO_SUFFIXES
+            known_suffix = Path(name).suffix.lower() in AUDIO_SUFFIXES | MEDIA_SUFFIXES
             return Path(name) if known_suffix or os.path.isfile(name) else name  # noqa: PTH113
         return name
 
@@ -142,6 +148,12 @@ class Report(NamedTuple):
     """What to tell the user, if the input has been overloaded in the last few seconds."""
     heard: tuple[Direction, ...] = ()
     echo: "EchoStatus | None" = None
+
+
+class Absence(NamedTuple):
+    """What it is waiting for, or nothing once the sound is back."""
+
+    reason: str = ""
 
 
 class Ended(NamedTuple):

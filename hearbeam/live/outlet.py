@@ -19,10 +19,12 @@ class Outlet:
 
     Attributes:
         error: What `write` raised. The session is then stopped.
+        delay_s: The usual wait of a sample for the rest of its piece, and in the resampler.
     """
 
     def __init__(self, session: Session, sample_rate: int | None, write: Callable[[Samples, int], None]) -> None:
         self.error: Exception | None = None
+        self.delay_s = 0.0
         self._session, self._rate, self._write = session, sample_rate, write
         self._waiting: collections.deque[Samples | None] = collections.deque()
         self._backlog, self._warned, self._news = 0, False, threading.Condition()
@@ -65,6 +67,8 @@ class Outlet:
         try:
             while samples is not None:
                 self._write(resampler.resample_chunk(samples).clip(-limit, limit) if resampler else samples, rate)
+                held_s = resampler.delay() / rate if resampler else 0.0
+                self.delay_s += 0.05 * (len(samples) / source_rate / 2 + held_s - self.delay_s)
                 samples = self._next()
             if resampler:
                 self._write(

@@ -18,7 +18,7 @@ from hearbeam.audio.recording import warn
 from hearbeam.calibration.set_up import SetUpCheck
 from hearbeam.engine.registry import name_of
 from hearbeam.engine.unused_options import unused_options
-from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.errors import HearbeamWarning, InputError, notes
 from hearbeam.jobs import python_environment
 from hearbeam.live import messages
 from hearbeam.live.commands import Controls
@@ -40,6 +40,8 @@ class Session:
         on_compiling: Called if the start is going to take long: with 0, and then with each share that is done.
         on_report: Called with each report, on another thread.
         on_sound: Each is called with the output as it comes, if the setup `streams` it.
+        outlet_delay_s: What the way to another program adds to the delay. It counts if there are no headphones.
+        absence: A sentence, while it waits for a device.
     """
 
     started: Started
@@ -61,7 +63,7 @@ class Session:
         self.on_compiling: Callable[[float], None] = lambda _: None
         self.on_sound: list[Callable[[Samples], None]] = []
         self.on_report: Callable[[Report], None] = lambda _: None
-        self._steerable = steerable
+        self._steerable, self.outlet_delay_s, self.absence = steerable, 0.0, ""
         self._findings: list[str] = []
         inputs = [each for each in (setup.input, setup.playback) if isinstance(each, Path)]
         self._take = Take(record, force, inputs) if record else None
@@ -131,7 +133,8 @@ class Session:
         elapsed_s = self._latest().end / self.started.sample_rate
         (settings, switches), take = self.controls, self._take
         measured = measure(self.reports, self.setup.limit_db)
-        measured["warnings"] += (*self._findings, *unused_options(settings))
+        measured["warnings"] += (*self._findings, *unused_options(settings), *filter(None, [self.absence]))
+        measured["delay_ms"] += 1000 * self.outlet_delay_s * (self.started.output == "none")
         return Status(
             elapsed_s=elapsed_s,
             method=name_of(settings.method),
@@ -215,9 +218,13 @@ class Session:
             case Started():
                 self.started, self.array, aim = message, message.array, self.controls.settings.aim
                 self._check = SetUpCheck(self.array, message.sample_rate, aim, self._findings.append)
+                self.absence = ""
                 self._record(self._take)
             case messages.Ended(error):
                 self._error, self._expecting_end = error or self._error, True
+            case messages.Absence(reason):
+                self.absence = reason and f"{reason} Waiting for it."
+                notes.warning(self.absence or "The sound is back.")
             case messages.Compiling(share):
                 self.on_compiling(share)
             case messages.Sound(samples):

@@ -9,6 +9,7 @@ allows more talkers than microphones.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.separation.onsets import find_delays, unit
@@ -18,6 +19,8 @@ MOST_DIMENSIONS = 6
 WHITENING_LOADING, SHAPE_LOADING = 0.003, np.float32(0.02)
 QUIET = 0.3
 """A bin with this share of its usual power counts half."""
+SALIENT = np.float32(5)
+"""A bin stands out from so many times its lower quartile on."""
 NOISE_WEIGHT = 0.03
 FIRST_ITERATIONS, ITERATIONS = 5, 8
 FINER = 8
@@ -37,12 +40,15 @@ class Classes(NamedTuple):
     """(bins, classes, frames). The last class is the noise."""
     strengths: list[float]
     """Of the others' seeds."""
+    salience: Floats
+    """(bins, frames): from 0 in the steady background to 1 far above it."""
 
 
 def cluster(spectra: Complexes, voiced: slice) -> Classes:
     """`spectra` is (bins, microphones, frames). The `voiced` bins decide who is heard in each frame."""
-    power = np.sum(abs(spectra) ** 2, axis=1) + np.float32(1e-30)
+    power = _over_background(spectra)
     loudness = power / (power + QUIET * np.exp(np.mean(np.log(power), axis=1, keepdims=True)))
+    salience = np.maximum(1 - SALIENT * np.quantile(power, 0.25, axis=1, keepdims=True) / power, 0) ** 2
     even = spectra * np.sqrt(loudness / power)[:, None]
     outer = _outer(unit((whitener := _whitener(even)) @ even))
     shapes, delayed, strengths = _seeded(outer, loudness, whitener, voiced)
@@ -55,9 +61,16 @@ def cluster(spectra: Complexes, voiced: slice) -> Classes:
                 shapes[:, -2] = _along(new.mT)[:, 0]
                 strengths.append(SURE)
     if not strengths:
-        return Classes(np.ones_like(loudness[:, None]), [])
+        return Classes(np.ones_like(loudness[:, None]), [], salience)
     weights: Floats = np.ones((len(strengths) + 1, spectra.shape[-1]), np.float32)
-    return Classes(_fit(outer, loudness, shapes, weights, voiced, ITERATIONS)[0], strengths)
+    return Classes(_fit(outer, loudness, shapes, weights, voiced, ITERATIONS)[0], strengths, salience)
+
+
+def _over_background(spectra: Complexes) -> Floats:
+    """xᴴN⁻¹x, where N is the covariance of the quietest moments. A steady fan then hides no talker, however loud."""
+    around = uniform_filter(np.sum(abs(spectra) ** 2, axis=1), (17, 3))
+    quiet = spectra * (around <= np.quantile(around, 0.25, axis=1, keepdims=True))[:, None]
+    return np.sum(abs(_whitener(quiet) @ spectra) ** 2, axis=1) + np.float32(1e-30)
 
 
 def _seeded(

@@ -107,16 +107,24 @@ class Roster:
             return
         window = (hann(self._size) / abs(samples).max()).astype(np.float32)
         spectra = np.stack([scipy.fft.rfft(each * window).T[: len(self._room)] for each in frames], axis=1)
-        masks, strengths = cluster(spectra, self._voiced)
+        masks, strengths, salience = cluster(spectra, self._voiced)
         amplitudes = np.linalg.norm(spectra, axis=1, keepdims=True) + np.float32(1e-15)
         unit = spectra / amplitudes
         identity = 1e-9 * np.eye(spectra.shape[1])
         for weights in masks[:, -1:], 1:
             self._room += len(samples) * normalised((unit * weights) @ unit.conj().mT + identity) / self._rate
+        background = normalised((spectra * (salience == 0)[:, None]) @ spectra.conj().mT + identity / 1e9)
         for k, strength in enumerate(strengths):
-            covariance = (unit * (masks[:, k, None] * amplitudes)) @ unit.conj().mT + identity / 1e9
+            heard = masks[:, k] * amplitudes[:, 0]
+            if (
+                np.average(salience[self._voiced], weights=masks[self._voiced, k] + 1e-9)
+                > salience[self._voiced].mean()
+            ):
+                covariance = _over(background, (unit * (heard * (salience + 0.001))[:, None]) @ unit.conj().mT)
+            else:
+                covariance = (unit * heard[:, None]) @ unit.conj().mT
             seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            source = Source(covariance * abs(samples).max(), strength, seconds, 0.0)
+            source = Source((covariance + identity / 1e9) * abs(samples).max(), strength, seconds, 0.0)
             source.voice_share = self._voice_share(spectra, masks[:, k], source)
             self._enrol(source)
 
@@ -153,6 +161,15 @@ def _heard_by_all(frames: Samples) -> NDArray[np.bool_]:
     powers = np.einsum("mtn,mtn->mt", frames, frames, dtype=float)
     shares = powers / (powers.sum(axis=0) + 1e-300)
     return frames.any(axis=(0, 2)) & (shares >= ABSENT * np.median(shares, axis=1, keepdims=True)).all(axis=0)
+
+
+def _over(background: Complexes, covariance: Complexes) -> Complexes:
+    """The part that stands out most. A fan would otherwise fill in the bins in which a talker is weak."""
+    factor = np.linalg.cholesky(background + LOADING * np.eye(background.shape[1]))
+    whitener = np.linalg.inv(factor)
+    values, vectors = np.linalg.eigh(whitener @ covariance @ whitener.conj().mT)
+    response = factor @ vectors[..., -1:]
+    return values[:, -1, None, None] * response @ response.conj().mT
 
 
 def _principal(whitener: np.ndarray, covariance: Complexes) -> Complexes:

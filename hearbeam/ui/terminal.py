@@ -61,7 +61,7 @@ def attend(session: Session) -> None:
         return
     said: set[str] = set()
     while not session.wait(5 * REFRESH_S):
-        for warning in set(session.status().warnings) - said:
+        for warning in set(session.status().warnings) - said - {session.absence}:
             show_warning(warning)
             said.add(warning)
 

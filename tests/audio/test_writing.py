@@ -124,7 +124,7 @@ def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "bits", "message"),
-    [("out.m4a", None, r"\.wav"), ("out.flac", "float", "24, 16"), ("out.raw", None, "--bits")],
+    [("out.wma", None, r"\.wav"), ("out.flac", "float", "24, 16"), ("out.raw", None, "--bits")],
 )
 def test_a_format_that_cannot_be_written_is_explained(name, bits, message):
     with pytest.raises(InputError, match=message):

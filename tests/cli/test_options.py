@@ -15,8 +15,8 @@ SAMPLE = '# Réunion\narray = "kinect"\ntarget = "90°"\ninterferers = [-30, "12
 
 @click.command()
 @engine_options
-def probe(array, settings, playback):
-    click.get_current_context().obj += [array.name, Settings.parse(settings)]
+def probe(array, settings, playback, gain_db):
+    click.get_current_context().obj += [array and array.name, Settings.parse(settings)]
 
 
 def resolve(*arguments):
@@ -90,8 +90,8 @@ def test_an_array_file_is_found_beside_the_settings(configured, tmp_path):
         ("target = 90°", "not valid TOML.*line 1"),
         ("target = 0\n# Réunion".encode("cp1252"), "line 2.*UTF-8"),
         ("array = “kinect”", "line 1.*curly quotes"),
-        ("target = 0", "--array"),
-        ("array = 'kinect'", "--target"),
+        ("gain_db = 40", "from -60 to 30 dB, or 'auto'"),
+        ("virtual_mic = 1", "true or false"),
         (f"interferers = {list(range(65))}", "at most 64"),
         ("#" * (MAX_FILE_BYTES + 1), "limit of 4 MiB"),
         ("a." * 100_000 + "a = 1", "dotted parts"),

@@ -7,7 +7,9 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from hearbeam import LiveEnhancer
+from hearbeam import Array, LiveEnhancer
+from hearbeam.calibration.excerpt import Excerpt
+from hearbeam.calibration.set_up import findings
 from hearbeam.cli import main
 from tests.engine.rooms import BOARD, RATE, room
 
@@ -82,3 +84,13 @@ def test_nothing_is_said_of_the_acceptance_cases_or_of_real_recordings(said, sha
     for path in (shared / "data/respeaker").glob("*.wav"):
         audio, rate = soundfile.read(path)
         assert said(audio, array=path.with_name("array.toml"), target="auto", rate=rate) == "", path.name
+
+
+def test_a_talker_close_to_a_tablet_is_no_sign_of_swapped_channels():
+    tablet = Array([[0, y, z] for z in (0.095, -0.095) for y in (0.1, 0, -0.1)])
+    near = {"azimuth_deg": 5, "elevation_deg": 20, "distance_m": 0.3}
+    audio = room(array=tablet.positions_m.tolist(), target=near, errors={"gain_db": 4}).mixture
+    right, swapped = (
+        findings(Excerpt([each], tablet, RATE), tablet, None) for each in (audio, audio[:, [4, 1, 2, 3, 0, 5]])
+    )
+    assert (right, "swapped" in swapped[0]) == ([], True)

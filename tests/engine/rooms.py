@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 from pystoi import stoi
 
-from hearbeam import HearbeamWarning, enhance
+from hearbeam import Array, HearbeamWarning, enhance
 from hearbeam.evaluation import simulate
 
 RATE = 16000
@@ -16,12 +16,14 @@ BOARD = "respeaker-usb"
 
 
 def room(**scene):
+    """An `array` that is a list holds positions."""
     return _room(json.dumps({"array": BOARD, "duration_s": 6, "target": {"azimuth_deg": 30}} | scene, default=str))
 
 
 @functools.lru_cache(maxsize=8)
 def _room(text):
-    return simulate(json.loads(text))
+    scene = json.loads(text)
+    return simulate(scene | ({"array": Array(scene["array"])} if isinstance(scene["array"], list) else {}))
 
 
 def enhanced(heard, audio=None, target=None, **settings):

@@ -11,8 +11,9 @@ from hearbeam.cli import main
 from hearbeam.engine.settings import Settings
 from hearbeam.live import devices
 from hearbeam.live.commands import Controls, Switches
-from hearbeam.live.devices import find_device, input_port, output_port, share_a_clock
+from hearbeam.live.devices import find_device
 from hearbeam.live.messages import Request, Setup
+from hearbeam.live.ports import input_port, output_port, share_a_clock
 from hearbeam.live.sound.route import plan_route
 
 DEVICES = [

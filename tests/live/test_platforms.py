@@ -8,7 +8,8 @@ import pytest
 from packaging.requirements import Requirement
 
 from hearbeam.live import devices
-from hearbeam.live.devices import Device, Port, find_device, share_a_clock
+from hearbeam.live.devices import Device, find_device
+from hearbeam.live.ports import Port, share_a_clock
 from tests.live.harness import AIM, live, sabotage
 
 LONG = "Microphone (ReSpeaker 4 Mic Array (UAC1.0))"

@@ -33,6 +33,7 @@ SECTIONS = {
     ),
     "dereverberation": Section(["dereverberation", "reporting"], SCENES),
     "conversations": Section(["conversations", "reporting"], SCENES, (0, 1)),
+    "near-talkers": Section(["near_talkers", "reporting"], SCENES),
     "movement": Section(["movement", "reporting"], SCENES),
     "calls": Section(["calls", "reporting"], SCENES),
     "canceller": Section(["canceller"], ("speech",)),

@@ -2,8 +2,8 @@ import json
 
 import click
 
-from hearbeam.arrays.presets import PRESETS
 from hearbeam.live.devices import Device, default_number, list_devices
+from hearbeam.live.recognition import presets_that_fit
 
 
 @click.command("devices")
@@ -12,7 +12,7 @@ def command(as_json: bool) -> None:
     """List the sound devices that `hearbeam live` can use."""
     devices = list_devices()
     if as_json:
-        click.echo(json.dumps({"devices": [device._asdict() | _defaults(device) for device in devices]}, indent=2))
+        click.echo(json.dumps({"devices": [_as_json(device) for device in devices]}, indent=2))
     elif devices:
         _print_table(devices)
     else:
@@ -20,6 +20,11 @@ def command(as_json: bool) -> None:
             "There are no sound devices. Connect one or start the sound server. "
             "Without any, try `hearbeam live --input FILE --output none`."
         )
+
+
+def _as_json(device: Device) -> dict[str, object]:
+    fields = {name: value for name, value in device._asdict().items() if name != "source"}
+    return fields | _defaults(device) | ({"description": device.source.description} if device.source else {})
 
 
 def _defaults(device: Device) -> dict[str, bool]:
@@ -37,8 +42,9 @@ def _print_table(devices: list[Device]) -> None:
     for device in devices:
         marks = [" (default)" * is_default for is_default in _defaults(device).values()]
         inputs, outputs = f"{device.inputs}{marks[0]}", f"{device.outputs}{marks[1]}"
-        fitting = ", ".join(name for name, preset in PRESETS.items() if preset.array.channel_count == device.inputs)
-        table.add_row(str(device.number), device.name, device.system, inputs, outputs, str(device.sample_rate), fitting)
+        fitting = ", ".join(presets_that_fit(device))
+        name = f"{device.name} ({device.source.description})" if device.source else device.name
+        table.add_row(str(device.number), name, device.system, inputs, outputs, str(device.sample_rate), fitting)
     for column in table.columns:
         column.overflow = "fold"
     console = Console(markup=False, emoji=False, highlight=False)

@@ -1,6 +1,8 @@
 import contextlib
 import functools
+import itertools
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
@@ -16,7 +18,9 @@ from hearbeam.cli.progress import progress_bar
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 from hearbeam.live.commands import Controls, Switches
+from hearbeam.live.devices import Missing, look_afresh
 from hearbeam.live.messages import DEFAULT_LIMIT_DB, LiveError, Setup
+from hearbeam.live.recognition import connected_array
 from hearbeam.live.session import Session
 from hearbeam.live.standard_output import standard_output
 from hearbeam.live.virtual_microphone import virtual_microphone
@@ -31,6 +35,7 @@ PORT = WholeNumber(0, 65535)
     "--output", metavar="DEVICE|-|none", help="Headphones, since loudspeakers feed back; - is standard output."
 )
 @click.option("--virtual-mic", is_flag=True, help="Offer the voice to calls as a microphone named hearbeam.")
+@click.option("--reconnect", is_flag=True, help="When a device or the sound server goes, wait for it to come back.")
 @click.option("--format", "format_name", type=click.Choice(["wav", "raw"]), help="For --output -.  [default: wav]")
 @click.option("--bits", type=click.Choice(list(BITS)), help="For --output -.  [default: float]")
 @click.option(
@@ -74,7 +79,7 @@ PORT = WholeNumber(0, 65535)
     "--listen", metavar="ADDRESS", help="Open --ui and --osc to other computers, on your address.  [default: 127.0.0.1]"
 )
 def command(
-    array: Array,
+    array: Array | None,
     settings: dict[str, Any],
     gain_db: float | Literal["auto"],
     record: Path | None,
@@ -88,9 +93,10 @@ def command(
     output_rate: int | None,
     **setup: Any,
 ) -> None:
-    """Listen to one talker, from microphones to headphones.
+    """Listen from microphones to headphones, or into a call.
 
-    Without --input or --output, the default device is used, except that --virtual-mic plays nowhere else.
+    Without --array, it looks for a connected array that is a preset. Otherwise the default devices are used unless
+    others are named, except that --virtual-mic plays nowhere else.
     This is not a medical device.
     """
     remote = ui is not None or osc is not None
@@ -103,6 +109,8 @@ def command(
     if piped or (virtual_mic and setup["output"] is None):
         setup["output"] = "none"
     controls = Controls(Settings.parse(settings), Switches.parse({"gain_db": 0 if setup["levels"] else gain_db}))
+    if not array:
+        setup["input"], array = _recognised(Setup.parse(setup))
     steerable = remote or terminal.has_keys()
     session = Session(array, Setup.parse(setup), controls, record=record, force=force, steerable=steerable)
     try:
@@ -125,6 +133,24 @@ def command(
     finally:
         if session.reports:
             _say(terminal.summarise(session))
+
+
+def _recognised(setup: Setup) -> tuple[int | str, Array]:
+    if isinstance(setup.input, Path):
+        raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
+    for attempt in itertools.count():
+        try:
+            device, array = connected_array(setup.input)
+            break
+        except Missing as missing:
+            if not setup.reconnect:
+                raise
+            if not attempt:
+                _say(f"{missing}\nWaiting for an array.")
+        time.sleep(1)
+        look_afresh()
+    _say(f"{device} is taken for the preset {array.name}.")
+    return device.name if device.source else device.number, array
 
 
 def _compiling_shown(stack: contextlib.ExitStack) -> Callable[[float], None]:

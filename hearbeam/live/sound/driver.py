@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.live.devices import Port, extra_settings, portaudio, share_a_clock
-from hearbeam.live.messages import LiveError
+from hearbeam.live.devices import portaudio
+from hearbeam.live.messages import Gone
+from hearbeam.live.ports import Port, extra_settings, share_a_clock
+from hearbeam.live.sound.capture import Capture
 from hearbeam.live.sound.chain import Chain
 from hearbeam.live.sound.drift_resampler import DriftResampler
 from hearbeam.live.sound.file_source import FileSource
 from hearbeam.live.sound.priority import urgent
 from hearbeam.live.sound.ring import Ring
 from hearbeam.live.sound.route import Route
+from hearbeam.live.sound.watchdog import ADVICE
 
 TIMER_BLOCK_S = 0.004
 LONGEST_BELIEVABLE_DELAY_S = 10
@@ -36,14 +39,19 @@ class Driver:
         self.timings = Ring(route.sample_rate, 3, float)
         self.plays = 0
         self.error: Exception | None = None
-        self._route, self._chain, self._block_size = route, chain, block_size
+        self._chain, self._block_size = chain, block_size
         self._file = route.source if isinstance(route.source, FileSource) else None
         self._streams: list[Any] = []
         self._timing = np.zeros((1, 3))
         self._flagged = 0
         self._duplex_delay_s = 0.0
-        self.resampler = None
-        source, rate, sink = route.source, route.sample_rate, route.sink
+        self.resampler: DriftResampler | None = None
+        self.reroute(route)
+
+    def reroute(self, route: Route) -> None:
+        """While no stream is open."""
+        source, rate, sink, chain = route.source, route.sample_rate, route.sink, self._chain
+        self._route, self._flagged = route, self._flagged + (self.resampler.dropouts if self.resampler else 0)
         if sink and (sink.sample_rate != rate or (isinstance(source, Port) and not share_a_clock(source, sink))):
             self.resampler = DriftResampler(rate, sink.sample_rate, sink.channels, chain.limiter.limit)
 
@@ -82,9 +90,24 @@ class Driver:
         if not (direct or isinstance(source, Port)):
             threading.Thread(target=self._keep_time, name="timer", daemon=True).start()
 
+    def check_captures(self) -> None:
+        for stream in self._streams:
+            if isinstance(stream, Capture) and stream.has_gone:
+                raise Gone(f"The sound device {stream.device} has gone. {ADVICE}")
+
+    def close(self) -> None:
+        """This too may hang."""
+        streams, self._streams = self._streams, []
+        for stream in streams:
+            stream.close()
+
     def _open(self, kind: str, ports: list[Port], callback: Callable[..., None]) -> None:
-        sounddevice = portaudio()
-        numbers, channels = [port.device.number for port in ports], [port.channels for port in ports]
+        if ports[0].device.source:
+            self._streams.append(capture := Capture(ports[0], self._block_size, urgent(callback)))
+            capture.start()
+            return
+        sounddevice, settings = portaudio(), tuple(map(extra_settings, ports))
+        numbers, channels = [port.device.number for port in ports], [port.width or port.channels for port in ports]
         try:
             stream = getattr(sounddevice, kind)(
                 samplerate=ports[0].sample_rate,
@@ -94,12 +117,12 @@ class Driver:
                 dtype="float32",
                 latency="low",
                 callback=urgent(callback),
-                extra_settings=extra_settings(ports[0].device),
+                extra_settings=settings if len(ports) > 1 else settings[0],
             )
             self._streams.append(stream)
             stream.start()
         except sounddevice.PortAudioError as error:
-            raise LiveError(
+            raise Gone(
                 f"Cannot open {' and '.join(dict.fromkeys(str(port.device) for port in ports))}: {error.args[0]}. "
                 "Close other programs that use it, try another --block-size, or see `hearbeam devices`."
             ) from None

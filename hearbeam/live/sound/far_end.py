@@ -5,8 +5,8 @@ import numpy as np
 from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.echo.resampler import Resampler
-from hearbeam.live.devices import Port
 from hearbeam.live.messages import LONGEST_BLOCK
+from hearbeam.live.ports import Port
 from hearbeam.live.sound.file_source import FileSource
 
 Origin = list[int] | FileSource | Port

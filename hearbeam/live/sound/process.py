@@ -13,10 +13,11 @@ from typing import NoReturn
 
 from hearbeam.arrays.samples import array_for
 from hearbeam.errors import HearbeamWarning
-from hearbeam.live.devices import release_devices
-from hearbeam.live.messages import Compiling, Ended, Link, Request, Steering, Stop, explained
+from hearbeam.live.devices import Missing, look_afresh, release_devices
+from hearbeam.live.messages import RETRY_S, Absence, Compiling, Ended, Link, Request, Steering, Stop, explained
+from hearbeam.live.sound.capture import close_captures
 from hearbeam.live.sound.device_thread import DeviceThread
-from hearbeam.live.sound.route import plan_route
+from hearbeam.live.sound.route import Route, plan_route
 
 SWITCH_INTERVAL_S = 5e-5
 """How long the callback waits for the interpreter lock, each time that it returns from a kernel. Python's is 5 ms."""
@@ -47,9 +48,26 @@ def main() -> NoReturn:
 def _leave() -> NoReturn:
     """Exit, even if PortAudio hangs."""
     with _leaving:
+        close_captures()
         if "sounddevice" in sys.modules:
             concurrent.futures.wait([_devices.submit(release_devices)], RELEASING_S)
         os._exit(0)
+
+
+def _first_route(request: Request, link: Link) -> Route:
+    """If it is to reconnect, it also waits for a device that is not there yet."""
+    told = False
+    while True:
+        try:
+            return plan_route(request)
+        except Missing as missing:
+            if not request.setup.reconnect:
+                raise
+            if not told:
+                link.send(Absence(str(missing)))
+        told = True
+        time.sleep(3 * RETRY_S)
+        look_afresh()
 
 
 def _serve(link: Link) -> None:
@@ -68,7 +86,7 @@ def _serve(link: Link) -> None:
         _leave()
 
     threading.Thread(target=listen, daemon=True).start()
-    route = _devices.submit(lambda: plan_route(request)).result()
+    route = _devices.submit(lambda: _first_route(request, link)).result()
     request = request._replace(array=array_for(request.array, len(route.channels)))
 
     # The engine takes a while to import, and a device's refusal should not wait for it.

@@ -1,7 +1,8 @@
 """Where sound comes from and where it goes. All of it is checked here, before any time is spent on compiling."""
 
+import functools
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hearbeam.arrays import Array
 from hearbeam.arrays.channels import microphone_channels
@@ -10,8 +11,9 @@ from hearbeam.audio.playback_file import refuse_surround
 from hearbeam.audio.reading import open_audio
 from hearbeam.engine.frontend.echo.sources import NONE, Channels, named_channels, names_channels
 from hearbeam.errors import InputError
-from hearbeam.live.devices import Port, find_device, input_port, output_port, playback_port
+from hearbeam.live.devices import Kind, find_device, find_input, look_afresh
 from hearbeam.live.messages import Request, Setup
+from hearbeam.live.ports import Port, found_again, has_room_for, input_port, output_port, playback_port
 from hearbeam.live.sound.file_source import FileSource
 from hearbeam.stft.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
@@ -52,10 +54,21 @@ def plan_route(request: Request) -> Route:
         if setup.loop and not isinstance(setup.playback, Path):
             raise InputError("--loop repeats a recording. Give one with --input FILE.")
         least = max(named_channels(named or NONE), default=0) + 1
-        source = input_port(find_device(setup.input, "input"), request.array, setup.sample_rate, least)
+        device = find_input(setup.input, functools.partial(has_room_for, request.array))
+        source = input_port(device, request.array, setup.sample_rate, least)
         (channels, own), rate = _share_out(named, request.array, source.channels), source.sample_rate
         sink = sink_at(rate)
     return Route(source, channels, rate, sink, _playback_source(setup, rate) if apart else own)
+
+
+def route_again(route: Route) -> Route:
+    """The same devices, once all are back. No stream may be open."""
+    kinds: dict[str, Kind] = {"source": "input", "sink": "output", "playback": "input"}
+    ports = {name: port for name in kinds if isinstance(port := getattr(route, name), Port)}
+    if not all(port.device.source for port in ports.values()):
+        look_afresh()
+    found: dict[str, Any] = {name: found_again(port, kinds[name]) for name, port in ports.items()}
+    return route._replace(**found)
 
 
 def _share_out(named: str | None, array: Array, count: int) -> tuple[list[int], list[int]]:

@@ -1,5 +1,6 @@
 """The main thread of the sound's process: it starts the others, watches them and reports."""
 
+import contextlib
 import math
 import queue
 import threading
@@ -8,14 +9,28 @@ from collections.abc import Callable
 
 from hearbeam.engine.warmup.spare import warm_up_echo
 from hearbeam.errors import InputError
-from hearbeam.live.devices import Device, Port, is_listed
-from hearbeam.live.messages import Link, LiveError, Report, Request, Sound, Started, Steered, Steering, explained
+from hearbeam.live.devices import Device, Missing, is_listed
+from hearbeam.live.messages import (
+    RETRY_S,
+    Absence,
+    Gone,
+    Link,
+    LiveError,
+    Report,
+    Request,
+    Sound,
+    Started,
+    Steered,
+    Steering,
+    explained,
+)
+from hearbeam.live.ports import Port
 from hearbeam.live.sound import limiter
 from hearbeam.live.sound.chain import Chain, warm_up_chain
 from hearbeam.live.sound.device_thread import DeviceThread
 from hearbeam.live.sound.driver import Driver
 from hearbeam.live.sound.file_source import FileSource
-from hearbeam.live.sound.route import Route
+from hearbeam.live.sound.route import Route, route_again
 from hearbeam.live.sound.watchdog import ADVICE, Watchdog
 
 REPORT_EVERY_S = 0.048
@@ -23,7 +38,7 @@ SEND_EVERY_S = 0.005
 POLL_S = 0.002
 """The callback wakes nobody, as that would take a lock. The worker looks for new samples, at most this often."""
 SUSPICIOUS_SILENCE_S = 0.3
-LONGEST_TAIL_S = 0.3
+LONGEST_TAIL_S, HUNG_S = 0.3, 10.0
 
 
 class Supervisor:
@@ -39,35 +54,71 @@ class Supervisor:
         self._driver = Driver(route, self._chain, request.setup.block_size)
         self._errors: list[Exception] = []
         self._reported = self._timed = self._last_sound = self._sent = 0
-        self._sending = threading.Lock()
+        self._sending, self._absent_s = threading.Lock(), 0.0
+        self._absent_at: int | None = None
+        """While a device is away, how many callbacks there had been."""
 
     def run(self, orders: "queue.SimpleQueue[Steering]", stop: threading.Event, devices: DeviceThread) -> None:
         """Play until the end, or until told to stop. Whatever goes wrong is raised once all sound is reported."""
-        source = self._route.source
         self._spawn("worker", lambda: self._work(orders))
-        self._spawn("audio driver", lambda: devices.submit(self._driver.run).result())
         if self._setup.streams:
             self._spawn("sender", self._keep_sending)
         for file in self._files:
             self._spawn("file reader", file.read_ahead)
-        if isinstance(source, Port) and source.device.on_jack:
+        if isinstance(source := self._route.source, Port) and source.device.on_jack:
             self._spawn("device watcher", lambda: self._watch_for_unplugging(source.device))
-        watchdogs = self._watchdogs()
         try:
-            while self._reported < self._length() and not stop.is_set():
-                stop.wait(self._driver.until_lull_s(REPORT_EVERY_S))
-                self._report()
-                if self._driver.error:
-                    raise explained(self._driver.error, "audio callback")
-                if self._errors:
-                    raise self._errors[0]
-                for watchdog, callbacks in watchdogs:
-                    watchdog.check(callbacks())
+            while self._goes_on(stop):
+                try:
+                    self._play(stop, devices)
+                except Gone as gone:
+                    if not self._setup.reconnect:
+                        raise
+                    self._await_return(gone, stop, devices)
         finally:
             if self._setup.streams:
                 self._send_sound()
             self._chain.limiter.volume = 0
             time.sleep(limiter.FADE_S + min(self._driver.delay_s, LONGEST_TAIL_S))
+
+    def _goes_on(self, stop: threading.Event) -> bool:
+        return self._reported < self._length() and not stop.is_set()
+
+    def _play(self, stop: threading.Event, devices: DeviceThread) -> None:
+        opening, watchdogs = devices.submit(self._driver.run), self._watchdogs()
+        while self._goes_on(stop):
+            stop.wait(self._driver.until_lull_s(REPORT_EVERY_S))
+            self._report()
+            if self._driver.error:
+                raise explained(self._driver.error, "audio callback")
+            if opening.done() and isinstance(error := opening.exception(), Exception):
+                raise explained(error, "audio driver")
+            if self._errors:
+                raise self._errors.pop(0)
+            self._driver.check_captures()
+            for watchdog, callbacks in watchdogs:
+                watchdog.check(callbacks())
+
+    def _await_return(self, gone: Gone, stop: threading.Event, devices: DeviceThread) -> None:
+        """The chain stays, with all that it has learnt. The time counts towards the duration."""
+        if self._absent_at is None:
+            self._link.send(Absence(str(gone).partition(f" {ADVICE}")[0]))
+        try:
+            devices.submit(self._driver.close).result(HUNG_S)
+            self._report()
+            self._absent_at = self._driver.timings.count
+            while not stop.wait(RETRY_S) and self._goes_on(stop):
+                self._absent_s += RETRY_S
+                with contextlib.suppress(Missing):
+                    self._route = devices.submit(lambda: route_again(self._route)).result(HUNG_S)
+                    self._driver.reroute(self._route)
+                    self._errors, self._last_sound = (
+                        [each for each in self._errors if not isinstance(each, Gone)],
+                        self._reported,
+                    )
+                    return
+        except TimeoutError:
+            raise LiveError(f"PortAudio hangs, so it cannot reconnect. {gone}") from None
 
     def _spawn(self, name: str, task: Callable[[], None]) -> None:
         def attempt() -> None:
@@ -110,7 +161,7 @@ class Supervisor:
             (sink, lambda: driver.plays if driver.resampler else driver.timings.count),
         ]
         return [
-            (Watchdog(port.device, REPORT_EVERY_S, block_s), callbacks)
+            (Watchdog(port.device, REPORT_EVERY_S, block_s, callbacks()), callbacks)
             for port, callbacks in watched
             if isinstance(port, Port)
         ]
@@ -125,13 +176,17 @@ class Supervisor:
                 patience_s = SUSPICIOUS_SILENCE_S
             elif silent_s > patience_s:
                 patience_s = silent_s + min(silent_s, 10)
-                if not is_listed(device):
-                    raise LiveError(f"The sound device {device} has gone. {ADVICE}")
+                if self._absent_at is None and not is_listed(device):
+                    self._errors.append(Gone(f"The sound device {device} has gone. {ADVICE}"))
 
     def _length(self) -> float:
         """After how many samples to stop. A recording is played until the last of it has come out."""
         source, duration_s = self._route.source, self._setup.duration_s
-        length = round(duration_s * self._route.sample_rate) if duration_s else math.inf
+        length = (
+            max(round((duration_s - self._absent_s) * self._route.sample_rate), self._reported)
+            if duration_s
+            else math.inf
+        )
         if isinstance(source, FileSource) and source.length is not None:
             return min(length, source.length + self._chain.stream.bank.latency)
         return length
@@ -144,6 +199,9 @@ class Supervisor:
             return
         if not self._timed:
             self._link.send(self._started())
+        if self._absent_at is not None and timed > self._absent_at:
+            self._absent_at = None
+            self._link.send(Absence())
         end = int(min(chain.output.count, self._length()))
         first = min(max(self._reported, chain.microphones.oldest), end)
         beams, foremost = adaptation.design.beams, adaptation.foremost  # the worker may change either meanwhile

@@ -1,9 +1,10 @@
 """Noticing a dead device. PortAudio does not say: the callbacks just stop, or bring silence."""
 
 from hearbeam.live.devices import Device
-from hearbeam.live.messages import LiveError
+from hearbeam.live.messages import Gone
 
-STARTING_S, STALLED_S = 5.0, 1.25
+STARTING_S, STALLED_S, SERVER_STALLED_S = 5.0, 1.25, 2.5
+"""After an underrun, PulseAudio's null sink stalls for 2 s."""
 UNDER_WAY = 4
 """Checks that must have seen callbacks. An idle output takes a few to fill its buffer, and only then wakes up."""
 ADVICE = "Check that it is plugged in and that the sound server is running, then start again."
@@ -12,11 +13,12 @@ ADVICE = "Check that it is plugged in and that the sound server is running, then
 class Watchdog:
     """Counts its own checks and not the clock, so a computer that was suspended or swamped is no dead device."""
 
-    def __init__(self, device: Device, check_every_s: float, block_s: float) -> None:
+    def __init__(self, device: Device, check_every_s: float, block_s: float, callbacks: int = 0) -> None:
         self._device = device
-        self._patience = (STALLED_S + block_s) / check_every_s
+        stalled_s = SERVER_STALLED_S if device.source or device.is_plug_in else STALLED_S
+        self._patience = (stalled_s + block_s) / check_every_s
         self._left = (STARTING_S + block_s) / check_every_s
-        self._callbacks = self._lively_checks = 0
+        self._callbacks, self._lively_checks = callbacks, 0
 
     def check(self, callbacks: int) -> None:
         if callbacks == self._callbacks:
@@ -27,4 +29,4 @@ class Watchdog:
             if self._lively_checks >= UNDER_WAY:
                 self._left = self._patience
         if self._left < 0:
-            raise LiveError(f"The sound device {self._device} {'stopped' if callbacks else 'did not start'}. {ADVICE}")
+            raise Gone(f"The sound device {self._device} {'stopped' if callbacks else 'did not start'}. {ADVICE}")

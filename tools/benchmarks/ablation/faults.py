@@ -64,6 +64,18 @@ def _gust(audio: np.ndarray) -> None:
     audio[RATE // 2 : RATE] += 8 * audio.std() * wind / wind.std()
 
 
+def _inverted(audio: np.ndarray) -> None:
+    audio[:, 1] *= -1
+
+
+def _static(audio: np.ndarray) -> None:
+    audio[::700, 0] += 25 * audio.std()
+
+
+def _mix_track(audio: np.ndarray) -> None:
+    audio[:, -1] = audio[:, :-1].mean(axis=1)
+
+
 def _louder(audio: np.ndarray) -> None:
     audio[4 * RATE :] *= 3
 
@@ -132,6 +144,10 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
         {"duration_s": 12}, _drift, measure="STOI of blind", arrays=(Array([[0, 0.2, 0], [0, -0.2, 0]]),) * 3
     ),
     "never alone": Fault({"sensor_noise": {"snr_db": 5}}, measure="STOI of blind", arrays=TABLES),
+    "loud fan": Fault({"interferers": [FAN | {"sir_db": -8}]}, measure="STOI of blind"),
+    "mix track": Fault(TABLE | {"interferers": []}, _mix_track, measure="STOI of blind"),
+    "inverted": Fault(spoil=_inverted),
+    "static": Fault(spoil=_static, arrays=(Array([[0, 0.032, 0], [0, -0.032, 0]]),) * 3),
     "offset": Fault(spoil=_offset),
     "rumble": Fault({"rumble": {"snr_db": -18, "top_hz": 70}}),
     "wind": Fault({"wind": {"snr_db": 0, "corner_hz": 200}}),

@@ -342,4 +342,23 @@ GUARDS = [
         "pass",
     ),
     Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
+    Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0"),
+    Guard("Health: static", ("static",), "frontend/health/monitor", "= 0.08, 6.0", "= 2.0, 6.0"),
+    Guard(
+        "Blind: levels over the steady background",
+        ("loud fan",),
+        "separation/clustering",
+        "abs(_whitener(quiet) @ spectra)",
+        "abs(spectra)",
+        True,
+    ),
+    Guard(
+        "Blind: responses over the steady background",
+        ("loud fan",),
+        "separation/roster",
+        "> salience[self._voiced].mean()",
+        "> 2",
+        True,
+    ),
+    Guard("Blind: mix tracks", ("mix track",), "separation/mixes", "_DB = -36.0", "_DB = -999.0", True),
 ]

@@ -1,0 +1,71 @@
+"""PipeWire or PulseAudio, as `pactl` shows it. Its text is read, since its JSON breaks on names that are not ASCII."""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+from typing import NamedTuple
+
+from hearbeam.errors import InputError
+
+OWN_SOURCE = "hearbeam"
+PATIENCE_S = 5
+
+
+class Source(NamedTuple):
+    number: int
+    name: str
+    description: str
+    channel_map: tuple[str, ...]
+    sample_rate: int
+
+
+class Server(NamedTuple):
+    name: str
+    sources: list[Source]
+    """Without hearbeam's own virtual microphone."""
+    default_source: str
+    default_sink: str
+
+
+def look() -> Server | None:
+    """None if there is no server, or no means to record from it."""
+    with contextlib.suppress(InputError):
+        if shutil.which("parec"):
+            about, listed = _fields(pactl("info")), re.split(r"(?m)^Source #", pactl("list", "sources"))[1:]
+            sources = [source for source in map(_source, listed) if source and source.name != OWN_SOURCE]
+            name = "PipeWire" if "PipeWire" in about.get("Server Name", "") else "PulseAudio"
+            return Server(name, sources, about.get("Default Source", ""), about.get("Default Sink", ""))
+    return None
+
+
+def _fields(text: str) -> dict[str, str]:
+    return dict(re.findall(r"(?m)^\t?(\w[\w ]*): (.*)$", text))
+
+
+def _source(text: str) -> Source | None:
+    fields = _fields(text)
+    if not (rate := re.search(r"([1-9]\d*)Hz", fields.get("Sample Specification", ""))):
+        return None  # PipeWire is still setting it up
+    labels = tuple(fields["Channel Map"].split(","))
+    return Source(int(text.partition("\n")[0]), fields["Name"], fields["Description"], labels, int(rate[1]))
+
+
+def in_english() -> dict[str, str]:
+    return os.environ | {"LC_ALL": "C.UTF-8", "LANGUAGE": ""}
+
+
+def pactl(*arguments: str) -> str:
+    if not shutil.which("pactl"):
+        raise InputError("This needs pactl. Install it: `sudo apt install pulseaudio-utils`, also for PipeWire.")
+    try:
+        done = subprocess.run(
+            ["pactl", *arguments], stdin=subprocess.DEVNULL, capture_output=True, timeout=PATIENCE_S, env=in_english()
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError("The sound server does not answer. Restart PipeWire or PulseAudio.") from None
+    if done.returncode:
+        reason = " ".join(done.stderr.decode(errors="replace").split()[:12])
+        raise InputError(f"This needs a running PipeWire or PulseAudio server. pactl says: {reason}")
+    return os.fsdecode(done.stdout)
