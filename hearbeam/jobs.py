@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import multiprocessing
 import os
 import signal
@@ -161,8 +162,13 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check that it is running.") from None
-    with client:
-        yield client.get_executor(pure=False)
+    level = (log := logging.getLogger("distributed.client")).level
+    log.setLevel(logging.CRITICAL)  # it reports a lost scheduler with a traceback
+    try:
+        with client:
+            yield client.get_executor(pure=False)
+    finally:
+        log.setLevel(level)
 
 
 def _read_journal(path: Path) -> tuple[dict[str, Any], dict[str, str]]:

@@ -12,6 +12,12 @@ settings.register_profile("quick", max_examples=25, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def no_sound_server(monkeypatch):
+    """Not even that of the desktop that the tests run on."""
+    monkeypatch.setenv("PULSE_SERVER", "unix:/nonexistent")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings beside the checkout."""

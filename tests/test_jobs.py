@@ -1,6 +1,7 @@
 import math
 import os
 import sys
+import time
 
 import pytest
 
@@ -60,3 +61,16 @@ def test_another_kind_of_file_is_not_used_as_a_journal(tmp_path):
     with pytest.raises(InputError, match="not a journal"):
         list(run_jobs(math.sqrt, JOBS, journal=notes))
     assert notes.read_text() == "mine"
+
+
+def test_a_lost_scheduler_is_an_error_and_the_finished_work_is_kept(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
+    with distributed.LocalCluster(protocol="inproc://", **options) as cluster:
+        jobs, journal = {str(k): 0.2 + k / 100 for k in range(20)}, tmp_path / "journal"
+        outcomes = run_jobs(time.sleep, jobs, scheduler=cluster.scheduler_address, journal=journal)
+        first = next(outcomes)
+        cluster.sync(cluster.scheduler.close)
+        with pytest.raises(InputError, match="was lost"):
+            list(outcomes)
+    assert f'["{first.name}"' in journal.read_text()

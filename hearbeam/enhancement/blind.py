@@ -48,12 +48,12 @@ def enhance_blind(
     found = talkers.blind(heard.roster, heard.array, heard.gains, MOST_TALKERS)
     if not found.talkers:
         warnings.warn(
-            "Nobody seems to talk in this recording, so the output is only its first microphone with less "
-            "reverberation. If someone does, give the --array, or record with the microphones nearer to them.",
+            "Nobody seems to talk in this recording, so the output is only its first microphone. "
+            "If someone does, give the --array, or record with the microphones nearer to them.",
             HearbeamWarning,
             stacklevel=2,
         )
-        yield from (taps[1, 0, :, :1] for taps in heard.stored())
+        yield from (taps[0, 0, :, :1] for taps in heard.stored())
         return
     count = max(sum(each.is_voice and each.clarity > 1 for each in heard.roster.sources()), 1)
     voices = "1 clear voice" if count == 1 else f"{count} clear voices"

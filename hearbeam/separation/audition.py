@@ -81,8 +81,8 @@ class Audition:
 def unknown_array(channels: int) -> Array:
     if channels == 1:
         raise InputError(
-            "The recording is mono, and hearbeam needs a channel for each of 2 or more microphones. "
-            "If each has its own file, name them all, or their folder."
+            f"The recording is mono: hearbeam takes 2 to {MAX_MICROPHONES} channels, and this has 1. "
+            "If each microphone has its own file, name them all, or their folder."
         )
     if not 2 <= channels <= MAX_MICROPHONES:
         shape = " Audio is shaped (samples, channels)." if channels > 256 else ""

@@ -34,7 +34,8 @@ CLEAR, CLEAR_FOR_TWO = 0.1, 0.14
 
 @dataclass(eq=False)
 class Source:
-    covariance: Complexes
+    covariances: Complexes
+    """That of its class, by which it is known again, and that without the background, which gives its response."""
     strength: float
     """The greatest of its seeds'."""
     seconds: float
@@ -48,10 +49,10 @@ class Source:
     @property
     def clarity(self) -> float:
         """Above 1 for a source that is no echo and no chance."""
-        return self.strength / (CLEAR if self.covariance.shape[1] > 2 else CLEAR_FOR_TWO)
+        return self.strength / (CLEAR if self.covariances.shape[-1] > 2 else CLEAR_FOR_TWO)
 
     def absorb(self, other: "Source") -> None:
-        self.covariance += other.covariance
+        self.covariances += other.covariances
         self.voice_share += (other.voice_share - self.voice_share) * other.seconds / (self.seconds + other.seconds)
         self.strength, self.seconds = max(self.strength, other.strength), self.seconds + other.seconds
 
@@ -92,7 +93,7 @@ class Roster:
     def response(self, source: Source, bins: slice = slice(None)) -> Complexes:
         """By covariance whitening, as (bins, microphones), of unit length and real at the first microphone."""
         factor = self.diffuse_factor(bins, WHITENING_LOADING)
-        response = (factor @ _principal(np.linalg.inv(factor), source.covariance[bins])[..., None])[..., 0]
+        response = (factor @ _principal(np.linalg.inv(factor), source.covariances[1, bins])[..., None])[..., 0]
         response *= np.exp(-1j * np.angle(response[:, :1])) / np.linalg.norm(response, axis=1, keepdims=True)
         return np.asarray(response, complex)
 
@@ -116,15 +117,13 @@ class Roster:
         background = normalised((spectra * (salience == 0)[:, None]) @ spectra.conj().mT + identity / 1e9)
         for k, strength in enumerate(strengths):
             heard = masks[:, k] * amplitudes[:, 0]
-            if (
-                np.average(salience[self._voiced], weights=masks[self._voiced, k] + 1e-9)
-                > salience[self._voiced].mean()
-            ):
-                covariance = _over(background, (unit * (heard * (salience + 0.001))[:, None]) @ unit.conj().mT)
-            else:
-                covariance = (unit * heard[:, None]) @ unit.conj().mT
+            plain = cleaned = (unit * heard[:, None]) @ unit.conj().mT
+            own = np.average(salience[self._voiced], weights=masks[self._voiced, k] + 1e-9)
+            if own > salience[self._voiced].mean():  # it is no part of the background
+                cleaned = _over(background, (unit * (heard * (salience + 0.001))[:, None]) @ unit.conj().mT)
+            covariances = (np.stack([plain, cleaned]) + identity / 1e9) * abs(samples).max()
             seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            source = Source((covariance + identity / 1e9) * abs(samples).max(), strength, seconds, 0.0)
+            source = Source(covariances, strength, seconds, 0.0)
             source.voice_share = self._voice_share(spectra, masks[:, k], source)
             self._enrol(source)
 
@@ -147,7 +146,7 @@ class Roster:
     def _enrol(self, new: Source) -> None:
         some = slice(self._voiced.start, self._voiced.stop, 4)
         whitener, size = np.linalg.inv(self.diffuse_factor(some, WHITENING_LOADING)), self._room.shape[1]
-        ours, *theirs = (_principal(whitener, each.covariance[some]) for each in [new, *self._sources])
+        ours, *theirs = (_principal(whitener, each.covariances[0, some]) for each in [new, *self._sources])
         chance = 1 / min(size, 4)
         likeness = [(np.mean(abs(np.vecdot(ours, other)) ** 2) - chance) / (1 - chance) for other in theirs]
         if max(likeness, default=0) > SAME:

@@ -1,12 +1,9 @@
 """The enhanced voice for other programs: on standard output, and as a virtual microphone."""
 
-import contextlib
 import io
 import signal
 import subprocess
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +11,7 @@ import soundfile
 import soxr
 from scipy.signal import correlate
 
-from tests.live.harness import AIM, RATE, eventually, live, noise, read, require, running, saved, wait_for_sound
+from tests.live.harness import AIM, RATE, live, noise, read, require, running, saved, wait_for_sound
 
 
 def likeness(heard, played):
@@ -58,39 +55,10 @@ def test_a_reader_who_leaves_ends_the_sound(source):
         assert "Traceback" not in process.stderr.read()
 
 
-SERVERS = {
-    "pulseaudio": ["pulseaudio -n --exit-idle-time=-1 --use-pid-file=no -L module-native-protocol-unix"],
-    "pipewire": ["pipewire", "wireplumber", "pipewire-pulse"],
-}
-
-
-def pactl(words):
-    return subprocess.run(["pactl", *words.split()], capture_output=True, text=True).stdout
-
-
-@pytest.fixture(params=SERVERS)
-def server(request, monkeypatch):
-    """A private sound server, with a private message bus."""
-    for program in "pactl", "dbus-daemon", *(command.split()[0] for command in SERVERS[request.param]):
-        require(program)
-    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        for name in "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "PIPEWIRE_RUNTIME_DIR":
-            monkeypatch.setenv(name, folder)
-        monkeypatch.setenv("PULSE_RUNTIME_PATH", f"{folder}/pulse")
-        monkeypatch.setenv("PULSE_SERVER", f"unix:{folder}/pulse/native")
-        for name in "DBUS_SESSION_BUS_ADDRESS", "DBUS_SYSTEM_BUS_ADDRESS":
-            monkeypatch.setenv(name, f"unix:path={folder}/bus")
-        for command in f"dbus-daemon --session --address=unix:path={folder}/bus", *SERVERS[request.param]:
-            process = stack.enter_context(subprocess.Popen(command.split(), stderr=subprocess.DEVNULL))
-            stack.callback(process.kill)
-            if socket := {"dbus-daemon": "bus", "pipewire": "pipewire-0"}.get(command.split()[0]):
-                eventually(Path(folder, socket).exists)
-        eventually(lambda: pactl("info"))
-        yield
-
-
-@pytest.mark.usefixtures("server")
-def test_a_call_hears_the_virtual_microphone_and_it_goes_on_exit(source, tmp_path):
+def test_a_call_hears_the_virtual_microphone_and_it_goes_on_exit(server, source, tmp_path, monkeypatch):
+    (temporary := tmp_path / "a b").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    pactl = server.pactl
     with running(*source, "--loop", "--virtual-mic") as killed:
         wait_for_sound(killed)
         assert "already offers" in live(*source[:-2], "--virtual-mic").stderr
@@ -106,6 +74,7 @@ def test_a_call_hears_the_virtual_microphone_and_it_goes_on_exit(source, tmp_pat
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 143
     assert "hearbeam" not in pactl("list short sources")
+    assert not list(temporary.iterdir())
     played = read(tmp_path / "out.wav")
     assert np.median([likeness(piece + 1e-9, played) for piece in heard.reshape(40, -1)]) > 0.7
 

@@ -1,5 +1,10 @@
 """What other platforms demand, with stand-ins for them."""
 
+import errno
+import io
+import os
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 from types import SimpleNamespace
@@ -7,7 +12,9 @@ from types import SimpleNamespace
 import pytest
 from packaging.requirements import Requirement
 
-from hearbeam.live import devices
+from hearbeam import load_array
+from hearbeam.audio.writing import create_audio
+from hearbeam.live import devices, ports
 from hearbeam.live.devices import Device, find_device
 from hearbeam.live.ports import Port, share_a_clock
 from tests.live.harness import AIM, live, sabotage
@@ -99,3 +106,46 @@ def test_a_mac_gets_only_packages_that_have_wheels_for_it(machine, newest):
     ]
     assert allowed[-1] == newest
     assert not {"sofar", "netcdf4"} & {each.name.lower() for each in needed}
+
+
+@pytest.mark.parametrize(("asked", "converts"), [(None, False), (16000, True)])
+def test_wasapi_gives_an_array_as_it_is_or_warns(asked, converts, monkeypatch, recwarn):
+    stand_in = SimpleNamespace(check_input_settings=lambda *_: None, WasapiSettings=dict)
+    monkeypatch.setattr(ports, "portaudio", lambda: stand_in)
+    port = ports.input_port(devices.Device(0, "eight", devices.WASAPI, 8, 0, 48000), load_array("kinect"), asked)
+    assert (port.width, port.channels, port.sample_rate) == (8, 4, asked or 48000)
+    assert bool(ports.extra_settings(port)) == any("remix" in str(each.message) for each in recwarn) == converts
+
+
+class WindowsPipe(io.FileIO):
+    """It claims to be seekable, and raises EINVAL once nobody reads."""
+
+    def seekable(self):
+        return True
+
+    def tell(self):
+        return 0
+
+    def write(self, data):
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            raise OSError(errno.EINVAL, "Invalid argument") from None
+
+
+def test_a_windows_pipe_gets_one_header_and_may_be_closed(monkeypatch):
+    reader, writer = os.pipe()
+    with io.FileIO(reader) as source, WindowsPipe(writer, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", SimpleNamespace(buffer=pipe))
+        with create_audio("-", 16000, 1) as write:
+            write([0.5] * 10)
+        assert source.read(4096).count(b"RIFF") == 1
+        with pytest.raises(BrokenPipeError), create_audio("-", 16000, 1) as write:  # noqa: PT012
+            source.close()
+            write([0.5])
+
+
+def test_numbas_switch_for_other_programs_is_no_crash(tmp_path):
+    recording = Path(__file__).parents[2] / "recordings/crowded-room.flac"
+    command = [sys.executable, "-m", "hearbeam", "locate", recording, "--array", "hearing-aid"]
+    assert b"Azimuth" in subprocess.check_output(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})

@@ -46,6 +46,7 @@ SECTIONS = {
     "release": Section(["release", "--commit=3fef67f"], ("speech",)),
     "first-run": Section(["first_run"]),
     "live": Section(["live", "--seconds=60", "--page-seconds=0"]),
+    "desktop": Section(["desktop"]),
     "large-arrays": Section(["large_arrays"]),
     "long-files": Section(["long_files", "--minutes", "1", "20"]),
     "long-conversation": Section(
