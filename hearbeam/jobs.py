@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -100,6 +101,17 @@ def _attempt(function: Callable[[Job], Any], name: str, job: Job) -> Outcome:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_memory_bytes() -> float:
+    """What Linux could hand out, within a container's limit too. Elsewhere it is taken to be ample."""
+    free = math.inf
+    with contextlib.suppress(OSError, IndexError):
+        free = 1024 * int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0])
+    with contextlib.suppress(OSError, ValueError, IndexError):  # the limit may be "max"
+        limit, usage = (Path("/sys/fs/cgroup", f"memory.{name}").read_text() for name in ("max", "stat"))
+        free = min(free, int(limit) - int(usage.partition("anon ")[2].split()[0]))
+    return free
 
 
 def python_environment() -> dict[str, str]:

@@ -1,4 +1,13 @@
-"""Positions from a table of text, as spreadsheets and scripts write them. What is ambiguous is refused."""
+"""Positions from a table of text, as spreadsheets and scripts write them. What is ambiguous is refused.
+
+- Commas, semicolons, tabs, bars or spaces separate the columns. Numbers may have decimal commas.
+- Without a header the columns are x, y and perhaps z, in metres, after an optional label.
+- A header names columns `x`, `y` and perhaps `z` in any order, with units `m`, `cm`, `mm` or `in` as in `x (mm)` or
+  `x_mm`. Other columns are ignored, and so are titles above it and lines that start with `#`, `%` or `//`.
+- What could be read two ways is refused: rows numbered out of order, three unnamed columns of which the first counts
+  the rows, mixed decimal marks, or a table with a column per microphone. One case cannot be caught: three rows of
+  three bare numbers are always three microphones.
+"""
 
 import csv
 import re

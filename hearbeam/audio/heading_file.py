@@ -1,4 +1,13 @@
-"""Headings in a table of text, as spreadsheets and the apps of head trackers save them."""
+"""Headings in a table of text, as spreadsheets and the apps of head trackers save them.
+
+- Times: From the recording's start, at any rate, never falling. Between two the head turns steadily, the shorter way
+  round, so headings may wrap at 180 or 360. Beyond the ends they hold, with a warning past 2 s.
+- Columns: Time and heading, in that order. With more columns, a header names them: `time`, `t`, `seconds` or
+  `elapsed`, and `heading`, `yaw` or `azimuth`.
+- Units: Seconds and degrees, unless a title says `ms`, `us`, `ns`, `min` or `rad`
+- Text: UTF-8 or UTF-16, up to 256 MiB. Commas, semicolons, tabs or spaces; decimal commas; quotes; `#` comments. A
+  mistake is named by its line.
+"""
 
 import csv
 import math

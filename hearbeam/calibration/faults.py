@@ -1,4 +1,18 @@
-"""Channels that are not what a raw microphone would deliver."""
+"""Channels that are not what a raw microphone would deliver.
+
+- `silent`: A channel is 30 dB below the others.
+- `duplicate`: A channel is a copy of another, at any level.
+- `unrelated`: A channel has nothing in common with the others: it is broken, or carries something else.
+- `processed`: A channel is later or earlier than the array's size explains, falls 6 dB further than the others in the
+  pauses, or is a mixture of the others.
+- `noisy`: A channel stays 10 dB above the others in the pauses.
+- `inverted`: A channel has the opposite polarity.
+- `order`: Another order of the channels fits the geometry clearly better. The message gives it as a `--channels`
+  flag.
+- `direction`: The talker is heard over 20° from `--target`. The message says how the array seems rotated or mirrored,
+  and gives a `--channels` flag if one would put that right.
+- `no-talker`: No direction stands out.
+"""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple

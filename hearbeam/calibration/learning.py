@@ -1,4 +1,13 @@
-"""The microphones' gains and the talker's response, from a recording of that talker."""
+"""The microphones' gains and the talker's response, from a recording of that talker.
+
+Gains count in every direction. Each is the microphone's level from 200 Hz to 2 kHz, against what the array's model
+expects of the talker and their reverberation, so a head's shadow is not taken for a gain.
+
+The talker's response takes up what gains cannot, such as a housing or microphones that are not quite where the
+drawing says. It is learnt from the onsets of speech, where the direct sound is ahead of its echoes, from about 700 Hz
+to 7.2 kHz. It counts in full when the beam is aimed within 10° of where it was learnt, and not at all beyond 20°. The
+adaptive methods start from it and go on learning; the fixed beams use it as it is.
+"""
 
 import numpy as np
 

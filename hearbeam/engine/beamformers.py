@@ -24,6 +24,9 @@ from hearbeam.stft.ring import SampleRing
 LOCATE_EVERY, SOONER_UNTIL, SETTLED = 32, 64, 256
 """A talker's place changes slowly, and is estimated once in so many updates: more often at first, and later less."""
 REALIGN_DEG = 5.0
+IDLE_BELOW, IDLE_EVERY, MANY_MICROPHONES = 0.1, 4, 7
+"""On a sector in which nobody talks, the weights are solved for once in so many updates. A large array rests at every
+other update, which costs it little, since frames overlap."""
 
 
 def is_time_to_locate(age: int) -> bool:
@@ -33,6 +36,7 @@ def is_time_to_locate(age: int) -> bool:
 class Beamformers:
     def __init__(self, aims: Sequence[Aim], settings: Settings, bank: FilterBank) -> None:
         self.manifold, self._settings, self._bank = aims[0].manifold, settings, bank
+        self._is_large, self._rests = len(self.manifold.microphones) >= MANY_MICROPHONES, True
         self.observer = Observer(self.manifold, learns_gains=not settings.is_baseline)
         self.beams = [Beamformer(aim, settings, bank, self.observer.observation) for aim in aims]
         self.scene = Scene(self.manifold, [beam.region for beam in self.beams])
@@ -59,6 +63,9 @@ class Beamformers:
         if self._origins is not None or self._scene_behind_deg:
             self._lay_out()
         scene, age = self.scene, self.scene.age
+        self._rests = self._is_large and not (self._rests or listens or echo or given_mask is not None)
+        if self._rests and self._settings.aim and age > SOONER_UNTIL:
+            return
         scene.update(self.observer.observation)
         if given_mask is not None:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
@@ -76,13 +83,16 @@ class Beamformers:
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
+        idle = ((self.activity.talking < IDLE_BELOW) & (not self._settings.aim)).tolist()
         for k, beam in enumerate(self.beams):
-            beam.learn(scene.sighting(k), age)
+            solves = age % (IDLE_EVERY if idle[k] else 1 + (self._is_large and not self._settings.aim)) == 0
+            beam.learn(scene.sighting(k), age, estimates=solves)
             if due and beam.locate():
                 scene.narrow(k, beam.heard)
             if constrains and beam.region.interferers:
                 beam.take_interferers(*scene.interferers_of(k))
-            beam.solve()
+            if solves:
+                beam.solve()
 
     def steer(self, aims: Sequence[Aim], settings: Settings, *, in_order: bool = False) -> None:
         """Take new aims for the same microphones. If the method refuses any of them, nothing changes.

@@ -17,7 +17,8 @@ from hearbeam.evaluation.scoring import METRICS, Record
 from hearbeam.evaluation.simulation import Simulation
 from hearbeam.evaluation.sources import Interferer, Source
 
-WIDTH_IN = 10.5
+WIDTH_IN, NARROW_IN = 10.5, 4.2
+"""A `narrow` figure is for a phone."""
 TARGET, INTERFERER, MUTED = "#0072b2", "#d55e00", "#999999"
 PATTERN_COLOURS = {500: "#e69f00", 1000: "#000000", 3000: "#009e73"}
 PATTERN_RANGE_DB = -30, 10
@@ -56,12 +57,14 @@ def room_plan(heard: Simulation) -> Figure:
     return figure
 
 
-def beam_patterns(heard: Simulation, rows: Sequence[Row]) -> Figure:
+def beam_patterns(heard: Simulation, rows: Sequence[Row], narrow: bool = False) -> Figure:
     scene = heard.scene
     target = scene.target.direction(scene.room)
     azimuths = np.linspace(-180, 180, 361)
     towards = unit_vectors(azimuths, target.elevation_deg)
-    figure, panels = _panels([row.method for row in rows], 4, 2.7, subplot_kw={"projection": "polar"})
+    figure, panels = _panels(
+        [row.method for row in rows], 4, 2.7 - 0.5 * narrow, narrow, subplot_kw={"projection": "polar"}
+    )
     for axes, row in zip(panels, rows, strict=True):
         for frequency_hz, colour in PATTERN_COLOURS.items():
             index = abs(row.frequencies_hz - frequency_hz).argmin()
@@ -78,12 +81,12 @@ def beam_patterns(heard: Simulation, rows: Sequence[Row]) -> Figure:
     return figure
 
 
-def suppression(results: Sequence[Record]) -> Figure:
+def suppression(results: Sequence[Record], narrow: bool = False) -> Figure:
     names = list(results[0]["suppression_db"])
     levels_db = np.array([list(result["suppression_db"].values()) for result in results], float)
     width_in = 3 + len(names) * (0.5 + 0.08 * max(len(_short(name)) for name in names))
-    upright = width_in > WIDTH_IN
-    figure = Figure((min(width_in, WIDTH_IN), (3 if upright else 1) + 0.32 * len(results)), layout="constrained")
+    upright = width_in > (widest_in := NARROW_IN if narrow else WIDTH_IN)
+    figure = Figure((min(width_in, widest_in), (2.5 if upright else 1) + 0.32 * len(results)), layout="constrained")
     axes = figure.subplots()
     image = axes.imshow(levels_db, cmap="RdBu", vmin=-25, vmax=25, aspect="auto")
     for (row, column), level_db in np.ndenumerate(levels_db):
@@ -95,7 +98,7 @@ def suppression(results: Sequence[Record]) -> Figure:
     return figure
 
 
-def gain_over_time(heard: Simulation, rows: Sequence[Row]) -> Figure:
+def gain_over_time(heard: Simulation, rows: Sequence[Row], narrow: bool = False) -> Figure:
     rate, active = heard.scene.sample_rate, heard.scene.talking
     step = max(rate // 2, (active.stop - active.start) // MOST_WINDOWS)
     starts = np.arange(active.start, active.stop - 2 * step + 1, step)
@@ -108,7 +111,7 @@ def gain_over_time(heard: Simulation, rows: Sequence[Row]) -> Figure:
         (starts + step) / rate,
         np.array([ratios_db(row) for row in rows]) - ratios_db(unprocessed(heard)),
     )
-    figure, panels = _panels([row.method for row in rows], 4, 2, sharex=True, sharey=True)
+    figure, panels = _panels([row.method for row in rows], 4, 2, narrow, sharex=True, sharey=True)
     for axes, own_db in zip(panels, gains_db, strict=True):
         axes.plot(times_s, gains_db.T, color="#dddddd", linewidth=0.7)
         axes.plot(times_s, own_db, ".-", color=TARGET, markersize=2)
@@ -118,11 +121,11 @@ def gain_over_time(heard: Simulation, rows: Sequence[Row]) -> Figure:
     return figure
 
 
-def spectrograms(signals: dict[str, Samples], sample_rate: int, start_s: float) -> Figure:
+def spectrograms(signals: dict[str, Samples], sample_rate: int, start_s: float, narrow: bool = False) -> Figure:
     segment = round(0.032 * sample_rate)
     powers = [spectrogram(signal, sample_rate, "hann", segment, segment // 2)[2] for signal in signals.values()]
     top_db = metrics.decibels(np.quantile(powers[0], 0.9999))
-    figure, panels = _panels(list(signals), 3, 1.9, sharex=True, sharey=True)
+    figure, panels = _panels(list(signals), 3, 1.9, narrow, sharex=True, sharey=True)
     for axes, power, signal in zip(panels, powers, signals.values(), strict=True):
         image = axes.imshow(
             metrics.decibels(power) - top_db,
@@ -139,12 +142,12 @@ def spectrograms(signals: dict[str, Samples], sample_rate: int, start_s: float) 
     return figure
 
 
-def sweep(evaluation: Evaluation) -> Figure:
+def sweep(evaluation: Evaluation, narrow: bool = False) -> Figure:
     keys = "iw_sinri_db", "iw_siri_db", "iw_snri_db", "iw_sd_db", "stoi", "si_sdr_db"
     results = evaluation.results
     values = [", ".join(map(str, swept(evaluation, result).values())) for result in results]
     places, methods = list(dict.fromkeys(values)), dict.fromkeys(result["method"] for result in results)
-    figure, panels = _panels([METRICS[key].heading for key in keys], 3, 3, sharex=True)
+    figure, panels = _panels([METRICS[key].heading for key in keys], 3, 3, narrow, sharex=True)
     for axes, key in zip(panels, keys, strict=True):
         for number, method in enumerate(methods):
             points = [
@@ -159,19 +162,25 @@ def sweep(evaluation: Evaluation) -> Figure:
         axes.set_xticks(range(len(places))[shown], map(_short, places[shown]), rotation=45, ha="right")
         axes.grid(alpha=0.3)
     figure.supxlabel(", ".join(swept(evaluation, results[0])), size="medium")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2 if narrow else 5, frameon=False
+    )
     return figure
 
 
-def _panels(titles: list[str], columns: int, height_in: float, **options: Any) -> tuple[Figure, list[Any]]:
+def _panels(
+    titles: list[str], columns: int, height_in: float, narrow: bool, **options: Any
+) -> tuple[Figure, list[Any]]:
     """A grid with one titled panel for each title."""
-    columns = min(columns, len(titles))
+    columns = min(2 if narrow else columns, len(titles))
     lines = math.ceil(len(titles) / columns)
-    figure = Figure((min(WIDTH_IN, 4 * columns), lines * height_in + 0.5), layout="constrained")
+    figure = Figure(
+        (min(NARROW_IN if narrow else WIDTH_IN, 4 * columns), lines * height_in + 0.5), layout="constrained"
+    )
     panels = list(figure.subplots(lines, columns, squeeze=False, **options).flat)
     for index, axes in enumerate(panels):
         if index < len(titles):
-            axes.set_title(titles[index], size="medium")
+            axes.set_title(titles[index], size="small" if narrow else "medium")
         else:
             axes.remove()
             panels[index - columns].tick_params(labelbottom=True)

@@ -1,6 +1,7 @@
 """An evaluation as one HTML page that holds its own pictures and sounds."""
 
 import base64
+import functools
 import io
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ import soxr
 from matplotlib.figure import Figure
 
 from hearbeam.aliases import Samples
+from hearbeam.engine.registry import METHODS
+from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import figures, results
 from hearbeam.evaluation.metrics import decibels
 from hearbeam.evaluation.rows import UNPROCESSED, Row
@@ -42,6 +45,10 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
     excerpts = {name: signal[start:][: LISTENING_S * scene.sample_rate] for name, signal in signals.items()}
     gain = MIXTURE_PEAK / abs(excerpts[UNPROCESSED]).max()
     leaders = [results.leader(evaluation, key) for key in METRICS]
+    methods = [row.method for row in rows if row.method in METHODS]
+    after = min(methods or [rows[-1].method], key=lambda name: name != Settings.model_fields["method"].default)
+    players = {name: _player(name, gain * signal, scene.sample_rate) for name, signal in excerpts.items()}
+    leading = {"Before": players[UNPROCESSED]} | ({"After": players[after]} if after != UNPROCESSED else {})
     templates = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
     return templates.get_template("report.html").render(
         scene=scene,
@@ -53,30 +60,34 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
         table=results.metric_cells(evaluation),
         best=[[result is leader for leader in leaders] for result in evaluation.results],
         pictures=_pictures(evaluation, heard, rows, signals),
-        players=[_player(name, gain * signal, scene.sample_rate) for name, signal in excerpts.items()],
+        leading=leading,
+        others=[player for player in players.values() if player not in leading.values()],
+        caveat=results.caveat(scene),
     )
 
 
 def _pictures(
     evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row], signals: dict[str, Samples]
-) -> dict[str, str]:
+) -> dict[str, list[str]]:
+    """Each for a wide screen, and then for a narrow one if that differs."""
     scene, rate = heard.scene, heard.scene.sample_rate
     start = max(scene.scored.start, scene.scored.stop - SPECTROGRAM_S * rate)
     endings = {name: signal[start : scene.scored.stop] for name, signal in signals.items()}
     beams = [row for row in rows if row.method != UNPROCESSED] or rows
+    drawers = {
+        "patterns": functools.partial(figures.beam_patterns, heard, beams),
+        "gain": functools.partial(figures.gain_over_time, heard, beams),
+        "spectrograms": functools.partial(figures.spectrograms, endings, rate, start / rate),
+    }
+    if scene.interferers:
+        runs = evaluation.runs[:: len(evaluation.seeds)][: len(rows)]
+        drawers["suppression"] = functools.partial(figures.suppression, runs)
+    if len(evaluation.results) > len(rows):
+        drawers["sweep"] = functools.partial(figures.sweep, evaluation)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawn = {
-            "room": figures.room_plan(heard),
-            "patterns": figures.beam_patterns(heard, beams),
-            "gain": figures.gain_over_time(heard, beams),
-            "spectrograms": figures.spectrograms(endings, rate, start / rate),
-        }
-        if scene.interferers:
-            drawn["suppression"] = figures.suppression(evaluation.runs[:: len(evaluation.seeds)][: len(rows)])
-        if len(evaluation.results) > len(rows):
-            drawn["sweep"] = figures.sweep(evaluation)
-        return {name: _picture(figure) for name, figure in drawn.items()}
+        drawn = {name: [_picture(draw(narrow)) for narrow in (False, True)] for name, draw in drawers.items()}
+        return drawn | {"room": [_picture(figures.room_plan(heard))]}
 
 
 def _picture(figure: Figure) -> str:

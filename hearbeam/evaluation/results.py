@@ -7,7 +7,7 @@ import json
 from typing import Any
 
 from hearbeam.evaluation.rows import UNPROCESSED
-from hearbeam.evaluation.scene import ECHO
+from hearbeam.evaluation.scene import ECHO, Scene
 from hearbeam.evaluation.scoring import METRICS, Record
 
 Cells = list[list[str]]
@@ -46,7 +46,13 @@ class Evaluation:
         return text.getvalue()
 
 
-UNITS = "IW figures and SI-SDR are in dB. Lower is better only for IW-SD (distortion) and RTF (CPU seconds per second)."
+UNITS = "IW figures and SI-SDR are in dB. Lower is better only for IW-SD (distortion) and CPU (seconds per second)."
+
+
+def caveat(scene: Scene) -> str:
+    if scene.engine.get("post_filter_db") != 0:
+        return ""
+    return "This scene turns the post-filter off, to compare the beams alone. With it, hearbeam is clearer than this."
 
 
 def conditions(evaluation: Evaluation) -> str:

@@ -29,7 +29,7 @@ METRICS = {
     "stoi": Metric("STOI", 3),
     "estoi": Metric("ESTOI", 3),
     "si_sdr_db": Metric("SI-SDR", 1),
-    "real_time_factor": Metric("RTF", 3, min),
+    "real_time_factor": Metric("CPU", 3, min),
 }
 
 

@@ -1,4 +1,11 @@
-"""Speech for the talkers: from any folder, or the bundled synthetic voices."""
+"""Speech for the talkers: from any folder, or the bundled synthetic voices.
+
+`--speech DIR` takes WAV, FLAC, Ogg, Opus, MP3, AIFF and uncompressed SPHERE files at any rate, in that folder and
+below it. LibriSpeech's file names say who speaks. Otherwise each subfolder is a speaker, as in TIMIT, and each file
+of a flat folder is one. A talker reads one speaker's files with 0.5 s between them, and starts again if they run out.
+With more talkers than speakers, speakers are used again from another point, but never the first target's unless there
+is no other.
+"""
 
 import os
 import re

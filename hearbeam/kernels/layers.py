@@ -15,33 +15,36 @@ HALF = np.float32(0.5)
 
 @kernel
 def add_rows(factors: Reals, rows: Reals, total: Reals) -> None:
-    """total += factors·rows, for an even number of factors and a multiple of `LANES` of totals.
+    """total += factors·rows, for a multiple of four factors and of `LANES` totals.
 
-    Two sums keep the processor busier than one.
+    It goes through the rows in order, since a large matrix comes from a slow cache.
     """
     width = len(total)
-    for n in range(0, width, LANES):
-        even, odd = load(total, n) + factors[0] * load(rows, n), factors[1] * load(rows, width + n)
-        for i in range(2, len(factors), 2):
-            even += factors[i] * load(rows, i * width + n)
-            odd += factors[i + 1] * load(rows, (i + 1) * width + n)
-        store(total, n, even + odd)
+    for i in range(0, len(factors), 4):
+        a, b, c, d, at = factors[i], factors[i + 1], factors[i + 2], factors[i + 3], i * width
+        for n in range(0, width, LANES):
+            first = a * load(rows, at + n) + b * load(rows, at + width + n)
+            second = c * load(rows, at + 2 * width + n) + d * load(rows, at + 3 * width + n)
+            store(total, n, load(total, n) + (first + second))
 
 
 @kernel
 def add_layer(weights: Reals, inputs: Reals, out: Reals, rectify: bool) -> None:
-    """out += weights·inputs in each of `LANES` bands, for two units at a time, which halves the loads."""
-    for unit in range(0, len(out), 2):
-        other = min(unit + 1, len(out) - 1)
-        first, second = load(out[unit], 0), load(out[other], 0)
+    """out += weights·inputs in each of `LANES` bands, for four units at a time, which keeps the processor busy."""
+    last = len(out) - 1
+    for unit in range(0, len(out), 4):
+        j, k, m = min(unit + 1, last), min(unit + 2, last), min(unit + 3, last)
+        a, b, c, d = load(out, unit * LANES), load(out, j * LANES), load(out, k * LANES), load(out, m * LANES)
         for i in range(weights.shape[1]):
-            first += weights[unit, i] * load(inputs[i], 0)
-            second += weights[other, i] * load(inputs[i], 0)
-        store(out[unit], 0, first)
-        store(out[other], 0, second)
-    for unit in range(len(out) if rectify else 0):
-        for b in range(LANES):
-            out[unit, b] = max(out[unit, b], ZERO)
+            x = load(inputs, i * LANES)
+            a, b, c, d = a + weights[unit, i] * x, b + weights[j, i] * x, c + weights[k, i] * x, d + weights[m, i] * x
+        store(out, unit * LANES, a)
+        store(out, j * LANES, b)
+        store(out, k * LANES, c)
+        store(out, m * LANES, d)
+    values = out.flat
+    for i in range(out.size if rectify else 0):
+        values[i] = max(values[i], ZERO)
 
 
 @kernel

@@ -14,6 +14,7 @@ from typing import Any
 from aiohttp import WSCloseCode, WSMessage, WSMsgType, web
 from aiohttp.typedefs import Handler
 
+from hearbeam.audio.pcm import ENCODINGS, encode
 from hearbeam.errors import InputError
 from hearbeam.live.session import Session
 from hearbeam.ui.sockets import authority, bound_socket
@@ -33,6 +34,7 @@ FILES = {
     "common.js": "text/javascript",
     "room.js": "text/javascript",
     "panels.js": "text/javascript",
+    "sound.js": "text/javascript",
     "link.js": "text/javascript",
     "icon.svg": "image/svg+xml",
 }
@@ -45,9 +47,12 @@ HEADERS = {
 
 
 @contextlib.contextmanager
-def page_server(session: Session, address: str | None, port: int) -> Iterator[str]:
-    """Serve the page inside this block, from a thread of its own. Yield its address, token included."""
-    server = _Server(session, address)
+def page_server(session: Session, address: str | None, port: int, *, plays: bool = False) -> Iterator[str]:
+    """Serve the page inside this block, from a thread of its own. Yield its address, token included.
+
+    No sound leaves through it unless it `plays`.
+    """
+    server = _Server(session, address, plays)
     with (
         bound_socket(address, port, socket.SOCK_STREAM) as listener,
         contextlib.closing(asyncio.new_event_loop()) as loop,
@@ -66,15 +71,18 @@ def page_server(session: Session, address: str | None, port: int) -> Iterator[st
 
 
 class _Server:
-    def __init__(self, session: Session, address: str | None) -> None:
-        self.token = secrets.token_urlsafe(18)
+    def __init__(self, session: Session, address: str | None, plays: bool) -> None:
+        self._plays, self.token = plays, secrets.token_urlsafe(18)
         self._session, self._view = session, View(session)
         self._names = {"localhost", *([address.lower(), socket.gethostname().lower()] if address else [])}
         self._clients: set[asyncio.Transport] = set()
+        self._listeners: set[asyncio.Transport] = set()
 
     def application(self) -> web.Application:
         application = web.Application(middlewares=[self._admit], client_max_size=MAX_MESSAGE_BYTES)
         application.router.add_get("/socket", self._converse)
+        if self._plays:
+            application.router.add_get("/sound", self._play)
         application.router.add_get("/{name:[a-z.]*}", self._file)
         application.on_shutdown.append(self._hang_up)
         return application
@@ -120,9 +128,35 @@ class _Server:
             self._clients.discard(transport)
         return client
 
+    async def _play(self, request: web.Request) -> web.StreamResponse:
+        """The output, as interleaved 16-bit samples. A client that falls behind misses some."""
+        transport = request.transport
+        if not transport or len(self._listeners) >= MAX_CLIENTS:
+            raise web.HTTPServiceUnavailable(text=f"At most {MAX_CLIENTS} pages may play. Close one.")
+        client, sent = (
+            web.WebSocketResponse(max_msg_size=MAX_MESSAGE_BYTES, compress=False),
+            self._session.reports[-1].end,
+        )
+        self._listeners.add(transport)
+        try:
+            await client.prepare(request)
+            while not client.closed:
+                fresh = [report for report in self._session.reports if report.end > sent]
+                sent = fresh[-1].end if fresh else sent
+                if fresh and not transport.get_write_buffer_size():
+                    await client.send_bytes(b"".join(encode(each.output, ENCODINGS["s16le"]) for each in fresh))
+                with contextlib.suppress(TimeoutError):
+                    await client.receive(FRAME_S / 2)
+                    break  # a listener has nothing to say but goodbye
+        except ConnectionError:
+            pass
+        finally:
+            self._listeners.discard(transport)
+        return client
+
     async def _show(self, client: web.WebSocketResponse, transport: asyncio.Transport) -> None:
         try:
-            await client.send_json(self._view.welcome())
+            await client.send_json(self._view.welcome() | {"plays": self._plays})
             waited_since = time.monotonic()
             while time.monotonic() < waited_since + UNREAD_S:
                 if not transport.get_write_buffer_size():
@@ -151,7 +185,7 @@ class _Server:
         return None
 
     async def _hang_up(self, _: web.Application) -> None:
-        for transport in list(self._clients):
+        for transport in self._clients | self._listeners:
             transport.abort()
 
 

@@ -68,6 +68,7 @@ class View:
             "positions_m": array.positions_m.tolist(),
             "input": Path(started.input).name if from_file else started.input,
             "output": started.output,
+            "outputs": started.outputs,
             "sample_rate": started.sample_rate,
             "band_edges_hz": band_edges_hz(started.sample_rate).round().tolist(),
             "methods": list(METHODS),

@@ -1,7 +1,7 @@
 """The ablation's edits still fit the source. Its figures are a benchmark's."""
 
 import ast
-import re
+import csv
 from pathlib import Path
 
 import pytest
@@ -21,6 +21,6 @@ def test_a_guard_can_be_switched_off(guard):
 
 
 def test_the_table_has_a_row_for_every_guard():
-    table = (PACKAGE.parent / "docs/figures.md").read_text(encoding="utf-8").partition("<!-- ablation -->")[2]
-    names = re.findall(r"(?m)^\| (.+?) \|", table.partition("<!-- end -->")[0])[1:]
+    _, *rows = csv.reader((PACKAGE.parent / "docs/ablation.csv").read_text(encoding="utf-8").splitlines())
+    names = [row[0] for row in rows]
     assert names == [guard.name for guard in GUARDS]

@@ -7,6 +7,7 @@ import socket
 from urllib.parse import urlsplit
 
 import aiohttp
+import numpy as np
 import pytest
 
 from hearbeam import InputError
@@ -183,3 +184,24 @@ def test_clients_that_stop_reading_are_dropped_and_hold_up_nobody(session, addre
     monkeypatch.setattr(server, "UNREAD_S", 1)
     converse(address, script)
     assert not session.wait(0)
+
+
+@pytest.mark.parametrize(("plays", "token", "status"), [(False, "", 404), (True, "wrong", 403), (True, "", None)])
+def test_sound_leaves_only_under_its_flag_and_the_token(session, plays, token, status):
+    async def listen(address):
+        async with aiohttp.ClientSession() as client, client.ws_connect(address) as stream:
+            return np.frombuffer(b"".join([await stream.receive_bytes() for _ in range(3)]), "<i2") / 2**15
+
+    with page_server(session, None, 0, plays=plays) as page:
+        address = page.replace("/?", "/sound?") + token
+        if status:
+            with pytest.raises(aiohttp.WSServerHandshakeError, match=str(status)):
+                asyncio.run(listen(address))
+        else:
+            heard, played = (
+                asyncio.run(listen(address)),
+                np.concatenate([each.output[:, 0] for each in session.reports]),
+            )
+            lag = np.correlate(played, heard).argmax()
+            assert heard.any()
+            assert np.allclose(played[lag:][: len(heard)], heard, atol=1e-4)

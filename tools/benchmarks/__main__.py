@@ -27,37 +27,17 @@ class Section(NamedTuple):
 
 SECTIONS = {
     "peers": Section(["peers", "reporting"], SCENES),
-    "clarity": Section(["clarity", "reporting", "--each"], SCENES, (1,)),
-    "without-dereverberation": Section(
-        ["clarity", "reporting", '--against={"dereverb": false}', "--mode=live", "--mode=file", "--each"], SCENES, (1,)
-    ),
-    "dereverberation": Section(["dereverberation", "reporting"], SCENES),
-    "conversations": Section(["conversations", "reporting"], SCENES, (0, 1)),
+    "conversations": Section(["conversations", "reporting", "--words"], SCENES, (0, 1), r"\d+ in all"),
     "near-talkers": Section(["near_talkers", "reporting"], SCENES),
     "movement": Section(["movement", "reporting"], SCENES),
     "calls": Section(["calls", "reporting"], SCENES),
-    "canceller": Section(["canceller"], ("speech",)),
-    "zones": Section(["zones"], ("speech",)),
-    "ablation": Section(["ablation", "tuning"], SCENES),
-    "steering": Section(["steering", "--plot=docs/steering.png"], ("speech",), (0, 2), "(picmv|rmvb|mvdr)$|picmv, "),
-    "engine": Section(["engine"], ("speech",), (0, 1)),
-    "meetings": Section(["separation", "counts"], ("speech",)),
-    "separation": Section(["separation", "peers"], ("speech",)),
-    "release": Section(["release", "--commit=3fef67f"], ("speech",)),
-    "first-run": Section(["first_run"]),
-    "live": Section(["live", "--seconds=60", "--page-seconds=0"]),
     "desktop": Section(["desktop"]),
-    "large-arrays": Section(["large_arrays"]),
-    "long-files": Section(["long_files", "--minutes", "1", "20"]),
-    "long-conversation": Section(
-        ["long_files", "--array=matrix-creator", "--minutes", "1", "60", "--target=all", "--latency-ms=5"]
-    ),
+    "separation": Section(["separation", "peers"], ("speech",)),
+    "ablation": Section(["ablation", "tuning", "--save"], SCENES, ()),
+    "release": Section(["release"], ("speech",)),
+    "first-run": Section(["first_run"]),
     "picmv": Section(["picmv"], rows=".*(engine|1e-6|Clarabel)"),
     "solvers": Section(["solvers"], rows="RMVB|DTPAK|General|.*design 2"),
-    "locate": Section(["locate"], ("speech",)),
-    "tracking": Section(["tracking"], ("speech",), (0, 1), "Mean"),
-    "calibration": Section(["calibration"], ("speech",)),
-    "table-one": Section(["hearing_aid_room"], ("speech",), rows="paper-picmv|paper-.*-[12]|picmv|oracle"),
     "pictures": Section(["pictures"], tables=()),
 }
 

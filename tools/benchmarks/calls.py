@@ -17,7 +17,7 @@ import hearbeam
 from hearbeam.evaluation import Scene, metrics, simulate
 from hearbeam.evaluation.speech import Speech
 from hearbeam.jobs import run_jobs
-from tools.benchmarks import call_scenes, clarity_scenes
+from tools.benchmarks import call_scenes, clarity_scenes, recogniser
 
 FIXED = {"method": "superdirective", "post_filter_db": 0, "latency_ms": 5}
 OURS = {
@@ -49,7 +49,7 @@ def aec3(heard: np.ndarray, playback: np.ndarray, rate: int, delay_ms: float) ->
 def score(job: tuple[Scene, Speech]) -> list[list[float]]:
     scene, rate = job[0], job[0].sample_rate
     heard, both, delay_ms = simulate(scene, speech=job[1]), scene.span(*call_scenes.BOTH_S), scene.loudspeaker.delay_ms
-    first, playback = heard.mixture[:, 0], heard.playback
+    first, playback, said = heard.mixture[:, 0], heard.playback, recogniser.words_in(heard.direct[both])
 
     def ours(**settings: object) -> np.ndarray:
         with warnings.catch_warnings(action="ignore"):
@@ -63,6 +63,7 @@ def score(job: tuple[Scene, Speech]) -> list[list[float]]:
         return [
             *(metrics.suppression_db(first[span], output[span]) for span in spans),
             *(metrics.stoi(heard.direct[both], output[both], rate), rated["echo_mos"], rated["deg_mos"]),
+            *(recogniser.word_errors(said, output[both]), len(said.split())),
             spent_s / scene.duration_s,
         ]
 
@@ -85,13 +86,15 @@ def main() -> None:
         if outcome.error:
             raise outcome.error
         results.append(outcome.result)
-    headings = "Echo removed, dB: early | Late | Least late | STOI | AECMOS: echo | Other damage | CPU s per s"
-    print(f"| {len(results)} calls | {headings} |\n{'|---' * 8}|")
+    headings = (
+        "Echo removed, dB: early | Late | Least late | STOI | AECMOS: echo | Other damage | Word errors | CPU s per s"
+    )
+    print(f"| {len(results)} calls | {headings} |\n{'|---' * 9}|")
     for name, own in zip(ROWS, np.swapaxes(results, 0, 1), strict=True):
-        early, late, *rest = own.mean(axis=0)
+        early, late, *rest, errors, words, spent = own.mean(axis=0)
         print(
             f"| {name} | {early:.0f} | {late:.0f} | {own[:, 1].min():.0f} |",
-            "{:.2f} | {:.2f} | {:.2f} | {:.3f} |".format(*rest),
+            "{:.2f} | {:.2f} | {:.2f} | {:.0%} | {:.3f} |".format(*rest, errors / words, spent),
         )
 
 

@@ -72,6 +72,14 @@ def hearbeam_row(heard: Simulation, **settings: Any) -> tuple[Outputs, float]:
     return ((plus + minus) / 2, (plus - minus) / 2), cost(lambda: run(heard.mixture))
 
 
+def peer_cost(heard: Simulation) -> float:
+    """That of applying pyroomacoustics' filters of 32 ms, without designing them."""
+    beamformer = pra.Beamformer(heard.scene.array.positions_m.T, heard.scene.sample_rate)
+    beamformer.filters = np.ones((len(heard.scene.array), round(0.032 * heard.scene.sample_rate)))
+    beamformer.signals = heard.mixture.T
+    return cost(beamformer.process, runs=1)
+
+
 def rake_mvdr_row(heard: Simulation) -> tuple[Outputs, float]:
     """Time-domain MVDR with 32 ms filters, told where the target and the interferers are."""
     beamformer = pra.Beamformer(heard.scene.array.positions_m.T, heard.scene.sample_rate, N=512, Lg=512)

@@ -1,27 +1,41 @@
-"""The wait for the first `hearbeam enhance`, with an empty cache, beside the first release's. Then for the second."""
+"""The wait with an empty cache and then with a full one: for `enhance`, and for `live --ui` to play a second."""
 
+import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-from tools.benchmarks.release import FIRST_RELEASE, ROOT, unpacked
+from tools.benchmarks.release import ROOT, unpacked
+
+RECORDING = str(ROOT / "recordings/crowded-room.flac")
+COMMANDS = {
+    "enhance": ["enhance", RECORDING, "out.wav", "--force"],
+    "live --ui": ["live", "--input", RECORDING, "--output=none", "--ui", "--duration=1"],
+}
+
+
+def waits_s(package: Path, words: list[str]) -> list[float]:
+    with tempfile.TemporaryDirectory() as folder:
+        environment, figures = os.environ | {"PYTHONPATH": str(package), "HEARBEAM_CACHE": folder}, []
+        command = [sys.executable, "-P", "-m", "hearbeam", *words, "--array=hearing-aid", "--target=0"]
+        for _ in range(2):
+            began_s = time.monotonic()
+            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+            figures.append(time.monotonic() - began_s)
+    return figures
 
 
 def main() -> None:
-    print("| | First run, wall s | Its CPU s | Second run, wall s |\n|---|---|---|---|")
-    for name, package in (FIRST_RELEASE, unpacked(FIRST_RELEASE)), ("Now", ROOT):
-        with tempfile.TemporaryDirectory() as folder:
-            environment, figures = os.environ | {"PYTHONPATH": str(package), "HEARBEAM_CACHE": folder}, []
-            command = [sys.executable, "-P", "-m", "hearbeam", "enhance", ROOT / "recordings/crowded-room.flac"]
-            command += [f"{folder}/out.wav", "--array=hearing-aid", "--target=0", "--force"]
-            for _ in range(2):
-                began_s, used_s = time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-                subprocess.run(command, env=environment, check=True, capture_output=True)
-                figures += [time.monotonic() - began_s, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used_s]
-        print("| {} | {:.1f} | {:.1f} | {:.1f} |".format(name, *figures), flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--commit", help="an earlier one to measure too")
+    commit = parser.parse_args().commit
+    print("| Command | First run, wall s | Second run |\n|---|---|---|")
+    for name, words in COMMANDS.items():
+        for label, package in [("", ROOT), *([(f" at {commit}", unpacked(commit))] if commit else [])]:
+            print("| `{}`{} | {:.1f} | {:.1f} |".format(name, label, *waits_s(package, words)), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,12 @@
-"""Table I of Pu et al. beside hearbeam's figures in the same room, as means over five seeds."""
+"""Table I of Pu et al. beside hearbeam's figures in the same room, as means over five seeds.
+
+Our set-up differs. A rigid sphere replaces the mannequin, LibriSpeech replaces TIMIT, the babble's places are drawn
+for each seed, steering vectors are for plane waves, and ADMM runs to a tolerance. Where the paper is silent we use a
+sine window and sensor noise 50 dB down, and score the 22 s after the lead-in.
+
+--sweeps varies μ and δ, as Figures 9 and 10 do. As there, a larger μ costs noise reduction, and a larger δ trades
+suppression for less distortion. Unlike there, IW-SIRI hardly rises with μ.
+"""
 
 import argparse
 import sys

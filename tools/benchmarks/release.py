@@ -1,4 +1,4 @@
-"""The engine's cost beside an earlier commit's, in the same run.
+"""The engine's cost beside its Fourier transforms, a peer, and if asked an earlier commit, in the same run.
 
 Each version runs in a process of its own, and they take turns, so that a busy spell on the computer falls on both.
 Times are CPU seconds per second of audio, at 5 ms of delay.
@@ -18,15 +18,15 @@ from typing import Any
 import numpy as np
 
 from hearbeam.kernels.cache import cache_folder
-from tools.benchmarks.engine import SECONDS, SIZES, TARGET_DEG, fourier_floor, room
+from tools.benchmarks.engine import SECONDS, SIZES, TARGET_DEG, fourier_floor, peer_cost, room
 
 ROOT = Path(__file__).resolve().parents[2]
-FIRST_RELEASE = "7028332"
-ROUNDS = 15
+ROUNDS = 7
 CHAINS: dict[str, dict[str, Any]] = {
     "Default": {},
     "Classic post-filter": {"post_filter_kind": "classic"},
     "That, and no dereverberation": {"post_filter_kind": "classic", "dereverb": False},
+    "`--target all`": {"target": "all"},
 }
 TIMER = """
 import json, sys, time, numpy, hearbeam
@@ -65,21 +65,27 @@ def timer(folder: Path) -> Iterator[Callable[..., float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--commit", default=FIRST_RELEASE, help="default: %(default)s, the first release")
+    parser.add_argument("--commit", help="an earlier one, whose default chain is timed too")
     parser.add_argument("--speech", type=Path, metavar="DIR", help="default: the bundled synthetic voices")
     arguments = parser.parse_args()
 
-    headings = [arguments.commit, *CHAINS, "FFTs alone"]
+    headings = [*CHAINS, "FFTs alone", "pyroomacoustics' fixed beam", *filter(None, [arguments.commit])]
     print(f"| Microphones | Rate, kHz | {' | '.join(headings)} |\n{'|---' * (2 + len(headings))}|")
-    with tempfile.TemporaryDirectory() as folder, timer(unpacked(arguments.commit)) as then, timer(ROOT) as now:
+    with tempfile.TemporaryDirectory() as folder, timer(ROOT) as now, contextlib.ExitStack() as stack:
+        then = arguments.commit and stack.enter_context(timer(unpacked(arguments.commit)))
         for array, rate in SIZES:
             np.save(path := f"{folder}/audio.npy", audio := (heard := room(array, rate, arguments.speech)).mixture)
-            job = path, array, rate
-            times = np.array([[then(*job), *(now(*job, **each) for each in CHAINS.values())] for _ in range(ROUNDS)])
-            medians, ratios = np.median(times, axis=0), np.median(times / times[:, :1], axis=0)
-            cells = [f"{median:.4f} ({ratio:.2f}×)" for median, ratio in zip(medians[1:], ratios[1:], strict=True)]
-            cells.append(f"{min(fourier_floor(heard) for _ in range(3)):.4f}")
-            print(f"| {audio.shape[1]} | {rate // 1000} | {medians[0]:.4f} | {' | '.join(cells)} |", flush=True)
+            job, rounds = (path, array, rate), range(ROUNDS if rate < 20_000 else 3)
+            times = np.array(
+                [[*(now(*job, **each) for each in CHAINS.values()), then(*job) if then else 1] for _ in rounds]
+            )
+            (*medians, earlier), ratios = np.median(times, axis=0), np.median(times / times[:, -1:], axis=0)
+            cells = [
+                f"{median:.4f}" + f" ({ratio:.2f}×)" * bool(then)
+                for median, ratio in zip(medians, ratios, strict=False)
+            ]
+            cells += [f"{fourier_floor(heard):.4f}", f"{peer_cost(heard):.4f}", *[f"{earlier:.4f}"] * bool(then)]
+            print(f"| {audio.shape[1]} | {rate // 1000} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,15 @@
-"""DTPAK: the worked examples, and the accuracy experiments of section IV."""
+"""DTPAK: the worked examples, and the accuracy experiments of section IV.
+
+L. Zhao, R. Zhou and W. Pu, "On the Closed-Form Solution for Robust Adaptive Beamforming", arXiv:2603.09300, 2026.
+DTPAK stands for diagonalisation transform, phase alignment and KKT solution.
+
+Examples 6 to 11 reproduce. Constraints hold to 10⁻¹³, and the gap to cvxpy is below 10⁻⁷, at full and deficient rank.
+Those are the largest mean of 5 problems, for N from 10 to 50; the paper takes 100 problems and goes to N = 500. Our
+peer is Clarabel through cvxpy, not MOSEK, and the gap is relative where the objective exceeds 1. For example 8 we
+return (0, 1) and the paper (0, 2); both are optimal. `python -m tools.benchmarks.solvers` sets Table I's comparison
+with RMVB at N = 500 beside ours. We do not repeat the timings against MOSEK, or RMVB's failure on a singular
+covariance, which our `rmvb` refuses.
+"""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -2,6 +2,22 @@
 
 Equation (10) needs C̃, not C. The ball is centred on the presumed direction, except in example 3. Example 2 presumes
 9° but keeps a sector whose middle is 5°, so we also try a sector centred on 9°.
+
+Y. Huang, M. Zhou and S. A. Vorobyov, "New Designs on MVDR Robust Adaptive Beamforming Based on Optimal Steering
+Vector Estimation", *IEEE Transactions on Signal Processing* 67(14), 3624–3638, 2019. Designs 1 to 4 are its new
+beamformers, and KVH is the earlier one that it compares with. All 33,400 of our estimates are certified globally
+optimal.
+
+Does not reproduce, as means of 200 runs:
+- Example 1, SINR at SNR 0: published order 2 > 1 > KVH; ours, db 9.4, 9.3, 9.4
+- Example 1, output power at SNR 0: published order 2 > KVH; ours, db 2.7, 3.7
+- Example 2, SINR at SNR 20: published order 2 > 1 > KVH; ours, db 11.8, 9.1, 17.1
+- The same, with the sector 4° to 14°: published order 2 > 1 > KVH; ours, db 8.4, 9.1, −5.6
+- Example 3, SINR at SNR 30: published order 2 > 1 > KVH; ours, db 16.0, 6.9, 10.2
+
+The published order holds in example 1 from 10 dB to 30 dB, and KVH collapses in example 4, because the interferer at
+25° meets its constraint. In example 3 at high SNR, design 2 is not slightly worse than designs 3 and 4, as the paper
+says, but far worse.
 """
 
 from pathlib import Path

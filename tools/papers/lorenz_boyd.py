@@ -8,6 +8,22 @@ Our reading:
   weights are compared at that worst point.
 - The second interferer has a power of 100 in the noise covariance too.
 - The last coefficient of (1.71) is 1 + p₂ alone, and the repeated terms of (1.73) are F₁Au∘F₂d and F₃Au∘F₄d.
+
+R. G. Lorenz and S. P. Boyd, "Robust Minimum Variance Beamforming", chapter 1 of J. Li and P. Stoica (eds.), *Robust
+Adaptive Beamforming*, Wiley, 2006. Section numbers are the chapter's. See also *IEEE Transactions on Signal
+Processing* 53(5), 1684–1696, 2005.
+
+The worst SINRs of §1.4 reproduce within 0.2 dB, and RMVB's is 15.64 dB against the published 15.63. So do cases 1 and
+3 of §1.7, and the ellipsoids cover all their samples.
+
+One number is fitted. We load the covariance of (1.59) by 7.8·10⁻⁴ of its largest eigenvalue. The paper prints no
+loading, but without one the ellipsoid's size depends on where its rank is cut off. The same value serves both
+sections. Without it RMVB gives 15.54 dB.
+
+Cases 2 and 4 of §1.7 do not reproduce: a search over the gains as well as the response finds worse points than the
+paper reports, 9.91 and −7.56 dB against 11.22 and −2.81. We do not attempt §1.2 and Figures 1.3 to 1.8, which need a
+NEC-4 model of coupled dipoles. The paper gives no data for Figures 1.13, 1.14, 1.17 and 1.18; we draw the first two
+with the ellipses of Figure 1.16.
 """
 
 from collections.abc import Callable

@@ -8,6 +8,32 @@ Our reading:
 - V-C: the paper gives no steering vector. Ours is an upright array that faces azimuth 90°, with phase 0 at a corner:
   exp(jπ(m cos ψ cos ϑ + n sin ψ)). MSL and ASL are the highest and the mean of |wᴴa| over the region, in dB. The
   published objectives are computed from the published ‖w‖ and MSL.
+
+W. Pu, J. Xiao, T. Zhang and Z.-Q. Luo, "Overcoming DoF Limitation in Robust Beamforming: A Penalized Inequality-
+Constrained Approach", arXiv:1910.03365, 2019.
+
+The lead over the other methods at high SNR reproduces, at 8.9 dB, as do Proposition 3's bound and Figures 6 and 12.
+
+Does not reproduce:
+- Fig. 1: loss from the optimal SINR, dB: published about 3; ours 10.3 to 10.5
+- Fig. 1: lead at SNR −10, dB: published a little behind; ours −9.1
+- Fig. 2: fall from 100 snapshots to 20, dB: published none obvious; ours 1.2
+- Figs. 7, 8: gain towards an ignored rear talker, dB: published above 0; ours −2.7 to 7.3
+- V-C: bound on δ: published 1.15; ours 1.19
+- Table II, δ = 0.001: ‖w‖, MSL, ASL: published 0.0298, −81.7, −89.4; ours 0.0331, −119.4, −127.8
+- Table II, δ = 0.316: published 0.0264, −70.1, −82.8; ours 0.0312, −74.6, −84.7
+
+Why:
+
+- Solved to convergence, problem (13) loses 10 dB in V-A at every SNR, so it trails the peers below an SNR of about 10
+  dB. The penalty dominates the objective, which puts the nulls on the presumed steering vectors, and the calibration
+  error leaks through them. No μ or δ in the range of Fig. 3 closes the gap.
+- In Table II our highest and mean side lobes (MSL and ASL) are lower throughout, by up to 38 dB. For the two small δ
+  our objective is lower too. The paper stops after at most 1,000 iterations, which may explain why its levels hardly
+  change with δ.
+- The published ‖w‖ of 0.0264 is less than our main-lobe constraints allow, so the paper's geometry probably differs
+  from ours, or its iterate broke a constraint. Measuring ψ from the array's normal instead, exp(jπ sin ψ (m cos ϑ + n
+  sin ϑ)), gives a bound of 1.17 and, at δ = 0.316, 0.0266, −75.4 and −81.2: nearer, but still no match.
 """
 
 from pathlib import Path

@@ -12,6 +12,7 @@ from hearbeam.cli.progress import progress_bar
 from hearbeam.cli.scenes import SCENE_HELP, force_option, speech_option
 from hearbeam.errors import InputError
 from hearbeam.evaluation import evaluate, load_scene
+from hearbeam.evaluation.results import caveat
 
 FILE = click.Path(path_type=Path)
 
@@ -66,6 +67,8 @@ def command(
                 draft.write_text(evaluation.to_csv(), encoding="utf-8")
     text, encoding = evaluation.to_json() if as_json else str(evaluation), sys.stdout.encoding or "utf-8"
     click.echo(text.encode(encoding, "replace").decode(encoding))  # a name may be in a script that the terminal lacks
+    if (note := caveat(scene)) and not as_json and not any("post_filter_db" in each for each in vary):
+        click.echo(note)
 
 
 def _choices(assignments: tuple[str, ...]) -> dict[str, list[Any]]:

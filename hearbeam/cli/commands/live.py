@@ -74,6 +74,9 @@ PORT = WholeNumber(0, 65535)
     metavar="[PORT]",
     help="Serve a page to see and steer.  [default port: any]",
 )
+@click.option(
+    "--ui-sound", is_flag=True, help="Let the page play the output. Without this, no sound leaves through it."
+)
 @click.option("--osc", type=PORT, metavar="PORT", help="Take OSC messages on this UDP port.")
 @click.option(
     "--listen", metavar="ADDRESS", help="Open --ui and --osc to other computers, on your address.  [default: 127.0.0.1]"
@@ -85,6 +88,7 @@ def command(
     record: Path | None,
     force: bool,
     ui: int | None,
+    ui_sound: bool,
     osc: int | None,
     listen: str | None,
     virtual_mic: bool,
@@ -102,6 +106,8 @@ def command(
     remote = ui is not None or osc is not None
     if listen is not None and not remote:
         raise InputError("--listen is the address for --ui and --osc. Give one of those too.")
+    if ui_sound and ui is None:
+        raise InputError("--ui-sound is for the page. Add --ui.")
     piped = setup["output"] == "-"
     if (format_name or bits or output_rate) and not piped:
         raise InputError("--format, --bits and --output-rate describe standard output. Add --output -.")
@@ -115,7 +121,7 @@ def command(
     session = Session(array, Setup.parse(setup), controls, record=record, force=force, steerable=steerable)
     try:
         with contextlib.ExitStack() as stack:
-            addresses = _open_remotes(stack, session, ui, osc, listen) if remote else []
+            addresses = _open_remotes(stack, session, ui, osc, listen, ui_sound) if remote else []
             if piped:
                 chosen = OutputFormat.choose(STANDARD_STREAM, format_name or "wav", bits)
                 stack.enter_context(standard_output(session, chosen, output_rate))
@@ -165,13 +171,16 @@ def _compiling_shown(stack: contextlib.ExitStack) -> Callable[[float], None]:
 
 
 def _open_remotes(
-    stack: contextlib.ExitStack, session: Session, ui: int | None, osc: int | None, listen: str | None
+    stack: contextlib.ExitStack, session: Session, ui: int | None, osc: int | None, listen: str | None, plays: bool
 ) -> list[str]:
     """Take the ports before the sound starts, so that one in use is an error straight away."""
     from hearbeam.ui.osc import osc_server
     from hearbeam.ui.server import page_server
 
-    servers = [("Page", page_server, ui), ("OSC", osc_server, osc)]
+    servers: list[tuple[str, Any, int | None]] = [
+        ("Page", functools.partial(page_server, plays=plays), ui),
+        ("OSC", osc_server, osc),
+    ]
     return [
         f"{name}: {stack.enter_context(serve(session, listen, port))}"
         for name, serve, port in servers

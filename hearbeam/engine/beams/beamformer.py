@@ -42,6 +42,7 @@ class Beamformer:
         heard: The aim, moved to where the talker has been heard, and tightened. It changes in steps.
         high_snr: From 0 for a talker in noise to 1 for one whose long-term SNR is high.
         pace: From 1 while they talk to 0 in a long pause.
+        version: It is replaced whenever the weights change.
         leak: How much echo it leaves, once there is any.
     """
 
@@ -68,16 +69,17 @@ class Beamformer:
         track_leak(leak, self.weights, self._observation.frame, echo)
         return leak
 
-    def learn(self, talker: Sighting, age: int) -> None:
-        """Update the statistics with the present observation."""
+    def learn(self, talker: Sighting, age: int, *, estimates: bool = True) -> None:
+        """Add the present observation to the sums. Unless it `estimates`, the statistics stay as they are."""
         frame, self.pace = (self._observation, talker, self.weights), float(talker.pace)
-        self.high_snr = _update(self.models, *frame, True, age, self.high_snr, self.statistics)
+        self.high_snr = _update(self.models, *frame, True, estimates, age, self.high_snr, self.statistics)
 
     def solve(self) -> None:
         if self.heard is not self._steered[0] or self.settings is not self._steered[1]:
             self._method.steer(self.heard, self.settings)
             self._steered = self.heard, self.settings
         self._method.solve(self.statistics, self.weights)
+        self.version = object()
 
     def locate(self, *, always: bool = False) -> bool:
         """Find the talker's place in the region, and return whether `heard` has moved there."""
@@ -104,6 +106,7 @@ class Beamformer:
             phases = self._slopes.phases_for(angle_deg)
             self._steered = (self.heard, self._steered[1]) if steered else self._steered
         turning.carry(phases, models.noise, models.rtf, self.statistics, self.weights)
+        self.version = object()
         if exactly:
             models.rtf.refine(self.heard)
             self._estimate_again()
@@ -139,7 +142,7 @@ class Beamformer:
     def _estimate_again(self) -> None:
         """From what has been learnt so far, with no new frame."""
         frame = self._observation, Sighting(self.models.mask, *np.zeros(3, np.float32)), self.weights
-        _update(self.models, *frame, False, 0, self.high_snr, self.statistics)
+        _update(self.models, *frame, False, True, 0, self.high_snr, self.statistics)
         self.solve()
 
 
@@ -159,6 +162,7 @@ def _update(
     talker: Sighting,
     weights: Vector,
     learns: bool,
+    estimates: bool,
     age: int,
     high_snr: float,
     out: Statistics,
@@ -172,7 +176,8 @@ def _update(
         if age % TARGET_EVERY == 0:
             rtf.learn(models.rtf, seen.outer, seen.level, own, presence, np.float32(TARGET_EVERY) * pace)
         noise_covariance.learn(models.noise, seen, mask, presence, weights)
-    noise_covariance.estimate(models.noise, seen, presence, high_snr, out)
-    if age % RTF_EVERY == 0:
+    if estimates:
+        noise_covariance.estimate(models.noise, seen, presence, high_snr, out)
+    if estimates and age % RTF_EVERY == 0:
         rtf.estimate(models.rtf, high_snr, out)
     return high_snr

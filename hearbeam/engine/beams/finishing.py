@@ -55,6 +55,7 @@ class Finisher:
         blocking, mask = np.zeros((wiener.blocking_rows(size), 2, bins), np.float32), np.zeros(bins, np.float32)
         lowest_gain, learned = 10 ** (-settings.post_filter_db / 20), settings.post_filter_kind == "learned"
         self._guide = Guide(blocking, mask, 0.0, 1.0, microphones, lowest_gain, learned, NO_ECHO)
+        self._latest: tuple[object, Filter, Vector] | None = None
 
     def idle(self) -> tuple[Filter, Guide]:
         """Delay-and-sum, with no post-filter."""
@@ -65,10 +66,13 @@ class Finisher:
         (weights, ears, ear_microphones, reference, falls_back), models = self._fixed, beamformer.models
         blocking, _, _, _, microphones, lowest_gain, learned, echo = self._guide
         echo = beamformer.leak.echo.copy() if beamformer.leak else echo
-        filter = Filter(weights.copy(), ears.copy(), ear_microphones, reference, falls_back)
         seen = models.mask.copy(), beamformer.high_snr, beamformer.pace
+        if self._latest and (latest := self._latest)[0] is beamformer.version:
+            return latest[1], Guide(latest[2], *seen, microphones, lowest_gain, learned, echo)
+        filter = Filter(weights.copy(), ears.copy(), ear_microphones, reference, falls_back)
         guide = Guide(np.empty(blocking.shape, np.float32), *seen, microphones, lowest_gain, learned, echo)
         _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
+        self._latest = beamformer.version, filter, guide.blocking
         return filter, guide
 
 

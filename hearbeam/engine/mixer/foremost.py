@@ -36,17 +36,21 @@ class Foremost:
     def __init__(self, talkers: int, direction: Direction | None = None) -> None:
         self.talker: int | None = None
         self.direction = direction
+        self._directions: Sequence[Direction] = ()
         self._energies, self._claims = np.full((2, talkers), 1e-300)
         self._overlap, self.seconds = 0.0, np.zeros(talkers)
 
     def update(self, activity: Activity, directions: Sequence[Direction]) -> None:
-        talking, vectors = activity.talking, unit_vectors(*np.transpose(directions))
-        near = np.exp((vectors @ vectors.T - 1) / NEAR)
+        if directions != self._directions:
+            vectors, self._directions = unit_vectors(*np.transpose(directions)), directions
+            near = np.exp((vectors @ vectors.T - 1) / NEAR)
+            self._layout = vectors, near, np.interp(near, SHARED, [0, 1]), 1 - OVERHEAD * abs(vectors[:, 2])
+        talking, (vectors, near, shared, level) = activity.talking, self._layout
         self._energies += ENERGY_RATE * (talking * activity.powers - self._energies)
-        self._claims = claims = near @ (self._energies * talking * (1 - OVERHEAD * abs(vectors[:, 2]))) + 1e-300
+        self._claims = claims = near @ (self._energies * talking * level) + 1e-300
         own = self._energies * talking**2
         ahead = np.clip((own / (own[:, None] + 1e-300) - 1) / (LEAD - 1), 0, 1)
-        self.seconds = (np.interp(near, SHARED, [0, 1]) * ahead).max(axis=1)
+        self.seconds = (shared * ahead).max(axis=1)
         best = int(claims.argmax())
         if talking[best] > TALKS and (self.talker is None or claims[best] > LEAD * claims[self.talker]):
             self.talker = best

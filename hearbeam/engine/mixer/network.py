@@ -19,7 +19,7 @@ import numpy as np
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import aligned_copy, aligned_zeros, load, total
+from hearbeam.kernels.lanes import aligned_copy, aligned_zeros, load, store, total
 from hearbeam.kernels.layers import add_layer
 from hearbeam.kernels.layout import Reals, copy, fill
 
@@ -51,35 +51,46 @@ class Network(NamedTuple):
     outputs: Reals
     """(beams, 2, bands)"""
     units: Reals
-    """For each beam, own and best."""
+    best: Reals
     joint: Reals
+    shared: Reals
+    means: Reals
 
     @classmethod
     def create(cls, weights: Weights) -> Self:
-        shapes = (MOST_BEAMS, 2, BANDS), (MOST_BEAMS, 2 * UNITS, BANDS), (UNITS, BANDS)
+        shapes = (MOST_BEAMS, 2, BANDS), (MOST_BEAMS, UNITS, BANDS), *[(UNITS, BANDS)] * 3, UNITS
         return cls(weights, *map(aligned_zeros, shapes))
 
 
 @kernel
 def judge(state: Network, features: Reals) -> None:
     """From (beams, features, bands) to `state.outputs`."""
-    weights, joint, best = state.weights, state.joint, state.units[0, UNITS:]
+    weights, joint, best = state.weights, state.joint, state.best
     fill(best, 0)
     for k in range(len(features)):
-        own = state.units[k, :UNITS]
+        own = state.units[k]
         copy(weights.own_bias, own)
         add_layer(weights.own, features[k], own, True)
         for unit in range(UNITS):
             for b in range(BANDS):
                 best[unit, b] = max(best[unit, b], own[unit, b])
+    copy(weights.joint_bias, state.shared)
+    _add_half(weights, UNITS, best, state.means, state.shared)
     for k in range(len(features)):
-        copy(best, state.units[k, UNITS:])
-        copy(weights.joint_bias, joint)
-        for i in range(2 * UNITS):
-            mean = total(load(state.units[k, i], 0)) / np.float32(BANDS)
-            for unit in range(UNITS):
-                for b in range(BANDS):
-                    joint[unit, b] += weights.across[unit, i] * mean
-        add_layer(weights.joint, state.units[k], joint, True)
+        copy(state.shared, joint)
+        _add_half(weights, 0, state.units[k], state.means, joint)
         copy(weights.out_bias, state.outputs[k])
         add_layer(weights.out, joint, state.outputs[k], False)
+
+
+@kernel
+def _add_half(weights: Weights, first: int, units: Reals, means: Reals, out: Reals) -> None:
+    """The joint layer's inputs from number `first` on. Those from `best` are the same for every beam."""
+    for i in range(UNITS):
+        means[i] = total(load(units, i * BANDS)) / np.float32(BANDS)
+    for unit in range(UNITS):
+        across = np.float32(0)
+        for i in range(UNITS):
+            across += weights.across[unit, first + i] * means[i]
+        store(out, unit * BANDS, load(out, unit * BANDS) + across)
+    add_layer(weights.joint[:, first : first + UNITS], units, out, first == 0)

@@ -4,12 +4,14 @@ A process can compile only one kernel at a time. So each stage runs a part of th
 of its own, and leaves its kernels in the cache. No two of the usual stages need the same kernel.
 """
 
+import contextlib
 import gc
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +37,16 @@ from hearbeam.engine.scene.activity import Activity
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
-from hearbeam.engine.warmup.spare import ARRAY, SAMPLE_RATE, noise, spare_stream, warm_up, warm_up_compass, warm_up_echo
-from hearbeam.jobs import cores, python_environment
+from hearbeam.engine.warmup.spare import (
+    ARRAY,
+    SAMPLE_RATE,
+    noise,
+    spare_stream,
+    warm_up_compass,
+    warm_up_echo,
+    warm_up_methods,
+)
+from hearbeam.jobs import cores, free_memory_bytes, python_environment
 from hearbeam.kernels.cache import store
 from hearbeam.kernels.layout import split
 from hearbeam.stft.analysis import Analysis
@@ -63,13 +73,28 @@ def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
             for line in process.stdout:
                 advance(STAGES[line.decode().strip()][0] / sum(STAGES[name][0] for name in stages))
 
-    with ThreadPoolExecutor(len(shares := _shared_out(stages, cores()))) as pool:
+    with ThreadPoolExecutor(len(shares := _shared_out(stages, _workers()))) as pool:
         try:
             for future in as_completed(pool.submit(run, names) for names in shares):
                 future.result()
         finally:
             for process in running:
                 process.kill()
+
+
+def _workers() -> int:
+    return max(int(min(cores(), free_memory_bytes() / WORKER_BYTES)), 1)
+
+
+def in_background(stage: str) -> "subprocess.Popen[bytes]":
+    """A process that compiles a stage when a core has nothing else to do."""
+    quiet: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
+    quiet["creationflags"] = getattr(subprocess, "IDLE_PRIORITY_CLASS", 0)
+    process = subprocess.Popen([sys.executable, "-P", "-m", __name__, stage], env=python_environment(), **quiet)
+    with contextlib.suppress(AttributeError, OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+        os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
+    return process
 
 
 def _shared_out(stages: Sequence[str], workers: int) -> list[list[str]]:
@@ -145,7 +170,7 @@ def _live_dereverberation() -> None:
 
 
 def _every_method() -> None:
-    warm_up(spare_stream("picmv"), every_method=True)
+    warm_up_methods(spare_stream("picmv"))
 
 
 STAGES: dict[str, tuple[float, Callable[[], None]]] = {
@@ -165,6 +190,7 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
 }
 """With about how many seconds each takes. The last needs all the others."""
 USUAL = list(STAGES)[:-2]
+WORKER_BYTES = 550e6
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 

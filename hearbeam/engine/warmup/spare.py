@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,8 +31,24 @@ def spare_stream(method: str) -> Stream:
     return Stream(ARRAY, SAMPLE_RATE, Settings.parse({"target": 0, "method": method}))
 
 
-def warm_up(stream: Stream, *, every_method: bool = False) -> None:
-    """Run a spare stream through whatever one like it may come to need, so that nothing is left to load."""
+def warm_up(stream: Stream) -> None:
+    """Run a spare stream through whatever one with its method may come to need, so that nothing is left to load."""
+    play = _player(stream)
+    with warnings.catch_warnings(action="ignore"):
+        play(12, 0, dereverb=True, follow=True, target=30, interferers=[120])
+        play(1, 10, target=30)
+        play(9, target="all")
+        warm_up_compass()
+
+
+def warm_up_methods(stream: Stream) -> None:
+    play = _player(stream)
+    for method in METHODS:
+        for interferers in [], [120]:
+            play(9, method=method, target=30, interferers=interferers)
+
+
+def _player(stream: Stream) -> Callable[..., None]:
     settings = stream.adaptation.settings
 
     def play(updates: int, turn_deg: float = 1, **changes: object) -> None:
@@ -39,14 +56,7 @@ def warm_up(stream: Stream, *, every_method: bool = False) -> None:
             stream.adaptation.steer(Command.changing(settings, changes, turn_deg))
             stream.process(noise(updates * stream.bank.period, len(stream.ring.samples)))
 
-    with warnings.catch_warnings(action="ignore"):
-        play(12, 0, dereverb=True, follow=True, target=30, interferers=[120])
-        play(1, 10, target=30)
-        play(9, target="all")
-        warm_up_compass()
-        for method in METHODS if every_method else ():
-            for interferers in [], [120]:
-                play(9, method=method, target=30, interferers=interferers)
+    return play
 
 
 def warm_up_compass() -> None:

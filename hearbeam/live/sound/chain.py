@@ -74,8 +74,8 @@ class Chain:
 
 
 def warm_up_chain(request: Request, sample_rate: int) -> None:
-    """Run whatever the stream may come to need on a spare chain, so that nothing loads or compiles while it plays."""
+    """Run whatever its method may come to need on a spare chain, so that nothing loads or compiles while it plays."""
     chain = Chain(request, sample_rate, range(len(request.array)))
-    warm_up(chain.stream, every_method=request.steerable)
+    warm_up(chain.stream)
     chain.process(np.zeros((chain.stream.bank.period, len(request.array)), np.float32))
     chain.catch_up()

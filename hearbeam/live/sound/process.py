@@ -17,6 +17,7 @@ from hearbeam.live.devices import Missing, look_afresh, release_devices
 from hearbeam.live.messages import RETRY_S, Absence, Compiling, Ended, Link, Request, Steering, Stop, explained
 from hearbeam.live.sound.capture import close_captures
 from hearbeam.live.sound.device_thread import DeviceThread
+from hearbeam.live.sound.methods import stop_compiling
 from hearbeam.live.sound.route import Route, plan_route
 
 SWITCH_INTERVAL_S = 5e-5
@@ -49,6 +50,7 @@ def _leave() -> NoReturn:
     """Exit, even if PortAudio hangs."""
     with _leaving:
         close_captures()
+        stop_compiling()
         if "sounddevice" in sys.modules:
             concurrent.futures.wait([_devices.submit(release_devices)], RELEASING_S)
         os._exit(0)

@@ -1,4 +1,12 @@
-"""Where sound comes from and where it goes. All of it is checked here, before any time is spent on compiling."""
+"""Where sound comes from and where it goes. All of it is checked here, before any time is spent on compiling.
+
+- Rates. The engine runs at the input device's rate, from 8 to 96 kHz. A file is resampled if the output refuses its
+  rate.
+- Two clocks. One card, or any two devices on JACK, run as one stream, and bypass is then exact to the sample.
+  Otherwise a resampler joins them and follows their drift, up to 0.3%. It adds a block of each device and about 3 ms,
+  and allows itself up to 64 ms more if callbacks prove late. ALSA plug-ins such as `default` can join two cards, and
+  so count as two. So do Seeed's HATs, whose capture must start before their playback.
+"""
 
 import functools
 from pathlib import Path

@@ -28,7 +28,13 @@ function describe({ azimuth_deg }) {
 
 function describeHeight({ elevation_deg }) {
   const degrees = Math.round(elevation_deg);
-  return degrees === 0 ? "level" : `${Math.abs(degrees)}° ${degrees > 0 ? "up" : "down"}`;
+  return degrees === 0 ? "0°" : `${Math.abs(degrees)}° ${degrees > 0 ? "up" : "down"}`;
+}
+
+/** The height is left out where there is none to speak of. */
+function describePlace(direction) {
+  const across = describe(direction).replace("ahead", "straight ahead").replace(/left|right/, "to the $&");
+  return Math.round(direction.elevation_deg) ? `${across}, ${describeHeight(direction)}` : across;
 }
 
 /** Keep one child per item. Those that stay are never rebuilt or moved, so they keep the focus. */

@@ -26,6 +26,7 @@ const HANDLERS = {
   welcome(message) {
     setUpRoom(message);
     setUpPanels(message);
+    setUpSound(message);
     showConnection(true);
   },
   state(message) {

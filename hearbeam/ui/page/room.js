@@ -31,7 +31,7 @@ function drawGrid() {
   for (const gain_db of [0, -6, -12, -18]) {
     const [x, y] = place(180, gainRadius(gain_db));
     $("grid").append(shape("circle", { r: gainRadius(gain_db) }));
-    $("grid").append(shape("text", { x: x + 1.5, y: y - 2.6, class: "ring" }, `${gain_db} dB`));
+    $("grid").append(shape("text", { x: x + 1.5, y: y - 3.8, class: "ring" }, `${gain_db} dB`));
   }
   for (let azimuth = -175; azimuth <= 180; azimuth += 5) {
     $("grid").append(shape("path", { d: spoke(azimuth, azimuth % 30 ? RIM - 2 : HUB) }));
@@ -66,8 +66,8 @@ function showRoom() {
 
 function caption() {
   if (state.bypass) return "Hearing the original sound";
-  const others = state.also.map((kept) => `, and ${describe(kept)}`).join("");
-  if (hasOneAim()) return `Listening ${describe(state.target)}, ${describeHeight(state.target)}${others}`;
+  const others = state.also.map((kept) => `, and ${describePlace(kept)}`).join("");
+  if (hasOneAim()) return `Listening to the talker ${describePlace(state.target)}${others}`;
   const heard = state.heard.map(describe).join(" and ") || "nobody talks";
   return `Listening to ${state.everyone ? "everyone" : "whoever leads"}: ${heard}`;
 }

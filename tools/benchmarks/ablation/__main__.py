@@ -6,6 +6,7 @@ scene's. The last is the mean change on the faults that the guard exists for. Be
 
 import argparse
 import collections
+import csv
 import functools
 import json
 import os
@@ -77,11 +78,21 @@ def row(guard: Guard, on: Scores, off: Scores) -> str:
     return f"| {guard.name} | {tuning} | {'; '.join(cells)} |"
 
 
+def save(cells: list[str]) -> None:
+    with (path := PACKAGE.parent / "docs/ablation.csv").open(encoding="utf-8") as file:
+        heading, *rows = csv.reader(file)
+    by_name = {each[0]: each for each in [*rows, cells]}
+    with path.open("w", encoding="utf-8", newline="") as file:
+        kept = [by_name[guard.name] for guard in GUARDS if guard.name in by_name]
+        csv.writer(file, lineterminator="\n").writerows([heading, *kept])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     clarity_scenes.add_arguments(parser)
     parser.add_argument("--only", default="", metavar="PATTERN", help="the guards whose names hold this")
     parser.add_argument("--workers", type=int, default=cores(), help="default: one per core")
+    parser.add_argument("--save", action="store_true", help="put the rows in docs/ablation.csv")
     arguments = parser.parse_args()
     guards = [guard for guard in GUARDS if re.search(arguments.only, guard.name)]
     with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor(arguments.workers) as pool:
@@ -96,7 +107,9 @@ def main() -> None:
         on = next(results)
         print(f"| Switched off | STOI, mean of {len(on[TUNING])} | Worst scene | On its faults |\n{'|---' * 4}|")
         for guard, off in zip(guards, results, strict=True):
-            print(row(guard, on, off), flush=True)
+            print(line := row(guard, on, off), flush=True)
+            if arguments.save:
+                save([cell.strip() for cell in line.split("|")[1:-1]])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,16 @@
-"""Every rule of the engine that it could run without, and the edit of its source that switches it off."""
+"""Every rule of the engine that it could run without, and the edit of its source that switches it off.
+
+Some rules show nothing here, and are kept for another reason:
+
+- The ceiling on the SNR, the floor under the mask, feasible weights: A test fails without each: a target that never
+  pauses, and the target's protection while everything jumps
+- Near beams, and the beam overhead: They keep the direction in the status right for a talker on a sector's border
+- A beam with no voice; one beam for one talker: Beside a near fan or keyboard, they save the start of a turn and
+  about 0.01 STOI
+- The fixed diffuse class, slack, onsets, no jumps: They save work
+
+Narrowing the prior, and counting dry interferers more, have no such reason.
+"""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -342,6 +354,8 @@ GUARDS = [
         "pass",
     ),
     Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
+    Guard("Speed: a large array rests", ("large array",), "beamformers", "= 0.1, 4, 7", "= 0.1, 4, 99"),
+    Guard("Speed: idle sectors rest", ("conversation",), "beamformers", "= 0.1, 4, 7", "= 0.1, 1, 7", True),
     Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0"),
     Guard("Health: static", ("static",), "frontend/health/monitor", "= 0.08, 6.0", "= 2.0, 6.0"),
     Guard(

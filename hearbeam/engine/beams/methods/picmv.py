@@ -1,4 +1,13 @@
-"""Pu et al.'s penalised inequality-constrained beamformer, tracked by a few ADMM iterations per update."""
+"""Pu et al.'s penalised inequality-constrained beamformer, tracked by a few ADMM iterations per update.
+
+- Where the array cannot tell an interferer from the target, as at low frequencies or in the mirror image of a line
+  array, its priority fades to zero in that bin. Otherwise it would set the maximum and let the others through.
+- Each update runs one iteration, or two if there are several constraints, from the last update's primal and dual
+  variables. Steering keeps them, for every interferer that moved less than 20°.
+- The weights are rescaled to pass the target with a gain of exactly 1. Converged or not, they then satisfy |wᴴaθ − 1|
+  + δ‖w‖ ≤ 2c/(1 − c) in every protected direction, as the rescaled optimum does. An iterate that would not is blended
+  with the reference microphone.
+"""
 
 import math
 from typing import NamedTuple
