@@ -24,9 +24,8 @@ from hearbeam.stft.ring import SampleRing
 LOCATE_EVERY, SOONER_UNTIL, SETTLED = 32, 64, 256
 """A talker's place changes slowly, and is estimated once in so many updates: more often at first, and later less."""
 REALIGN_DEG = 5.0
-IDLE_BELOW, IDLE_EVERY, MANY_MICROPHONES = 0.1, 4, 7
-"""On a sector in which nobody talks, the weights are solved for once in so many updates. A large array rests at every
-other update, which costs it little, since frames overlap."""
+MANY_MICROPHONES = 7
+"""So large an array rests at every other update, which costs it little, since frames overlap."""
 
 
 def is_time_to_locate(age: int) -> bool:
@@ -83,9 +82,8 @@ class Beamformers:
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
-        idle = ((self.activity.talking < IDLE_BELOW) & (not self._settings.aim)).tolist()
+        solves = not (self._is_large and not self._settings.aim and age % 2)
         for k, beam in enumerate(self.beams):
-            solves = age % (IDLE_EVERY if idle[k] else 1 + (self._is_large and not self._settings.aim)) == 0
             beam.learn(scene.sighting(k), age, estimates=solves)
             if due and beam.locate():
                 scene.narrow(k, beam.heard)

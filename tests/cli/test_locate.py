@@ -33,7 +33,7 @@ def test_json(recording):
 def test_the_table_says_what_a_line_cannot_tell(recording):
     output = run(recording, "--timeline").stdout
     assert output.splitlines()[1].split() == ["1", "0°", "0°", "1.00"]
-    assert "     1.00  0\n" in output
+    assert "     1.00  0° +0°\n" in output
     assert "as if in front, but could be behind" in output
 
 

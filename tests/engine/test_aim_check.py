@@ -20,7 +20,7 @@ def check(audio, target, array="respeaker-usb", pieces=7):
 @pytest.mark.parametrize(("repeats", "pieces"), [(1, 1), (1, 50), (20, 7)])
 def test_says_once_where_someone_is(talk, repeats, pieces):
     audio = np.tile(talk("respeaker-usb", 2, ((90, 35), 0, 2, 1)), (repeats, 1))
-    with pytest.warns(HearbeamWarning, match=r"Nobody .* at the target, -20,.* but someone does at 90,3\d") as caught:
+    with pytest.warns(HearbeamWarning, match=r"target, azimuth -20°,.* does at azimuth 90° \(3\d° up\)") as caught:
         check(audio, -20, pieces=pieces)
     assert [("first 30 s" in str(warning.message)) for warning in caught] == [repeats > 15]
 

@@ -9,7 +9,6 @@ from click.testing import CliRunner
 from hearbeam import InputError, load_array
 from hearbeam.cli import main
 from hearbeam.engine.settings import Settings
-from hearbeam.live import devices
 from hearbeam.live.commands import Controls, Switches
 from hearbeam.live.devices import find_device
 from hearbeam.live.messages import Request, Setup
@@ -45,7 +44,8 @@ def portaudio(monkeypatch):
         check_output_settings=check,
         PortAudioError=PortAudioError,
     )
-    monkeypatch.setattr(devices, "portaudio", lambda: stand_in)
+    for module in "devices", "ports":
+        monkeypatch.setattr(f"hearbeam.live.{module}.portaudio", lambda: stand_in)
 
 
 @pytest.mark.parametrize(

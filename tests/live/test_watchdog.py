@@ -1,12 +1,13 @@
 import pytest
 
+from hearbeam.live.devices import Device
 from hearbeam.live.messages import LiveError
 from hearbeam.live.sound.watchdog import Watchdog
 
 
 def watch(counts):
     """One count of callbacks every 50 ms."""
-    watchdog = Watchdog("headphones", 0.05, 0.004)
+    watchdog = Watchdog(Device(0, "headphones", "ALSA", 0, 2, 48000), 0.05, 0.004)
     for count in counts:
         watchdog.check(count)
     return watchdog

@@ -75,7 +75,7 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
 
         first = page.get_by_role("button", name=re.compile(r"Listen to talker \d, [23]\d° left"))
         page.keyboard.press(f"Alt+Digit{first.inner_text()}")
-        expect(page.locator("#caption")).to_contain_text(re.compile(r"and [23]\d° left"))
+        expect(page.locator("#caption")).to_contain_text(re.compile(r"and [23]\d° to the left"))
         assert abs(record(2)) < 6
         page.get_by_label("Everyone").check()
         expect(page.locator("#caption")).to_contain_text(re.compile(r"Listening to everyone: \d"))

@@ -18,6 +18,8 @@ from hearbeam.stft.filterbank import forgetting_factor
 LOWEST_HZ, WIDTH_HZ = 500, 150
 """A voice's lowest harmonic can stand alone too. A tone counts with its skirts, up to this far on either side."""
 RECENT_RATE, FLOOR_RATE = 1 - forgetting_factor(0.05), 1 - forgetting_factor(15.0)
+OPENING = np.float32(16)
+"""What sounds in the first so many frames is floor, since there is nothing else to know its source by."""
 ABOVE_FLOOR, ALONE = np.float32(3), np.float32(20)
 """Its power above the floor is so many times that of all else within an octave, where a voice has more harmonics."""
 
@@ -38,19 +40,22 @@ class Tones(NamedTuple):
     recent: Reals
     floor: Reals
     excess: Reals
+    frames: Reals
 
     @classmethod
     def create(cls, frequencies_hz: Floats) -> Self:
         recent, floor, excess = np.zeros((3, len(frequencies_hz)), np.float32)
-        return cls(Reach.create(frequencies_hz[1]), recent, floor, excess)
+        return cls(Reach.create(frequencies_hz[1]), recent, floor, excess, np.zeros(1, np.float32))
 
 
 @kernel
 def distrust_tone(state: Tones, level: Reals, reliability: Reals) -> None:
     recent, floor, excess = state.recent, state.floor, state.excess
+    state.frames[0] = min(state.frames[0] + ONE, OPENING)
+    rate = FLOOR_RATE if state.frames[0] == OPENING else ONE
     for f in range(len(level)):
         recent[f] += RECENT_RATE * (level[f] - recent[f])
-        floor[f] = min(floor[f] + FLOOR_RATE * (recent[f] - floor[f]), recent[f])
+        floor[f] = min(floor[f] + rate * (recent[f] - floor[f]), recent[f])
         excess[f] = max(recent[f] - ABOVE_FLOOR * floor[f], ZERO)
     zero_at_tone(state.reach, excess, reliability)
 

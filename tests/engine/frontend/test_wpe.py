@@ -115,8 +115,9 @@ def test_it_does_no_harm_without_any_reflections(mode):
 
 def test_a_file_is_dried_even_if_the_room_changes_late_in_it():
     first, second = (room(room={"rt60_s": 0.7, "array_facing_deg": turn}, duration_s=14) for turn in (0, 70))
-    late = enhanced(second, np.vstack([first.mixture, second.mixture]))[len(first.mixture) :]
-    assert clarity(second, late, 9) > clarity(second, enhanced(second, dereverb=False), 9) + 0.04
+    classic = {"post_filter_kind": "classic"}  # the network for files takes out reverberation too
+    late = enhanced(second, np.vstack([first.mixture, second.mixture]), **classic)[len(first.mixture) :]
+    assert clarity(second, late, 9) > clarity(second, enhanced(second, dereverb=False, **classic), 9) + 0.04
 
 
 def test_a_file_needs_no_more_memory_for_being_long():

@@ -146,6 +146,9 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "never alone": Fault({"sensor_noise": {"snr_db": 5}}, measure="STOI of blind", arrays=TABLES),
     "loud fan": Fault({"interferers": [FAN | {"sir_db": -8}]}, measure="STOI of blind"),
     "mix track": Fault(TABLE | {"interferers": []}, _mix_track, measure="STOI of blind"),
+    "note in a file": Fault(
+        {"interferers": [], "target": TARGET | {"recording": "note"}}, settings={"latency_ms": None}, measure="level"
+    ),
     "large array": Fault(arrays=("uma-8", "matrix-creator", "uma-16")),
     "inverted": Fault(spoil=_inverted),
     "static": Fault(spoil=_static, arrays=(Array([[0, 0.032, 0], [0, -0.032, 0]]),) * 3),

@@ -354,10 +354,14 @@ GUARDS = [
         "pass",
     ),
     Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
-    Guard("Speed: a large array rests", ("large array",), "beamformers", "= 0.1, 4, 7", "= 0.1, 4, 99"),
-    Guard("Speed: idle sectors rest", ("conversation",), "beamformers", "= 0.1, 4, 7", "= 0.1, 1, 7", True),
+    Guard(
+        "Speed: a large array rests", ("large array",), "beamformers", "MANY_MICROPHONES = 7", "MANY_MICROPHONES = 99"
+    ),
+    Guard("Lone tones: not from the start", ("note in a file",), "frontend/tones", "float32(16)", "float32(1)", True),
     Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0"),
-    Guard("Health: static", ("static",), "frontend/health/monitor", "= 0.08, 6.0", "= 2.0, 6.0"),
+    Guard(
+        "Health: static", ("static",), "frontend/health/monitor", "CLICK_MARGIN_DB = 0.08,", "CLICK_MARGIN_DB = 2.0,"
+    ),
     Guard(
         "Blind: levels over the steady background",
         ("loud fan",),

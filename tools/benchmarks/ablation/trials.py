@@ -29,7 +29,7 @@ class Trial(NamedTuple):
         """Higher is better. All but STOI are in dB."""
         if self.measure.startswith("STOI of"):
             return self._separated()
-        settings = {"latency_ms": 5} | self.settings
+        settings = {key: each for key, each in ({"latency_ms": 5} | self.settings).items() if each is not None}
         output = hearbeam.enhance(self.audio, self.array, self.rate, **settings)[self.scored]
         wanted = self.wanted[self.scored]
         match self.measure:

@@ -42,6 +42,7 @@ FORGIVEN_DB = 1.5
 HISS_DB, HISS_BLAME_DB, STEADY_UPDATES = 8.0, 5.0, 16
 CLICK_SHARE, CLICK_MARGIN_DB = 0.08, 6.0
 """A click is one step with this share of the treble's energy. It is in conflict by so much sooner than a level."""
+GAIN_ERRORS_DB = 10.0
 CHANCE = 3.5
 """Standard deviations of the correlation between unrelated channels."""
 SAME = 1 - 1e-7
@@ -153,7 +154,7 @@ def _tolerances_db(array: Array, spacing_m: Floats) -> Floats:
     heard = np.mean(abs(array.response([2000, 3000, 4000, 5000, 6000], even_sphere(50))) ** 2, axis=0)
     heard_db = 10 * np.log10(heard + 1e-12)
     shadow_db = np.maximum(abs(heard_db[:, None] - heard_db).max(axis=-1), np.minimum(100 * spacing_m, 16))
-    return 10 + shadow_db + 20 * np.log10(1 + spacing_m)
+    return GAIN_ERRORS_DB + shadow_db + 20 * np.log10(1 + spacing_m)
 
 
 @pinned
@@ -238,7 +239,7 @@ def _clicks_alone(state: _State, ring: Samples, start: int, length: int, m: int)
         return False
     for other in range(len(ring)):
         if other != m and state.verdict[other] == SOUND and state.fault[other] == SOUND:
-            allowed = 10 ** ((state.tolerance_db[m, other] - CLICK_MARGIN_DB) / 20)
+            allowed = 10 ** (max(state.tolerance_db[m, other] - CLICK_MARGIN_DB, GAIN_ERRORS_DB) / 20)
             if step < allowed * largest_step(ring[other, start : start + length]):
                 return False
     return True
