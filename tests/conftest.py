@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,17 @@ from hypothesis import settings
 from scipy.signal import fftconvolve
 
 from hearbeam.arrays import load_array, unit_vectors
+from hearbeam.jobs import cores
 
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # compiling takes longer than the few steps of a test
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since the tests of live sound mostly wait."""
+    return cores() + 1
 
 
 @pytest.fixture(autouse=True)

@@ -63,7 +63,8 @@ def test_another_kind_of_file_is_not_used_as_a_journal(tmp_path):
     assert notes.read_text() == "mine"
 
 
-def test_a_lost_scheduler_is_an_error_and_the_finished_work_is_kept(tmp_path):
+def test_a_lost_scheduler_is_an_error_and_the_finished_work_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr("hearbeam.jobs.CONNECT_TIMEOUT_S", 1)
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
     with distributed.LocalCluster(protocol="inproc://", **options) as cluster:

@@ -24,8 +24,8 @@ from hearbeam.stft.ring import SampleRing
 LOCATE_EVERY, SOONER_UNTIL, SETTLED = 32, 64, 256
 """A talker's place changes slowly, and is estimated once in so many updates: more often at first, and later less."""
 REALIGN_DEG = 5.0
-MANY_MICROPHONES = 7
-"""So large an array rests at every other update, which costs it little, since frames overlap."""
+SOLVES_LESS_FROM, LEARNS_LESS_FROM = 7, 12
+"""Numbers of microphones from which that is done at every other update. It costs them little, since frames overlap."""
 
 
 def is_time_to_locate(age: int) -> bool:
@@ -35,7 +35,7 @@ def is_time_to_locate(age: int) -> bool:
 class Beamformers:
     def __init__(self, aims: Sequence[Aim], settings: Settings, bank: FilterBank) -> None:
         self.manifold, self._settings, self._bank = aims[0].manifold, settings, bank
-        self._is_large, self._rests = len(self.manifold.microphones) >= MANY_MICROPHONES, True
+        self._rests = True
         self.observer = Observer(self.manifold, learns_gains=not settings.is_baseline)
         self.beams = [Beamformer(aim, settings, bank, self.observer.observation) for aim in aims]
         self.scene = Scene(self.manifold, [beam.region for beam in self.beams])
@@ -62,8 +62,9 @@ class Beamformers:
         if self._origins is not None or self._scene_behind_deg:
             self._lay_out()
         scene, age = self.scene, self.scene.age
-        self._rests = self._is_large and not (self._rests or listens or echo or given_mask is not None)
-        if self._rests and self._settings.aim and age > SOONER_UNTIL:
+        size, is_settled = len(self.manifold.microphones), age > SOONER_UNTIL
+        self._rests = is_settled and not (self._rests or listens or echo or given_mask is not None)
+        if self._rests and self._settings.aim and size >= LEARNS_LESS_FROM:
             return
         scene.update(self.observer.observation)
         if given_mask is not None:
@@ -82,7 +83,8 @@ class Beamformers:
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
         due = is_time_to_locate(scene.age) and not self._settings.is_baseline
         constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
-        solves = not (self._is_large and not self._settings.aim and age % 2)
+        is_halved = bool(self._settings.aim) and size >= LEARNS_LESS_FROM
+        solves = is_halved or not (is_settled and size >= SOLVES_LESS_FROM and age % 2)
         for k, beam in enumerate(self.beams):
             beam.learn(scene.sighting(k), age, estimates=solves)
             if due and beam.locate():

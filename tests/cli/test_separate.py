@@ -99,13 +99,13 @@ def test_a_batch_gives_each_recording_a_folder_and_resumes():
 def test_memory_does_not_grow_with_the_length(mixture, monkeypatch):
     monkeypatch.setattr(roster, "STRETCH_S", 4.0)
     peaks = []
-    for repeats in 4, 16:
+    for repeats in 4, 10:
         soundfile.write("long.wav", np.tile(mixture, (repeats, 1)), RATE, "FLOAT")
         tracemalloc.start()
         run(f"long.wav out --force --array {BOARD} --target 30 --no-dereverb")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 0.25 * 12 * mixture.nbytes
+    assert peaks[1] - peaks[0] < 0.25 * 6 * mixture.nbytes
 
 
 def contents(folder):

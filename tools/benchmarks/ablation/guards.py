@@ -354,9 +354,7 @@ GUARDS = [
         "pass",
     ),
     Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
-    Guard(
-        "Speed: a large array rests", ("large array",), "beamformers", "MANY_MICROPHONES = 7", "MANY_MICROPHONES = 99"
-    ),
+    Guard("Speed: a large array rests", ("large array",), "beamformers", "_FROM = 7, 12", "_FROM = 99, 99"),
     Guard("Lone tones: not from the start", ("note in a file",), "frontend/tones", "float32(16)", "float32(1)", True),
     Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0"),
     Guard(
