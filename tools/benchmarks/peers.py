@@ -1,7 +1,7 @@
 """hearbeam beside what people would try first: a fixed beam, and a fixed beam followed by DeepFilterNet3.
 
-The scenes are the clarity benchmark's. Word errors, STOI, ESTOI and wideband PESQ are against the
-target's direct sound.
+The scenes are the clarity benchmark's. All figures are against the target's direct sound, and PESQ is wideband. Word
+errors are counted in the measured rooms.
 """
 
 import argparse
@@ -43,13 +43,13 @@ def score(job: tuple[Scene, Speech]) -> list[list[float]]:
             outputs[name] = output, time.process_time() - start
     denoised, spent = deepfilternet.denoise(outputs[BEAM][0], rate)
     outputs[DENOISED] = denoised, spent + outputs[BEAM][1]
-    said = recogniser.words_in(direct)
+    said = recogniser.words_in(direct) if "measured" in scene.name else ""
     return [
         [
             *(metrics.stoi(direct[scored], output[scored], rate, extended=extended) for extended in (False, True)),
             pesq(rate, direct[scored], output[scored], "wb"),
             spent / scene.duration_s,
-            recogniser.word_errors(said, output),
+            recogniser.word_errors(said, output) if said else 0,
             len(said.split()),
         ]
         for output, spent in map(outputs.get, ROWS)
@@ -67,11 +67,12 @@ def main() -> None:
         results["measured" if "measured" in outcome.name else "simulated"].append(outcome.result)
     groups = {f"{len(each)} {name} rooms": np.mean(each, axis=0) for name, each in results.items() if each}
     costs = np.mean(results["simulated"] + results["measured"], axis=0)[:, 3]
-    headings = ["Word errors / STOI / ESTOI / PESQ", "Delay, ms", *groups, "CPU s per s"]
+    headings = ["STOI / ESTOI / PESQ", "Delay, ms", *groups, "Word errors there", "CPU s per s"]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for row, (name, delay) in enumerate(ROWS.items()):
-        figures = ((means[row, 4] / means[row, 5], *means[row]) for means in groups.values())
-        cells = " | ".join("{:.0%} / {:.3f} / {:.3f} / {:.2f}".format(*each) for each in figures)
+        cells = " | ".join("{:.3f} / {:.3f} / {:.2f}".format(*means[row]) for means in groups.values())
+        errors, words = [*groups.values()][-1][row, 4:]
+        cells += f" | {errors / words:.0%}" if words else " | -"
         print(f"| {name} | {delay} | {cells} | {costs[row]:.3f} |")
 
 

@@ -34,19 +34,19 @@ NAMES = {"other": "their SI-SDR"}
 Scores = dict[str, list[float]]
 
 
-def store_trials(arguments: argparse.Namespace, folder: Path) -> None:
+def store_trials(arguments: argparse.Namespace, folder: Path, needed: set[str]) -> None:
     voices, groups = clarity_scenes.speakers(arguments), collections.defaultdict(list)
     for scene in clarity_scenes.scenes(arguments):
         target, noise, direct = clarity.rendered(scene, voices)
         heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | scene.engine
         groups[TUNING].append((TUNING, *heard, "STOI", direct, scene.scored))
-    for heads in moving_scenes.scenes(arguments):
+    for heads in moving_scenes.scenes(arguments) if needed & faults.MOVING.keys() else ():
         for name, (ways, settings) in faults.MOVING.items():
             for scene in map(heads.__getitem__, ways):
                 target, noise, direct = clarity.rendered(scene, voices)
                 heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | dict(settings)
                 groups[name].append((name, *heard, "STOI", direct, scene.scored))
-    for trial in faults.trials(voices, folder):
+    for trial in faults.trials(voices, folder, needed):
         groups[trial.group].append(tuple(trial))
     for name, trials in groups.items():
         (folder / name).write_bytes(pickle.dumps(trials))
@@ -100,10 +100,8 @@ def main() -> None:
         shutil.copy(sys.modules[Trial.__module__].__file__, folder)
         if kernels_folder().is_dir():
             shutil.copytree(kernels_folder(), folder / "kernels")
-        store_trials(arguments, folder)
-        results = pool.map(
-            functools.partial(scored, folder, {name for guard in guards for name in guard.faults}), [None, *guards]
-        )
+        store_trials(arguments, folder, needed := {name for guard in guards for name in guard.faults})
+        results = pool.map(functools.partial(scored, folder, needed), [None, *guards])
         on = next(results)
         print(f"| Switched off | STOI, mean of {len(on[TUNING])} | Worst scene | On its faults |\n{'|---' * 4}|")
         for guard, off in zip(guards, results, strict=True):

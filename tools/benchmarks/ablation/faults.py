@@ -217,7 +217,7 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
 }
 
 
-def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
+def trials(speech: Speech, folder: Path, needed: set[str]) -> Iterator[Trial]:
     """Sounds that are not speech are written in `folder`."""
     noise, time_s = np.random.default_rng(0).normal(0, 0.1, (2, SECONDS * RATE)), np.arange(SECONDS * RATE) / RATE
     made = {"chords": _chords(), "steady": noise[0], "also-steady": noise[1], "note": 0.1 * np.sin(2400 * time_s)}
@@ -234,7 +234,7 @@ def trials(speech: Speech, folder: Path) -> Iterator[Trial]:
         return source | ({"recording": sounds[source["recording"]]} if "recording" in source else {})
 
     for name, fault in FAULTS.items():
-        for seed, array in enumerate(fault.arrays):
+        for seed, array in enumerate(fault.arrays if name in needed else ()):
             keys = {"target": TARGET, "interferers": [INTERFERER]} | dict(fault.scene)
             keys |= {"target": found(keys["target"]), "interferers": list(map(found, keys["interferers"]))}
             keys |= (

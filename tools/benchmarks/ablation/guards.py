@@ -9,7 +9,9 @@ Some rules show nothing here, and are kept for another reason:
   about 0.01 STOI
 - The fixed diffuse class, slack, onsets, no jumps: They save work
 
-Narrowing the prior, and counting dry interferers more, have no such reason.
+Narrowing the prior, and counting dry interferers more, have no such reason. Two rules score worse than
+none on their faults: discounting the echo in the scene is there to keep the loudspeaker from being heard as a talker,
+and leaving mix tracks out to keep the covariance from being singular.
 """
 
 from pathlib import Path
@@ -25,7 +27,7 @@ class Guard(NamedTuple):
     on: str
     off: str
     apart: bool = False
-    """It is for conversations, movement or `separate`, and is not tried on the tuning half."""
+    """It is for something that the tuning half lacks, and is not tried on that."""
 
     def path(self, package: Path) -> Path:
         inner = package / "engine" / f"{self.module}.py"
@@ -356,7 +358,7 @@ GUARDS = [
     Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
     Guard("Speed: a large array rests", ("large array",), "beamformers", "_FROM = 7, 12", "_FROM = 99, 99"),
     Guard("Lone tones: not from the start", ("note in a file",), "frontend/tones", "float32(16)", "float32(1)", True),
-    Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0"),
+    Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0", True),
     Guard(
         "Health: static", ("static",), "frontend/health/monitor", "CLICK_MARGIN_DB = 0.08,", "CLICK_MARGIN_DB = 2.0,"
     ),
