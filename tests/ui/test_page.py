@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from hearbeam import Enhancer
 from tests.live.harness import RATE, eventually, from_direction, read, require, running, saved
 from tools.browser import CHROMIUM, browser_page, count_frames
 
@@ -40,6 +41,13 @@ def page():
     require(CHROMIUM, "playwright")
     with browser_page() as page:
         yield page
+
+
+def test_two_at_once_are_within_6_db_after_a_change_to_everyone():
+    talkers, enhancer = two_talkers(), Enhancer("hearing-aid", RATE, AZIMUTHS_DEG[1], also=AZIMUTHS_DEG[:1])
+    enhancer.process(mixture := talkers.sum(axis=0))
+    enhancer.steer(target="all")
+    assert abs(lead_db(enhancer.process(mixture), talkers, RATE // 2, 6 * RATE)) < 6
 
 
 def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
@@ -80,7 +88,7 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         page.get_by_label("Everyone").check()
         expect(page.locator("#caption")).to_contain_text(re.compile(r"Listening to everyone: \d"))
         expect(page.locator("#markers .heard").first).to_be_visible()
-        assert abs(record(6)) < 6  # a whole loop, since in any part of it one of them says more
+        assert abs(record(6)) < after_db - 6  # a whole loop, since in any part of it one of them says more
         other.click(force=True)
         expect(first).to_have_attribute("aria-pressed", "false")
         page.keyboard.press(f"Shift+Digit{first.inner_text()}")

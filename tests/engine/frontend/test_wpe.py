@@ -23,6 +23,7 @@ def gain(heard, from_s=1, **settings):
 @pytest.mark.parametrize("mode", [LIVE, FILE], ids=["live", "file"])
 @pytest.mark.parametrize(("microphones", "rate"), [(2, 8000), (4, 16000), (3, 44100), (2, 96000), (12, 16000)])
 def test_it_makes_a_reverberant_voice_clearer(mode, microphones, rate):
+    mode = mode | {"post_filter_kind": "classic"}  # the networks take out reverberation too
     array = Array(np.random.default_rng(microphones).uniform(-0.06, 0.06, (microphones, 3)))
     assert gain(simulate({"array": array, "duration_s": 7, "sample_rate": rate} | ECHO), 3, **mode) > 0.02
 
