@@ -26,7 +26,7 @@ class Section(NamedTuple):
 
 
 SECTIONS = {
-    "peers": Section(["peers", "reporting"], SCENES),
+    "peers": Section(["peers", "reporting", "--measured"], SCENES),
     "conversations": Section(["conversations", "reporting", "--words"], SCENES, (0, 1), r"\d+ in all"),
     "near-talkers": Section(["near_talkers", "reporting"], SCENES),
     "movement": Section(["movement", "reporting"], SCENES),

@@ -59,15 +59,21 @@ def score(job: tuple[Scene, Speech]) -> list[list[float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     clarity_scenes.add_arguments(parser)
+    parser.add_argument("--measured", action="store_true", help="only the measured rooms, if there are any")
     arguments = parser.parse_args()
+    scenes = [
+        each
+        for each in clarity_scenes.scenes(arguments)
+        if "measured" in each.name or not (arguments.measured and arguments.rooms)
+    ]
     voices, results = clarity_scenes.speakers(arguments), {"simulated": [], "measured": []}
-    for outcome in run_jobs(score, {scene.name: (scene, voices) for scene in clarity_scenes.scenes(arguments)}):
+    for outcome in run_jobs(score, {scene.name: (scene, voices) for scene in scenes}):
         if outcome.error:
             raise outcome.error
         results["measured" if "measured" in outcome.name else "simulated"].append(outcome.result)
     groups = {f"{len(each)} {name} rooms": np.mean(each, axis=0) for name, each in results.items() if each}
     costs = np.mean(results["simulated"] + results["measured"], axis=0)[:, 3]
-    headings = ["STOI / ESTOI / PESQ", "Delay, ms", *groups, "Word errors there", "CPU s per s"]
+    headings = ["STOI / ESTOI / PESQ", "Delay, ms", *groups, "Word errors, measured", "CPU s per s"]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     for row, (name, delay) in enumerate(ROWS.items()):
         cells = " | ".join("{:.3f} / {:.3f} / {:.2f}".format(*means[row]) for means in groups.values())
