@@ -36,7 +36,6 @@ SECTIONS = {
     "ablation": Section(["ablation", "tuning", "--save"], SCENES, ()),
     "release": Section(["release"], ("speech",)),
     "first-run": Section(["first_run"]),
-    "picmv": Section(["picmv"], rows=".*(engine|1e-6|Clarabel)"),
     "solvers": Section(["solvers"], rows="RMVB|DTPAK|General|.*design 2"),
     "pictures": Section(["pictures"], tables=()),
 }
