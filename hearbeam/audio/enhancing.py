@@ -5,7 +5,7 @@ import dataclasses
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction, load_array
@@ -62,18 +62,23 @@ class Enhancing(NamedTuple):
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.array))
             recording, array = fitted(recording, self.array, may_assume=True)
             leveller = FileLeveller(rate) if self.gain_db == "auto" else None
-            heard = _heard(recording, array, self.settings.aim, leveller, advance)
+            heard = heard_blocks(recording, array, self.settings.aim, leveller, advance)
             if array:
                 blocks = enhance_blocks(heard, array, rate, self.settings, self.mode, None, self.headings, playback)
             else:
                 blocks = self._blind(heard, recording, playback, destination)
-            options: dict[str, Any] = {"inputs": recording.paths, "stamp": self.stamp, "force": self.force}
-            options |= {
-                "output_format": self.output_format,
-                "timecode": recording.timecode,
-                "picture": recording.picture,
-            }
-            write = stack.enter_context(create_audio(destination, rate, 1 + self.settings.binaural, **options))
+            output = create_audio(
+                destination,
+                rate,
+                1 + self.settings.binaural,
+                inputs=recording.paths,
+                stamp=self.stamp,
+                force=self.force,
+                output_format=self.output_format,
+                timecode=recording.timecode,
+                picture=recording.picture,
+            )
+            write = stack.enter_context(output)
             for block in leveller.levelled(blocks) if leveller else blocks:
                 write(block if self.gain_db == "auto" else block * 10 ** (self.gain_db / 20))
                 advance(len(block) / 2)
@@ -115,21 +120,22 @@ def fitted(recording: Recording, array: Array | None, *, may_assume: bool = Fals
     return recording, array
 
 
-def _heard(
+def heard_blocks(
     recording: Recording,
     array: Array | None,
     target: Direction | None,
     leveller: FileLeveller | None,
     advance: Callable[[float], None],
 ) -> Iterator[Samples]:
-    for block in checked(recording, array, target) if array else recording.blocks():
+    """The first pass over a recording, which counts as half of the progress."""
+    for block in _checked(recording, array, target) if array else recording.blocks():
         if leveller:
             leveller.hear(microphone_samples(block, array) if array else block)
         advance(len(block) / 2)
         yield block
 
 
-def checked(recording: Recording, array: Array, target: Direction | None) -> Iterator[Samples]:
+def _checked(recording: Recording, array: Array, target: Direction | None) -> Iterator[Samples]:
     """The recording's blocks, with warnings of a wrong set-up."""
     found: list[str] = []
     check, any_sound = SetUpCheck(array, recording.sample_rate, target, found.append), False

@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
 from hearbeam.atomic import is_input, new_folder, refuse_inputs, write_errors
 from hearbeam.audio.earlier_run import SUMMARY, TALKER_FILE, TURNS, earlier_outputs, refuse_other_files
-from hearbeam.audio.enhancing import checked, fitted
+from hearbeam.audio.enhancing import fitted, heard_blocks
 from hearbeam.audio.names import is_folder, visible_entries
 from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.reading import Reading, open_audio
@@ -85,14 +84,9 @@ class Separating(NamedTuple):
     ) -> tuple[float, list[dict[str, Any]]]:
         recording, array = fitted(recording, self.request.array)
         request, rate, suffix = self.request._replace(array=array), recording.sample_rate, self.output_format.name
-
-        def heard() -> Iterator[Samples]:
-            for block in checked(recording, array, None) if array else recording.blocks():
-                yield block
-                advance(len(block) / 2)
-
+        heard = heard_blocks(recording, array, None, None, advance)
         with tempfile.TemporaryFile(dir=folder) as scratch, contextlib.ExitStack() as stack:
-            separator, written = Separator(heard(), recording.channels, rate, request, scratch, playback), 0
+            separator, written = Separator(heard, recording.channels, rate, request, scratch, playback), 0
             paths = [folder / f"voice {number}.{suffix}" for number in range(1, separator.count + 1)]
             options: dict[str, Any] = {
                 "output_format": self.output_format,

@@ -112,9 +112,9 @@ def _refuse_other_rate(first: Recording, part: Recording, reason: str) -> None:
         )
 
 
-def without_mixes(recording: Recording, array: Array | None) -> Recording:
+def without_mixes(recording: Recording, array: Array) -> Recording:
     """If that leaves just the array's microphones. One file in the device's own layout is left alone."""
-    if not array or array.channel_count is None or recording.channels <= len(array):
+    if array.channel_count is None or recording.channels <= len(array):
         return recording
     if array_for(array, recording.channels).channel_count == recording.channels and len(recording.paths) < 2:
         return recording

@@ -21,7 +21,7 @@ from hearbeam.engine.settings import Settings, parse_gain, spell_out_auto
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 PLAYBACK_HELP = (
     "What a loudspeaker plays, to cancel its echo: a file, channel:N of the input, "
-    " none, or live `speakers` or an input device.  "
+    "none, or live `speakers` or an input device.  "
     "[default: the array's own playback channel]"
 )
 
