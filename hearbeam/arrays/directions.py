@@ -69,8 +69,11 @@ def _degrees(value: Any) -> float:
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> NDArray[np.float64]:
     """Unit vectors, shaped (..., 3), for angles that broadcast together."""
-    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
-    return np.stack([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)], -1)
+    azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
+    ahead = (level := np.cos(elevation)) * np.cos(azimuth)
+    vectors = np.empty((*ahead.shape, 3))
+    vectors[..., 0], vectors[..., 1], vectors[..., 2] = ahead, level * np.sin(azimuth), np.sin(elevation)
+    return vectors
 
 
 def direction_of(vector: ArrayLike) -> Direction:

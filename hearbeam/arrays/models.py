@@ -138,7 +138,7 @@ def _spherical_hankel(orders: int, x: Floats) -> Complexes:
 
 def normalised(covariance: Complexes) -> Complexes:
     """Each bin's matrix scaled to a mean diagonal of 1."""
-    return covariance / np.einsum("fii->f", covariance).real[:, None, None] * covariance.shape[-1]
+    return covariance * (covariance.shape[-1] / np.einsum("fii->f", covariance).real)[:, None, None]
 
 
 def dimensions(positions_m: Floats) -> int:

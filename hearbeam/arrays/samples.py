@@ -21,15 +21,18 @@ def array_for(array: Array, channels: int) -> Array:
     return array
 
 
-def microphone_samples(audio: ArrayLike, array: Array) -> Samples:
-    """The array's microphones, `at_full_scale`."""
+def microphone_samples(audio: ArrayLike, array: Array, *, copy: bool = True) -> Samples:
+    """The array's microphones, `at_full_scale`. Without a `copy`, that may be the audio itself."""
     samples = two_dimensional(audio)
     if _looks_transposed(samples, array):
         raise InputError(
             f"The audio is shaped {samples.shape}, which looks like (channels, samples). "
             "hearbeam takes (samples, channels): pass audio.T."
         )
-    return at_full_scale(samples.take(microphone_channels(array, samples.shape[1]), axis=1))
+    channels = microphone_channels(array, samples.shape[1])
+    if copy or list(channels) != list(range(samples.shape[1])) or not samples.flags.behaved:
+        samples = samples.take(channels, axis=1)
+    return at_full_scale(samples)
 
 
 def at_full_scale(samples: np.ndarray) -> Samples:

@@ -60,7 +60,7 @@ class AdaptationHalf:
         self.controller = AimController(array, bank, settings, self._adopt)
         self._front_end, self._ring, self._analysis, self._bank = front_end, front_end.rings[0], analysis, bank
         self._condition, self.heading = Condition(), Heading(array)
-        self.beamformers = Beamformers(self.controller.aims, settings, bank)
+        self.beamformers = self._new_beamformers(self.controller.aims)
         self._set_aside = collections.deque[Beamformers](maxlen=MOST_SET_ASIDE)
         self._finishers = [Finisher(aim, settings, bank) for aim in self.controller.aims]
         self._publish()
@@ -96,7 +96,7 @@ class AdaptationHalf:
         if self.settings.aim:
             return tuple(dict.fromkeys(filter(None, [self.target, *self.settings.also])))
         beamformers = self.beamformers
-        favour = beamformers.foremost.favour() * (self.settings.target == "auto")
+        favour = beamformers.foremost.contest.favour * (self.settings.target == "auto")
         beams = zip(beamformers.beams, beamformers.activity.talking, favour.max() - favour, strict=False)
         return tuple(beam.heard.target for beam, talking, behind in beams if talking > TALKS and behind < FAVOUR / 2)
 
@@ -132,7 +132,7 @@ class AdaptationHalf:
         before, self._condition = self._condition, self._front_end.review(end)
         if self._condition.turns != before.turns:
             self._set_aside.clear()
-            self.beamformers = Beamformers(self._in_use(self.controller.aims), self.settings, self._bank)
+            self.beamformers = self._new_beamformers(self._in_use(self.controller.aims))
         if self._condition.faults != before.faults:
             self._choose_microphones()
 
@@ -143,7 +143,9 @@ class AdaptationHalf:
             if self.faults and self.aim is not aim:
                 self._choose_microphones()
             observer, usable, elapsed = self.beamformers.observer, self._condition.usable, end - self._ring.origin
-            seen = observer.observation if usable and observer.observe(self._analysis, self._ring.clean, end) else None
+            every_frame = self.listens or self.mask or self._ring.has_echo or self.heading.listens
+            looks = usable and not self.beamformers.rests(may=not every_frame)
+            seen = observer.observation if looks and observer.observe(self._analysis, self._ring.clean, end) else None
             time_s = (elapsed - self._bank.latency / 2) / self._bank.sample_rate
             self._turn(self.heading.turn_at(time_s, seen, self.controller.aim, self.controller.settings))
             if seen:
@@ -193,7 +195,10 @@ class AdaptationHalf:
             if (manifold := earlier.manifold).microphones == microphones:
                 earlier.steer([aim.changed(manifold=manifold) for aim in self.controller.aims], self.settings)
                 return earlier
-        return Beamformers(self.controller.aims, self.settings, self._bank)
+        return self._new_beamformers(self.controller.aims)
+
+    def _new_beamformers(self, aims: Sequence[Aim]) -> Beamformers:
+        return Beamformers(aims, self.settings, self._bank, offline=isinstance(self._front_end, Replay))
 
     def _publish(self) -> None:
         """With one microphone, the sound passes unchanged."""

@@ -15,7 +15,9 @@ from hearbeam.engine.postfilter.files.sides import SIDES
 from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, apply_gains, post_filter
 from hearbeam.engine.postfilter.network import Weights
 from hearbeam.engine.postfilter.powers import POWERS
+from hearbeam.engine.postfilter.wiener import MOST_ENTRIES
 from hearbeam.engine.settings import MOST_BEAMS
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -67,6 +69,7 @@ class AudioHalf:
         ]
         self.votes = votes = Votes.create(bank, frames := len(analyses[0].spectra))
         self.post_filters = [LearnedFilter.create(bank, frames, weights) for _ in range(voices)] if weights else []
+        self._votes, self._post_filters = fixed(votes), list(map(fixed, self.post_filters))
         self._echo = EchoLevels.create(1, bank, votes.every * bank.hop / bank.sample_rate)
         self._reports = np.zeros((MOST_BEAMS, frames, POWERS, BANDS), np.float32)
         self._width = ears if weights else 2 * ears + SIDES
@@ -76,15 +79,17 @@ class AudioHalf:
             mixer, samples = Mixer.create(bank, frames, outputs), np.zeros((bank.period, outputs), np.float32)
             return _Bus(mixer, [Synthesis.create(bank, own, ambience) for own in mixer.spectra[:voices]], samples)
 
+        beams: list[Filtering] = []
         for ring, analysis in zip(rings, analyses, strict=True):
             main, sides = bus(frames, ears, design.ambience), bus(0 if weights else frames, ears + SIDES, 0.0)
             places = zip(main.mixer.spectra, sides.mixer.spectra, self._reports, range(MOST_BEAMS), strict=True)
-            shadowed = self._paths[0].beams if self._paths else [None] * MOST_BEAMS
-            beams = [
-                Filtering.create(analysis, bank, Results(*place, votes.powers), self._echo.levels, own)
-                for place, own in zip(places, shadowed, strict=True)
-            ]
-            self._paths.append(_Path(ring, beams, main, sides))
+            results = [Results(*place, votes.powers) for place in places]
+            if beams:
+                beams = [beam.shadow(analysis, own) for beam, own in zip(beams, results, strict=True)]
+            else:
+                first = Filtering.create(analysis, bank, results[0], self._echo.levels, has_shadows=len(rings) > 1)
+                beams = [first, *map(first.another, results[1:])]
+            self._paths.append(_Path(ring, list(map(fixed, beams)), main, sides))
 
     def process(self, design: Design, out: Samples) -> None:
         """Turn the rings' newest samples, at most one update period of them, into (signals, samples, outputs)."""
@@ -98,7 +103,7 @@ class AudioHalf:
             for k in range(len(design.beams) if ends else 0):
                 apply_beam(beams[k], *design.beams[k], several, ring.clean, ends.start, len(ends))
             if several and not signal:
-                vote(self.votes, design.cues, ends.start // self._hop, len(ends))
+                vote(self._votes, design.cues, ends.start // self._hop, len(ends))
             if several and self._mixes:
                 mix(main.mixer, self.votes.gains, len(design.beams), len(ends))
             result = main.samples[:length]
@@ -112,14 +117,14 @@ class AudioHalf:
                 self._give_sides(design, sides, start, len(ends), out[signal])
 
     def _post_filter(self, design: Design, voice: int, ends: range, own: Synthesis, *, is_shadow: bool) -> None:
-        guide, cues, state = design.beams[voice].guide, design.cues, self.post_filters[voice]
+        guide, cues, state = design.beams[voice].guide, design.cues, self._post_filters[voice]
         if not guide.learned or guide.lowest_gain >= 1:
             return
         if is_shadow:
-            apply_gains(state.gains, len(ends), own.spectra)
+            apply_gains(self.post_filters[voice].gains, len(ends), own.spectra)
             return
         beams, anybody = len(design.beams) if self._mixes else 1, cues.voice if cues.voices_only else -1.0
-        hearing = Hearing(voice, beams, len(guide.microphones), anybody, guide.lowest_gain)
+        hearing = Hearing(voice, beams, min(len(guide.microphones), MOST_ENTRIES), anybody, guide.lowest_gain)
         post_filter(state, hearing, self._reports, self.votes.gains, ends.start // self._hop, len(ends), own.spectra)
 
     def _give_sides(self, design: Design, sides: _Bus, start: int, frames: int, out: Samples) -> None:

@@ -5,47 +5,50 @@ from collections.abc import Sequence
 import numpy as np
 
 from hearbeam.aliases import Floats
-from hearbeam.arrays.directions import angle_between_deg
+from hearbeam.arrays.directions import Direction, angle_between_deg
 from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.beams.region import Region
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.mixer.foremost import Foremost
 from hearbeam.engine.postfilter.echo import EchoFrame, EchoObserver
 from hearbeam.engine.postfilter.leak import SHARE, clearances
-from hearbeam.engine.scene.activity import Activity
+from hearbeam.engine.scene.activity import TALKS, Activity, listen
 from hearbeam.engine.scene.scene import Scene
+from hearbeam.engine.schedule import Schedule, is_time_to_constrain
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels.lanes import LANES
-from hearbeam.kernels.layout import Reals
+from hearbeam.kernels.layout import Reals, Vector
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
-LOCATE_EVERY, SOONER_UNTIL, SETTLED = 32, 64, 256
-"""A talker's place changes slowly, and is estimated once in so many updates: more often at first, and later less."""
 REALIGN_DEG = 5.0
-SOLVES_LESS_FROM, LEARNS_LESS_FROM = 7, 12
-"""Numbers of microphones from which that is done at every other update. It costs them little, since frames overlap."""
-
-
-def is_time_to_locate(age: int) -> bool:
-    return age % (4 if age <= SOONER_UNTIL else LOCATE_EVERY * (1 + (age > SETTLED))) == 0
 
 
 class Beamformers:
-    def __init__(self, aims: Sequence[Aim], settings: Settings, bank: FilterBank) -> None:
+    def __init__(self, aims: Sequence[Aim], settings: Settings, bank: FilterBank, *, offline: bool) -> None:
         self.manifold, self._settings, self._bank = aims[0].manifold, settings, bank
-        self._rests = True
+        self._schedule = Schedule(len(self.manifold.microphones), offline=offline)
         self.observer = Observer(self.manifold, learns_gains=not settings.is_baseline)
         self.beams = [Beamformer(aim, settings, bank, self.observer.observation) for aim in aims]
         self.scene = Scene(self.manifold, [beam.region for beam in self.beams])
-        self.activity, self.foremost = Activity(self.manifold, len(aims)), Foremost(len(aims))
+        self._start_listening(None)
         self._origins: Sequence[int | None] | None = None
-        """While the scene waits to be laid out afresh: which of its talkers each beam's is."""
+        """While the scene waits for its new classes: which of its talkers each beam's is."""
         self._unaligned_deg = self._scene_behind_deg = 0.0
         self._echo: EchoObserver | None = None
         self.clearances: Reals = np.zeros(0)
         """From the echo, for each beam of the latest update that had any."""
+
+    def _start_listening(self, foremost: Direction | None) -> None:
+        self.activity = Activity.create(self.manifold, len(self.beams))
+        self._activity, self.foremost = fixed(self.activity), Foremost(len(self.beams), foremost)
+
+    def rests(self, *, may: bool) -> bool:
+        """Whether this update's frame is passed over. Ask once for each."""
+        is_steady = self._origins is None and not self._scene_behind_deg
+        return self._schedule.rests(self.scene.age, may=may and is_steady and bool(self._settings.aim))
 
     def echo_in(self, ring: SampleRing, end: int) -> EchoFrame | None:
         if not ring.has_echo:
@@ -61,38 +64,39 @@ class Beamformers:
         """
         if self._origins is not None or self._scene_behind_deg:
             self._lay_out()
-        scene, age = self.scene, self.scene.age
-        size, is_settled = len(self.manifold.microphones), age > SOONER_UNTIL
-        self._rests = is_settled and not (self._rests or listens or echo or given_mask is not None)
-        if self._rests and self._settings.aim and size >= LEARNS_LESS_FROM:
-            return
+        scene, age, settings = self.scene, self.scene.age, self._settings
         scene.update(self.observer.observation)
         if given_mask is not None:
             scene.masks[0], scene.presence[0] = given_mask, given_mask.mean()
             scene.model.pauses.paces[0] = 1
-        weights = [beam.weights for beam in self.beams]
-        if echo:
-            leaks = [beam.track_echo(echo) for beam in self.beams]
-            self.clearances = clearances(leaks)
-            for k, leak in enumerate(leaks):
-                shares, share = leak.gains[:-LANES], leak.values[SHARE] * np.exp(self.clearances[k])
-                weights[k] = weights[k] * shares
-                scene.discount(k, shares, share)
-        if listens or not self._settings.aim:
-            self.activity.update(self.observer.observation.frame, weights, scene.masks, scene.presence)
+        weights = self._without_echo(echo) if echo else None
+        if listens or not settings.aim:
+            weights = weights or [beam.weights for beam in self.beams]
+            listen(self._activity, self.observer.observation.frame, weights, scene.masks, scene.presence)
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
-        due = is_time_to_locate(scene.age) and not self._settings.is_baseline
-        constrains = scene.age % LOCATE_EVERY == LOCATE_EVERY // 2 and self._settings.method == "picmv"
-        is_halved = bool(self._settings.aim) and size >= LEARNS_LESS_FROM
-        solves = is_halved or not (is_settled and size >= SOLVES_LESS_FROM and age % 2)
+        talk = [True] * len(self.beams) if settings.aim else (self.activity.talking > TALKS).tolist()
+        solves, locates = self._schedule.solves(age, talk), self._schedule.locates(scene.age, talk)
+        constrains = is_time_to_constrain(scene.age) and settings.method == "picmv"
         for k, beam in enumerate(self.beams):
-            beam.learn(scene.sighting(k), age, estimates=solves)
-            if due and beam.locate():
+            beam.learn(scene.sightings[k], age, estimates=solves[k])
+            beam.is_idle = not (talk[k] or echo or self._schedule.offline)
+            if k in locates and not settings.is_baseline and beam.locate():
                 scene.narrow(k, beam.heard)
             if constrains and beam.region.interferers:
                 beam.take_interferers(*scene.interferers_of(k))
-            if solves:
+            if solves[k]:
                 beam.solve()
+
+    def _without_echo(self, echo: EchoFrame) -> list[Vector]:
+        """Discount it in the scene, and return each beam's weights times the share of its output that is no echo."""
+        leaks = [beam.track_echo(echo) for beam in self.beams]
+        weights: list[Vector] = []
+        self.clearances = clearances(leaks)
+        for k, leak in enumerate(leaks):
+            shares, share = leak.gains[:-LANES], leak.values[SHARE] * np.exp(self.clearances[k])
+            weights.append(self.beams[k].weights * shares)
+            self.scene.discount(k, shares, share)
+        return weights
 
     def steer(self, aims: Sequence[Aim], settings: Settings, *, in_order: bool = False) -> None:
         """Take new aims for the same microphones. If the method refuses any of them, nothing changes.
@@ -114,11 +118,9 @@ class Beamformers:
         if restarts or self._origins is not None or list(aims) != [beam.aim for beam in self.beams]:
             self._origins = talkers
         if beams != self.beams:
-            self.activity, self.foremost = (
-                Activity(self.manifold, len(beams)),
-                Foremost(len(beams), self.foremost.direction),
-            )
-        self.beams, self._settings = beams, settings
+            self.beams = beams
+            self._start_listening(self.foremost.direction)
+        self._settings = settings
         self.observer.forget_frame()
         kept = [beam.steer(aim, settings) for beam, aim in zip(beams, aims, strict=True)]
         self.scene.forget({talker: share for talker, share in zip(talkers, kept, strict=True) if talker is not None})
@@ -131,6 +133,7 @@ class Beamformers:
         self._unaligned_deg += angle_deg
         if exactly := abs(self._unaligned_deg) > REALIGN_DEG:
             self._scene_behind_deg, self._unaligned_deg = self._scene_behind_deg + self._unaligned_deg, 0.0
+            self._schedule.turn()
         for beam, aim in zip(self.beams, aims, strict=True):
             beam.turn(aim, angle_deg, exactly=exactly)
         self.foremost.turn(angle_deg)

@@ -85,7 +85,7 @@ class Enhancer:
         if not self._stream.ring.count and (array := array_for(self._array, block.shape[1])) is not self._array:
             self._array = array
             self._stream = Stream(array, self._stream.bank.sample_rate, self._stream.adaptation.settings)
-        samples, named = microphone_samples(block, self._array), playback is not None
+        samples, named = microphone_samples(block, self._array, copy=False), playback is not None
         apart = named and not isinstance(playback, str)
         self._playback.add(played, self._stream.ring.count, len(samples), named=named, resampled=apart)
         if self._playback.playback and not self._front_end.echo:
@@ -111,7 +111,7 @@ class Enhancer:
 
 @functools.cache
 def _load_kernels(method: str) -> None:
-    warm_up(spare_stream(method))
+    warm_up(spare_stream(method), ["directions", "mixer"])
 
 
 _load_echo_kernels = functools.cache(warm_up_echo)

@@ -10,7 +10,8 @@ import numba
 from hearbeam.errors import InputError
 from hearbeam.interrupts import interrupts_kept
 from hearbeam.kernels.cache import KernelCache
-from hearbeam.kernels.steps import StepCompiler
+from hearbeam.kernels.records import type_of
+from hearbeam.kernels.steps import KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,25 +24,26 @@ def kernel(function: Function) -> Function:
     Without numba's memory runtime, slicing an array costs nothing, which lets kernels be built from small steps.
     Fast arithmetic assumes finite numbers: a kernel cannot test for NaN.
     """
-    return cast(Function, _Kernel(function, fastmath=True, _nrt=False))
+    return cast(Function, _Kernel(function, fastmath=True))
 
 
 def exact_kernel(function: Function) -> Function:
-    """Compile a function that keeps IEEE arithmetic, so it can see NaN, and that may allocate."""
-    return cast(Function, _Kernel(function, fastmath=False, _nrt=True))
+    """A kernel that keeps IEEE arithmetic, so it can see NaN."""
+    return cast(Function, _Kernel(function, fastmath=False))
 
 
 def pinned(compiled: Function) -> Function:
     """A kernel that takes its arguments' types from its first call, and never looks at them again.
 
-    Looking costs half a microsecond per array. Use this only where the caller owns every argument.
+    Looking costs half a microsecond per array. Use this only where the caller owns every argument. Its named tuples
+    become `records`.
     """
     entry: Callable[..., Any] | None = None
 
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            entry = cast(_Kernel, compiled).from_python.compile(tuple(map(numba.typeof, arguments)))
+            entry = cast(_Kernel, compiled).from_python.compile(tuple(map(type_of, arguments)))
         return entry(*arguments)
 
     return cast(Function, call)
@@ -69,11 +71,11 @@ def _announce() -> bool:
 class _Kernel:
     """A function that is compiled in one way for Python to call, and in a quicker way as a step of other kernels."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    def __init__(self, function: Callable[..., Any], *, fastmath: bool) -> None:
         functools.update_wrapper(self, function)
         self._function = function
         self._jit: Any = functools.partial(
-            numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+            numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=fastmath, _nrt=False
         )
 
     def __call__(self, *arguments: Any) -> Any:
@@ -83,7 +85,7 @@ class _Kernel:
     def from_python(self) -> Any:
         if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
             raise InputError("hearbeam's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
-        dispatcher = self._jit()(self._function)
+        dispatcher = self._jit(pipeline_class=KernelCompiler)(self._function)
         dispatcher._cache = KernelCache(self._function, _announce)
         dispatcher.compile = interrupts_kept()(dispatcher.compile)  # loading a kernel runs many destructors
         return dispatcher

@@ -1,4 +1,4 @@
-"""Thirty-two float32 numbers as one value, which a kernel can keep in registers from one turn of a loop to the next.
+"""Two of the processor's vectors of float32 as one value, which a kernel keeps in registers through a loop.
 
 The compiler makes vectors only of an innermost loop, so a sum over an outer one goes to memory and back at every turn.
 With `Lanes` the outer loop can be the innermost. They add, subtract and multiply, with each other or with a float32.
@@ -6,22 +6,25 @@ With `Lanes` the outer loop can be the innermost. They add, subtract and multipl
 
 import math
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
 
-LANES = 32
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES  # type: ignore[attr-defined]
+LANES = 32 if "+avx512f" in _FEATURES else 16
+"""Any more would not fit the registers. No result may depend on it, beyond rounding."""
 Lanes = Any
 
-_VECTOR, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+_VECTOR, _HALVES, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.HalfType(), LANES), ir.IntType(32)
 
 
 def aligned_zeros(shape: Any) -> Samples:
@@ -35,9 +38,16 @@ def aligned_copy(values: NDArray[np.floating]) -> Samples:
     return copy
 
 
+def compact(weights: NDArray[np.floating]) -> NDArray[Any]:
+    """Rounded to float16, for `load` alone. They take half the cache, where the processor can widen them again."""
+    halves = weights.astype(np.float16, order="C")
+    widens = "+f16c" in _FEATURES or platform.machine().lower() in ("arm64", "aarch64")
+    return halves.view(np.uint16) if widens else aligned_copy(halves)
+
+
 def _aligned(make: Callable[..., Samples], shape: tuple[int, ...]) -> Samples:
     spare = make(math.prod(shape) + 16, np.float32)
-    return np.ndarray(shape, np.float32, spare, -spare.ctypes.data % 64)
+    return np.ndarray(shape, np.float32, spare, -spare.__array_interface__["data"][0] % 64)
 
 
 class _LanesType(types.Type):
@@ -56,7 +66,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = context.data_model_manager[kind].get(builder, array, "data")
     return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
 
 
@@ -68,6 +78,12 @@ def _load(_: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
 
+    def widen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = builder.bitcast(_address(context, builder, array, *values), _HALVES.as_pointer())
+        return builder.fpext(builder.load(halves, align=2), _VECTOR)
+
+    if array.dtype == types.uint16 and array.layout == "C":
+        return _LANES(array, types.intp), widen
     return (_LANES(array, types.intp), build) if _is_plain(array) else None
 
 
@@ -92,6 +108,30 @@ def _total(_: Any, lanes: Any) -> Any:
     return types.float32(_LANES), build
 
 
+def _at_least(_: Any, lanes: Any, floor: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floors = _spread(builder, values[1])
+        return builder.select(builder.fcmp_ordered(">", values[0], floors), values[0], floors)
+
+    return _LANES(_LANES, types.float32), build
+
+
+def _either_side(_: Any, before: Any, lanes: Any, after: Any, by: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def window(one: Any, other: Any, first: int) -> Any:
+            places = ir.Constant(ir.VectorType(_INDEX, LANES), list(range(first, first + LANES)))
+            return builder.shuffle_vector(one, other, places)
+
+        below = window(values[0], values[1], LANES - by.literal_value)
+        above = window(values[1], values[2], by.literal_value)
+        return builder.fadd(below, above, flags=["fast"])
+
+    return (_LANES(_LANES, _LANES, _LANES, by), build) if isinstance(by, types.IntegerLiteral) else None
+
+
+either_side: Callable[[Lanes, Lanes, Lanes, int], Lanes] = intrinsic(prefer_literal=True)(_either_side)  # type: ignore[assignment]
+"""either_side(before, lanes, after, by): x[f − by] + x[f + by], for a constant `by`, without loading them again."""
+at_least: Callable[[Lanes, np.float32], Lanes] = intrinsic(_at_least)  # type: ignore[assignment]
 total: Callable[[Lanes], float] = intrinsic(_total)  # type: ignore[assignment]
 zeros: Callable[[], Lanes] = intrinsic(_zeros)  # type: ignore[assignment]
 load: Callable[[Any, int], Lanes] = intrinsic(_load)  # type: ignore[assignment]

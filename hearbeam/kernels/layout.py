@@ -26,8 +26,9 @@ Matrix = NDArray[np.floating]
 
 def split(values: NDArray[np.number], dtype: DTypeLike = np.float32) -> NDArray[np.floating]:
     """From NumPy's layout, complex (bins, ...), to the kernels', real (..., 2, bins)."""
-    moved = np.moveaxis(values, 0, -1)
-    return np.ascontiguousarray(np.stack([moved.real, moved.imag], axis=-2), dtype)
+    moved, parts = values.transpose(*range(1, values.ndim), 0), np.empty((*values.shape[1:], 2, len(values)), dtype)
+    parts[..., 0, :], parts[..., 1, :] = moved.real, moved.imag
+    return parts
 
 
 def join(values: NDArray[np.floating]) -> NDArray[np.complexfloating]:
@@ -59,7 +60,7 @@ def five_bins(padded: Reals, f: int) -> float:
 
 
 @kernel
-def fill(values: NDArray[np.floating], value: float) -> None:
+def fill(values: NDArray[np.floating], value: float | np.floating) -> None:
     """`values[:] = value` for a contiguous array."""
     flat = values.flat
     for i in range(values.size):

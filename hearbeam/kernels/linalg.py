@@ -47,6 +47,16 @@ def scale(factor: Reals, row: Row) -> None:
 
 
 @kernel
+def scaled(row: Row, factor: float | np.floating, out: Row) -> None:
+    """out = factor·row in float32, for as many bins as both have."""
+    gain = np.float32(factor)
+    for part in range(2):
+        source, result = row[part], out[part]
+        for f in range(min(len(source), len(result))):
+            result[f] = gain * source[f]
+
+
+@kernel
 def inner(w: Vector, x: Vector, out: Row) -> None:
     """out = wᴴx. This is the beamformer's output, and the one place that defines its conjugation."""
     fill(out, 0)
@@ -152,6 +162,23 @@ def logarithm(value: np.float32) -> np.float32:
     x = (mantissa - ONE) / (mantissa + ONE)
     series = np.float32(2) + x * x * (np.float32(2 / 3) + x * x * (np.float32(2 / 5) + x * x * np.float32(2 / 7)))
     return np.float32(np.int32(exponent)) * np.float32(0.6931472) + x * series
+
+
+@kernel
+def exponential(value: np.float32) -> np.float32:
+    """From −80 to 80. Unlike `np.exp`, it lets a loop work on many bins at once."""
+    twos = np.floor(value * np.float32(1.442695) + np.float32(0.5))
+    x = value - twos * np.float32(0.6931472)
+    series = ONE + x * (
+        np.float32(1 / 3) + x * (np.float32(1 / 12) + x * (np.float32(1 / 60) + x * np.float32(1 / 360)))
+    )
+    return (ONE + x + np.float32(0.5) * x * x * series) * np.int32((np.int32(twos) + 127) << 23).view(np.float32)
+
+
+@kernel
+def clipped(value: float) -> float:
+    """To between 0 and 1."""
+    return min(max(value, 0.0), 1.0)
 
 
 @kernel

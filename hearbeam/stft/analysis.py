@@ -1,5 +1,6 @@
 """The spectra of a ring's latest frames. Whoever asks for the same frames again gets them without a transform."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,8 +9,11 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.fourier import transform
+from hearbeam.kernels.layout import Matrix
 from hearbeam.stft.filterbank import FilterBank
-from hearbeam.stft.ring import cut_frames
+from hearbeam.stft.ring import cut_frames, take_spectrum
+
+AT_ONCE = 16
 
 
 class Analysis(NamedTuple):
@@ -17,26 +21,30 @@ class Analysis(NamedTuple):
 
     hop: int
     window: Samples
-    frames: Samples
-    spectra: Spectra
-    """(frames, microphones, bins), for up to an update period."""
+    spectra: Matrix
+    """(frames, microphones, 2, bins), for up to an update period."""
     held: NDArray[np.intp]
     """Where the first of those frames ends, and how many there are."""
+    frames: Samples
+    transforms: Spectra
+    """Those of a few frames: enough to fill the transform's vectors, and few enough to stay in the cache."""
 
     @classmethod
     def create(cls, microphones: int, bank: FilterBank) -> Self:
-        shape = bank.period // bank.hop + 1, microphones
-        frames, spectra = (
-            np.zeros((*shape, bank.size), np.float32),
-            np.zeros((*shape, bank.size // 2 + 1), np.complex64),
-        )
-        return cls(bank.hop, bank.windows()[0], frames, spectra, np.zeros(2, np.intp))
+        bins, batch = bank.size // 2 + 1, (math.ceil(AT_ONCE / microphones), microphones)
+        spectra = np.zeros((bank.period // bank.hop + 1, microphones, 2, bins), np.float32)
+        scratch = np.zeros((*batch, bank.size), np.float32), np.zeros((*batch, bins), np.complex64)
+        return cls(bank.hop, bank.windows()[0], spectra, np.zeros(2, np.intp), *scratch)
 
 
 @kernel
 def analyse(state: Analysis, ring: Samples, first_end: int, count: int) -> None:
     known = state.held[1] if state.held[0] == first_end else 0
-    if known < count:
-        cut_frames(ring, first_end + known * state.hop, state.hop, state.window, state.frames[known:count])
-        transform(state.frames[known:count], state.spectra[known:count])
-        state.held[0], state.held[1] = first_end, count
+    for first in range(known, count, len(state.frames)):
+        frames, transforms = state.frames[: count - first], state.transforms[: count - first]
+        cut_frames(ring, first_end + first * state.hop, state.hop, state.window, frames)
+        transform(frames, transforms)
+        for t in range(len(frames)):
+            for m in range(len(ring)):
+                take_spectrum(transforms[t, m], np.float32(1), state.spectra[first + t, m])
+    state.held[0], state.held[1] = first_end, max(known, count)

@@ -109,7 +109,7 @@ def detect(state: VAD, signal: int, power: Reals) -> None:
     add_rows(memory, weights.gru_state, old)
     update_gru(new, old, memory)
 
-    logits = new[:LANES]
+    logits = new[: len(weights.output_bias)]
     copy(weights.output_bias, logits)
     add_rows(units, weights.output, logits)
     for i in range(OUTPUTS):

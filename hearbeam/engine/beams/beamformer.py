@@ -17,6 +17,7 @@ from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector, split
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 
 FORGETTING_ANGLE_DEG = 30.0
@@ -42,6 +43,7 @@ class Beamformer:
         heard: The aim, moved to where the talker has been heard, and tightened. It changes in steps.
         high_snr: From 0 for a talker in noise to 1 for one whose long-term SNR is high.
         pace: From 1 while they talk to 0 in a long pause.
+        is_idle: Set this while nobody talks in its sector.
         version: It is replaced whenever the weights change.
         leak: How much echo it leaves, once there is any.
     """
@@ -51,7 +53,7 @@ class Beamformer:
         self._method = load_method(settings.method)(aim, settings)
         self.aim = self.heard = aim
         self.settings, self._observation, self._steered = settings, observation, (aim, settings)
-        self.region, self.high_snr, self.pace = Region(aim), 0.0, 1.0
+        self.region, self.high_snr, self.pace, self.is_idle = Region(aim), 0.0, 1.0, False
         snr, noise = (
             long_term_snr.LongTermSNR.create(aim.manifold),
             noise_covariance.NoiseCovariance.create(aim.manifold, bank),
@@ -62,6 +64,7 @@ class Beamformer:
         self.weights: Vector = np.zeros_like(self.statistics.steering)
         self.leak: Leak | None = None
         self._slopes: turning.Slopes | None = None
+        self._fixed, self._rtf_is_due = (fixed(self.models), fixed(observation)), False
         self._estimate_again()
 
     def track_echo(self, echo: EchoFrame) -> Leak:
@@ -69,10 +72,12 @@ class Beamformer:
         track_leak(leak, self.weights, self._observation.frame, echo)
         return leak
 
-    def learn(self, talker: Sighting, age: int, *, estimates: bool = True) -> None:
+    def learn(self, talker: Sighting, age: int, *, estimates: bool) -> None:
         """Add the present observation to the sums. Unless it `estimates`, the statistics stay as they are."""
-        frame, self.pace = (self._observation, talker, self.weights), float(talker.pace)
-        self.high_snr = _update(self.models, *frame, True, estimates, age, self.high_snr, self.statistics)
+        self._rtf_is_due |= age % RTF_EVERY == 0
+        steps = True, age % TARGET_EVERY == 0, estimates, estimates and self._rtf_is_due
+        self.high_snr = _update(*self._fixed, talker, self.weights, steps, self.high_snr, self.statistics)
+        self.pace, self._rtf_is_due = talker.pace.item(), self._rtf_is_due and not estimates
 
     def solve(self) -> None:
         if self.heard is not self._steered[0] or self.settings is not self._steered[1]:
@@ -141,8 +146,8 @@ class Beamformer:
 
     def _estimate_again(self) -> None:
         """From what has been learnt so far, with no new frame."""
-        frame = self._observation, Sighting(self.models.mask, *np.zeros(3, np.float32)), self.weights
-        _update(self.models, *frame, False, True, 0, self.high_snr, self.statistics)
+        frame = self._observation, Sighting(self.models.mask, *np.zeros((3, 1), np.float32)), self.weights
+        _update(self.models, *frame, (False, False, True, True), self.high_snr, self.statistics)
         self.solve()
 
 
@@ -161,23 +166,22 @@ def _update(
     seen: Observation,
     talker: Sighting,
     weights: Vector,
-    learns: bool,
-    estimates: bool,
-    age: int,
+    steps: tuple[bool, bool, bool, bool],
     high_snr: float,
     out: Statistics,
 ) -> float:
-    mask, presence, ceiling, pace = talker
+    mask, presence, ceiling, pace = talker.mask, talker.presence[0], talker.ceiling[0], talker.pace[0]
+    learns, learns_target, estimates, estimates_rtf = steps
     if learns:
         high_snr = long_term_snr.judge(models.snr, seen.level, presence, ceiling)
         own, reliability = models.mask, seen.reliability
         for f in range(len(mask)):
             own[f] = reliability[f] * mask[f]
-        if age % TARGET_EVERY == 0:
+        if learns_target:
             rtf.learn(models.rtf, seen.outer, seen.level, own, presence, np.float32(TARGET_EVERY) * pace)
         noise_covariance.learn(models.noise, seen, mask, presence, weights)
     if estimates:
         noise_covariance.estimate(models.noise, seen, presence, high_snr, out)
-    if estimates and age % RTF_EVERY == 0:
+    if estimates_rtf:
         rtf.estimate(models.rtf, high_snr, out)
     return high_snr

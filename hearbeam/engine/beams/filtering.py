@@ -13,12 +13,11 @@ from hearbeam.engine.postfilter.files.sides import fill_in_sides
 from hearbeam.engine.postfilter.gains import APPLIED, CLASSIC, BeamGains, find_gains
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.entries import beamform
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Row, Vector, copy, get, power
-from hearbeam.kernels.linalg import inner
 from hearbeam.stft.analysis import Analysis, analyse
 from hearbeam.stft.filterbank import FilterBank
-from hearbeam.stft.ring import take_spectrum
 
 
 class Results(NamedTuple):
@@ -41,23 +40,27 @@ class Filtering(NamedTuple):
     echo_levels: Reals
     is_shadow: bool
     factors: Samples
-    """For each frame, the beam's share against the reference microphone, and its gains."""
+    """The beam's share against the reference microphone, and its gains. For shadows, they are kept for each frame."""
     gains: BeamGains
-    frame: Vector
     output: Row
     rows: Samples
 
     @classmethod
     def create(
-        cls, analysis: Analysis, bank: FilterBank, results: Results, echo_levels: Reals, shadowed: "Filtering | None"
+        cls, analysis: Analysis, bank: FilterBank, results: Results, echo_levels: Reals, *, has_shadows: bool
     ) -> Self:
-        frames, microphones, bins = analysis.spectra.shape
-        factors = shadowed.factors if shadowed else np.ones((frames, 2, bins), np.float32)
-        gains = shadowed.gains if shadowed else BeamGains.create(microphones, bank)
-        scratch = (
-            np.zeros(shape, np.float32) for shape in [(microphones, 2, bins), (2, bins), (2 + POWERS, bins + LANES)]
-        )
-        return cls(analysis, results, echo_levels, shadowed is not None, factors, gains, *scratch)
+        frames, microphones, _, bins = analysis.spectra.shape
+        factors = np.ones((frames if has_shadows else 1, 2, bins), np.float32)
+        scratch = (np.zeros(shape, np.float32) for shape in [(2, bins), (2 + POWERS, bins + LANES)])
+        return cls(analysis, results, echo_levels, False, factors, BeamGains.create(microphones, bank), *scratch)
+
+    def another(self, results: Results) -> Self:
+        """For another beam. They share their scratch space, so that it stays in the processor's cache."""
+        gains = self.gains.another(keeps_residual=len(results.sides) > 0)
+        return self._replace(results=results, factors=self.factors.copy(), gains=gains)
+
+    def shadow(self, analysis: Analysis, results: Results) -> Self:
+        return self._replace(analysis=analysis, results=results, is_shadow=True)
 
 
 @pinned
@@ -66,17 +69,21 @@ def apply_beam(
     state: Filtering, beam: Filter, guide: Guide, votes: bool, ring: Samples, first_end: int, frames: int
 ) -> None:
     """To so many frames, of which the first ends before sample number `first_end`."""
-    analyse(state.analysis, ring, first_end, frames)
-    frame, output, results = state.frame, state.output, state.results
+    output, results = state.output, state.results
     for t in range(frames):
-        for m in range(len(frame)):
-            take_spectrum(state.analysis.spectra[t, m], np.float32(1), frame[m])
-        inner(beam.weights, frame, output)
-        shares, gains, reference = state.factors[t, 0], state.factors[t, 1], frame[beam.reference]
-        steps = (first_end // state.analysis.hop + t) % state.gains.every == 0 and not state.is_shadow
+        if t % len(state.analysis.frames) == 0:  # a few at a time, so that they are still in the cache
+            analyse(state.analysis, ring, first_end, min(t + len(state.analysis.frames), frames))
+        frame = state.analysis.spectra[t]
+        beamform(beam.weights, frame, output)
+        factors, reference = state.factors[t % len(state.factors)], frame[beam.reference]
+        shares, gains = factors[0], factors[1]
+        number = first_end // state.analysis.hop + t
+        steps = number % state.gains.every == 0 and not state.is_shadow
+        if steps:
+            if not guide.is_idle or number % state.gains.idle_every == 0:
+                find_gains(state.gains, guide, frame, output, state.echo_levels[t])
+            copy(state.gains.report, results.report[t])
         if not state.is_shadow:
-            if steps:
-                find_gains(state.gains, guide, frame, output, state.echo_levels[t], results.report[t])
             copy(state.gains.rows[APPLIED], gains)
         if beam.falls_back:
             if not state.is_shadow:
@@ -106,5 +113,4 @@ def _measure(state: Filtering, guide: Guide, reference: Row, out: Reals) -> None
         heard[f], rows[MICROPHONE, f] = power(get(state.output, f)), power(get(reference, f))
     for f in range(len(heard)):
         rows[FILTERED, f], rows[MASKED, f] = gains[f] * gains[f] * heard[f], guide.mask[f] * heard[f]
-    for row in range(POWERS):
-        bands.gather(state.gains.meter.bands, rows[row], out[row])
+    bands.gather_pairs(state.gains.meter.bands, rows, out)

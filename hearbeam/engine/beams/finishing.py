@@ -18,7 +18,7 @@ from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector, get, power, put, split
-from hearbeam.kernels.linalg import ONE, TINY
+from hearbeam.kernels.linalg import ONE, TINY, scaled
 from hearbeam.stft.filterbank import FilterBank
 
 MOST_RESTORED = 16.0
@@ -54,7 +54,7 @@ class Finisher:
         self._fixed = Filter(split(weights), split(steering[:, ears]), microphones[ears], reference, falls_back)
         blocking, mask = np.zeros((wiener.blocking_rows(size), 2, bins), np.float32), np.zeros(bins, np.float32)
         lowest_gain, learned = 10 ** (-settings.post_filter_db / 20), settings.post_filter_kind == "learned"
-        self._guide = Guide(blocking, mask, 0.0, 1.0, microphones, lowest_gain, learned, NO_ECHO)
+        self._guide = Guide(blocking, mask, 0.0, 1.0, False, microphones, lowest_gain, learned, NO_ECHO)
         self._latest: tuple[object, Filter, Vector] | None = None
 
     def idle(self) -> tuple[Filter, Guide]:
@@ -64,9 +64,9 @@ class Finisher:
     def finish(self, beamformer: Beamformer, gains: Reals) -> tuple[Filter, Guide]:
         """`gains` are those by which the front end has corrected the microphones."""
         (weights, ears, ear_microphones, reference, falls_back), models = self._fixed, beamformer.models
-        blocking, _, _, _, microphones, lowest_gain, learned, echo = self._guide
+        blocking, _, _, _, _, microphones, lowest_gain, learned, echo = self._guide
         echo = beamformer.leak.echo.copy() if beamformer.leak else echo
-        seen = models.mask.copy(), beamformer.high_snr, beamformer.pace
+        seen = models.mask.copy(), beamformer.high_snr, beamformer.pace, beamformer.is_idle
         if self._latest and (latest := self._latest)[0] is beamformer.version:
             return latest[1], Guide(latest[2], *seen, microphones, lowest_gain, learned, echo)
         filter = Filter(weights.copy(), ears.copy(), ear_microphones, reference, falls_back)
@@ -116,10 +116,7 @@ def _fill_in(
 @kernel
 def _place(weights: Vector, gains: Reals, microphones: NDArray[np.intp], out: Vector) -> None:
     for i, microphone in enumerate(microphones):
-        for part in range(2):
-            source, placed, gain = weights[i, part], out[microphone, part], gains[i]
-            for f in range(len(source)):
-                placed[f] = gain * source[f]
+        scaled(weights[i], gains[i], out[microphone])
 
 
 @kernel

@@ -9,6 +9,7 @@ from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.manifold import Manifold
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.entries import beamform
 from hearbeam.kernels.hermitian import Packed
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power
 from hearbeam.kernels.linalg import ONE, TINY, ZERO
@@ -71,7 +72,7 @@ def learn(state: NoiseCovariance, seen: Observation, mask: Reals, presence: np.f
     Dividing by the beam's output y favours sound that the beam already keeps down, which cannot be the target.
     """
     frame, level = seen.frame, seen.level
-    linalg.inner(weights, frame, state.row)
+    beamform(weights, frame, state.row)
     absent = max(ONE - presence, ZERO) ** 4
     floor, weight, output = QUIETEST_OUTPUT / np.float32(len(frame)), state.weight, state.row
     for f in range(len(level)):

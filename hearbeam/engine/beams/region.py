@@ -89,7 +89,7 @@ class Region:
         width_deg = self.half_width_deg if heard is None else MARGIN_DEG
         curvatures = self._curvatures()[[0, -1]] / 2 if heard is None else [1 / heard.distance_m]
         places = self._grid(width_deg, 2 * round(width_deg / 6) + 1, 3, np.unique(curvatures))
-        left, up, curvature = self._open(places, heard)[0]
+        left, up, curvature = self._open(places, heard)[0] if self.interferers else places
         return *(heard or self.aim).around(left, up), 1 / (curvature + 1e-300)
 
     def fit(self, total: Packed, evidence: Reals) -> Aim:

@@ -9,14 +9,14 @@ from hearbeam.kernels.layout import Matrix, Reals, Vector
 
 
 class Sighting(NamedTuple):
-    """A talker in the latest frame."""
+    """A talker in the latest frame. All are views of the scene, and the last three hold one number each."""
 
     mask: Reals
-    presence: np.float32
+    presence: Reals
     """Their mixture weight."""
-    ceiling: np.float32
+    ceiling: Reals
     """The most of the sound that the fixed priors would give them."""
-    pace: np.float32
+    pace: Reals
     """From 1 while they talk to 0 in a long pause."""
 
 

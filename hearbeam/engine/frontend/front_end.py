@@ -14,6 +14,7 @@ from hearbeam.engine.frontend.polarity import Polarity
 from hearbeam.engine.frontend.rumble import RumbleDetector
 from hearbeam.engine.frontend.wpe.online import OnlineWPE
 from hearbeam.engine.settings import Settings
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
@@ -32,6 +33,7 @@ class FrontEnd:
         self.rings = [SampleRing(len(array), bank) for _ in range(signals)]
         self.cleaners = [first := Cleaner.create(len(array), bank)]
         self.cleaners += [Cleaner.create(len(array), bank, first) for _ in range(signals - 1)]
+        self._cleaners = list(map(fixed, self.cleaners))
         self._health, self._rumble = HealthMonitor(array, bank), RumbleDetector(bank)
         self.polarity, self._turns = Polarity(array, bank), 0
         self._upright = np.zeros((bank.period, len(array)), np.float32)
@@ -54,7 +56,7 @@ class FrontEnd:
             ring.stage(block if signs is None else np.multiply(block, signs, out=self._upright[: len(block)]))
             if self.echo and not k:
                 self.echo.write(len(block))
-            clean(self.cleaners[k], cleaning, ring.echo_free, ring.count, len(block), ring.clean)
+            clean(self._cleaners[k], cleaning, ring.echo_free, ring.count, len(block), ring.clean)
             ring.count += len(block)
 
     def review(self, end: int) -> Condition:

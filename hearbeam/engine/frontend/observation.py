@@ -10,8 +10,8 @@ from hearbeam.engine.manifold import Manifold
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.analysis import Analysis, analyse
-from hearbeam.stft.ring import take_spectrum
 
 SILENCE = 1e-24
 
@@ -48,10 +48,11 @@ class Observer:
         """Channels with no positions have their gains in their model."""
         learns &= bool(self._manifold.array.positions_m.any())
         self.calibration = gains.GainCalibration.create(self._manifold, learn_gains=learns)
+        self._fixed = fixed(self.calibration), fixed(self.wind), fixed(self._tones), fixed(self.observation)
 
     def observe(self, analysis: Analysis, ring: Samples, end: int) -> bool:
         """Take the frame before sample number `end`, and return whether it holds any sound."""
-        return _observe(analysis, ring, end, self.calibration, self.wind, self._tones, self.observation)
+        return _observe(analysis, ring, end, *self._fixed)
 
     def forget_frame(self) -> None:
         self.observation.outer[:] = self.observation.level[:] = 0
@@ -70,7 +71,7 @@ def _observe(
 ) -> bool:
     analyse(analysis, ring, end, 1)
     for i, microphone in enumerate(calibration.microphones):
-        take_spectrum(analysis.spectra[0, microphone], calibration.gains[i], out.frame[i])
+        linalg.scaled(analysis.spectra[0, microphone], calibration.gains[i], out.frame[i])
     linalg.squared_norm(out.frame, out.level)
     total = np.float32(0)
     for f in range(len(out.level)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank, forgetting_factor
 from hearbeam.stft.highpass import DCBlocker, RumbleFilter, block_dc, remove_rumble
 from hearbeam.stft.ring import SampleRing, stretch
@@ -21,7 +22,7 @@ class RumbleDetector:
         self.rumbling = False
         filters = DCBlocker.create(bank.sample_rate, 1), RumbleFilter.create(bank.sample_rate, 1)
         filters[1].shares[:] = 1
-        self._state = *filters, np.zeros(bank.period, np.float32), np.zeros((2, 2))
+        self._state = fixed(filters[0]), fixed(filters[1]), np.zeros(bank.period, np.float32), np.zeros((2, 2))
 
     def check(self, ring: SampleRing, microphone: int, end: int) -> None:
         self.rumbling = _ratio(*self._state, ring.echo_free, microphone, end) > (OFF if self.rumbling else ON)

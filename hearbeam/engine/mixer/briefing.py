@@ -5,11 +5,12 @@ import functools
 import numpy as np
 
 from hearbeam.engine.mixer.cues import CUES, Cues
-from hearbeam.engine.mixer.features import scene_cues
-from hearbeam.engine.mixer.foremost import Foremost
+from hearbeam.engine.mixer.features import describe_scene
+from hearbeam.engine.mixer.foremost import Contest, Foremost
 from hearbeam.engine.postfilter.bands import BANDS
-from hearbeam.engine.scene.activity import Activity
+from hearbeam.engine.scene.activity import Activity, machine
 from hearbeam.engine.settings import Settings
+from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals
 
 GATE_SHARE = 0.5
@@ -32,11 +33,20 @@ def for_named(beams: int) -> Cues:
 
 
 def for_sectors(activity: Activity, foremost: Foremost, clearances: Reals, settings: Settings) -> Cues:
-    favour = VOICE_EXPONENT * np.log(np.maximum(activity.vad.presence, LEAST_VOICE))
-    if len(clearances) == len(favour):
+    beams, floor = len(activity.talking), 10 ** (-settings.post_filter_db / 20)
+    values, favour = np.empty((beams, CUES, BANDS), np.float32), np.empty(beams, np.float32)
+    _brief(activity, foremost.contest, settings.target == "auto", values, favour)
+    if len(clearances) == beams:
         favour += ECHO_EXPONENT * clearances
-    if settings.target == "auto":
-        favour += foremost.favour() - SECOND * foremost.seconds - MACHINE * activity.machines
-    floor = 10 ** (-settings.post_filter_db / 20)
-    gates = floor**GATE_SHARE, max(activity.lately / OPENS, floor)
-    return Cues(scene_cues(activity), activity.voice, favour, True, *gates)
+    voice, lately = activity.voice.tolist()
+    return Cues(values, voice, favour, True, floor**GATE_SHARE, max(lately / OPENS, floor))
+
+
+@pinned
+@kernel
+def _brief(activity: Activity, contest: Contest, is_auto: bool, values: Reals, favour: Reals) -> None:
+    for k in range(len(favour)):
+        describe_scene(activity, k, values[k])
+        favour[k] = VOICE_EXPONENT * np.log(max(activity.vad.presence[k], LEAST_VOICE))
+        if is_auto:
+            favour[k] += contest.favour[k] - SECOND * contest.seconds[k] - MACHINE * machine(activity, k)

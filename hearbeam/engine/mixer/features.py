@@ -7,7 +7,7 @@ import numpy as np
 from hearbeam.doa.vad.features import band_of_bins
 from hearbeam.engine.mixer.cues import CUES, Cues
 from hearbeam.engine.postfilter.bands import BANDS, CENTRES_HZ
-from hearbeam.engine.scene.activity import Activity
+from hearbeam.engine.scene.activity import Activity, quiet_heard
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_zeros
@@ -27,14 +27,17 @@ RECENT, LEAST, LEAST_BEFORE, QUIET = range(4)
 _VAD_BANDS = band_of_bins(CENTRES_HZ)
 
 
-def scene_cues(activity: Activity) -> Reals:
-    """`Cues.values`: the voice detector's view of each beam, and how much of the sound is its sector's, and when."""
-    values = np.empty((len(activity.talking), CUES, BANDS), np.float32)
-    values[:, 0] = 2 * activity.vad.shares[:, _VAD_BANDS] - 1
-    shares = np.log(np.add([activity.presence, activity.while_quiet, activity.while_talking], 0.003)) / 2 + 1.5
-    values[:, 1:6] = np.transpose([*shares, 2 * activity.vad.presence - 1, 2 * activity.talking - 1])[..., None]
-    values[:, 6] = activity.quiet_heard
-    return values
+@kernel
+def describe_scene(activity: Activity, k: int, out: Reals) -> None:
+    """A beam's `Cues.values`: the voice detector's view of it, and how much of the sound is its sector's, and when."""
+    for b in range(BANDS):
+        out[0, b] = 2 * activity.vad.shares[k, _VAD_BANDS[b]] - 1
+    for row in range(3):
+        share = activity.means[row - 1, k] if row else activity.presence[k]
+        fill(out[1 + row], np.log(share + 0.003) / 2 + 1.5)
+    fill(out[4], 2.0 * activity.vad.presence[k] - 1)
+    fill(out[5], 2.0 * activity.talking[k] - 1)
+    fill(out[6], quiet_heard(activity))
 
 
 class Features(NamedTuple):

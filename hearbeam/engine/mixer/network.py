@@ -19,9 +19,9 @@ import numpy as np
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import aligned_copy, aligned_zeros, load, store, total
-from hearbeam.kernels.layers import add_layer
-from hearbeam.kernels.layout import Reals, copy, fill
+from hearbeam.kernels.lanes import aligned_copy, aligned_zeros
+from hearbeam.kernels.layers import LINEAR, RECTIFIED, apply_layer, mean
+from hearbeam.kernels.layout import Reals, fill
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 UNITS = 20
@@ -48,6 +48,8 @@ def trained_weights() -> Weights:
 
 class Network(NamedTuple):
     weights: Weights
+    halves: Reals
+    """`joint` and `across`, each as the half for `own` and the half for `best`."""
     outputs: Reals
     """(beams, 2, bands)"""
     units: Reals
@@ -59,7 +61,8 @@ class Network(NamedTuple):
     @classmethod
     def create(cls, weights: Weights) -> Self:
         shapes = (MOST_BEAMS, 2, BANDS), (MOST_BEAMS, UNITS, BANDS), *[(UNITS, BANDS)] * 3, UNITS
-        return cls(weights, *map(aligned_zeros, shapes))
+        halves = np.array([np.split(matrix, 2, axis=1) for matrix in (weights.joint, weights.across)])
+        return cls(weights, aligned_copy(halves), *map(aligned_zeros, shapes))
 
 
 @kernel
@@ -69,28 +72,25 @@ def judge(state: Network, features: Reals) -> None:
     fill(best, 0)
     for k in range(len(features)):
         own = state.units[k]
-        copy(weights.own_bias, own)
-        add_layer(weights.own, features[k], own, True)
+        apply_layer(weights.own, weights.own_bias, features[k], RECTIFIED, own)
         for unit in range(UNITS):
             for b in range(BANDS):
                 best[unit, b] = max(best[unit, b], own[unit, b])
-    copy(weights.joint_bias, state.shared)
-    _add_half(weights, UNITS, best, state.means, state.shared)
+    _apply_half(state, 1, weights.joint_bias, best, LINEAR, state.shared)  # which is the same for every beam
     for k in range(len(features)):
-        copy(state.shared, joint)
-        _add_half(weights, 0, state.units[k], state.means, joint)
-        copy(weights.out_bias, state.outputs[k])
-        add_layer(weights.out, joint, state.outputs[k], False)
+        _apply_half(state, 0, state.shared, state.units[k], RECTIFIED, joint)
+        apply_layer(weights.out, weights.out_bias, joint, LINEAR, state.outputs[k])
 
 
 @kernel
-def _add_half(weights: Weights, first: int, units: Reals, means: Reals, out: Reals) -> None:
-    """The joint layer's inputs from number `first` on. Those from `best` are the same for every beam."""
+def _apply_half(state: Network, half: int, bias: Reals, units: Reals, floor: np.float32, out: Reals) -> None:
+    across, means = state.halves[1, half], state.means
     for i in range(UNITS):
-        means[i] = total(load(units, i * BANDS)) / np.float32(BANDS)
+        means[i] = mean(units[i])
     for unit in range(UNITS):
-        across = np.float32(0)
+        overall = np.float32(0)
         for i in range(UNITS):
-            across += weights.across[unit, first + i] * means[i]
-        store(out, unit * BANDS, load(out, unit * BANDS) + across)
-    add_layer(weights.joint[:, first : first + UNITS], units, out, first == 0)
+            overall += across[unit, i] * means[i]
+        for b in range(BANDS):
+            out[unit, b] = bias[unit, b] + overall
+    apply_layer(state.halves[0, half], out, units, floor, out)

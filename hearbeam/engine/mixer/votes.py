@@ -19,7 +19,7 @@ from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layers import gate
 from hearbeam.kernels.layout import Reals, copy, fill
-from hearbeam.kernels.linalg import ONE
+from hearbeam.kernels.linalg import ONE, exponential
 from hearbeam.stft.filterbank import FilterBank
 
 SQUARED = np.float32(2 / features.PER_NEPER)
@@ -89,7 +89,7 @@ def _share_out(state: Votes, cues: Cues) -> None:
             most[b] = max(most[b], state.latest[k, b])
     for k in range(len(cues.values)):
         for b in range(BANDS):
-            state.latest[k, b] = np.exp(max(state.latest[k, b] - most[b], np.float32(-20)))
+            state.latest[k, b] = exponential(max(state.latest[k, b] - most[b], np.float32(-20)))
             total[b] += state.latest[k, b]
     for k in range(len(cues.values)):
         for b in range(BANDS):
@@ -100,10 +100,23 @@ def _share_out(state: Votes, cues: Cues) -> None:
 @pinned
 @kernel
 def mix(state: Mixer, gains: Reals, beams: int, frames: int) -> None:
-    for t in range(frames):
-        for k in range(beams):
-            bands.spread(state.bands, gains[t, k], state.bins)
+    for k in range(beams):
+        for t in range(frames):
+            if t == 0 or _differ(gains[t, k], gains[t - 1, k]):
+                bands.spread(state.bands, gains[t, k], state.bins)
             for side in range(state.spectra.shape[2]):
-                own, total, kept = state.spectra[k, t, side], state.spectra[0, t, side], np.float32(k > 0)
-                for f in range(len(own)):
-                    total[f] = kept * total[f] + state.bins[f] * own[f]
+                own, total = state.spectra[k, t, side], state.spectra[0, t, side]
+                if k == 0:
+                    for f in range(len(total)):
+                        total[f] *= state.bins[f]
+                else:
+                    for f in range(len(total)):
+                        total[f] += state.bins[f] * own[f]
+
+
+@kernel
+def _differ(one: Reals, other: Reals) -> bool:
+    differ = False
+    for b in range(BANDS):
+        differ |= one[b] != other[b]
+    return differ

@@ -54,6 +54,19 @@ def gather(bands: Bands, values: Reals, out: Reals) -> None:
 
 
 @kernel
+def gather_pairs(bands: Bands, rows: Reals, out: Reals) -> None:
+    """The same for an even number of rows, which is quicker."""
+    for row in range(0, len(rows), 2):
+        one, other = rows[row], rows[row + 1]
+        for b in range(BANDS):
+            first, second, shift = zeros(), zeros(), bands.firsts[b] - bands.offsets[b]
+            for at in range(bands.offsets[b], bands.offsets[b + 1], LANES):
+                weights = load(bands.weights, at)
+                first, second = first + weights * load(one, at + shift), second + weights * load(other, at + shift)
+            out[row, b], out[row + 1, b] = total(first), total(second)
+
+
+@kernel
 def spread(bands: Bands, values: Reals, out: Reals) -> None:
     """From bands to bins."""
     fill(out, 0)

@@ -5,18 +5,18 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.aliases import Samples, Spectra
+from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.gains import GainCalibration
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.postfilter import bands
 from hearbeam.engine.postfilter.bands import BANDS, CENTRES_HZ, Bands
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
-from hearbeam.kernels.layout import Reals, Vector, power
-from hearbeam.kernels.linalg import TINY
+from hearbeam.kernels.layout import Reals, Row, Vector, get, power
+from hearbeam.kernels.linalg import TINY, scaled
 from hearbeam.stft.analysis import Analysis, analyse
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S, FilterBank
-from hearbeam.stft.ring import SampleRing, take_spectrum
+from hearbeam.stft.ring import SampleRing
 
 RELEASE_S = 0.06
 SPREAD, SPREAD_HZ = 0.03, 1500
@@ -78,7 +78,7 @@ def _observe(
 ) -> None:
     analyse(state.analysis, ring, end, 1)
     for i, microphone in enumerate(microphones):
-        take_spectrum(state.analysis.spectra[0, microphone], gains[i], out[i])
+        scaled(state.analysis.spectra[0, microphone], gains[i], out[i])
     _find_levels(state, state.analysis.spectra[0, microphones[0]], state.levels[0])
 
 
@@ -93,10 +93,10 @@ def measure_echo(state: EchoLevels, ring: Samples, first_end: int, frames: int, 
 
 
 @kernel
-def _find_levels(state: EchoLevels, spectrum: Spectra, out: Reals) -> None:
+def _find_levels(state: EchoLevels, spectrum: Row, out: Reals) -> None:
     mean = np.float32(0)
     for f in range(len(state.bins) - LANES):
-        state.bins[f] = power(spectrum[f])
+        state.bins[f] = power(get(spectrum, f))
     bands.gather(state.bands, state.bins, state.powers)
     for b in range(BANDS):
         state.held[b] = max(state.powers[b], np.float32(state.kept) * state.held[b] + TINY)

@@ -8,7 +8,8 @@ from hearbeam.engine.postfilter import pitch
 from hearbeam.engine.postfilter import powers as row
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import aligned_zeros, load, total
+from hearbeam.kernels.lanes import aligned_zeros
+from hearbeam.kernels.layers import mean
 from hearbeam.kernels.layout import Reals, copy, fill
 from hearbeam.kernels.linalg import ONE, TINY, ZERO, logarithm
 from hearbeam.stft.filterbank import FilterBank
@@ -65,11 +66,6 @@ def describe(
     values = out.flat
     for i in range(PER_BAND * BANDS):
         values[i] = min(max(values[i], -LARGEST), LARGEST)
-
-
-@kernel
-def mean(values: Reals) -> float:
-    return total(load(values, 0)) / BANDS
 
 
 @kernel

@@ -3,6 +3,7 @@
 If the post-filter is a network, that follows the mixer. The Wiener gain is then only an input, of it and of the votes.
 """
 
+from copy import deepcopy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from hearbeam.kernels.layout import Reals, Row, Vector, copy, fill, get, power
 from hearbeam.stft.filterbank import HOP_S, FilterBank
 
 APPLIED, CLASSIC, ECHO, FLOOR = range(4)
+IDLE_STEP_S = 0.008
 
 
 def frames_per_step(bank: FilterBank) -> int:
@@ -23,7 +25,10 @@ def frames_per_step(bank: FilterBank) -> int:
 
 class BeamGains(NamedTuple):
     every: int
+    idle_every: int
     """It takes a step on one frame in so many."""
+    report: Reals
+    """(powers, bands), if the post-filter is learned."""
     rows: Reals
     """Per bin, with some to spare: the gain to apply, the classic filter's, and the echo's with its floor."""
     wiener: wiener.Wiener
@@ -36,13 +41,21 @@ class BeamGains(NamedTuple):
         every, rows = frames_per_step(bank), np.ones((4, len(bank.frequencies_hz) + LANES), np.float32)
         parts = wiener.Wiener.create(microphones, bank, every * bank.hop / bank.sample_rate), powers.Meter.create(bank)
         spread = bands.Bands.create(bands.triangles(bank.frequencies_hz))
-        return cls(every, rows, *parts, spread, np.zeros(bands.BANDS, np.float32))
+        idle_every = every * max(round(IDLE_STEP_S * bank.sample_rate / (every * bank.hop)), 1)
+        report = np.zeros((powers.POWERS, bands.BANDS), np.float32)
+        return cls(every, idle_every, report, rows, *parts, spread, np.zeros(bands.BANDS, np.float32))
+
+    def another(self, *, keeps_residual: bool) -> Self:
+        """For another beam, with the same tables and scratch space."""
+        own = deepcopy(self.wiener)
+        own = own if keeps_residual else own._replace(residual=self.wiener.residual)
+        return self._replace(report=self.report.copy(), rows=self.rows.copy(), wiener=own)
 
 
 @kernel
-def find_gains(state: BeamGains, guide: Guide, frame: Vector, output: Row, echo_levels: Reals, report: Reals) -> None:
-    """It also fills in the beam's `report`, if the post-filter is learned."""
+def find_gains(state: BeamGains, guide: Guide, frame: Vector, output: Row, echo_levels: Reals) -> None:
     applied, classic, lowest = state.rows[APPLIED], state.rows[CLASSIC], np.float32(guide.lowest_gain)
+    report = state.report
     fill(applied, 1)
     if lowest >= 1:
         fill(classic, 1)

@@ -21,6 +21,8 @@ class Guide(NamedTuple):
     """From 0 for a talker in noise to 1 for one whose long-term SNR is high."""
     pace: float
     """From 1 while the talker talks to 0 in a long pause."""
+    is_idle: bool
+    """Whether it is on a sector in which nobody talks, and may be measured less often."""
     microphones: NDArray[np.intp]
     """Those in use."""
     lowest_gain: float

@@ -13,6 +13,7 @@ from hearbeam.engine.postfilter.gains import frames_per_step
 from hearbeam.engine.postfilter.network import Weights
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES, aligned_zeros
+from hearbeam.kernels.layers import mean
 from hearbeam.kernels.layout import Reals, copy, fill
 from hearbeam.kernels.linalg import ONE, TINY
 from hearbeam.stft.filterbank import FilterBank
@@ -129,7 +130,7 @@ def _step(state: LearnedFilter, hearing: Hearing, spectrum: Spectra, gains: Real
             kept[b] = heard[powers.CLASSIC, b] / (heard[powers.OUTPUT, b] + TINY)
         pitch.find_pitch(state.pitch, spectrum, kept)
     features.describe(state.features, heard, state.votes, state.pitch, hearing.microphones, hearing.voice, inputs)
-    holds = features.mean(heard[powers.PACE]) < LONG_PAUSE and features.mean(inputs[features.ABOVE_FLOOR]) < STEADY
+    holds = mean(heard[powers.PACE]) < LONG_PAUSE and mean(inputs[features.ABOVE_FLOOR]) < STEADY
     network.step(state.network, inputs, state.band_gains, holds)
     bands.spread(state.bands, state.band_gains[0], gains)
     for f in range(len(gains)):

@@ -18,8 +18,8 @@ import numpy as np
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.engine.postfilter.features import FEATURES, WITH_NEIGHBOURS
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import aligned_zeros
-from hearbeam.kernels.layers import add_layer, add_rows, gate, update_gru
+from hearbeam.kernels.lanes import aligned_zeros, compact
+from hearbeam.kernels.layers import LINEAR, RECTIFIED, add_rows, apply_layer, gate, update_gru
 from hearbeam.kernels.layout import Reals, copy, fill
 
 INPUTS, LOCAL, SQUEEZED, SCENE, CONTEXT, REMEMBERED, HEAD = FEATURES + 2 * WITH_NEIGHBOURS, 32, 4, 128, 8, 24, 32
@@ -66,11 +66,12 @@ class Network(NamedTuple):
     @classmethod
     def create(cls, weights: Weights) -> Self:
         shapes = SCENE, (LOCAL + CONTEXT + REMEMBERED, BANDS), (INPUTS, BANDS), (2, 3 * SCENE)
-        return cls(weights, *map(aligned_zeros, shapes))
+        large = {name: compact(getattr(weights, name)) for name in ("gru_input", "gru_state", "context")}
+        return cls(weights._replace(**large), *map(aligned_zeros, shapes))
 
 
 @kernel
-def step(state: Network, features: Reals, gains: Reals, holds: bool) -> None:
+def step(state: Network, features: Reals, gains: Reals, holds: bool | np.bool_) -> None:
     """`features` is (features, bands), and `gains` is (1, bands). If it `holds`, the scene stays as it is."""
     weights, units, rows = state.weights, state.units, state.rows
     copy(features, rows[:FEATURES])
@@ -79,28 +80,24 @@ def step(state: Network, features: Reals, gains: Reals, holds: bool) -> None:
         below[0] = above[BANDS - 1] = 0
         copy(own, below[1:])
         copy(own[1:], above[:-1])
-    copy(weights.local_bias, units[:LOCAL])
-    add_layer(weights.local, rows, units[:LOCAL], True)
+    apply_layer(weights.local, weights.local_bias, rows, RECTIFIED, units[:LOCAL])
 
     if not holds:
         fill(rows[:SQUEEZED], 0)
-        add_layer(weights.squeeze, units, rows[:SQUEEZED], False)
+        apply_layer(weights.squeeze, rows, units, LINEAR, rows[:SQUEEZED])
         _step_gru(weights, rows, state.gates, state.scene)
-    for unit in range(CONTEXT):
-        fill(units[LOCAL + unit], 0)
-        add_rows(state.scene, weights.context[unit * SCENE :], units[LOCAL + unit])
+        for unit in range(CONTEXT):
+            fill(units[LOCAL + unit], 0)
+            add_rows(state.scene, weights.context[unit * SCENE :], units[LOCAL + unit])
 
-    copy(weights.remember_bias, rows[: 2 * REMEMBERED])
-    add_layer(weights.remember, units, rows[: 2 * REMEMBERED], False)
+    apply_layer(weights.remember, weights.remember_bias, units, LINEAR, rows[: 2 * REMEMBERED])
     for unit in range(REMEMBERED):
         kept, opening, candidate = units[LOCAL + CONTEXT + unit], rows[unit], rows[REMEMBERED + unit]
         for b in range(BANDS):
             kept[b] += gate(opening[b]) * (candidate[b] - kept[b])
 
-    copy(weights.head_bias, rows[:HEAD])
-    add_layer(weights.head, units, rows[:HEAD], True)
-    copy(weights.gain_bias, gains)
-    add_layer(weights.gain, rows, gains, False)
+    apply_layer(weights.head, weights.head_bias, units, RECTIFIED, rows[:HEAD])
+    apply_layer(weights.gain, weights.gain_bias, rows, LINEAR, gains)
     for b in range(BANDS):
         gains[0, b] = np.float32(MOST_GAIN) * gate(gains[0, b])
 

@@ -13,8 +13,9 @@ from hearbeam.engine.postfilter.bands import Bands
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.engine.postfilter.wiener import Wiener
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import LANES, aligned_zeros, load, store
-from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, power, put, split
+from hearbeam.kernels.entries import leave, plus_conjugate_product, take
+from hearbeam.kernels.lanes import LANES, Lanes, aligned_zeros, either_side, load, store, zeros
+from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, power, split
 from hearbeam.stft.filterbank import FilterBank
 
 OUTPUT, OUTPUT_NOW, NOISE, NOISE_NOW, MICROPHONE, MICROPHONE_NOW, CLASSIC, MASKED, AMPLITUDE, CROSS = range(
@@ -36,16 +37,16 @@ def short_window(bank: FilterBank) -> Reals:
 class Meter(NamedTuple):
     bands: Bands
     shift: Row
-    taps: Reals
+    taps: tuple[float, ...]
     shifted: Row
     bins: Reals
 
     @classmethod
     def create(cls, bank: FilterBank) -> Self:
         hertz = bank.frequencies_hz[bank.frequencies_hz <= bands.TOP_HZ]
-        padded, shift = LANES * (len(hertz) // LANES + 2), np.exp(-1j * np.pi * hertz * bank.latency / bank.sample_rate)
+        padded, shift = LANES * (len(hertz) // LANES + 2), np.exp(1j * np.pi * hertz * bank.latency / bank.sample_rate)
         scratch = aligned_zeros((2, padded + LANES)), aligned_zeros((OF_BINS, padded))
-        return cls(Bands.create(bands.averages(hertz)), split(shift), short_window(bank), *scratch)
+        return cls(Bands.create(bands.averages(hertz)), split(shift), tuple(short_window(bank)), *scratch)
 
 
 @kernel
@@ -56,7 +57,7 @@ def measure(state: Meter, wiener: Wiener, guide: Guide, frame: Vector, output: R
         fill(rows[row], 0)
     _add_power_now(state, output, rows[OUTPUT_NOW])
     _add_power_now(state, reference, rows[MICROPHONE_NOW])
-    for i in range(len(guide.microphones)):
+    for i in range(min(len(guide.microphones), len(wiener.residual))):
         _add_power_now(state, wiener.residual[i], rows[NOISE_NOW])
     heard, cross = rows[OUTPUT, : state.shift.shape[1]], rows[CROSS]
     for f in range(len(heard)):
@@ -69,8 +70,7 @@ def measure(state: Meter, wiener: Wiener, guide: Guide, frame: Vector, output: R
         rows[NOISE, f], rows[NOISE_NOW, f] = scale[f] * wiener.unscaled[f], scale[f] * rows[NOISE_NOW, f]
     for f in range(len(heard)):
         rows[CLASSIC, f], rows[MASKED, f] = classic[f] * heard[f], guide.mask[f] * heard[f]
-    for row in range(OF_BINS):
-        bands.gather(state.bands, rows[row], out[row])
+    bands.gather_pairs(state.bands, rows, out)
     fill(out[HIGH_SNR], guide.high_snr)
     fill(out[PACE], guide.pace)
 
@@ -78,14 +78,20 @@ def measure(state: Meter, wiener: Wiener, guide: Guide, frame: Vector, output: R
 @kernel
 def _add_power_now(state: Meter, spectrum: Row, total: Reals) -> None:
     bins, taps = state.shift.shape[1], state.taps
-    for f in range(bins):
-        put(state.shifted, f + LANES, get(spectrum, f) * get(state.shift, f))
+    for first in range(0, bins, LANES):
+        f = min(first, bins - LANES)
+        leave(
+            state.shifted,
+            f + LANES,
+            plus_conjugate_product((zeros(), zeros()), take(state.shift, f), take(spectrum, f)),
+        )
     for f in range(0, bins, LANES):
-        sums, at = load(total, f), f + LANES
-        for part in range(2):
-            x = state.shifted[part]
-            value = taps[0] * load(x, at)
-            for k in range(1, REACH + 1):
-                value += taps[k] * (load(x, at - k) + load(x, at + k))
-            sums += value * value
-        store(total, f, sums)
+        real, imaginary = _windowed(taps, state.shifted[0], f + LANES), _windowed(taps, state.shifted[1], f + LANES)
+        store(total, f, load(total, f) + real * real + imaginary * imaginary)
+
+
+@kernel
+def _windowed(taps: tuple[float, ...], x: Reals, f: int) -> Lanes:
+    a, b, c = load(x, f - LANES), load(x, f), load(x, f + LANES)
+    near = taps[0] * b + taps[1] * either_side(a, b, c, 1) + taps[2] * either_side(a, b, c, 2)
+    return near + taps[3] * either_side(a, b, c, 3) + taps[4] * either_side(a, b, c, 4)

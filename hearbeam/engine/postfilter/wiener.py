@@ -2,7 +2,8 @@
 
 The part of a frame that is not along the target's response tells how loud the noise is at that instant, and so how
 much of it is in the output, with no need for a pause in the speech. With y = wᴴx, R = LLᴴ and s = 1/(aᴴR⁻¹a), that
-noise has the power s·‖L⁻¹(x − ay)‖²/(M − 1).
+noise has the power s·‖L⁻¹(x − ay)‖²/(M − 1). Of a large array only the first entries of that vector are found, and
+M − 1 gives way to their share of it.
 """
 
 from typing import NamedTuple, Self
@@ -13,13 +14,17 @@ from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.kernels import linalg
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.layout import Reals, Row, Vector, copy, fill, five_bins, get, power, put
+from hearbeam.kernels.entries import leave, less_product, take
+from hearbeam.kernels.lanes import LANES, load, store, zeros
+from hearbeam.kernels.layout import Reals, Row, Vector, copy, fill, five_bins, get, power
 from hearbeam.kernels.linalg import TINY
 from hearbeam.stft.filterbank import FilterBank
 
 MEMORY_S = 0.011
 STRENGTH = 0.9
 """How much of the measured noise the gain believes in. Half of that at a high SNR, where it is the talker's echo."""
+MOST_ENTRIES = 4
+"""Their cost grows with the square of their number, and more would tell little more."""
 
 
 class Wiener(NamedTuple):
@@ -35,12 +40,13 @@ class Wiener(NamedTuple):
     @classmethod
     def create(cls, microphones: int, bank: FilterBank, step_s: float) -> Self:
         bins = len(bank.adaptive_frequencies_hz)
-        shapes = bins + 4, bins + 4, (microphones, 2, bins), bins
+        shapes = bins + 4, bins + 4, (min(microphones, MOST_ENTRIES), 2, bins), bins
         return cls(float(np.exp(-step_s / MEMORY_S)), *(np.zeros(shape, np.float32) for shape in shapes))
 
 
 def blocking_rows(microphones: int) -> int:
-    return microphones * (microphones + 3) // 2
+    entries = min(microphones, MOST_ENTRIES)
+    return entries * (entries + 3) // 2
 
 
 @kernel
@@ -49,32 +55,28 @@ def set_blocking(statistics: Statistics, gains: Reals, high_snr: float, scratch:
 
     They are for the microphones before their `gains`. The very last real row is the factor on the squared norm.
     """
-    factor, row = statistics.noise_factor, 0
-    for i in range(len(gains)):
-        _scaled(statistics.steering[i], 1 / gains[i], blocking[row])
+    factor, row, entries = statistics.noise_factor, 0, min(len(gains), MOST_ENTRIES)
+    for i in range(entries):
+        linalg.scaled(statistics.steering[i], 1 / gains[i], blocking[row])
         for k in range(i):
-            _scaled(factor[i, k], 1 / gains[i], blocking[row + 1 + k])
-        _scaled(factor[i, i], gains[i], blocking[row + 1 + i])
+            linalg.scaled(factor[i, k], 1 / gains[i], blocking[row + 1 + k])
+        linalg.scaled(factor[i, i], gains[i], blocking[row + 1 + i])
         row += i + 2
     copy(statistics.steering, scratch)
     linalg.forward_substitute(factor, scratch)
-    scale, numerator = blocking[-1, 0], np.float32(STRENGTH * (1 - high_snr / 2) / (len(gains) - 1))
-    linalg.squared_norm(scratch, scale)
+    scale, whole, strength = blocking[-1, 0], scratch[0, 0], np.float32(STRENGTH * (1 - high_snr / 2))
+    linalg.squared_norm(scratch[:entries], scale)
+    copy(scale, whole)
+    for i in range(entries, len(gains)):
+        for f in range(len(scale)):
+            whole[f] += power(get(scratch[i], f))
     for f in range(len(scale)):
-        scale[f] = numerator / scale[f]
-
-
-@kernel
-def _scaled(row: Row, factor: float, out: Row) -> None:
-    factor32 = np.float32(factor)
-    for f in range(out.shape[-1]):
-        out[0, f], out[1, f] = factor32 * row[0, f], factor32 * row[1, f]
+        scale[f] = strength / (np.float32(entries) * whole[f] - scale[f])
 
 
 @kernel
 def find_gains(state: Wiener, guide: Guide, frame: Vector, output: Row, gains: Reals) -> None:
-    _whitened_residual(guide, frame, output, state.residual)
-    linalg.squared_norm(state.residual[: len(guide.microphones)], state.unscaled)
+    _whitened_residual(guide, frame, output, state.residual[: len(guide.microphones)], state.unscaled)
     bins, forgetting = len(state.unscaled), np.float32(state.forgetting)
     noise, heard, residual, scale = state.noise, state.output, state.unscaled, guide.blocking[-1, 0]
     for f in range(bins):
@@ -87,14 +89,16 @@ def find_gains(state: Wiener, guide: Guide, frame: Vector, output: Row, gains: R
 
 
 @kernel
-def _whitened_residual(guide: Guide, frame: Vector, output: Row, out: Vector) -> None:
+def _whitened_residual(guide: Guide, frame: Vector, output: Row, out: Vector, squared_norm: Reals) -> None:
     """L⁻¹(x − ay), by forward substitution."""
-    row = 0
-    for i, microphone in enumerate(guide.microphones):
-        heard, response, residual = frame[microphone], guide.blocking[row], out[i]
-        for f in range(residual.shape[-1]):
-            put(residual, f, get(heard, f) - get(response, f) * get(output, f))
-        for k in range(i):
-            linalg.subtract_product(guide.blocking[row + 1 + k], out[k], residual)
-        linalg.scale(guide.blocking[row + 1 + i, 1], residual)
-        row += i + 2
+    for first in range(0, len(squared_norm), LANES):
+        f, row, total = min(first, len(squared_norm) - LANES), 0, zeros()
+        for i in range(len(out)):
+            rest = less_product(take(frame[guide.microphones[i]], f), take(guide.blocking[row], f), take(output, f))
+            for k in range(i):
+                rest = less_product(rest, take(guide.blocking[row + 1 + k], f), take(out[k], f))
+            inverse = load(guide.blocking[row + 1 + i, 1], f)
+            real, imaginary = inverse * rest[0], inverse * rest[1]
+            leave(out[i], f, (real, imaginary))
+            total, row = total + real * real + imaginary * imaginary, row + i + 2
+        store(squared_norm, f, total)

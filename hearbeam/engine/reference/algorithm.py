@@ -2,7 +2,8 @@
 
 It is causal, as the engine is live, and takes the default settings and rates up to 16 kHz. It leaves out the handling
 of faulty microphones: their health, their gains, and the wind, knocks and rumble that reach them. It takes the
-array to be still, and the sound to hold no lone tone. `echo.py` has the canceller that can come before it.
+array to be still, and the sound to hold no lone tone. It solves for the weights at every update, where the engine
+follows its `schedule`. `echo.py` has the canceller that can come before it.
 """
 
 import dataclasses
@@ -12,7 +13,7 @@ from scipy.signal import lfilter
 
 from hearbeam.aliases import Floats
 from hearbeam.arrays import Array, Direction
-from hearbeam.engine import beamformers
+from hearbeam.engine import schedule
 from hearbeam.engine.beams import beamformer, long_term_snr, noise_covariance, rtf
 from hearbeam.engine.beams.methods import picmv
 from hearbeam.engine.beams.region import Region
@@ -117,11 +118,11 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
             target = eq.target_covariance(target_sum, evidence, heard.steering)
             response = eq.regressed_rtf(target, noise, heard.steering, rtf.fixed_beam(heard))
             steering = eq.smoothed_rtf(response, heard.steering, rtf.reach(hertz), high_snr)
-        if beamformers.is_time_to_locate(age + 1):
+        if schedule.is_time_to_locate(age + 1):
             found = region.likeliest(eq.place_scores(target_sum, evidence, region))
             if beamformer.has_moved(found, heard):
                 heard, priors[0] = found, model.narrowed(fixed_priors[0], region, found)
-        if region.interferers and (age + 1) % beamformers.LOCATE_EVERY == beamformers.LOCATE_EVERY // 2:
+        if region.interferers and schedule.is_time_to_constrain(age + 1):
             learnt = picmv.worth(*interferers.learnt_responses(scatter[len(fixed_priors) :], region))
 
         # 8. P-ICMV's weights, with a gain of 1 towards the talker.

@@ -265,9 +265,13 @@ def fallen_back(output: Complexes, microphone: Complexes) -> Complexes:
 
 
 def residual_noise(x: Complexes, output: Complexes, noise: Complexes, steering: Complexes) -> Complexes:
-    """L⁻¹(x − ay)/√((M − 1)·aᴴR⁻¹a), for R = LLᴴ. Its power is that of the noise in y = wᴴx."""
+    """L⁻¹(x − ay)/√(K·‖b‖² − ‖b₁…b_K‖²), for R = LLᴴ and b = L⁻¹a. Its power is that of the noise in y = wᴴx.
+
+    Only its first K entries are taken. If that is all M, the root is of (M − 1)·aᴴR⁻¹a.
+    """
     whitened = np.linalg.solve(np.linalg.cholesky(noise), np.dstack([x - steering * output[:, None], steering]))
-    return whitened[..., 0] / np.sqrt((x.shape[1] - 1) * power(whitened[..., 1]))[:, None]
+    first = whitened[:, : wiener.MOST_ENTRIES]
+    return first[..., 0] / np.sqrt(first.shape[1] * power(whitened[..., 1]) - power(first[..., 1]))[:, None]
 
 
 def wiener_gains(output_power: Floats, noise_power: Floats, high_snr: float) -> Floats:

@@ -14,6 +14,7 @@ from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.scene.anchors import Anchors, find_rates
 from hearbeam.engine.scene.pauses import Pauses, find_paces
+from hearbeam.engine.schedule import SETTLED
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.hermitian import Packed
@@ -122,8 +123,9 @@ def estimate_masks(state: CACGMM, frame: Vector, reliability: Reals, age: int, o
             for f in range(len(thinned)):
                 thinned[f] = source[STRIDE * f]
     _weigh_bins(state, reliability)
+    every = LEARN_EVERY * (1 + (age > SETTLED))  # frames between one class's turn and the next's
     for k in range(len(state.prior)):
-        if age == 0 or (k != state.talkers and age % (LEARN_EVERY * len(state.prior)) == LEARN_EVERY * k + 1):
+        if age == 0 or (k != state.talkers and age % (every * len(state.prior)) == every * k + 1):
             _refresh_shape(state, k)
     hermitian.outer(state.frame, state.snapshot)
     even = (ONE - WEIGHTS_FORGETTING) / np.float32(len(state.prior))

@@ -13,12 +13,16 @@ from numpy.typing import NDArray
 from hearbeam.arrays import Direction
 from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.manifold import Manifold
+from hearbeam.kernels import lanes
 from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.entries import plus_conjugate_product, take
+from hearbeam.kernels.lanes import LANES, compact, load, store, zeros
 from hearbeam.kernels.layout import Reals, copy, fill, get, power
 from hearbeam.kernels.linalg import ONE, TINY, ZERO
 from hearbeam.stft.filterbank import forgetting_factor
 
 STEP_DEG, STEPS = 2, 180
+PADDED = STEPS + -STEPS % LANES
 BAND_HZ, BINS, SENSOR_NOISE = (300, 5500), 96, 0.05
 ONSET_RISE, AVERAGE_RATE = np.float32(1.5), np.float32(0.3)
 """A bin counts half if its power is so many times its recent average."""
@@ -45,7 +49,7 @@ class Compass(NamedTuple):
     bins: NDArray[np.intp]
     whitening: NDArray[np.complex64]
     responses: Reals
-    """Whitened and of unit length, as (bins, microphones, 2, directions)."""
+    """Whitened and of unit length, as (bins, microphones, 2, directions), `PADDED` and `compact`."""
     averages: Reals
     returning: Reals
     talker: Reals
@@ -66,8 +70,9 @@ class Compass(NamedTuple):
         responses /= np.linalg.norm(responses, axis=1, keepdims=True) + TINY
         bells = _bell(RETURN_DEG), _bell(TALKER_DEG) / _bell(TALKER_DEG).sum(), _bell(2 * STEP_DEG)
         empty = np.zeros(STEPS), np.zeros(2), np.zeros((4, 2 * STEPS))
-        rows = np.stack([responses.real, responses.imag], 2), np.zeros(BINS), *bells, *empty
-        return cls(bins, np.ascontiguousarray(whitening, "F"), *(np.ascontiguousarray(each, "f") for each in rows))
+        responses = np.pad(responses, [(0, 0), (0, 0), (0, PADDED - STEPS)])
+        parts = np.ascontiguousarray(whitening, "F"), compact(np.stack([responses.real, responses.imag], 2))
+        return cls(bins, *parts, *(np.ascontiguousarray(each, "f") for each in (np.zeros(BINS), *bells, *empty)))
 
     def recentre(self) -> None:
         """Keep the map, and take the heading for unknown, though near 0."""
@@ -101,8 +106,8 @@ def find_heading(state: Compass, seen: Observation, rest_deg: float) -> float:
 @kernel
 def _likelihoods(state: Compass, seen: Observation, out: Reals) -> np.float32:
     """Of each direction. Their mean is the probability that the frame has one at all, which is returned."""
-    real, imaginary, variance = state.rows[2, :STEPS], state.rows[3, :STEPS], TINY
-    fill(out, 0)
+    scores, parts, means, variance = state.rows[2], state.rows[3], ZERO, TINY
+    fill(scores, 0)
     for place, f in enumerate(state.bins):
         level = seen.level[f] + TINY
         usual = min(ONSET_RISE * state.averages[place] / level, np.float32(1e6))
@@ -110,27 +115,27 @@ def _likelihoods(state: Compass, seen: Observation, out: Reals) -> np.float32:
         weight = seen.reliability[f] / (ONE + usual * usual)
         if weight < 0.1:
             continue
-        fill(real, 0)
-        fill(imaginary, 0)
-        whitened, mean, square = TINY, ZERO, ZERO
+        whitened, sums, squares = TINY, zeros(), zeros()
         for i in range(len(seen.frame)):
             z = np.complex64(0)
             for j in range(i + 1):
                 z += state.whitening[place, i, j] * get(seen.frame[j], f)
-            a, b, whitened = state.responses[place, i, 0], state.responses[place, i, 1], whitened + power(z)
-            for d in range(STEPS):
-                real[d] += a[d] * z.real + b[d] * z.imag
-                imaginary[d] += a[d] * z.imag - b[d] * z.real
-        for d in range(STEPS):
-            fit = (real[d] * real[d] + imaginary[d] * imaginary[d]) * (ONE / whitened)
-            real[d] = fit = weight * (fit * fit) * (fit * fit)
-            mean, square = mean + fit / np.float32(STEPS), square + fit * fit / np.float32(STEPS)
-        for d in range(STEPS):
-            out[d] += real[d] - mean
-        variance += square - mean * mean
+            parts[2 * i], parts[2 * i + 1], whitened = z.real, z.imag, whitened + power(z)
+        for d in range(0, PADDED, LANES):
+            beam = zeros(), zeros()
+            for i in range(len(seen.frame)):
+                beam = plus_conjugate_product(
+                    beam, take(state.responses[place, i], d), (parts[2 * i], parts[2 * i + 1])
+                )
+            fit = (beam[0] * beam[0] + beam[1] * beam[1]) * (ONE / whitened)
+            fit = weight * (fit * fit) * (fit * fit)
+            store(scores, d, load(scores, d) + fit)
+            sums, squares = sums + fit, squares + fit * fit
+        mean = lanes.total(sums) / np.float32(STEPS)
+        means, variance = means + mean, variance + lanes.total(squares) / np.float32(STEPS) - mean * mean
     scale, total = ONE / np.sqrt(variance + np.float32(0.03)), ZERO
     for d in range(STEPS):
-        out[d] = np.exp(min(SHARPNESS * (scale * out[d] - CHANCE), np.float32(40)))
+        out[d] = np.exp(min(SHARPNESS * (scale * (scores[d] - means) - CHANCE), np.float32(40)))
         total += out[d] / np.float32(STEPS)
     for d in range(STEPS):
         out[d] /= ONE + total

@@ -16,9 +16,10 @@ from hearbeam.engine.scene.priors import Priors
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.layout import Reals, split
+from hearbeam.kernels.records import fixed
 
 SECTORS_STAY_DEG = 15.0
-"""The sectors between the talkers are laid out afresh once one of those has moved this far."""
+"""The sectors between the talkers are placed again once one of those has moved this far."""
 SAME_INTERFERER_DEG = 20.0
 
 
@@ -28,6 +29,7 @@ class Scene:
     Attributes:
         masks: (talkers, bins): each one's share of the latest frame.
         presence: Each one's mixture weight in that frame.
+        sightings: What each one's beam learns from.
         age: How many frames have been learnt from since the classes last changed.
     """
 
@@ -44,7 +46,7 @@ class Scene:
         self.lay_out(regions, [None] * len(regions))
 
     def update(self, observation: Observation) -> None:
-        cacgmm.estimate_masks(self.model, observation.frame, observation.reliability, self.age, self.masks)
+        cacgmm.estimate_masks(self._fixed, observation.frame, observation.reliability, self.age, self.masks)
         self.presence[:] = self.model.mixture_weights[: len(self.presence)]
         self.age += 1
 
@@ -53,12 +55,6 @@ class Scene:
         self.masks[talker] *= shares
         self.presence[talker] *= share
         self.model.pauses.paces[talker] = min(self.model.pauses.paces[talker], share)
-
-    def sighting(self, talker: int) -> Sighting:
-        model = self.model
-        return Sighting(
-            self.masks[talker], self.presence[talker], model.anchors.ceilings[talker], model.pauses.paces[talker]
-        )
 
     def turn(self, angle_deg: float) -> None:
         """The room has turned to the left by this much. Each class takes what it has learnt along."""
@@ -131,8 +127,10 @@ class Scene:
                 inherited[k] = earlier + 1 + len(self._sectors.sectors) + int(np.argmin(angles_deg))
         if earlier:
             new.inherit(self.model, inherited)
-        self.model, self.age = new, 0
+        self.model, self._fixed, self.age = new, fixed(new), 0
         self.masks, self.presence = np.zeros((talkers, self._bins), np.float32), np.zeros(talkers, np.float32)
+        numbers = (each[:, None] for each in (self.presence, new.anchors.ceilings, new.pauses.paces))
+        self.sightings = list(map(Sighting, self.masks, *numbers))
 
 
 def _is_same_interferer(one: Direction, other: Direction) -> bool:

@@ -36,13 +36,14 @@ class Heading:
     Attributes:
         given: Set this to a tracker's record, for a recording.
         is_tracked: Set this once a tracker sends turns of its own.
+        listens: Whether it can be told from the sound.
         degrees: The heading that the beams have been turned for, apart from those turns.
     """
 
     def __init__(self, array: Array) -> None:
         self.given: Headings | None = None
         self.is_tracked, self.degrees = False, 0.0
-        self._listens = is_worn(array) and len(array) > 2  # two hear a source behind turn the wrong way
+        self.listens = is_worn(array) and len(array) > 2  # two hear a source behind turn the wrong way
         self._rest_deg, self._frames = 0.0, 0
         self._compass: tuple[Compass, Manifold] | None = None
 
@@ -64,7 +65,7 @@ class Heading:
         """How far the room has turned to the left since the last call."""
         if self.given:
             heading_deg = float(self.given.at(time_s))
-        elif not self._listens or self.is_tracked or settings.is_baseline or not settings.aim:
+        elif not self.listens or self.is_tracked or settings.is_baseline or not settings.aim:
             heading_deg = 0.0
         else:
             off_deg = self._listen(seen, aim, settings) - self.degrees if seen else 0

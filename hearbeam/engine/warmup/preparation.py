@@ -1,17 +1,14 @@
 """Compiling the engine's kernels ahead, on all cores.
 
-A process can compile only one kernel at a time. So each stage runs a part of the engine on a little noise, in a process
-of its own, and leaves its kernels in the cache. No two of the usual stages need the same kernel.
+Each stage runs a part of the engine on a little noise, in one of the `workers`, and leaves its kernels in the cache.
+No two of the usual stages need the same kernel.
 """
 
-import contextlib
 import gc
+import itertools
 import os
-import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any
 
 import numpy as np
 
@@ -21,19 +18,19 @@ from hearbeam.engine.beams.beamformer import Beamformer
 from hearbeam.engine.beams.finishing import Finisher
 from hearbeam.engine.beams.methods.interface import load_method
 from hearbeam.engine.beams.region import Region
-from hearbeam.engine.beams.rtf import RTF
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.design import Beam, Design
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.manifold import Manifold
-from hearbeam.engine.mixer.briefing import for_named
+from hearbeam.engine.mixer.briefing import for_named, for_sectors
+from hearbeam.engine.mixer.foremost import Foremost
 from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
 from hearbeam.engine.postfilter.bands import BANDS
 from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.postfilter.powers import POWERS
-from hearbeam.engine.scene.activity import Activity
+from hearbeam.engine.scene.activity import Activity, listen
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
@@ -46,13 +43,13 @@ from hearbeam.engine.warmup.spare import (
     warm_up_echo,
     warm_up_methods,
 )
-from hearbeam.jobs import cores, free_memory_bytes, python_environment
+from hearbeam.engine.warmup.workers import on_all_cores
 from hearbeam.kernels.cache import store
 from hearbeam.kernels.layout import split
 from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
 
-NOTICE = "Compiling kernels for this computer. This happens once: about half a minute on two fast cores."
+NOTICE = "Compiling kernels for this computer. This happens once: about twenty seconds on two fast cores."
 
 _BANK = FilterBank.design(SAMPLE_RATE, 5)
 _AIM = Aim(Manifold(ARRAY, _BANK.adaptive_frequencies_hz, (0, 1, 2)), Direction(0.0), 5.0)
@@ -63,46 +60,9 @@ def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
     """`advance` is told each share of the work as it is done. A stage that fails is left to whoever needs it."""
     if not store("probe", bytes(PROBE_BYTES)):
         return
-    running: list[subprocess.Popen[bytes]] = []
-
-    def run(names: Sequence[str]) -> None:
-        command = [sys.executable, "-P", "-m", __name__, *names]
-        quiet = dict.fromkeys(["stdin", "stderr"], subprocess.DEVNULL)
-        with subprocess.Popen(command, stdout=subprocess.PIPE, env=python_environment(), **quiet) as process:  # type: ignore[call-overload]
-            running.append(process)
-            for line in process.stdout:
-                advance(STAGES[line.decode().strip()][0] / sum(STAGES[name][0] for name in stages))
-
-    with ThreadPoolExecutor(len(shares := _shared_out(stages, _workers()))) as pool:
-        try:
-            for future in as_completed(pool.submit(run, names) for names in shares):
-                future.result()
-        finally:
-            for process in running:
-                process.kill()
-
-
-def _workers() -> int:
-    return max(int(min(cores(), free_memory_bytes() / WORKER_BYTES)), 1)
-
-
-def in_background(stage: str) -> "subprocess.Popen[bytes]":
-    """A process that compiles a stage when a core has nothing else to do."""
-    quiet: dict[str, Any] = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
-    quiet["creationflags"] = getattr(subprocess, "IDLE_PRIORITY_CLASS", 0)
-    process = subprocess.Popen([sys.executable, "-P", "-m", __name__, stage], env=python_environment(), **quiet)
-    with contextlib.suppress(AttributeError, OSError):
-        os.setpriority(os.PRIO_PROCESS, process.pid, 19)
-        os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
-    return process
-
-
-def _shared_out(stages: Sequence[str], workers: int) -> list[list[str]]:
-    """The longest first, each to whoever has least to do."""
-    shares: list[list[str]] = [[] for _ in stages[:workers]]
-    for name in sorted(stages, key=lambda name: -STAGES[name][0]):
-        min(shares, key=lambda names: sum(STAGES[each][0] for each in names)).append(name)
-    return shares
+    seconds = {name: STAGES[name][0] for name in stages}
+    longest_first = sorted(stages, key=lambda name: -seconds[name])
+    on_all_cores(longest_first, lambda name: advance(seconds[name] / sum(seconds.values())))
 
 
 def _front_end() -> None:
@@ -120,6 +80,7 @@ def _statistics() -> None:
     observer = Observer(_AIM.manifold, learns_gains=True)
     (beam := Beamformer(_AIM, _FIXED, _BANK, observer.observation)).turn(_AIM, 0.0, exactly=False)
     beam.models.rtf.move(_AIM, _AIM, 1.0)
+    beam.region.fit(beam.models.rtf.total, beam.models.rtf.evidence + 1)
     Finisher(_AIM, _FIXED, _BANK).finish(beam, observer.calibration.gains)
 
 
@@ -140,7 +101,9 @@ def _mixer() -> None:
     vote(votes := Votes.create(_BANK, 1), for_named(2), 0, 1)
     mix(Mixer.create(_BANK, 1, 1), votes.gains, 2, 1)
     frame, mask = split(_AIM.steering), np.ones((1, len(_AIM.steering)), np.float32)
-    Activity(_AIM.manifold, 1).update(frame, [frame], mask, mask[0, :1])
+    listen(activity := Activity.create(_AIM.manifold, 1), frame, [frame], mask, mask[0, :1])
+    (foremost := Foremost(1)).update(activity, [_AIM.target])
+    for_sectors(activity, foremost, np.zeros(0), _FIXED)
 
 
 def _weights() -> None:
@@ -153,8 +116,6 @@ def _directions() -> None:
     from hearbeam.doa.locator import locate_blocks
 
     locate_blocks([noise(2000)], ARRAY, _BANK.sample_rate)
-    rtf = RTF.create(_AIM)
-    Region(_AIM).fit(rtf.total, rtf.evidence + 1)
 
 
 def _file_dereverberation() -> None:
@@ -174,29 +135,28 @@ def _every_method() -> None:
 
 
 STAGES: dict[str, tuple[float, Callable[[], None]]] = {
-    "front end": (8, _front_end),
-    "scene": (4, _scene),
-    "statistics": (6, _statistics),
-    "output": (6, _output),
-    "post-filter": (5, _post_filter),
-    "file dereverberation": (8.5, _file_dereverberation),
-    "mixer": (6, _mixer),
-    "weights": (7, _weights),
-    "directions": (3.5, _directions),
-    "heading": (2.5, warm_up_compass),
+    "front end": (6, _front_end),
+    "scene": (2.7, _scene),
+    "statistics": (4, _statistics),
+    "output": (2.5, _output),
+    "post-filter": (2.4, _post_filter),
+    "file dereverberation": (4, _file_dereverberation),
+    "mixer": (3.7, _mixer),
+    "weights": (3.5, _weights),
+    "directions": (2, _directions),
+    "heading": (0.7, warm_up_compass),
     "live dereverberation": (1.5, _live_dereverberation),
-    "echo": (8, warm_up_echo),
-    "every method": (25, _every_method),
+    "echo": (5, warm_up_echo),
+    "every method": (12, _every_method),
 }
 """With about how many seconds each takes. The last needs all the others."""
 USUAL = list(STAGES)[:-2]
-WORKER_BYTES = 550e6
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 
 if __name__ == "__main__":
     gc.disable()  # collecting the compiler's millions of objects would take a sixth of the time
-    for stage in sys.argv[1:]:
+    for stage in itertools.chain(sys.argv[1:], map(str.strip, sys.stdin)):
         STAGES[stage][1]()
         print(stage, flush=True)
     os._exit(0)  # without freeing them one by one

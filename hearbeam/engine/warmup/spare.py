@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -31,14 +31,23 @@ def spare_stream(method: str) -> Stream:
     return Stream(ARRAY, SAMPLE_RATE, Settings.parse({"target": 0, "method": method}))
 
 
-def warm_up(stream: Stream) -> None:
-    """Run a spare stream through whatever one with its method may come to need, so that nothing is left to load."""
+def warm_up(stream: Stream, stages: Sequence[str]) -> None:
+    """Run a spare stream through whatever a single beam of its method may come to need, and those of `ON_DEMAND`."""
     play = _player(stream)
     with warnings.catch_warnings(action="ignore"):
-        play(12, 0, dereverb=True, follow=True, target=30, interferers=[120])
+        play(12, 0, dereverb=True, target=30, interferers=[120])
         play(1, 10, target=30)
-        play(9, target="all")
         warm_up_compass()
+        for stage in stages:
+            ON_DEMAND[stage](stream)
+
+
+def warm_up_tracker(stream: Stream) -> None:
+    _player(stream)(12, 0, follow=True, target=30)
+
+
+def warm_up_mixer(stream: Stream) -> None:
+    _player(stream)(9, target="all")
 
 
 def warm_up_methods(stream: Stream) -> None:
@@ -46,6 +55,17 @@ def warm_up_methods(stream: Stream) -> None:
     for method in METHODS:
         for interferers in [], [120]:
             play(9, method=method, target=30, interferers=interferers)
+
+
+ON_DEMAND = {"directions": warm_up_tracker, "mixer": warm_up_mixer, "every method": warm_up_methods}
+"""What only some settings need, by its stage in `preparation`."""
+
+
+def needed_by(settings: Settings) -> list[str]:
+    """Those of `ON_DEMAND`, apart from the methods."""
+    without_aim = not settings.aim
+    needs = {"directions": without_aim or settings.tracks_talkers, "mixer": without_aim or bool(settings.also)}
+    return [stage for stage, is_needed in needs.items() if is_needed]
 
 
 def _player(stream: Stream) -> Callable[..., None]:

@@ -9,7 +9,7 @@ from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.leveller import Leveller, usual_power
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
-from hearbeam.engine.warmup.spare import warm_up
+from hearbeam.engine.warmup.spare import needed_by, warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
 from hearbeam.live.sound.far_end import FarEnd, Origin
 from hearbeam.live.sound.limiter import Limiter
@@ -26,9 +26,7 @@ class Chain:
         self.far_end = FarEnd(origin, sample_rate, is_named=request.setup.playback is not None) if origin else None
         playback = self.far_end.playback if self.far_end else None
         self.stream = Stream(request.array, sample_rate, settings, threaded=True, playback=playback)
-        self.stream.adaptation.controller.watch_talkers = (
-            request.steerable or settings.tracks_talkers or not settings.aim
-        )
+        self.stream.adaptation.controller.watch_talkers = "directions" in needed_by(settings)
         assert isinstance(self.stream.front_end, FrontEnd)
         self.alarms, self.echo = self.stream.front_end.alarms, self.stream.front_end.echo
         self.limiter = Limiter(sample_rate, request.setup.limit_db)
@@ -74,8 +72,8 @@ class Chain:
 
 
 def warm_up_chain(request: Request, sample_rate: int) -> None:
-    """Run whatever its method may come to need on a spare chain, so that nothing loads or compiles while it plays."""
+    """Run whatever its settings need on a spare chain, so that nothing loads or compiles while it plays."""
     chain = Chain(request, sample_rate, range(len(request.array)))
-    warm_up(chain.stream)
+    warm_up(chain.stream, needed_by(request.steering.command.settings))
     chain.process(np.zeros((chain.stream.bank.period, len(request.array)), np.float32))
     chain.catch_up()

@@ -12,12 +12,12 @@ import warnings
 from typing import NoReturn
 
 from hearbeam.arrays.samples import array_for
+from hearbeam.engine.warmup.workers import stop_compiling
 from hearbeam.errors import HearbeamWarning
 from hearbeam.live.devices import Missing, look_afresh, release_devices
 from hearbeam.live.messages import RETRY_S, Absence, Compiling, Ended, Link, Request, Steering, Stop, explained
 from hearbeam.live.sound.capture import close_captures
 from hearbeam.live.sound.device_thread import DeviceThread
-from hearbeam.live.sound.methods import stop_compiling
 from hearbeam.live.sound.route import Route, plan_route
 
 SWITCH_INTERVAL_S = 5e-5
@@ -93,12 +93,15 @@ def _serve(link: Link) -> None:
 
     # The engine takes a while to import, and a device's refusal should not wait for it.
     from hearbeam.engine.warmup.preparation import USUAL, prepare
+    from hearbeam.engine.warmup.spare import ON_DEMAND, needed_by
     from hearbeam.kernels.compiler import when_compiling
     from hearbeam.live.sound.supervisor import Supervisor
 
     def compile_ahead() -> None:
         link.send(Compiling())
-        stages = [name for name in USUAL if "file" not in name] + ["echo"] * bool(route.playback)
+        settings = request.steering.command.settings
+        unused = "file dereverberation", *ON_DEMAND, *["weights"] * (settings.method != "picmv")
+        stages = [name for name in USUAL if name not in unused] + needed_by(settings) + ["echo"] * bool(route.playback)
         prepare(stages, lambda share: link.send(Compiling(share)))
 
     with when_compiling(compile_ahead):

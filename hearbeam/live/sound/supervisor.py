@@ -30,7 +30,7 @@ from hearbeam.live.sound.chain import Chain, warm_up_chain
 from hearbeam.live.sound.device_thread import DeviceThread
 from hearbeam.live.sound.driver import Driver
 from hearbeam.live.sound.file_source import FileSource
-from hearbeam.live.sound.methods import load_other_methods
+from hearbeam.live.sound.later import Later
 from hearbeam.live.sound.route import Route, route_again
 from hearbeam.live.sound.watchdog import ADVICE, Watchdog
 
@@ -54,7 +54,7 @@ class Supervisor:
         self._chain = Chain(request, route.sample_rate, route.channels, route.playback)
         self._driver = Driver(route, self._chain, request.setup.block_size)
         self._errors: list[Exception] = []
-        self._methods = load_other_methods() if request.steerable else None
+        self._later = Later() if request.steerable else None
         self._reported = self._timed = self._last_sound = self._sent = 0
         self._sending, self._absent_s = threading.Lock(), 0.0
         self._absent_at: int | None = None
@@ -133,10 +133,12 @@ class Supervisor:
 
     def _work(self, orders: "queue.SimpleQueue[Steering]") -> None:
         while True:
+            if self._later and self._later.has("directions"):
+                self._chain.stream.adaptation.controller.watch_talkers = True
             try:
                 steering = orders.get(timeout=self._driver.until_lull_s(POLL_S))
-                is_new = steering.command.settings.method != self._chain.stream.adaptation.settings.method
-                while is_new and self._methods and not self._methods.wait(self._driver.until_lull_s(POLL_S)):
+                change = steering.command.settings, self._chain.stream.adaptation.settings
+                while self._later and not self._later.is_ready(*change, self._driver.until_lull_s(POLL_S)):
                     self._chain.catch_up()
                 self._chain.steer(steering)
                 self._link.send(Steered(None, self._chain.stream.ring.count))

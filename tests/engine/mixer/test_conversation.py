@@ -51,11 +51,8 @@ def test_a_conversation_is_clearer_and_no_turn_is_cut(scene, least, way, request
     assert min(change_db(heard, output, start_s, start_s + 0.5) for start_s in starts_s) > -12
 
 
-@pytest.mark.parametrize(
-    "least", [0.05, pytest.param(0.06, marks=pytest.mark.xfail(strict=True, reason="the mixer gains 0.058"))]
-)
-def test_two_who_talk_at_once_are_both_kept(least):
-    assert gain(room(other_targets=[{"azimuth_deg": 140}]), target="all", **LIVE) > least
+def test_two_who_talk_at_once_are_both_kept():
+    assert gain(room(other_targets=[{"azimuth_deg": 140}]), target="all", **LIVE) > 0.06
 
 
 def test_also_keeps_a_second_talker_and_not_a_third():

@@ -86,11 +86,10 @@ MACHINES = {
 }
 
 
-@pytest.mark.parametrize("name", MACHINES)
-def test_auto_picks_the_voice_and_never_a_machine(name, saved_sound):
-    heard = room(
-        duration_s=8, interferers=[{"azimuth_deg": -120, "distance_m": 0.5, "recording": saved_sound(MACHINES[name])}]
-    )
+@pytest.mark.parametrize(("name", "azimuth_deg"), [*((name, -120) for name in MACHINES), ("keyboard", 100)])
+def test_auto_picks_the_voice_and_never_a_machine(name, azimuth_deg, saved_sound):
+    machine = {"azimuth_deg": azimuth_deg, "distance_m": 0.5, "recording": saved_sound(MACHINES[name])}
+    heard = room(duration_s=8, interferers=[machine])
     assert aims(heard.mixture, target="auto")[10:] == pytest.approx([30] * 6, abs=10)
     assert set(aims(heard.mixture - heard.target, target="auto")) == {None}
 

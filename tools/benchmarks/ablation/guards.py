@@ -7,7 +7,8 @@ Some rules show nothing here, and are kept for another reason:
 - Near beams, and the beam overhead: They keep the direction in the status right for a talker on a sector's border
 - A beam with no voice; one beam for one talker: Beside a near fan or keyboard, they save the start of a turn and
   about 0.01 STOI
-- The fixed diffuse class, slack, onsets, no jumps: They save work
+- Sure of the first talker: It keeps the status from naming a keyboard as the talker
+- The fixed diffuse class, slack, onsets, no jumps, and those named "Speed": They save work
 
 Narrowing the prior, and counting dry interferers more, have no such reason. Two rules score worse than
 none on their faults: discounting the echo in the scene is there to keep the loudspeaker from being heard as a talker,
@@ -41,6 +42,7 @@ class Guard(NamedTuple):
 
 
 LEFT = "distorted echo", "double talk"
+TALK = "conversation", "turns under auto"
 GUARDS = [
     Guard("DC blocker", ("offset",), "stft/highpass", "out[n] = samples[n] - offset", "out[n] = samples[n]"),
     Guard("Rumble filter", ("rumble",), "frontend/rumble", "ON, OFF = 2.0, 1.25", "ON, OFF = 1e30, 1e30"),
@@ -83,9 +85,7 @@ GUARDS = [
         "Anchors: learning rates", ("near interferer", "late talker"), "scene/anchors", "SHARPNESS = 3", "SHARPNESS = 0"
     ),
     Guard("Anchors: ceiling on the SNR", ("no pauses",), "scene/anchors", "wins[talker] / (best + best)", "1"),
-    Guard(
-        "Region: fitting the talker's place", ("aim error",), "beamformers", "if due and beam.locate():", "if False:"
-    ),
+    Guard("Region: fitting the talker's place", ("aim error",), "beamformers", "and beam.locate():", "and False:"),
     Guard(
         "Region: narrowing the prior",
         ("wide tolerance", "conversation"),
@@ -338,7 +338,12 @@ GUARDS = [
     Guard("Echo left: spread over the bands", LEFT, "postfilter/echo", "= 0.03, 1500", "= 0.0, 1500", True),
     Guard("Echo left: more while the far end is alone", LEFT, "postfilter/leak", "1 + ALONE *", "1 + 0 *", True),
     Guard(
-        "Echo left: nobody's voice in the scene", LEFT, "beamformers", "scene.discount(k, shares, share)", "pass", True
+        "Echo left: nobody's voice in the scene",
+        LEFT,
+        "beamformers",
+        "self.scene.discount(k, shares, share)",
+        "pass",
+        True,
     ),
     Guard(
         "Echo left: fewer votes near the loudspeaker",
@@ -356,7 +361,19 @@ GUARDS = [
         "pass",
     ),
     Guard("Lone tones: no WPE", ("whistle",), "frontend/wpe/steps", "zero_at_tone(design.reach, heard, out)", "pass"),
-    Guard("Speed: a large array rests", ("large array",), "beamformers", "_FROM = 7, 12", "_FROM = 99, 99"),
+    Guard("Speed: a large array rests", ("large array",), "schedule", "_FROM = 7, 12", "_FROM = 99, 99"),
+    Guard("Speed: weights at every other update", ("walking",), "schedule", "IDLE_TIMES = 2,", "IDLE_TIMES = 1,"),
+    Guard("Speed: but at each in a file", ("loud fan",), "schedule", "1 if offline else SOLVE", "SOLVE", True),
+    Guard("Speed: and at each after a turn", ("following",), "schedule", "self._since_turn = 0", "pass", True),
+    Guard("Speed: idle sectors are solved less", TALK, "schedule", "IDLE_TIMES = 2, 4", "IDLE_TIMES = 2, 1", True),
+    Guard("Speed: idle sectors are not located", TALK, "schedule", "if now or age <= YOUNG)", "if True)", True),
+    Guard("Speed: idle sectors are measured less", TALK, "postfilter/gains", "STEP_S = 0.008", "STEP_S = 0.0", True),
+    Guard("Speed: four entries of the residual", ("large array",), "postfilter/wiener", "ENTRIES = 4", "ENTRIES = 99"),
+    Guard("Speed: settled classes are renewed less", ("walking",), "scene/cacgmm", "(age > SETTLED)", "0"),
+    Guard("Speed: WPE is solved less", ("walking",), "frontend/wpe/online", "EVERY_S = 1.2", "EVERY_S = 0.6"),
+    Guard(
+        "Foremost: sure of the first talker", ("turns under auto",), "mixer/foremost", "SURE = 0.8", "SURE = 0.5", True
+    ),
     Guard("Lone tones: not from the start", ("note in a file",), "frontend/tones", "float32(16)", "float32(1)", True),
     Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0", True),
     Guard(

@@ -145,6 +145,8 @@ def _distinctness(interferers: Complexes, targets: Complexes) -> Floats:
 
     Only the worst interferer is penalised, so one that cannot be kept down would let all the others through.
     """
+    if not interferers.size:
+        return interferers.real[:, 0]
     unit = targets / np.linalg.norm(targets, axis=1, keepdims=True)
     squared_sine = 1 - np.max(abs(unit.conj().mT @ interferers), axis=1) ** 2 / interferers.shape[1]
     return np.maximum(squared_sine / (squared_sine + INDISTINCT), 1e-6)
@@ -160,6 +162,8 @@ def _predecessors(aim: Aim, previous: Aim, settings: PICMVSettings) -> dict[int,
     """For each constraint that carries on an earlier one, which that was."""
     hard = len(_target_offsets(aim, settings))
     rows = {row: row for row in range(hard)}
+    if not aim.interferers:
+        return rows
     new, old = (unit_vectors(*_interferers(each, settings).T[:2]) for each in (aim, previous))
     for row, nearness in enumerate(new @ old.T):
         if nearness.max(initial=-1) > math.cos(math.radians(SAME_INTERFERER_DEG)):

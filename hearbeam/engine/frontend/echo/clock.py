@@ -10,10 +10,10 @@ import numpy as np
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import LANES, aligned_copy, load, total
+from hearbeam.kernels.lanes import LANES, aligned_copy, load, total, zeros
 from hearbeam.kernels.layout import Reals, Row, get, power
 
-REACH, PHASES = LANES // 2, 512
+REACH, PHASES = 16, 512
 """The interpolating filter takes so many samples on either side, and is tabulated at so many fractions of one."""
 DRIFT, JITTER_S, WANDER = 150e-6, 2.5e-5, 1e-6
 """Standard deviations: of the drift at the start, and of what a second adds to the lag and to the drift."""
@@ -58,7 +58,10 @@ def read(clock: Clock, ring: Samples, start: int, place: int, block: int, lead: 
         whole = int(np.ceil(lag))
         taps, first = clock.table[int((whole - lag) * PHASES + 0.5)], (start + n - whole + 1 - REACH) % capacity
         if whole + lead >= REACH:
-            out[n] = total(load(taps, 0) * load(ring, first))
+            sums = zeros()
+            for k in range(0, 2 * REACH, LANES):
+                sums += load(taps, k) * load(ring, first + k)
+            out[n] = total(sums)
         else:
             out[n] = 0
             for k in range(REACH + whole + lead):

@@ -30,6 +30,7 @@ from hearbeam.engine.frontend.health.symptoms import (
     measure,
 )
 from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
@@ -114,11 +115,12 @@ class HealthMonitor:
             *np.zeros((3, size)),
             *np.zeros((2, size), np.int64),
         )
+        self._fixed = fixed(self._state)
 
     def check(self, ring: SampleRing, end: int) -> Condition:
         """Judge the update period before sample number `end`."""
         state = self._state
-        news, spoilt = _check(state, ring.samples, (end - self._period) % ring.capacity, self._period)
+        news, spoilt = _check(self._fixed, ring.samples, (end - self._period) % ring.capacity, self._period)
         self._spoilt_end = end if spoilt else self._spoilt_end
         if news:
             found = enumerate(zip(state.fault.tolist(), state.original.tolist(), strict=True))

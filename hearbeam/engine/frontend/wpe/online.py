@@ -10,10 +10,11 @@ from hearbeam.engine.frontend.wpe.predictor import KEPT_FRAMES, Prediction, Pred
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import aligned_copy
 from hearbeam.kernels.layout import Reals
+from hearbeam.kernels.records import fixed
 
 MEMORY_S = 8.0
 TRUST_MEMORY_S = 1.35
-SOLVE_EVERY_S = 0.6
+SOLVE_EVERY_S = 1.2
 """For each tile. At the start, when every frame adds much to what is known, it is sooner."""
 
 
@@ -41,8 +42,9 @@ class OnlineWPE:
             math.exp(-self._hop_s / TRUST_MEMORY_S),
         )
         self._state = _State(wpe.Work.create(design, size), design.sums(size), agreement, forgetting)
-        self._next = self._tile = 0
+        self._fixed, self._next, self._tile = (fixed(predictor), fixed(self._state)), 0, 0
         self._heard_s = self._unsolved_s = 0.0
+        self._reach = design.delay + design.taps
 
     def switch(self, on: bool) -> None:
         if on != self.prediction.on:
@@ -67,19 +69,20 @@ class OnlineWPE:
 
     def skip(self, end: int) -> None:
         """Pass over the frames that end by sample number `end`, and those that are predicted from them."""
-        self._next = self._batches_by(end) + self._predictor.design.memory
+        self._next = wpe.BATCH * math.ceil((self._frames_by(end) + self._reach) / wpe.BATCH)
 
-    def _batches_by(self, end: int) -> int:
-        return (end // self._predictor.design.hop + 1) // wpe.BATCH * wpe.BATCH
+    def _frames_by(self, end: int) -> int:
+        """In half batches, since the trust must keep up with a head that turns."""
+        return (end // self._predictor.design.hop + 1) // (half := wpe.BATCH // 2) * half
 
     def update(self, end: int) -> None:
-        """Take in the whole batches of frames that end by sample number `end`."""
-        first, self._next = self._next, max(self._next, self._batches_by(end))
-        first, stop = max(first, self._next - KEPT_FRAMES // 4), self._next
+        """Take in the frames that end by sample number `end`."""
+        first, self._next = self._next, max(self._next, self._frames_by(end))
+        first, stop = max(first, self._next // wpe.BATCH * wpe.BATCH - KEPT_FRAMES // 4), self._next
         if first == stop or not self.prediction.on:
             return
         filters, trust = self.prediction.filters, self.prediction.trust.copy()
-        _learn(self._predictor, self._state, first, stop, trust)
+        _learn(*self._fixed, first, stop, trust)
         self._heard_s += (seconds := (stop - first) * self._hop_s)
         self._unsolved_s += seconds
         tiles = len(self._state.sums)

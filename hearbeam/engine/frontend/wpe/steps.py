@@ -17,15 +17,16 @@ from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.tones import Reach, zero_at_tone
 from hearbeam.kernels import linalg
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import LANES, Lanes, aligned_zeros, load, store, zeros
+from hearbeam.kernels.entries import Entry, leave, plus_conjugate_product, take
+from hearbeam.kernels.lanes import LANES, aligned_zeros, load, store, zeros
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, fill, five_bins, get, power
 from hearbeam.kernels.linalg import ONE, TINY, ZERO
 from hearbeam.stft.filterbank import fast_size, hann
 
 MOST_SOURCES = 8
-TILE = LANES
+TILE = 32
 """The sums are kept, and solved, in tiles of this many bins, which fit in the processor's cache."""
-BATCH = 4
+BATCH = 8
 """Frames that are added to the sums in one go."""
 LOADING, EARLY_LOADING = 1e-4, 0.0007
 """Diagonal loading. The second is divided by the seconds of sound that the sums hold."""
@@ -114,20 +115,15 @@ class Work(NamedTuple):
 @kernel
 def predict(design: Design, filters: Matrix, frames: Matrix, t: int, out: Vector) -> None:
     """p = Gᴴz for frame number t."""
-    bins, sources = design.bins, design.sources
+    sources = design.sources
     for m in range(len(out)):
-        for f in range(0, bins, LANES):
-            real = imaginary = zeros()
+        for f in range(0, design.bins, LANES):
+            total = zeros(), zeros()
             for tap in range(design.taps):
-                past = frames[(t - design.delay - tap) % len(frames)]
+                past, own = frames[(t - design.delay - tap) % len(frames)], filters[m, tap * len(sources) :]
                 for place in range(len(sources)):
-                    at_g, at_z = 2 * bins * (tap * len(sources) + place) + f, 2 * bins * sources[place] + f
-                    g_real, g_imaginary = load(filters[m], at_g), load(filters[m], at_g + bins)
-                    z_real, z_imaginary = load(past, at_z), load(past, at_z + bins)
-                    real += g_real * z_real + g_imaginary * z_imaginary
-                    imaginary += g_real * z_imaginary - g_imaginary * z_real
-            store(out[m], f, real)
-            store(out[m], bins + f, imaginary)
+                    total = plus_conjugate_product(total, take(own[place], f), take(past[sources[place]], f))
+            leave(out[m], f, total)
 
 
 @kernel
@@ -232,26 +228,30 @@ def accumulate(design: Design, work: Work, frames: Matrix, first: int, sums: Rea
                 lag, microphone = design.delay + i // len(design.sources), design.sources[i % len(design.sources)]
             for b in range(BATCH):
                 row, root = frames[(first + b - lag) % len(frames), microphone], work.roots[b, tile * TILE :]
-                for part in range(2):
-                    store(stacked[i], (2 * b + part) * TILE, load(root, 0) * load(row[part], tile * TILE))
+                for f in range(0, TILE, LANES):
+                    store(stacked[i], 2 * b * TILE + f, load(root, f) * load(row[0], tile * TILE + f))
+                    store(stacked[i], (2 * b + 1) * TILE + f, load(root, f) * load(row[1], tile * TILE + f))
         for i in range(len(stacked)):
             _add_products(stacked[i], stacked[: min(i + 1, unknowns)], sums[tile, i])
 
 
 @kernel
 def _add_products(v: Reals, past: Reals, totals: Reals) -> None:
-    """totals[j] += Σ v·conj(past[j]) over the batch of four. v stays in registers."""
-    real = load(v, 0), load(v, 2 * TILE), load(v, 4 * TILE), load(v, 6 * TILE)
-    imaginary = load(v, TILE), load(v, 3 * TILE), load(v, 5 * TILE), load(v, 7 * TILE)
+    """totals[j] += Σ v·conj(past[j]) over the batch, in the order in which the totals lie in memory."""
     for j in range(len(past)):
-        z, total = past[j], totals[j]
-        total_real, total_imaginary = load(total, 0), load(total, TILE)
-        for b in range(BATCH):
-            z_real, z_imaginary = load(z, 2 * b * TILE), load(z, (2 * b + 1) * TILE)
-            total_real += real[b] * z_real + imaginary[b] * z_imaginary
-            total_imaginary += imaginary[b] * z_real - real[b] * z_imaginary
-        store(total, 0, total_real)
-        store(total, TILE, total_imaginary)
+        z = past[j]
+        for f in range(0, TILE, LANES):
+            total, other = _entry(totals[j], f), (zeros(), zeros())
+            for at in range(f, 2 * TILE * BATCH, 4 * TILE):
+                total = plus_conjugate_product(total, _entry(z, at), _entry(v, at))
+                other = plus_conjugate_product(other, _entry(z, 2 * TILE + at), _entry(v, 2 * TILE + at))
+            store(totals[j], f, total[0] + other[0])
+            store(totals[j], TILE + f, total[1] + other[1])
+
+
+@kernel
+def _entry(row: Reals, f: int) -> Entry:
+    return load(row, f), load(row, TILE + f)
 
 
 @kernel
@@ -265,39 +265,35 @@ def solve(work: Work, sums: Reals, tile: int, seconds: float, filters: Matrix) -
             scale[f] += total[i, i, f]
     for f in range(TILE):
         scale[f] = np.float32(unknowns) / scale[f]
+    loading = np.float32(LOADING + EARLY_LOADING / seconds)
     # Cholesky's method, row by row. The rows of x lie below those of z, and so get their forward substitution.
     for i in range(len(factor)):
         for j in range(min(i + 1, unknowns)):
-            real, imaginary = load(scale, 0) * load(total[i, j], 0), load(scale, 0) * load(total[i, j], TILE)
-            for k in range(j):
-                real, imaginary = _less_product(real, imaginary, factor[i, k], factor[j, k], ONE)
+            for f in range(0, TILE, LANES):
+                known = zeros(), zeros()
+                for k in range(j):
+                    known = plus_conjugate_product(known, _entry(factor[j, k], f), _entry(factor[i, k], f))
+                entry = load(scale, f) * load(total[i, j], f), load(scale, f) * load(total[i, j], TILE + f)
+                if i == j:
+                    store(factor[j, j], f, entry[0] - known[0] + loading)
+                else:
+                    _store_divided(entry, known, factor[j, j], f, factor[i, j])
             if i == j:
-                store(factor[j, j], 0, real + np.float32(LOADING + EARLY_LOADING / seconds))
                 linalg.take_root(factor[j, j])
-            else:
-                _store_divided(real, imaginary, factor[j, j], factor[i, j])
     for m in range(len(filters)):
         row = factor[unknowns + m]
         for j in range(unknowns - 1, -1, -1):
-            real, imaginary = load(row[j], 0), load(row[j], TILE)
-            for k in range(j + 1, unknowns):
-                real, imaginary = _less_product(real, imaginary, row[k], factor[k, j], -ONE)
-            _store_divided(real, imaginary, factor[j, j], row[j])
-            store(filters[m, j, 0], tile * TILE, load(row[j], 0))
-            store(filters[m, j, 1], tile * TILE, -ONE * load(row[j], TILE))
+            for f in range(0, TILE, LANES):
+                known, entry = (zeros(), zeros()), _entry(row[j], f)
+                for k in range(j + 1, unknowns):  # which leaves the conjugate of the row
+                    known = plus_conjugate_product(known, _entry(factor[k, j], f), _entry(row[k], f))
+                _store_divided((entry[0], -ONE * entry[1]), known, factor[j, j], f, row[j])
+                store(filters[m, j, 0], tile * TILE + f, load(row[j], f))
+                store(filters[m, j, 1], tile * TILE + f, load(row[j], TILE + f))
 
 
 @kernel
-def _less_product(real: Lanes, imaginary: Lanes, a: Row, b: Row, sign: np.float32) -> tuple[Lanes, Lanes]:
-    """Subtract a·conj(b), or a·b if the sign is −1."""
-    a_real, a_imaginary, b_real, b_imaginary = load(a, 0), load(a, TILE), load(b, 0), sign * load(b, TILE)
-    return real - (a_real * b_real + a_imaginary * b_imaginary), imaginary - (
-        a_imaginary * b_real - a_real * b_imaginary
-    )
-
-
-@kernel
-def _store_divided(real: Lanes, imaginary: Lanes, pivot: Row, out: Row) -> None:
-    """The pivot's second row holds its inverse."""
-    store(out, 0, real * load(pivot, TILE))
-    store(out, TILE, imaginary * load(pivot, TILE))
+def _store_divided(entry: Entry, known: Entry, pivot: Row, f: int, out: Row) -> None:
+    """(entry − known)/pivot. The pivot's second row holds its inverse."""
+    store(out, f, (entry[0] - known[0]) * load(pivot, TILE + f))
+    store(out, TILE + f, (entry[1] - known[1]) * load(pivot, TILE + f))
