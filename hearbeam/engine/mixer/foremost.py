@@ -26,7 +26,9 @@ NEAR = 0.25
 SHARED = 0.05, 0.3
 """From the first of these nearnesses to the second, two beams come to be on one talker."""
 SURE = 0.8
-"""The first talker is named only at this much `talking`. A voice gets there in three frames, and clicks seldom do."""
+"""Nobody becomes foremost with less `talking`. A voice gets there in three frames, and clicks and bangs seldom do."""
+MOST_RIVALRY = 5.0
+"""While they talk, another's frame counts for at most so many times their energy. A louder voice lasts, a bang not."""
 OVERHEAD = 0.6
 """The share of its claim that a beam overhead gives up, since it also gathers everyone's reverberation."""
 
@@ -86,8 +88,9 @@ class Foremost:
 def _compete(state: Contest, talking: Reals, powers: Reals, talker: int) -> int:
     """Return who is foremost now. −1 is nobody."""
     energies, claims, best, at_once = state.energies, state.claims, 0, 0.0
+    most = MOST_RIVALRY * energies[talker] if talker >= 0 and talking[talker] > TALKS else 1e300
     for k in range(len(claims)):
-        energies[k] += ENERGY_RATE * (talking[k] * powers[k] - energies[k])
+        energies[k] += ENERGY_RATE * (talking[k] * min(powers[k], 1e300 if k == talker else most) - energies[k])
     for k in range(len(claims)):
         claims[k], state.seconds[k] = 1e-300, 0.0
         for j in range(len(claims)):
@@ -98,7 +101,7 @@ def _compete(state: Contest, talking: Reals, powers: Reals, talker: int) -> int:
             state.seconds[k] = max(state.seconds[k], shared * clipped((ratio - 1) / (LEAD - 1)))
             at_once = max(at_once, (1 - near) * talking[k] * talking[j])
         best = k if claims[k] > claims[best] else best
-    if talking[best] > (TALKS if talker >= 0 else SURE) and (talker < 0 or claims[best] > LEAD * claims[talker]):
+    if talking[best] > SURE and (talker < 0 or claims[best] > LEAD * claims[talker]):
         talker = best
     state.overlap[0] += OVERLAP_RATE * (at_once - state.overlap[0])
     lasting = clipped((state.overlap[0] - BRIEF) / (LASTING - BRIEF))

@@ -94,6 +94,16 @@ def test_auto_picks_the_voice_and_never_a_machine(name, azimuth_deg, saved_sound
     assert set(aims(heard.mixture - heard.target, target="auto")) == {None}
 
 
+def test_a_bang_never_takes_the_floor_from_a_talker(saved_sound):
+    heard = room(
+        duration_s=8, interferers=[{"azimuth_deg": -60, "distance_m": 0.5, "recording": saved_sound(bangs(8))}]
+    )
+    stream, found = Stream(load_array(BOARD), RATE, Settings.parse({"target": "auto"})), []
+    stream.adaptation.watchers.append(lambda: found.append(stream.adaptation.target))
+    stream.process(heard.mixture.astype(np.float32))
+    assert max(abs(target.azimuth_deg - 30) for target in found[len(found) // 4 :]) < 15
+
+
 @pytest.mark.parametrize("array", ["hearing-aid", BOARD, "uma-8", "kinect"])
 def test_hiss_is_no_talker(array):
     hiss = np.random.default_rng(0).normal(0, 0.01, (10 * RATE, len(load_array(array))))

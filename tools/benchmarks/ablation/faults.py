@@ -158,6 +158,7 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "gust": Fault(spoil=_gust),
     "knocks": Fault(KNOCKS, measure="peak"),
     "echo of knocks": Fault(KNOCKS),
+    "knocks under auto": Fault(KNOCKS, settings={"target": "auto"}),
     "bang": Fault(spoil=_bang),
     "overload": Fault(spoil=_overload),
     "gap": Fault(spoil=_gap),

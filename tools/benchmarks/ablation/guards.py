@@ -7,7 +7,7 @@ Some rules show nothing here, and are kept for another reason:
 - Near beams, and the beam overhead: They keep the direction in the status right for a talker on a sector's border
 - A beam with no voice; one beam for one talker: Beside a near fan or keyboard, they save the start of a turn and
   about 0.01 STOI
-- Sure of the first talker: It keeps the status from naming a keyboard as the talker
+- Only a sure voice: It keeps the status from naming a keyboard as the talker
 - The fixed diffuse class, slack, onsets, no jumps, and those named "Speed": They save work
 
 Narrowing the prior, and counting dry interferers more, have no such reason. Two rules score worse than
@@ -61,7 +61,7 @@ GUARDS = [
         "WPE: nothing is learnt from an overload",
         ("clipping", "overload"),
         "frontend/wpe/online",
-        " + self._predictor.design.memory",
+        " + self._reach",
         "",
         True,
     ),
@@ -371,8 +371,9 @@ GUARDS = [
     Guard("Speed: four entries of the residual", ("large array",), "postfilter/wiener", "ENTRIES = 4", "ENTRIES = 99"),
     Guard("Speed: settled classes are renewed less", ("walking",), "scene/cacgmm", "(age > SETTLED)", "0"),
     Guard("Speed: WPE is solved less", ("walking",), "frontend/wpe/online", "EVERY_S = 1.2", "EVERY_S = 0.6"),
+    Guard("Foremost: only a sure voice", ("turns under auto",), "mixer/foremost", "SURE = 0.8", "SURE = 0.5", True),
     Guard(
-        "Foremost: sure of the first talker", ("turns under auto",), "mixer/foremost", "SURE = 0.8", "SURE = 0.5", True
+        "Foremost: no bang takes over", ("knocks under auto", *TALK), "mixer/foremost", "RY = 5.0", "RY = 1e30", True
     ),
     Guard("Lone tones: not from the start", ("note in a file",), "frontend/tones", "float32(16)", "float32(1)", True),
     Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0", True),
