@@ -74,12 +74,14 @@ class Beamformers:
             weights = weights or [beam.weights for beam in self.beams]
             listen(self._activity, self.observer.observation.frame, weights, scene.masks, scene.presence)
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
-        talk = [True] * len(self.beams) if settings.aim else (self.activity.talking > TALKS).tolist()
-        solves, locates = self._schedule.solves(age, talk), self._schedule.locates(scene.age, talk)
+        none_idle = settings.aim or self._schedule.offline
+        talk = [True] * len(self.beams) if none_idle else (self.activity.talking > TALKS).tolist()
+        solves = self._schedule.solves(age, talk)
+        locates = self._schedule.locates(scene.age, talk, on_sectors=not none_idle)
         constrains = is_time_to_constrain(scene.age) and settings.method == "picmv"
         for k, beam in enumerate(self.beams):
+            beam.is_idle = not (talk[k] or echo)
             beam.learn(scene.sightings[k], age, estimates=solves[k])
-            beam.is_idle = not (talk[k] or echo or self._schedule.offline)
             if k in locates and not settings.is_baseline and beam.locate():
                 scene.narrow(k, beam.heard)
             if constrains and beam.region.interferers:

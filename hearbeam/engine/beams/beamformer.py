@@ -65,6 +65,7 @@ class Beamformer:
         self.leak: Leak | None = None
         self._slopes: turning.Slopes | None = None
         self._fixed, self._rtf_is_due = (fixed(self.models), fixed(observation)), False
+        self._estimates = fixed(self.statistics)
         self._estimate_again()
 
     def track_echo(self, echo: EchoFrame) -> Leak:
@@ -76,7 +77,7 @@ class Beamformer:
         """Add the present observation to the sums. Unless it `estimates`, the statistics stay as they are."""
         self._rtf_is_due |= age % RTF_EVERY == 0
         steps = True, age % TARGET_EVERY == 0, estimates, estimates and self._rtf_is_due
-        self.high_snr = _update(*self._fixed, talker, self.weights, steps, self.high_snr, self.statistics)
+        self.high_snr = _update(*self._fixed, talker, self.weights, steps, self.high_snr, self._estimates)
         self.pace, self._rtf_is_due = talker.pace.item(), self._rtf_is_due and not estimates
 
     def solve(self) -> None:

@@ -365,9 +365,13 @@ GUARDS = [
     Guard("Speed: weights at every other update", ("walking",), "schedule", "IDLE_TIMES = 2,", "IDLE_TIMES = 1,"),
     Guard("Speed: but at each in a file", ("loud fan",), "schedule", "1 if offline else SOLVE", "SOLVE", True),
     Guard("Speed: and at each after a turn", ("following",), "schedule", "self._since_turn = 0", "pass", True),
-    Guard("Speed: idle sectors are solved less", TALK, "schedule", "IDLE_TIMES = 2, 4", "IDLE_TIMES = 2, 1", True),
+    Guard("Speed: idle sectors are solved less", TALK, "schedule", "IDLE_TIMES = 2, 2", "IDLE_TIMES = 2, 1", True),
     Guard("Speed: idle sectors are not located", TALK, "schedule", "if now or age <= YOUNG)", "if True)", True),
+    Guard(
+        "Speed: settled sectors are located less", TALK, "schedule", "SECTORS_EVERY = 128", "SECTORS_EVERY = 1", True
+    ),
     Guard("Speed: idle sectors are measured less", TALK, "postfilter/gains", "STEP_S = 0.008", "STEP_S = 0.0", True),
+    Guard("Speed: one ADMM step for a sector", TALK, "beams/methods/picmv", " or is_sector else", " else", True),
     Guard("Speed: four entries of the residual", ("large array",), "postfilter/wiener", "ENTRIES = 4", "ENTRIES = 99"),
     Guard("Speed: settled classes are renewed less", ("walking",), "scene/cacgmm", "(age > SETTLED)", "0"),
     Guard("Speed: WPE is solved less", ("walking",), "frontend/wpe/online", "EVERY_S = 1.2", "EVERY_S = 0.6"),

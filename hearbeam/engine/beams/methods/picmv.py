@@ -23,6 +23,7 @@ from hearbeam.errors import InputError
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
 from hearbeam.kernels.linalg import ONE, TINY, ZERO, inner, make_distortionless, scale, squared_norm
+from hearbeam.kernels.records import fixed
 from hearbeam.solvers.penalised.admm import Discs, State, Work, run_round
 from hearbeam.solvers.penalised.problem import Bounds
 
@@ -81,8 +82,7 @@ class PICMV:
             self._directions.steering[self._discs.hard :] = split((self._modelled * np.repeat(factors, offsets, -1)).mT)
 
     def _advance(self, statistics: Statistics, weights: Vector) -> bool:
-        problem = statistics.noise, statistics.steering, self._directions, self._discs
-        residual = _track(*problem, self._state, self._work, self._rounds, self._steps, weights)
+        residual = _track(statistics.noise, statistics.steering, *self._fixed, self._rounds, self._steps, weights)
         self._rounds = 1
         return math.isfinite(residual)
 
@@ -93,8 +93,9 @@ class PICMV:
         self._directions = Directions(split(bounds.steering.mT), split(turns.mT), 2 / (1 - tolerance))
         self._modelled, self._learnt = bounds.steering[..., bounds.hard :], None
         self._discs, self._state = bounds.discs(np.float32), bounds.cold_start(np.float32)
-        self._work = Work.like(self._state)
-        self._steps = 1 if bounds.steering.shape[-1] == 1 else STEPS  # a lone constraint has none to trade off with
+        self._fixed = fixed(self._directions), fixed(self._discs), fixed(self._state), fixed(Work.like(self._state))
+        is_lone, is_sector = bounds.steering.shape[-1] == 1, not (settings.aim or aim.interferers)
+        self._steps = 1 if is_lone or is_sector else STEPS  # they have little to trade off
         self._aim, self._settings, self._rounds = aim, settings, COLD_ROUNDS
 
 
