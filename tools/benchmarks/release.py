@@ -1,6 +1,7 @@
 """The engine's cost beside its Fourier transforms, a peer, and if asked an earlier commit, in the same run.
 
-Each version runs in a process of its own, and they take turns, so that a busy spell on the computer falls on both.
+Each version runs in a process of its own. The chains take turns after every second of audio, so that a busy spell on
+the computer falls on all.
 Times are CPU seconds per second of audio, at 5 ms of delay.
 """
 
@@ -30,12 +31,15 @@ CHAINS: dict[str, dict[str, Any]] = {
 }
 TIMER = """
 import json, sys, time, numpy, hearbeam
+running = {}
 for line in sys.stdin:
-    path, array, rate, settings = json.loads(line)
-    audio, enhancer = numpy.load(path), hearbeam.Enhancer(array, rate, **settings)
-    enhancer.process(audio[: 2 * rate])
+    path, array, rate, second, settings = json.loads(line)
+    if not second:
+        running[str(settings)] = audio, enhancer = numpy.load(path), hearbeam.Enhancer(array, rate, **settings)
+        enhancer.process(audio[: 2 * rate])
+    audio, enhancer = running[str(settings)]
     start = time.process_time()
-    enhancer.process(audio)
+    enhancer.process(audio[second * rate : (second + 1) * rate])
     print(time.process_time() - start, flush=True)
 """
 
@@ -58,7 +62,7 @@ def timer(folder: Path) -> Iterator[Callable[..., float]]:
 
         def cost(*job: Any, **settings: Any) -> float:
             print(json.dumps([*job, {"target": TARGET_DEG} | settings]), file=process.stdin, flush=True)
-            return float(process.stdout.readline()) / SECONDS
+            return float(process.stdout.readline())
 
         yield cost
 
@@ -75,10 +79,9 @@ def main() -> None:
         then = arguments.commit and stack.enter_context(timer(unpacked(arguments.commit)))
         for array, rate in SIZES:
             np.save(path := f"{folder}/audio.npy", audio := (heard := room(array, rate, arguments.speech)).mixture)
-            job, rounds = (path, array, rate), range(ROUNDS if rate < 20_000 else 3)
-            times = np.array(
-                [[*(now(*job, **each) for each in CHAINS.values()), then(*job) if then else 1] for _ in rounds]
-            )
+            jobs = [(path, array, rate, second) for second in range(SECONDS)] * (ROUNDS if rate < 20_000 else 3)
+            costs = [[*(now(*job, **each) for each in CHAINS.values()), then(*job) if then else 1] for job in jobs]
+            times = np.reshape(costs, (-1, SECONDS, len(CHAINS) + 1)).mean(axis=1)
             (*medians, earlier), ratios = np.median(times, axis=0), np.median(times / times[:, -1:], axis=0)
             cells = [
                 f"{median:.4f}" + f" ({ratio:.2f}×)" * bool(then)
