@@ -69,6 +69,11 @@ class Manifold:
         (covariance := normalised(covariance)).flags.writeable = False
         return covariance
 
+    @functools.cached_property
+    def shared(self) -> dict[Any, Any]:
+        """Tables and scratch space that its beams have in common, so that they stay in the processor's cache."""
+        return {}
+
     @property
     def assumed_noise(self) -> Complexes:
         """The covariance that the superdirective beam is designed for."""

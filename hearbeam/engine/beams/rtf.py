@@ -5,7 +5,6 @@ has got into the target's covariance is weak in that output, so the RTF cannot w
 would. Only its smooth departure from the model is kept: the detail in each bin is the room's.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,6 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.beams.statistics import Statistics
-from hearbeam.engine.manifold import Manifold
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
@@ -90,13 +88,10 @@ def reach(frequencies_hz: Floats) -> NDArray[np.intp]:
 
 def fixed_beam(aim: Aim) -> Complexes:
     model = aim.steering
-    direction = np.einsum("fij,fj->fi", _precision(aim.manifold), model)
+    if RTF not in (shared := aim.manifold.shared):
+        shared[RTF] = np.linalg.inv(aim.manifold.diffuse + SENSOR_NOISE * np.eye(model.shape[1]))
+    direction = np.einsum("fij,fj->fi", shared[RTF], model)
     return direction / np.vecdot(model, direction)[:, None]
-
-
-@functools.lru_cache(maxsize=2)
-def _precision(manifold: Manifold) -> NDArray[np.complexfloating]:
-    return np.linalg.inv(manifold.diffuse + SENSOR_NOISE * np.eye(len(manifold.microphones)))
 
 
 @kernel

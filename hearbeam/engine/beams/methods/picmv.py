@@ -90,10 +90,15 @@ class PICMV:
         bounds = problem_of(aim, settings.picmv)
         tolerance = settings.picmv.target_tolerance
         turns = _turns(bounds.steering[..., : bounds.hard] * tolerance) / tolerance
-        self._directions = Directions(split(bounds.steering.mT), split(turns.mT), 2 / (1 - tolerance))
+        steering, shared = split(bounds.steering.mT), aim.manifold.shared
+        if len(steering) == bounds.hard:  # then each solve writes all of it afresh
+            steering = shared.setdefault((Directions, len(steering)), steering)
+        self._directions = Directions(steering, split(turns.mT), 2 / (1 - tolerance))
         self._modelled, self._learnt = bounds.steering[..., bounds.hard :], None
         self._discs, self._state = bounds.discs(np.float32), bounds.cold_start(np.float32)
-        self._fixed = fixed(self._directions), fixed(self._discs), fixed(self._state), fixed(Work.like(self._state))
+        if (key := (Work, len(steering))) not in shared:
+            shared[key] = fixed(Work.like(self._state))
+        self._fixed = fixed(self._directions), fixed(self._discs), fixed(self._state), shared[key]
         is_lone, is_sector = bounds.steering.shape[-1] == 1, not (settings.aim or aim.interferers)
         self._steps = 1 if is_lone or is_sector else STEPS  # they have little to trade off
         self._aim, self._settings, self._rounds = aim, settings, COLD_ROUNDS

@@ -231,22 +231,28 @@ def accumulate(design: Design, work: Work, frames: Matrix, first: int, sums: Rea
                 for f in range(0, TILE, LANES):
                     store(stacked[i], 2 * b * TILE + f, load(root, f) * load(row[0], tile * TILE + f))
                     store(stacked[i], (2 * b + 1) * TILE + f, load(root, f) * load(row[1], tile * TILE + f))
-        for i in range(len(stacked)):
-            _add_products(stacked[i], stacked[: min(i + 1, unknowns)], sums[tile, i])
+        for i in range(0, len(stacked), 2):
+            _add_products(stacked, i, min(i + 1, len(stacked) - 1), sums[tile])
 
 
 @kernel
-def _add_products(v: Reals, past: Reals, totals: Reals) -> None:
-    """totals[j] += Σ v·conj(past[j]) over the batch, in the order in which the totals lie in memory."""
-    for j in range(len(past)):
-        z = past[j]
+def _add_products(v: Reals, i: int, k: int, totals: Reals) -> None:
+    """totals[i, j] += Σ v[i]·conj(v[j]) over the batch, and the same for row k, so that each v[j] is fetched once."""
+    for j in range(min(k + 1, totals.shape[1])):
         for f in range(0, TILE, LANES):
-            total, other = _entry(totals[j], f), (zeros(), zeros())
-            for at in range(f, 2 * TILE * BATCH, 4 * TILE):
-                total = plus_conjugate_product(total, _entry(z, at), _entry(v, at))
-                other = plus_conjugate_product(other, _entry(z, 2 * TILE + at), _entry(v, 2 * TILE + at))
-            store(totals[j], f, total[0] + other[0])
-            store(totals[j], TILE + f, total[1] + other[1])
+            one, other = _entry(totals[i, j], f), _entry(totals[k, j], f)
+            for at in range(f, 2 * TILE * BATCH, 2 * TILE):
+                z = _entry(v[j], at)
+                one = plus_conjugate_product(one, z, _entry(v[i], at))
+                other = plus_conjugate_product(other, z, _entry(v[k], at))
+            _put_entry(totals[i, j], f, one)
+            _put_entry(totals[k, j], f, other)
+
+
+@kernel
+def _put_entry(row: Reals, f: int, entry: Entry) -> None:
+    store(row, f, entry[0])
+    store(row, TILE + f, entry[1])
 
 
 @kernel
