@@ -1,4 +1,4 @@
-"""Remake the tables and plots of docs/figures.md, and the README's copy of the first.
+"""Remake the tables and plots of docs/figures.md.
 
 All of them take about an hour and a half.
 Each table stands between a comment with its name and one that says "end". Run this on an idle computer.
