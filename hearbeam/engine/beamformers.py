@@ -12,9 +12,9 @@ from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.mixer.foremost import Foremost
 from hearbeam.engine.postfilter.echo import EchoFrame, EchoObserver
 from hearbeam.engine.postfilter.leak import SHARE, clearances
-from hearbeam.engine.scene.activity import TALKS, Activity, listen
+from hearbeam.engine.scene.activity import Activity, listen
 from hearbeam.engine.scene.scene import Scene
-from hearbeam.engine.schedule import Schedule, is_time_to_constrain
+from hearbeam.engine.schedule import IDLE_BELOW, Schedule, is_time_to_constrain
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.aim import Aim
 from hearbeam.kernels.lanes import LANES
@@ -75,7 +75,7 @@ class Beamformers:
             listen(self._activity, self.observer.observation.frame, weights, scene.masks, scene.presence)
             self.foremost.update(self.activity, [beam.heard.target for beam in self.beams])
         none_idle = settings.aim or self._schedule.offline
-        talk = [True] * len(self.beams) if none_idle else (self.activity.talking > TALKS).tolist()
+        talk = [True] * len(self.beams) if none_idle else (self.activity.talking > IDLE_BELOW).tolist()
         solves = self._schedule.solves(age, talk)
         locates = self._schedule.locates(scene.age, talk, on_sectors=not none_idle)
         constrains = is_time_to_constrain(scene.age) and settings.method == "picmv"

@@ -9,8 +9,10 @@ LOCATE_EVERY, YOUNG, SETTLED = 32, 64, 256
 """A talker's place is estimated once in so many frames: more often at first, and later less."""
 SECTORS_EVERY = 128
 """The same for settled sectors, in which some reflection is always on the move."""
-SOLVE_EVERY, IDLE_TIMES = 2, 2
+SOLVE_EVERY, IDLE_TIMES = 2, 4
 """Weights are solved for once in so many frames, and so many times less often for a sector in which nobody talks."""
+IDLE_BELOW = 0.25
+"""That is one with less `Activity.talking` than this, which a soft talker's first syllable has."""
 SOLVES_LESS_FROM, LEARNS_LESS_FROM = 7, 12
 """Numbers of microphones from which that is done half as often."""
 

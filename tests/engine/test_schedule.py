@@ -10,7 +10,7 @@ def shares_solved(schedule, ages):
 
 @pytest.mark.parametrize(
     ("microphones", "offline", "shares"),
-    [(4, False, [1 / 2, 1 / 4]), (4, True, [1, 1 / 2]), (8, False, [1 / 4, 1 / 8])],
+    [(4, False, [1 / 2, 1 / 8]), (4, True, [1, 1 / 4]), (8, False, [1 / 4, 1 / 16])],
 )
 def test_nothing_waits_at_first_and_no_beam_waits_for_ever(microphones, offline, shares):
     schedule = Schedule(microphones, offline=offline)
@@ -20,8 +20,8 @@ def test_nothing_waits_at_first_and_no_beam_waits_for_ever(microphones, offline,
 
 def test_a_turn_hurries_the_talkers_weights_for_a_while():
     (schedule := Schedule(4, offline=False)).turn()
-    assert shares_solved(schedule, range(100, 100 + YOUNG)) == [1, 1 / 4]
-    assert shares_solved(schedule, range(200, 264)) == [1 / 2, 1 / 4]
+    assert shares_solved(schedule, range(100, 100 + YOUNG)) == [1, 1 / 8]
+    assert shares_solved(schedule, range(200, 264)) == [1 / 2, 1 / 8]
 
 
 def test_one_word_is_enough_to_be_looked_for_once():

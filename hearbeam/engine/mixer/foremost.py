@@ -27,7 +27,7 @@ SHARED = 0.05, 0.3
 """From the first of these nearnesses to the second, two beams come to be on one talker."""
 SURE = 0.8
 """Nobody becomes foremost with less `talking`. A voice gets there in three frames, and clicks and bangs seldom do."""
-MOST_RIVALRY = 5.0
+MOST_RIVALRY = 10.0
 """While they talk, another's frame counts for at most so many times their energy. A louder voice lasts, a bang not."""
 OVERHEAD = 0.6
 """The share of its claim that a beam overhead gives up, since it also gathers everyone's reverberation."""

@@ -365,7 +365,8 @@ GUARDS = [
     Guard("Speed: weights at every other update", ("walking",), "schedule", "IDLE_TIMES = 2,", "IDLE_TIMES = 1,"),
     Guard("Speed: but at each in a file", ("loud fan",), "schedule", "1 if offline else SOLVE", "SOLVE", True),
     Guard("Speed: and at each after a turn", ("following",), "schedule", "self._since_turn = 0", "pass", True),
-    Guard("Speed: idle sectors are solved less", TALK, "schedule", "IDLE_TIMES = 2, 2", "IDLE_TIMES = 2, 1", True),
+    Guard("Speed: idle sectors are solved less", TALK, "schedule", "IDLE_TIMES = 2, 4", "IDLE_TIMES = 2, 1", True),
+    Guard("Speed: idle sectors wake early", TALK, "schedule", "IDLE_BELOW = 0.25", "IDLE_BELOW = 0.5", True),
     Guard("Speed: idle sectors are not located", TALK, "schedule", "if now or age <= YOUNG)", "if True)", True),
     Guard(
         "Speed: settled sectors are located less", TALK, "schedule", "SECTORS_EVERY = 128", "SECTORS_EVERY = 1", True
@@ -377,7 +378,7 @@ GUARDS = [
     Guard("Speed: WPE is solved less", ("walking",), "frontend/wpe/online", "EVERY_S = 1.2", "EVERY_S = 0.6"),
     Guard("Foremost: only a sure voice", ("turns under auto",), "mixer/foremost", "SURE = 0.8", "SURE = 0.5", True),
     Guard(
-        "Foremost: no bang takes over", ("knocks under auto", *TALK), "mixer/foremost", "RY = 5.0", "RY = 1e30", True
+        "Foremost: no bang takes over", ("knocks under auto", *TALK), "mixer/foremost", "RY = 10.0", "RY = 1e30", True
     ),
     Guard("Lone tones: not from the start", ("note in a file",), "frontend/tones", "float32(16)", "float32(1)", True),
     Guard("Polarity", ("inverted",), "frontend/polarity", "OPPOSED = -0.6", "OPPOSED = -2.0", True),
