@@ -52,12 +52,13 @@ class NoiseCovariance(NamedTuple):
         size, bins = manifold.shape
         loading = DIFFUSE_LOADING * manifold.diffuse + WHITE_LOADING * np.eye(size)
         loadings = hermitian.pack(loading), hermitian.pack(HIGH_SNR_LOADING * manifold.assumed_noise)
-        loadings = manifold.shared.setdefault(cls, loadings)
+        usual, fixed = manifold.shared.setdefault(cls, loadings)
         return cls(
             np.zeros((size, size, bins), np.float32),
             np.zeros(1, np.float32),
             newest_weight(bank),
-            *loadings,
+            usual,
+            fixed,
             np.zeros(bins, np.float32),
             np.zeros((2, bins), np.float32),
         )

@@ -52,6 +52,7 @@ class Driver:
         """While no stream is open."""
         source, rate, sink, chain = route.source, route.sample_rate, route.sink, self._chain
         self._route, self._flagged = route, self._flagged + (self.resampler.dropouts if self.resampler else 0)
+        self._is_connecting = isinstance(source, Port) and source.device.on_jack
         if sink and (sink.sample_rate != rate or (isinstance(source, Port) and not share_a_clock(source, sink))):
             self.resampler = DriftResampler(rate, sink.sample_rate, sink.channels, chain.limiter.limit)
 
@@ -135,7 +136,11 @@ class Driver:
             self._process(None, None, frames, None, False)
 
     def _process(self, heard: Any, out: Samples | None, frames: int, clock: Any, flags: Any) -> None:
-        began = time.perf_counter()
+        began, is_connecting, self._is_connecting = time.perf_counter(), self._is_connecting, False
+        if is_connecting and not heard.any():  # JACK's first period can come before the ports are connected
+            if out is not None:
+                out.fill(0)
+            return
         try:
             sound = self._chain.process(self._file.take(frames) if self._file else heard)
             if out is not None:
