@@ -22,7 +22,8 @@ def kernel(function: Function) -> Function:
     """Compile a function that runs without the interpreter lock and cannot allocate.
 
     Without numba's memory runtime, slicing an array costs nothing, which lets kernels be built from small steps.
-    Fast arithmetic assumes finite numbers: a kernel cannot test for NaN.
+    Fast arithmetic assumes finite numbers: a kernel cannot test for NaN. It also merges √a·√b into √(ab), so put a
+    floor under the product, and not under its factors.
     """
     return cast(Function, _Kernel(function, fastmath=True))
 

@@ -42,7 +42,7 @@ def echo_in(audio: Floats, playback: Floats, rate: int, lag: float) -> Floats:
         powers = abs(spectra) ** 2
 
         # 3. If the error goes on agreeing with the playback, the path has changed.
-        weight = 1 / np.sqrt((powers[:HEAD].mean(axis=0) + TINY) * noise)
+        weight = 1 / np.sqrt(np.maximum(powers[:HEAD].mean(axis=0) * noise, TINY))
         gradient = weight * spectra[:HEAD].conj() * errors[0]
         gradients, excitations = KEPT * gradients + gradient, KEPT * excitations + weight * powers[:HEAD]
         chances = KEPT**2 * chances + abs(gradient) ** 2 + mismatch.LEAST_CHANCE

@@ -50,13 +50,13 @@ class Mismatch(NamedTuple):
 @kernel
 def watch(state: Mismatch, kalman: Kalman, t: int, reference: int, microphone: int) -> None:
     weight, error, surprise = state.rows[2, :-4], kalman.errors[microphone], 0.0
-    fill(weight, float(TINY))
+    fill(weight, 0)
     for p in range(HEAD):
         heard = kalman.powers[reference, slot(t, p)]
         for f in range(len(weight)):
             weight[f] += heard[f] / np.float32(HEAD)
     for f in range(len(weight)):
-        weight[f] = np.float32(1) / (np.sqrt(weight[f]) * np.sqrt(kalman.noise[f]))
+        weight[f] = np.float32(1) / np.sqrt(max(weight[f] * kalman.noise[f], TINY))
     for p in range(HEAD):
         x, heard = kalman.playback[reference, slot(t, p)], kalman.powers[reference, slot(t, p)]
         total, chance, excited = (

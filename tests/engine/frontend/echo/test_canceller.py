@@ -94,6 +94,18 @@ def test_it_works_at_48_khz():
     assert removed_db(heard.mixture, out[:, 0], slice(9 * 48000, None)) > 25
 
 
+@pytest.mark.parametrize("hiss", [0, 1e-5], ids=["and the microphones", "alone"])
+def test_it_notices_a_changed_path_after_the_playback_was_digitally_silent(hiss):
+    random = np.random.default_rng(0)
+    playback = np.convolve(random.normal(0, 0.05, 10 * RATE), [1, 2, 1], "same").astype(np.float32)
+    playback[2 * RATE : 6 * RATE] = 0
+    echo = np.r_[np.roll(playback, 800)[: 5 * RATE], -np.roll(playback, 830)[5 * RATE :]]
+    audio = (echo[:, None] + hiss * random.normal(size=(len(echo), 2))).astype(np.float32)
+    out, control = cancelled(audio, playback)
+    assert np.isfinite(control.canceller.mismatch.gradients).all()
+    assert removed_db(audio, out[:, 0], slice(7 * RATE, 8 * RATE)) > 12
+
+
 def test_a_file_can_drift_past_the_start_of_its_delay():
     playback = np.convolve(np.random.default_rng(0).normal(0, 0.05, 45 * RATE), [1, 2, 1], "same").astype(np.float32)
     echo = np.pad(soxr.resample(playback, RATE, RATE * (1 - 200e-6), "VHQ"), (80, 0))[: 44 * RATE]
