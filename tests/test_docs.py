@@ -45,6 +45,15 @@ def test_an_enhance_line_gives_a_file_as_long_as_the_input(command):
     assert soundfile.info(output).frames == soundfile.info(source).frames
 
 
+def test_no_example_is_refused_because_another_wrote_its_output():
+    lines = re.findall(
+        r"(?m)(?:^|\| )hearbeam (?:enhance|separate|simulate) (.*?)(?: --| \||$)", "\n".join(TEXTS.values())
+    )
+    outputs = [name.rstrip("/") for line in lines if (name := line.split()[-1]) != "-"]
+    assert len(outputs) > 15
+    assert [name for name in outputs if outputs.count(name) > 1] == []
+
+
 @pytest.mark.parametrize("config", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.name)
 def test_an_example_settings_file_works(config, tmp_path):
     arguments = ["enhance", ROOT / "recordings/crowded-room.flac", tmp_path / "out.wav", "--config", config]
