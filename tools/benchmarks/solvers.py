@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import hearbeam
 from hearbeam import solvers
+from tools import cvxpy_peers
 from tools.cvxpy_peers import Values
 from tools.papers import dtpak, huang_zhou
 from tools.papers.antennas import complex_normal, line_response, sample_covariance
@@ -50,11 +51,11 @@ def contests(count: int) -> Iterator[Contest]:
         np.logspace(-1, 2, count)[:, None, None] * (source @ source.conj().T) + 100 * interferers @ interferers.conj().T
     )
     covariances = sample_covariance(rng, true + np.eye(SENSORS), 100)
-    factors = [interferers.root(covariance) for covariance in covariances]
+    factors = [cvxpy_peers.root(covariance) for covariance in covariances]
 
     def cone_contest(name: str, ours: Callable[[], Values], spreads: Values) -> Contest:
         return Contest(
-            name, ours, lambda k: np.linalg.norm(factors[k] @ interferers.cone(factors[k], presumed, spreads[k])) ** 2
+            name, ours, lambda k: np.linalg.norm(factors[k] @ cvxpy_peers.cone(factors[k], presumed, spreads[k])) ** 2
         )
 
     axes = 0.05 * complex_normal(rng, count, SENSORS, 2 * SENSORS)
@@ -62,7 +63,7 @@ def contests(count: int) -> Iterator[Contest]:
     yield cone_contest("RMVB", lambda: solvers.power_estimate(covariances, uncertainty), spreads)
 
     transforms = np.eye(SENSORS) + 0.1 * complex_normal(rng, count, SENSORS, SENSORS)
-    spreads = 0.5 * interferers.real_matrix(transforms)
+    spreads = 0.5 * cvxpy_peers.real_matrix(transforms)
     yield cone_contest("DTPAK", lambda: solvers.dtpak(covariances, presumed, 0.5, transform=transforms).power, spreads)
 
     scattered = line_response(SENSORS, np.linspace(0, 10, 21))
@@ -70,7 +71,7 @@ def contests(count: int) -> Iterator[Contest]:
     yield Contest(
         "General rank, with its optimality check",
         lambda: solvers.general_rank(covariances, signal, 1.0).power,
-        lambda k: np.linalg.norm(factors[k] @ interferers.general_rank(covariances[k], signal, 1.0)) ** 2,
+        lambda k: np.linalg.norm(factors[k] @ cvxpy_peers.general_rank(covariances[k], signal, 1.0)) ** 2,
     )
 
     costs = np.linalg.inv(covariances)
@@ -78,7 +79,7 @@ def contests(count: int) -> Iterator[Contest]:
         yield Contest(
             f"Steering estimation, {name}",
             lambda design=design: 1 / solvers.estimate_steering(covariances, **design, route="fast").power,
-            lambda k, design=design: interferers.steering_bound(costs[k], **design),
+            lambda k, design=design: cvxpy_peers.steering_bound(costs[k], **design),
         )
 
 
