@@ -49,7 +49,7 @@ from hearbeam.kernels.layout import split
 from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
 
-NOTICE = "Compiling kernels for this computer. This happens once: about twenty seconds on two fast cores."
+NOTICE = "Compiling kernels for this computer. Each kind of job needs it once: up to half a minute on two cores."
 
 _BANK = FilterBank.design(SAMPLE_RATE, 5)
 _AIM = Aim(Manifold(ARRAY, _BANK.adaptive_frequencies_hz, (0, 1, 2)), Direction(0.0), 5.0)
