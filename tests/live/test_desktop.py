@@ -6,8 +6,10 @@ import sys
 import threading
 import time
 from pathlib import Path
+from signal import SIGINT
 
 import numpy as np
+import psutil
 import pytest
 from pystoi import stoi
 from scipy import signal
@@ -70,6 +72,18 @@ def test_an_array_is_recognised_or_the_choices_are_listed(server):
     assert {each["name"]: each["inputs"] for each in listed}["interface.monitor"] == 6
     result = live("--output", "none", "--duration", 0.2)
     assert (result.exit_code, "taken for the preset respeaker-usb" in result.stderr) == (0, True)
+
+
+def test_ctrl_c_which_reaches_the_recorders_too_is_not_taken_for_a_lost_device(server):
+    plug_in_tones(server, "array", SURROUND)
+    with running(
+        "--input=array.monitor", "--array=respeaker-usb", "--target=0", "--output=none", "--duration=1.5"
+    ) as process:
+        wait_for_sound(process)
+        recorders = [each for each in psutil.Process(process.pid).children(True) if each.name() in ("parec", "pactl")]
+        for each in recorders:
+            each.send_signal(SIGINT)
+        assert (len(recorders), process.wait(60), "has gone" in process.stderr.read()) == (2, 0, False)
 
 
 def test_it_carries_on_after_the_array_and_the_server_and_never_hears_itself(server):

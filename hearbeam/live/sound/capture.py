@@ -4,7 +4,9 @@ A server labels a device's channels as loudspeakers, and remixes them for any st
 cannot set those, so `parec` records, at the source's own width and with its own labels.
 """
 
+import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -43,6 +45,8 @@ class Capture:
         words += ["--raw", "--format=float32ne", f"--latency={4 * self._width * self._frames}"]
         words += ["--client-name=hearbeam", "--property=node.dont-reconnect=true"]
         _running.add(self)
+        if sys.platform != "win32":  # both programs inherit this; Ctrl-C would end them as if the device had gone
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         for command, task in (["pactl", "subscribe"], self._watch), (["parec", *words], self._read):
             process = subprocess.Popen(command, bufsize=0, stdout=subprocess.PIPE, env=in_english())
             thread = threading.Thread(target=task, args=[process.stdout], name=command[0], daemon=True)
