@@ -42,7 +42,8 @@ def main() -> None:
             np.save(path := f"{folder}/audio.npy", audio := room(array, rate, arguments.speech).mixture)
             changes = {"array": array, "sample_rate": rate, "duration_s": SECONDS, "loudspeaker.turns_s": None}
             call = simulate(load_scene("call").changed(changes | {"target.turns_s": None}), speech=arguments.speech)
-            times = np.array([[then(path, array, rate), cost(call)] for _ in range(ROUNDS)])
+            jobs = [(path, array, rate, second) for second in range(SECONDS)]
+            times = np.array([[np.mean([then(*job) for job in jobs]), cost(call)] for _ in range(ROUNDS)])
             (chain, own), ratio = np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
             print(f"| {audio.shape[1]} | {rate // 1000} | {chain:.4f} | {own:.4f} ({ratio:.2f}×) |", flush=True)
 
