@@ -23,6 +23,8 @@ from hearbeam.live.sound.watchdog import ADVICE
 
 TIMER_BLOCK_S = 0.004
 LONGEST_BELIEVABLE_DELAY_S = 10
+CONNECTING_S = 0.1
+"""JACK starts a stream before it connects its ports, one by one. A silent one is waited for so long."""
 LONGEST_WAIT_FOR_LULL_S = 0.008
 
 
@@ -52,7 +54,7 @@ class Driver:
         """While no stream is open."""
         source, rate, sink, chain = route.source, route.sample_rate, route.sink, self._chain
         self._route, self._flagged = route, self._flagged + (self.resampler.dropouts if self.resampler else 0)
-        self._is_connecting = isinstance(source, Port) and source.device.on_jack
+        self._connecting = CONNECTING_S * rate * (isinstance(source, Port) and source.device.on_jack)
         if sink and (sink.sample_rate != rate or (isinstance(source, Port) and not share_a_clock(source, sink))):
             self.resampler = DriftResampler(rate, sink.sample_rate, sink.channels, chain.limiter.limit)
 
@@ -136,11 +138,13 @@ class Driver:
             self._process(None, None, frames, None, False)
 
     def _process(self, heard: Any, out: Samples | None, frames: int, clock: Any, flags: Any) -> None:
-        began, is_connecting, self._is_connecting = time.perf_counter(), self._is_connecting, False
-        if is_connecting and not heard.any():  # JACK's first period can come before the ports are connected
+        began = time.perf_counter()
+        if self._connecting > 0 and not heard.any(axis=0).all():
+            self._connecting -= frames
             if out is not None:
                 out.fill(0)
             return
+        self._connecting = 0
         try:
             sound = self._chain.process(self._file.take(frames) if self._file else heard)
             if out is not None:
