@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/hearbeam demo
 
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q hearbeam tools  # even under PYTHONDONTWRITEBYTECODE: tests start hundreds of processes
 	$(BIN)/hearbeam prepare
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 

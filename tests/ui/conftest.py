@@ -8,7 +8,7 @@ from hearbeam.live.session import Session
 from tests.live.harness import noise, saved
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def playing(tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     setup = Setup(input=saved(folder / "noise.wav", noise(1)), output="none", loop=True, block_size=256)
