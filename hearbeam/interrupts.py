@@ -49,8 +49,13 @@ def interrupts_kept() -> Iterator[None]:
             usual(unraisable)
             return
         number = stop.args[0] if isinstance(stop, Stopped) else signal.SIGINT
-        dropped.append((timer := threading.Timer(AGAIN_S, _thread.interrupt_main, [number]), stop))
-        timer.start()
+        while True:
+            try:
+                dropped.append((timer := threading.Timer(AGAIN_S, _thread.interrupt_main, [number]), stop))
+                timer.start()
+                return
+            except KeyboardInterrupt:  # on a busy computer it comes while still in here, where it is dropped too
+                continue
 
     sys.unraisablehook = notice
     try:
