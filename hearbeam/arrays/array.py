@@ -119,7 +119,7 @@ class Array:
         return _diffuse_covariance(self.model, self.positions_m.tobytes(), frequencies) * np.outer(gains, gains)
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=8)
 def _diffuse_covariance(model: ResponseModel, positions: bytes, frequencies: bytes) -> Complexes:
     return model.diffuse_covariance(np.frombuffer(positions).reshape(-1, 3), np.frombuffer(frequencies))
 

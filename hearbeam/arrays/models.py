@@ -1,7 +1,6 @@
 """Response models: what each microphone hears of a plane wave."""
 
 import functools
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
@@ -87,38 +86,41 @@ class RigidSphere:
         return f"rigid sphere of radius {self.radius_m:g} m"
 
     def response(self, positions_m: Floats, frequencies_hz: Floats, towards: Floats) -> Complexes:
-        modes, outwards = self._modes(positions_m, frequencies_hz)
-        orders = np.arange(modes.shape[-1])
-        legendre, weights = _legendre(orders[-1], outwards @ towards.T), modes * ((2 * orders + 1) * 1j**orders)
-        # Real and imaginary parts side by side make it a product of real matrices, which is half the work.
-        return (legendre @ np.ascontiguousarray(weights.mT).view(float)).view(complex).transpose(2, 0, 1).copy()
+        terms, which, outwards = self._series(positions_m, frequencies_hz)
+        legendre = _legendre(terms.shape[1] - 1, outwards @ towards.T)
+        response = np.empty((len(frequencies_hz), len(positions_m), len(towards)), complex)
+        for m, radius in enumerate(which):
+            # Real and imaginary parts side by side make it a product of real matrices, which is half the work.
+            response[:, m] = (legendre[m] @ terms[radius].view(float)).view(complex).T
+        return response
 
     def diffuse_covariance(self, positions_m: Floats, frequencies_hz: Floats) -> Complexes:
-        modes, outwards = self._modes(positions_m, frequencies_hz)
-        orders = np.arange(modes.shape[-1])
+        terms, which, outwards = self._series(positions_m, frequencies_hz)
+        orders, terms = np.arange(terms.shape[1]), terms[which]
         legendre = _legendre(orders[-1], outwards @ outwards.T)
-        return np.einsum("ifn,jfn,ijn->fij", modes, modes.conj(), legendre * (2 * orders + 1))
+        return np.einsum("inf,jnf,ijn->fij", terms, terms.conj(), legendre / (2 * orders + 1), order="C")
 
-    def _modes(self, positions_m: Floats, frequencies_hz: Floats) -> tuple[Complexes, Floats]:
-        """bₙ as (microphones, bins, orders), and the microphones' unit vectors."""
+    def _series(self, positions_m: Floats, frequencies_hz: Floats) -> tuple[Complexes, list[int], Floats]:
+        """The `_terms` at each distinct radius, which of them each microphone has, and its unit vector."""
         radii = np.linalg.norm(positions_m, axis=1)
-        outside = tuple(np.maximum(radii, self.radius_m).round(6))
-        return _mode_strengths(self.radius_m, outside, frequencies_hz.tobytes()), positions_m / radii[:, None]
+        outside = np.maximum(radii, self.radius_m).round(6).tolist()
+        distinct = tuple(sorted(set(outside)))
+        terms = _terms(self.radius_m, distinct, frequencies_hz.tobytes())
+        return terms, list(map(distinct.index, outside)), positions_m / radii[:, None]
 
 
-@functools.lru_cache(maxsize=8)
-def _mode_strengths(sphere_m: float, radii_m: tuple[float, ...], frequencies: bytes) -> Complexes:
-    """bₙ = jₙ(kr) − hₙ(kr)·jₙ'(ka)/hₙ'(ka), as (radii, bins, orders), where hₙ = jₙ − i·yₙ."""
+@functools.lru_cache(maxsize=32)  # one engine has about ten grids of frequencies
+def _terms(sphere_m: float, radii_m: tuple[float, ...], frequencies: bytes) -> Complexes:
+    """(2n+1) iⁿ bₙ as (radii, orders, bins), where bₙ = jₙ(kr) − hₙ(kr)·jₙ'(ka)/hₙ'(ka) and hₙ = jₙ − i·yₙ."""
     k = np.maximum(_wavenumbers(np.frombuffer(frequencies)), 1e-9)
-    distinct, which = np.unique(radii_m, return_inverse=True)
-    reach = k.max(initial=0) * distinct[-1]
+    reach = k.max(initial=0) * max(radii_m)
     n = np.arange(int(reach + 4 * reach ** (1 / 3)) + 8)
     with np.errstate(all="ignore"):  # yₙ overflows at high orders and low frequencies, where nothing is scattered
         surface = _spherical_hankel(len(n) + 1, k * sphere_m)
         slope = n / (k * sphere_m)[:, None] * surface[:, :-1] - surface[:, 1:]
-        outgoing = _spherical_hankel(len(n), np.outer(distinct, k))
+        outgoing = _spherical_hankel(len(n), np.outer(radii_m, k))
         modes = outgoing.real - outgoing * (slope.real / slope)
-    return np.where(np.isfinite(modes), modes, 0)[which]
+    return np.ascontiguousarray((np.where(np.isfinite(modes), modes, 0) * (2 * n + 1) * 1j**n).mT)
 
 
 def _legendre(highest: int, x: Floats) -> Floats:
@@ -156,18 +158,18 @@ def spacings(positions_m: Floats) -> Floats:
 def phasors(frequencies_hz: Floats, leads_s: Floats) -> Complexes:
     """exp(2πi·fτ) as (bins, ...) for leads τ.
 
-    On an even grid of n frequencies, each is a coarse step times a fine one: 2√n exponentials in place of n.
+    Each is a step times one before it. Bins are few distinct steps apart, and a product is quicker than an exponential.
     """
-
-    def exact(frequencies: Floats) -> Complexes:
-        return np.exp(2j * np.pi * np.multiply.outer(frequencies, leads_s))
-
-    count = len(frequencies_hz)
-    if count < 16 or np.ptp(np.diff(frequencies_hz)) > 1e-10:
-        return exact(frequencies_hz)
-    stride = math.isqrt(count)
-    coarse, fine = exact(frequencies_hz[::stride]), exact(frequencies_hz[:stride] - frequencies_hz[0])
-    return (coarse[:, None] * fine).reshape(len(coarse) * stride, *leads_s.shape)[:count]
+    steps_hz, which = np.unique(np.diff(frequencies_hz, prepend=0), return_inverse=True)
+    steps = np.exp(2j * np.pi * np.multiply.outer(steps_hz, leads_s))
+    if (count := len(which)) < 16 or np.ptp(steps_hz[which[1:]]) > 1e-10:
+        return np.cumprod(steps[which], axis=0, dtype=complex)
+    result, done = np.empty((count, *leads_s.shape), complex), 1
+    result[0], step = steps[which[:2]]
+    while done < count:  # on an even grid, the step can double
+        np.multiply(result[: min(done, count - done)], step, out=result[done : 2 * done])
+        done, step = 2 * done, step * step
+    return result
 
 
 def _wavenumbers(frequencies_hz: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Impulse responses from a point in a room to an array, and their cache."""
 
 import contextlib
+import copy
 import hashlib
 import math
 import uuid
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array, unit_vectors
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.arrays.models import SPEED_OF_SOUND
+from hearbeam.arrays.models import SPEED_OF_SOUND, phasors
 from hearbeam.evaluation import room as room_model
 from hearbeam.evaluation.room import Reflections, Room, reflections
 from hearbeam.kernels.cache import cache_folder
@@ -29,15 +31,22 @@ class Responses:
         self._room, self._array, self._sample_rate = room, array, sample_rate
         reach_s = np.linalg.norm(array.positions_m, axis=1).max() / SPEED_OF_SOUND
         self._taps = 2 * math.ceil((RINGING_S + reach_s) * sample_rate)
-        self._frequencies_hz = np.fft.rfftfreq(self._taps, 1 / sample_rate)
+        self._frequencies_hz = np.fft.rfftfreq(self._taps, 1 / sample_rate).astype(np.float64)
         self._cell_filters = self._filters_per_cell()
         code = Path(__file__).read_bytes() + Path(room_model.__file__).read_bytes()
-        self._identity = code + f"{room!r} {sample_rate} {fingerprint(array)}".encode()
+        self._identity = code + f"{sample_rate} {fingerprint(array)}".encode()
         _trim_cache()
+
+    def turned(self, angle_deg: float) -> Self:
+        """With the array facing so much further to the left."""
+        turned = copy.copy(self)
+        turned._room = self._room.model_copy(update={"array_facing_deg": self._room.array_facing_deg + angle_deg})
+        return turned
 
     def __call__(self, source_m: Floats) -> Samples:
         """(samples, microphones + 1). The last column is the direct sound alone at the reference microphone."""
-        path = _folder() / f"{hashlib.sha256(self._identity + source_m.tobytes()).hexdigest()[:32]}.npy"
+        identity = self._identity + repr(self._room).encode() + source_m.tobytes()
+        path = _folder() / f"{hashlib.sha256(identity).hexdigest()[:32]}.npy"
         with contextlib.suppress(OSError, ValueError, EOFError):
             return np.load(path)
         response = self._compute(source_m)
@@ -68,9 +77,7 @@ class Responses:
         whole, fraction = np.divmod(self._delays(early), 1)
         lags_s = fraction / self._sample_rate + (paths - plane_paths) / SPEED_OF_SOUND
         spectra = self._array.response(self._frequencies_hz, towards) * (early.gains * distances / paths)
-        return whole.astype(int), self._filters(
-            spectra * np.exp(-2j * np.pi * self._frequencies_hz[:, None, None] * lags_s)
-        )
+        return whole.astype(int), self._filters(spectra * phasors(self._frequencies_hz, -lags_s))
 
     def _add_late(self, late: Reflections, response: Samples) -> None:
         """Add each reflection at the nearest sample, with the filter of the cell that it comes from."""

@@ -144,9 +144,11 @@ def _wall_gains(room: Room, orders: Floats, distances_m: Floats) -> Floats:
     Between perfect mirrors, sound that runs along the longest side meets few walls and lingers far beyond `rt60_s`.
     Real walls scatter it. So at each distance, the mean energy over all directions is brought back to Eyring's.
     """
+    from scipy.special import logsumexp
+
     walls_per_m = abs(even_sphere(1000)) @ np.reciprocal(room.size_m)
     loss_per_m = 6 * math.log(10) / (SPEED_OF_SOUND * room.rt60_s)
     grid_m = np.linspace(0, distances_m.max(initial=0), 100)
-    lingering = np.logaddexp.reduce(np.outer(grid_m * loss_per_m, 1 - walls_per_m / walls_per_m.mean()), axis=1)
+    lingering = logsumexp(np.outer(grid_m * loss_per_m, 1 - walls_per_m / walls_per_m.mean()), axis=1)
     loss = orders * loss_per_m / walls_per_m.mean() + np.interp(distances_m, grid_m, lingering - lingering[0])
     return np.where(orders > 0, np.exp(-loss / 2), 1)

@@ -180,16 +180,12 @@ class _Microphones:
         gains, phases = generator.uniform(-1, 1, (2, len(scene.array)))
         errors = 10 ** (gains * scene.errors.gain_db / 20) * np.exp(1j * phases * np.radians(scene.errors.phase_deg))
         self._errors = np.append(errors, errors[0])
-        self._responses: dict[float, Responses] = {}
         headings, times_s = scene.headings, np.arange(scene.samples) / scene.sample_rate
         self._steps = (headings.at(times_s) / STEP_DEG).astype(np.float32) if headings else None
 
-    def _simulated(self, heading_deg: float) -> Responses:
-        if heading_deg not in self._responses:
-            scene, room = self._scene, self._scene.room
-            room = room.model_copy(update={"array_facing_deg": room.array_facing_deg + heading_deg})
-            self._responses[heading_deg] = Responses(room, scene.true_array, scene.sample_rate)
-        return self._responses[heading_deg]
+    @cached_property
+    def _simulated(self) -> Responses:
+        return Responses(self._scene.room, self._scene.true_array, self._scene.sample_rate)
 
     def hear(self, dry: Samples, route: Route | None, measured: Path | None = None) -> Samples:
         """(samples, microphones + 1), the last column being the direct sound. A moving source fades between points."""
@@ -208,7 +204,7 @@ class _Microphones:
             start, stop = edges[index], edges[index + 2]
             share = np.interp(np.arange(start, stop), passing, np.arange(len(passing)) == index).astype(np.float32)
             for heading_deg, first, part in self._by_heading(dry[start:stop] * share, start):
-                response = self._with_errors(self._simulated(heading_deg)(point))
+                response = self._with_errors(self._simulated.turned(heading_deg)(point))
                 sound = oaconvolve(part[None], response.T, axes=1).T
                 heard[first : first + len(sound)] += sound[: len(dry) - first]
         return heard
