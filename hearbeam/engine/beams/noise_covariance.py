@@ -50,9 +50,10 @@ class NoiseCovariance(NamedTuple):
     @classmethod
     def create(cls, manifold: Manifold, bank: FilterBank) -> "NoiseCovariance":
         size, bins = manifold.shape
-        loading = DIFFUSE_LOADING * manifold.diffuse + WHITE_LOADING * np.eye(size)
-        loadings = hermitian.pack(loading), hermitian.pack(HIGH_SNR_LOADING * manifold.assumed_noise)
-        usual, fixed = manifold.shared.setdefault(cls, loadings)
+        if cls not in manifold.shared:
+            loading = DIFFUSE_LOADING * manifold.diffuse + WHITE_LOADING * np.eye(size)
+            manifold.shared[cls] = hermitian.pack(loading), hermitian.pack(HIGH_SNR_LOADING * manifold.assumed_noise)
+        usual, fixed = manifold.shared[cls]
         return cls(
             np.zeros((size, size, bins), np.float32),
             np.zeros(1, np.float32),

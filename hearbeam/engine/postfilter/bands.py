@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.lanes import LANES, aligned_copy, load, store, total, zeros
+from hearbeam.kernels.lanes import LANES, aligned_zeros, load, store, total, zeros
 from hearbeam.kernels.layout import Reals, fill
 
 BANDS = 32
@@ -18,7 +18,8 @@ TOP_HZ = 8000
 
 def triangles(frequencies_hz: Floats) -> Floats:
     """(bands, bins). They add up to 1 in every bin."""
-    return np.array([np.interp(frequencies_hz, CENTRES_HZ, peak) for peak in np.eye(BANDS)])
+    places = np.interp(frequencies_hz, CENTRES_HZ, np.arange(BANDS))
+    return np.maximum(1 - abs(places - np.arange(BANDS)[:, None]), 0)
 
 
 def averages(frequencies_hz: Floats) -> Floats:
@@ -38,9 +39,11 @@ class Bands(NamedTuple):
 
     @classmethod
     def create(cls, matrix: Floats) -> Self:
-        rows = [np.pad(row, (0, -len(row) % LANES)) for row in map(np.trim_zeros, matrix)]
-        offsets = np.cumsum([0, *map(len, rows)])
-        return cls(np.argmax(matrix > 0, axis=1), offsets, aligned_copy(np.concatenate(rows)))
+        firsts, lengths = np.argmax(matrix > 0, axis=1), np.count_nonzero(matrix, axis=1)
+        offsets = np.cumsum([0, *(lengths + -lengths % LANES)])
+        (band, f), weights = np.nonzero(matrix), aligned_zeros(int(offsets[-1]))
+        weights[offsets[band] + f - firsts[band]] = matrix[band, f]
+        return cls(firsts, offsets, weights)
 
 
 @kernel
