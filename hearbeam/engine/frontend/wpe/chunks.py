@@ -7,6 +7,7 @@ import scipy.fft
 
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
+from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layout import Matrix, Reals
 
 
@@ -40,7 +41,7 @@ class Analysis:
         padding = overlap + -(channels.shape[-1] + overlap) % (wpe.BATCH * design.hop) if last else 0
         channels = np.concatenate([self._overlap, channels, np.zeros((*channels.shape[:2], padding), np.float32)], -1)
         cut = np.lib.stride_tricks.sliding_window_view(channels, len(design.window), axis=-1)[:, :, :: design.hop]
-        frames = np.empty((len(cut), design.memory + cut.shape[2], *self._memory.shape[2:]), np.float32)
+        frames = aligned_zeros((len(cut), design.memory + cut.shape[2], *self._memory.shape[2:]))
         frames[:, : design.memory] = self._memory
         for m in range(cut.shape[1]):
             spectra = scipy.fft.rfft(cut[:, m] * design.window, norm="ortho")[..., : design.bins]

@@ -16,7 +16,9 @@ from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.engine.frontend.wpe.chunks import Analysis, Synthesis, in_chunks
 from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.layout import Matrix, Reals
+from hearbeam.kernels.entries import leave, plus_conjugate_product
+from hearbeam.kernels.lanes import LANES, aligned_zeros, load, zeros
+from hearbeam.kernels.layout import Matrix, Reals, fill
 
 RECIPE = wpe.Recipe(
     hop_s=0.008, overlap=4, delay=3, unknowns=48, band_hz=8000, past_floor=0.03, usual_floor=0.001, held=0.87
@@ -57,11 +59,20 @@ def dereverberated(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samp
         yield synthesis.add(waiting[0].taps, filters.apply_to_first(waiting))
 
 
+class _Scratch(NamedTuple):
+    predictions: Matrix
+    """p for a batch of frames."""
+    trust: Reals
+    rows: Reals
+
+
 class _Filters:
     def __init__(self, design: wpe.Design, microphones: int) -> None:
         self._design, self._work = design, wpe.Work.create(design, microphones)
         self._filters = design.filters(microphones)
         self._agreement = np.zeros((wpe.AGREEMENT_ROWS, design.bins), np.float32)
+        shapes = (wpe.BATCH, microphones, 2, design.bins), design.bins, (3, design.bins + 4)
+        self._scratch = _Scratch(*map(aligned_zeros, shapes))
         self._past: collections.deque[tuple[Reals, int]] = collections.deque(maxlen=REACH)
         """The sums of the chunks that are done, and how many frames each holds."""
 
@@ -71,24 +82,18 @@ class _Filters:
             for chunk in waiting:
                 if not (self._past and chunk.sums.any()):
                     chunk.sums[:] = 0
-                    self._judge(chunk, np.zeros_like(self._agreement), learn=True)
+                    self._go_through(chunk, np.zeros_like(self._agreement), signals=0)
             self._solve([*self._past, *((chunk.sums, len(chunk.powers)) for chunk in waiting)])
         chunk = waiting.popleft()
         self._past.append((chunk.sums, len(chunk.powers)))
-        trusts = self._judge(chunk, self._agreement, learn=False)
-        shape = len(trusts) * wpe.BATCH, len(self._filters), len(self._design.window) // 2 + 1
-        spectra = np.zeros((len(chunk.frames), *shape), np.complex64)
-        scratch = np.zeros_like(chunk.frames[0, 0]), np.zeros((3, self._design.bins + 4), np.float32)
-        _apply(self._design, self._filters, chunk.frames, chunk.powers, trusts, *scratch, spectra)
-        return spectra
+        return self._go_through(chunk, self._agreement, len(chunk.frames))
 
-    def _judge(self, chunk: _Chunk, agreement: Reals, *, learn: bool) -> Reals:
-        """α for each batch of frames."""
-        design, frames = self._design, chunk.frames[0]
-        trusts = np.ones(((len(frames) - design.memory) // wpe.BATCH, design.bins), np.float32)
-        scratch = np.zeros_like(frames[0])
-        _judge(design, self._work, self._filters, frames, chunk.powers, agreement, learn, chunk.sums, scratch, trusts)
-        return trusts
+    def _go_through(self, chunk: _Chunk, agreement: Reals, signals: int) -> Spectra:
+        """αp for so many signals. With none, the chunk's sums are found instead."""
+        design, state = self._design, (self._work, self._scratch, self._filters, agreement)
+        shape = signals, len(chunk.powers) - design.memory, len(self._filters), len(design.window) // 2 + 1
+        _go_through(design, *state, chunk.frames, chunk.powers, chunk.sums, spectra := np.zeros(shape, np.complex64))
+        return spectra
 
     def _solve(self, parts: list[tuple[Reals, int]]) -> None:
         sums, frames = sum((each for each, _ in parts[1:]), parts[0][0]), sum(count for _, count in parts)
@@ -97,44 +102,52 @@ class _Filters:
 
 
 @kernel
-def _judge(
+def _go_through(
     design: wpe.Design,
     work: wpe.Work,
+    scratch: _Scratch,
     filters: Matrix,
-    frames: Matrix,
-    powers: Reals,
     agreement: Reals,
-    learn: bool,
+    signals: Matrix,
+    powers: Reals,
     sums: Reals,
-    prediction: Reals,
-    trusts: Reals,
+    out: Spectra,
 ) -> None:
-    for batch in range(len(trusts)):
-        first = design.memory + batch * wpe.BATCH
+    predictions, trust, held = scratch.predictions, scratch.trust, scratch.rows[2, :-4]
+    fill(trust, 1)
+    for first in range(design.memory, len(powers), wpe.BATCH):
+        _predict_batch(design, filters, signals[0], first, predictions)
         wpe.forget(TRUST_FORGETTING, agreement)
-        for t in range(first, first + wpe.BATCH):
-            wpe.predict(design, filters, frames, t, prediction)
-            wpe.weigh(design, work, frames, powers, t, prediction, trusts[max(batch - 1, 0)], agreement)
-        wpe.find_trust(design, agreement, trusts[batch])
-        if learn:
-            wpe.accumulate(design, work, frames, first, sums)
+        for b in range(wpe.BATCH):
+            wpe.weigh(design, work, signals[0], powers, first + b, predictions[b], trust, agreement)
+        wpe.find_trust(design, agreement, trust)
+        if not len(out):
+            wpe.accumulate(design, work, signals[0], first, sums)
+            continue
+        for b in range(wpe.BATCH):
+            wpe.hold_back(design, trust, predictions[b], powers[first + b], scratch.rows, held)
+            for signal in range(len(out)):
+                if signal:
+                    wpe.predict(design, filters, signals[signal], first + b, predictions[b])
+                wpe.scale_into(held, predictions[b], out[signal, first + b - design.memory])
 
 
 @kernel
-def _apply(
-    design: wpe.Design,
-    filters: Matrix,
-    signals: Matrix,
-    powers: Reals,
-    trusts: Reals,
-    prediction: Reals,
-    rows: Reals,
-    out: Spectra,
-) -> None:
-    trust = rows[2, :-4]
-    for t in range(out.shape[1]):
-        for signal in range(len(signals)):
-            wpe.predict(design, filters, signals[signal], design.memory + t, prediction)
-            if signal == 0:
-                wpe.hold_back(design, trusts[t // wpe.BATCH], prediction, powers[design.memory + t], rows, trust)
-            wpe.scale_into(trust, prediction, out[signal, t])
+def _predict_batch(design: wpe.Design, filters: Matrix, frames: Matrix, first: int, out: Matrix) -> None:
+    """`wpe.predict` for a whole batch, a few bins at a time, so that their filters stay in the processor's cache."""
+    sources, bins = design.sources, design.bins
+    row, frame = 2 * bins, 2 * bins * frames.shape[1]
+    for f in range(0, bins, LANES):
+        for m in range(len(filters)):
+            for b in range(0, wpe.BATCH, 2):
+                one = other = zeros(), zeros()
+                for place in range(len(sources)):
+                    at, own = (first + b - design.delay) * frame + sources[place] * row + f, filters[m, place:]
+                    later = load(frames, at + frame), load(frames, at + frame + bins)
+                    for tap in range(design.taps):
+                        z = load(frames, at - tap * frame), load(frames, at - tap * frame + bins)
+                        g = load(own, tap * len(sources) * row + f), load(own, tap * len(sources) * row + f + bins)
+                        other = plus_conjugate_product(other, g, later)
+                        one, later = plus_conjugate_product(one, g, z), z
+                leave(out[b, m], f, one)
+                leave(out[b + 1, m], f, other)
