@@ -10,12 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
 
 from hearbeam.cli.progress import progress_bar
-from hearbeam.engine.postfilter.files.network import run as run_on_file
 from tools.training import file_network, loss, network
 from tools.training.examples import STEPS_PER_UNIT
 
@@ -57,16 +55,11 @@ def fit(training: Examples, validation: Examples, plan: Plan) -> Any:
     module, steps = {"causal": network, "file": file_network}[plan.network], plan.steps
     weights = plan.start or module.initial_weights(np.random.default_rng(plan.seed))
     optimiser, turns = optimiser_for(weights, steps, LEARNING_RATES[plan.network]), TURNS[plan.network]
-    done, moments, best = 0, optimiser.init(weights), (np.inf, weights)
+    done, moments, best = 0, jax.jit(optimiser.init)(weights), (np.inf, weights)
     if plan.checkpoint.exists():
         done, weights, moments, best = pickle.loads(plan.checkpoint.read_bytes())
 
-    @functools.partial(jax.jit, static_argnames="kind")
-    def learn(weights: Any, moments: Any, state: network.State, *batch: jax.Array, kind: str) -> Any:
-        slopes, (state, _) = jax.grad(_judge, has_aux=True)(weights, state, *batch, kind=kind)
-        changes, moments = optimiser.update(slopes, moments, weights)
-        return optax.apply_updates(weights, changes), moments, state
-
+    learn = functools.partial(_learn, steps=steps, rate=LEARNING_RATES[plan.network])
     turns = [kind for kind in turns if kind in training]
     with progress_bar("Training", steps) as advance:
         advance(done)
@@ -100,11 +93,18 @@ def validate(weights: Any, examples: Examples, label: str) -> float:
     return float(loss.total(means))
 
 
+@functools.partial(jax.jit, static_argnames=["kind", "steps", "rate"])
+def _learn(weights: Any, moments: Any, state: network.State, *batch: Any, kind: str, steps: int, rate: float) -> Any:
+    slopes, (state, _) = jax.grad(_judge, has_aux=True)(weights, state, *batch, kind=kind)
+    changes, moments = optimiser_for(weights, steps, rate).update(slopes, moments, weights)
+    return optax.apply_updates(weights, changes), moments, state
+
+
 @functools.partial(jax.jit, static_argnames="kind")
 def _judge(weights: Any, state: network.State, features: Any, roots: Any, kept: Any, *, kind: str) -> Any:
     features = features.astype(np.float32) / STEPS_PER_UNIT
     if kind == "file":
-        gains = run_on_file(weights, features, jnp)
+        gains = file_network.run(weights, features)
     else:
         state = network.State(state.scene * kept[:, None], state.remembered * kept[:, None, None])
         state, gains = network.run(weights, state, features)

@@ -118,10 +118,12 @@ def _directions() -> None:
     locate_blocks([noise(2000)], ARRAY, _BANK.sample_rate)
 
 
-def _file_dereverberation() -> None:
+def _files() -> None:
     from hearbeam.engine.frontend.wpe.offline import dereverberated
+    from hearbeam.engine.postfilter.files import cells, network
 
     list(dereverberated([noise(4000).reshape(2, 1, 2000, -1)], _BANK.sample_rate))
+    network.run(load_model().file, np.zeros((1, cells.CELLS, cells.FEATURES), np.float32))
 
 
 def _live_dereverberation() -> None:
@@ -140,7 +142,7 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "statistics": (4, _statistics),
     "output": (2.5, _output),
     "post-filter": (2.4, _post_filter),
-    "file dereverberation": (4, _file_dereverberation),
+    "files": (4, _files),
     "mixer": (3.7, _mixer),
     "weights": (3.5, _weights),
     "directions": (2, _directions),

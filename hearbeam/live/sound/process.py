@@ -100,7 +100,7 @@ def _serve(link: Link) -> None:
     def compile_ahead() -> None:
         link.send(Compiling())
         settings = request.steering.command.settings
-        unused = "file dereverberation", *ON_DEMAND, *["weights"] * (settings.method != "picmv")
+        unused = "files", *ON_DEMAND, *["weights"] * (settings.method != "picmv")
         stages = [name for name in USUAL if name not in unused] + needed_by(settings) + ["echo"] * bool(route.playback)
         prepare(stages, lambda share: link.send(Compiling(share)))
 

@@ -21,20 +21,23 @@ def filtered(blocks, weights=None, rate=RATE, lowest_gain=0.1):
     return stage.post_filtered(blocks, weights or load_model().file, 1, rate, lowest_gain, 1.0)
 
 
-def test_numpy_runs_the_network_that_jax_trains():
-    import jax.numpy as jnp
+def test_the_kernel_is_the_network_that_jax_trains():
+    import jax
 
-    features = cells.describe(cells.spectra_of(room(**NOISY).mixture.T[[0, 1, 2, 3, 0]], 256))[0][:150, None]
-    ours, theirs = (network.run(load_model().file, library.asarray(features), library) for library in (np, jnp))
+    from tools.training import file_network
+
+    features = cells.describe(cells.spectra_of(room(**NOISY).mixture.T[[0, 1, 2, 3, 0]], 256))[0][:150]
+    ours = network.run(load_model().file, features)
+    theirs = jax.jit(file_network.run)(load_model().file, features[:, None])[:, 0]
     assert np.ptp(ours) > 0.8
     assert abs(ours - theirs).max() < 1e-4
 
 
 def test_it_looks_ahead_as_far_as_it_says():
-    features = np.random.default_rng(0).normal(size=(100, 1, cells.CELLS, cells.FEATURES)).astype(np.float32)
+    features = np.random.default_rng(0).normal(size=(100, cells.CELLS, cells.FEATURES)).astype(np.float32)
     before = network.run(load_model().file, features)
     features[60] = 0
-    changed = np.flatnonzero(abs(network.run(load_model().file, features) - before).max(axis=(1, 2)))
+    changed = np.flatnonzero(abs(network.run(load_model().file, features) - before).max(axis=1))
     assert (changed[0], changed[-1]) == (60 - network.REACH, 60 + network.REACH)
 
 

@@ -30,7 +30,7 @@ def post_filtered(
         out = voices[:, :, :ears, margin : margin + length].copy()
         for k in range(voices.shape[1]):
             features, usual = cells.describe(cells.spectra_of(voices[0, k, 2 * ears :], hop), usuals.get(k, 0.0))
-            usuals[k], gains = USUAL_KEPT * usual, network.run(weights, features[:, None])[:, 0].clip(lowest_gain, 1)
+            usuals[k], gains = USUAL_KEPT * usual, network.run(weights, features).clip(lowest_gain, 1)
             taken = _filtered(voices[:, k, ears : 2 * ears], share * (1 - gains), hop)
             out[:, k] -= taken[..., margin - hop :][..., :length]
         yield out.reshape(len(out), -1, length).mT
