@@ -13,7 +13,6 @@ from hearbeam.arrays import Array
 from hearbeam.arrays.samples import array_for
 from hearbeam.audio.recording import BLOCK_FRAMES, Recording, warn
 from hearbeam.errors import InputError
-from hearbeam.separation.mixes import mix_tracks, say_mixes
 
 LISTEN_S = 20.0
 _PAIR = re.compile(
@@ -120,6 +119,8 @@ def without_mixes(recording: Recording, array: Array) -> Recording:
         return recording
     rest, head = recording.blocks(), list[Samples]()
     head += itertools.islice(rest, round(LISTEN_S * recording.sample_rate / BLOCK_FRAMES))
+    from hearbeam.separation.mixes import mix_tracks, say_mixes  # with SciPy and numba, which reading does not need
+
     mixes = mix_tracks(np.concatenate(head), recording.sample_rate)
     kept = [each for each in range(recording.channels) if each not in mixes]
     if len(kept) != len(array):

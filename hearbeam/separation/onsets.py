@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 import scipy.fft
-from scipy.signal import lfilter
 
 from hearbeam.aliases import Complexes, Floats
 
@@ -24,7 +23,9 @@ LEAST_EVIDENCE, LEAST_PER_FRAME, LEAST_SHARE = 15.0, 0.15, 0.15
 def find_delays(spectra: Complexes, whitener: Complexes, voiced: slice) -> Complexes:
     """Responses of delays alone, as (bins, microphones, sources), from spectra shaped (bins, microphones, frames)."""
     power = np.sum(abs(spectra[voiced]) ** 2, axis=1)
-    usual = lfilter([0, 1 - AVERAGE_KEPT], [1, -AVERAGE_KEPT], power, axis=1)
+    usual = np.zeros(power.shape)
+    for t in range(1, power.shape[1]):  # importing SciPy's lfilter would take a second
+        usual[:, t] = AVERAGE_KEPT * usual[:, t - 1] + (1 - AVERAGE_KEPT) * power[:, t - 1]
     free = (power > ONSET_RISE * usual).astype(np.float32)
     cross = spectra[voiced] * spectra[voiced, :1].conj()
     cross /= abs(cross) + np.float32(1e-30)

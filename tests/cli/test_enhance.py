@@ -315,6 +315,11 @@ class TestBatch:
         assert files("out") == []
 
 
+def test_it_starts_without_scipys_slowest_modules():
+    script = "import sys, hearbeam.cli.commands.enhance; print(*{'scipy.signal', 'scipy.stats'} & sys.modules.keys())"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip() == b""
+
+
 def test_a_second_start_compiles_nothing(tmp_path):
     recording = Path(__file__).parents[2] / "recordings/crowded-room.flac"
     arguments = ["enhance", recording, tmp_path / "out.wav", "--array=hearing-aid", "--target=0", "--force"]

@@ -20,7 +20,7 @@ def command() -> None:
     if not store("probe", bytes(preparation.PROBE_BYTES)):
         raise InputError("Nothing was compiled, since it could not be kept.")
     with progress_bar("Compiling", 1) as advance, when_compiling(lambda: None):
-        preparation.prepare(preparation.USUAL, lambda share: advance(0.6 * share))
+        preparation.prepare([*preparation.USUAL, "echo"], lambda share: advance(0.6 * share))
         for _, stage in preparation.STAGES.values():
             stage()
             advance(0.4 / len(preparation.STAGES))

@@ -52,9 +52,9 @@ def warm_up_mixer(stream: Stream) -> None:
 
 def warm_up_methods(stream: Stream) -> None:
     play = _player(stream)
-    for method in METHODS:
-        for interferers in [], [120]:
-            play(9, method=method, target=30, interferers=interferers)
+    for interferers in [], [120]:
+        for method in METHODS:
+            play(9 if method == "picmv" else 1, method=method, target=30, interferers=interferers)  # it constrains late
 
 
 ON_DEMAND = {"directions": warm_up_tracker, "mixer": warm_up_mixer, "every method": warm_up_methods}

@@ -91,6 +91,7 @@ def _serve(link: Link) -> None:
     route = _devices.submit(lambda: _first_route(request, link)).result()
     request = request._replace(array=array_for(request.array, len(route.channels)))
 
+    gc.disable()  # starting makes many objects, and little garbage
     # The engine takes a while to import, and a device's refusal should not wait for it.
     from hearbeam.engine.warmup.preparation import USUAL, prepare
     from hearbeam.engine.warmup.spare import ON_DEMAND, needed_by
@@ -98,6 +99,7 @@ def _serve(link: Link) -> None:
     from hearbeam.live.sound.supervisor import Supervisor
 
     def compile_ahead() -> None:
+        gc.enable()  # without a cache that can be written, the compiler runs here
         link.send(Compiling())
         settings = request.steering.command.settings
         unused = "files", *ON_DEMAND, *["weights"] * (settings.method != "picmv")
@@ -108,6 +110,7 @@ def _serve(link: Link) -> None:
         supervisor = Supervisor(request, route, link)
     gc.collect()
     gc.freeze()
+    gc.enable()
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     playing.set()
     supervisor.run(orders, stop, _devices)
