@@ -149,7 +149,9 @@ def _fit(
     for _ in range(iterations):
         inverses = np.linalg.inv(shapes)
         distances = np.maximum((inverses.real + inverses.imag).reshape(*shapes.shape[:2], -1) @ outer, 0.1)
-        masks = weights * distances ** np.float32(-shapes.shape[-1]) / np.linalg.det(shapes).real[..., None]
+        masks = weights / np.linalg.det(shapes).real[..., None]
+        for _ in range(shapes.shape[-1]):  # several times quicker than a power
+            masks /= distances
         masks /= masks.sum(axis=1, keepdims=True)
         weights = np.einsum("fkt,ft->kt", masks[voiced], loudness[voiced]) / loudness[voiced].sum(axis=0) + 1e-4
         shapes = _shapes(outer, masks * loudness[:, None] / distances)
