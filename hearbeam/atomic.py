@@ -15,20 +15,25 @@ STANDARD_STREAM = Path("-")
 
 
 _read: ContextVar[set[Path]] = ContextVar("the files that this command has read")
+_drafted: ContextVar[list[Path]] = ContextVar("the files that this command is writing")
 
 
 @contextlib.contextmanager
 def guarding_inputs() -> Iterator[None]:
     """Inside this block, no output replaces a file that has been passed to `note_input`."""
-    token = _read.set(set())
+    read, drafted = _read.set(set()), _drafted.set([])
     try:
         yield
     finally:
-        _read.reset(token)
+        _read.reset(read)
+        _drafted.reset(drafted)
 
 
 def note_input(*paths: Path) -> None:
+    """Raises if one of them is being written, so that no work is done for an output that would be refused."""
     _read.get(set()).update(paths)
+    if drafted := _drafted.get([]):
+        _refuse_same(drafted, paths)
 
 
 @contextlib.contextmanager
@@ -46,6 +51,7 @@ def new_file(path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) ->
         if not final.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {final.parent}. Create it first.")
         draft = final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
+    (drafted := _drafted.get([])).append(path)
     try:
         with write_errors(path):
             draft.touch(exist_ok=False)
@@ -59,6 +65,7 @@ def new_file(path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) ->
                 shutil.copymode(final, draft)
             draft.replace(final)
     finally:
+        drafted.remove(path)
         with contextlib.suppress(OSError):
             draft.unlink()
 
@@ -96,6 +103,15 @@ def write_errors(name: object) -> Iterator[None]:
 
 def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise if an output is one of the inputs, under any name."""
+    _refuse_same(outputs, (*inputs, *_read.get(())))
+
+
+def is_input(path: Path, inputs: Iterable[Path]) -> bool:
+    """Whether it is one of the inputs, under any name."""
+    return _identity(path) in _by_identity((*inputs, *_read.get(())))
+
+
+def _refuse_same(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     taken = _by_identity(inputs)
     for output in outputs:
         if (identity := _identity(output)) in taken:
@@ -104,13 +120,8 @@ def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             )
 
 
-def is_input(path: Path, inputs: Iterable[Path]) -> bool:
-    """Whether it is one of the inputs, under any name."""
-    return _identity(path) in _by_identity(inputs)
-
-
 def _by_identity(inputs: Iterable[Path]) -> dict[object, Path]:
-    return {identity: path for path in (*inputs, *_read.get(())) if (identity := _identity(path))}
+    return {identity: path for path in inputs if (identity := _identity(path))}
 
 
 def _identity(path: Path) -> tuple[int, int | str] | None:

@@ -151,6 +151,12 @@ def test_no_output_replaces_a_file_that_the_command_reads(words):
     assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
 
 
+def test_an_output_that_is_a_varied_input_is_refused_before_the_work(monkeypatch):
+    monkeypatch.delattr("hearbeam.evaluation.sweeps.simulate")
+    Path("array.csv").write_text("0,0\n0.05,0\n")
+    assert "never overwritten" in run("evaluate crowded-room --vary array=array.csv --csv array.csv --force", 2)
+
+
 def test_the_kinect_says_where_its_front_is():
     assert "its front is at 90 degrees" in run("arrays kinect")
 
