@@ -72,6 +72,7 @@ def test_a_lost_scheduler_is_an_error_and_the_finished_work_is_kept(tmp_path, mo
         outcomes = run_jobs(time.sleep, jobs, scheduler=cluster.scheduler_address, journal=journal)
         first = next(outcomes)
         cluster.sync(cluster.scheduler.close)
+        cluster.shutdown_scheduler = False  # or Dask would try for 30 s to tell the closed scheduler to close
         with pytest.raises(InputError, match="was lost"):
             list(outcomes)
     assert f'["{first.name}"' in journal.read_text()

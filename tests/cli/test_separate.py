@@ -13,6 +13,8 @@ from hearbeam.separation import roster, separator
 from tests.engine.rooms import BOARD, RATE, room
 
 FILES = ["talker-1.wav", "talker-2.wav", "talkers.json", "talkers.rttm"]
+QUICKLY = "--no-dereverb --post-filter 0"
+"""For tests of which files are written, and not of their sound."""
 
 
 def run(words, status=0, **options):
@@ -59,17 +61,17 @@ def test_a_pipe_and_mono_files_of_unequal_length_work_blind(mixture):
 
 
 def test_a_second_run_needs_force_and_leaves_no_talker_of_the_first():
-    run(f"in.wav out --array {BOARD}")
+    run(f"in.wav out --array {BOARD} {QUICKLY}")
     Path("out/talker-7.txt").write_text("my notes")
     assert "already exists" in run("in.wav out", 2)
-    run(f"in.wav out --array {BOARD} --target 30 --force")
+    run(f"in.wav out --array {BOARD} --target 30 --force {QUICKLY}")
     assert names("out") == ["talker-1.wav", "talker-7.txt", *FILES[2:]]
     shutil.copy("in.wav", "out/talker-2.wav")
     assert "never overwritten" in run("out/talker-2.wav out --force", 2)
 
 
 def test_a_run_that_is_stopped_leaves_everything_as_it_was(monkeypatch):
-    run("in.wav out")
+    run(f"in.wav out {QUICKLY}")
     before = {name: Path("out", name).read_bytes() for name in FILES}
 
     def stopped(self):
@@ -77,8 +79,8 @@ def test_a_run_that_is_stopped_leaves_everything_as_it_was(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(separator.Separator, "blocks", stopped)
-    run("in.wav out --force", 130)
-    run("in.wav new", 130)
+    run(f"in.wav out --force {QUICKLY}", 130)
+    run(f"in.wav new {QUICKLY}", 130)
     assert {name: Path("out", name).read_bytes() for name in names("out")} == before
     assert not Path("new").exists()
 
@@ -87,12 +89,12 @@ def test_a_batch_gives_each_recording_a_folder_and_resumes():
     Path("takes").mkdir()
     shutil.copy("in.wav", "takes/one.wav")
     soundfile.write("takes/empty.wav", np.zeros((RATE, 4)), RATE)
-    said = run("takes takes/out --workers 1", 2)
+    said = run(f"takes takes/out --workers 1 {QUICKLY}", 2)
     assert "Failed: empty.wav: The recording is silent" in said
     assert (names("takes/out"), names("takes/out/one")) == (["one"], FILES)
     Path("takes/empty.wav").unlink()
-    assert "Separated 1 of 1 recording" in run("takes other --workers 1")
-    assert "made with other settings" in run("takes other --workers 1 --count 1")
+    assert "Separated 1 of 1 recording" in run(f"takes other --workers 1 {QUICKLY}")
+    assert "made with other settings" in run(f"takes other --workers 1 --count 1 {QUICKLY}")
 
 
 @pytest.mark.usefixtures("set_up_check_in_line")
@@ -112,7 +114,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
-ONE, TWO = (f"in.wav out --array {BOARD} --no-dereverb --target 30 {more}" for more in ("", "--target 150"))
+ONE, TWO = (f"in.wav out --array {BOARD} {QUICKLY} --target 30 {more}" for more in ("", "--target 150"))
 
 
 def test_force_keeps_what_the_user_made_from_an_output():

@@ -1,5 +1,7 @@
 """What real microphones bring: wind, rumble, knocks, outliers, music, near talkers and arrays that fit no model."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -71,6 +73,11 @@ def offset(audio):
     audio += np.float32([0.3, -0.1, 0.02, 0])
 
 
+@functools.cache
+def unspoilt_clarity(**mode):
+    return clarity(heard := room(array="hearing-aid", interferers=INTERFERER), enhanced(heard, **mode))
+
+
 @both_modes
 @pytest.mark.parametrize(
     ("spoil", "most"),
@@ -79,7 +86,7 @@ def offset(audio):
 def test_an_outlier_in_the_first_second_does_not_spoil_the_next(mode, spoil, most):
     heard = room(array="hearing-aid", interferers=INTERFERER)
     spoil(audio := heard.mixture.copy())
-    assert clarity(heard, enhanced(heard, audio, **mode)) > clarity(heard, enhanced(heard, **mode)) - most
+    assert clarity(heard, enhanced(heard, audio, **mode)) > unspoilt_clarity(**mode) - most
 
 
 @both_modes

@@ -89,12 +89,16 @@ def aligned(audio):
     return np.concatenate(list(alignment.aligned(np.array_split(audio, 23), RATE)[1]))
 
 
+@functools.cache
+def best_without_drift():
+    return best(apart(), separate(apart().mixture, None, RATE))
+
+
 @pytest.mark.parametrize("ppm", [20, -200])
 def test_drift_between_recorders_costs_nothing(ppm):
-    heard = apart()
-    steady, voices = (separate(each, None, RATE) for each in (heard.mixture, drifting(heard.mixture, ppm)))
+    voices = separate(drifting(apart().mixture, ppm), None, RATE)
     assert len(voices) == 2
-    assert best(heard, voices) > best(heard, steady) - 0.015
+    assert best(apart(), voices) > best_without_drift() - 0.015
 
 
 def test_a_clock_that_wanders_is_followed():
