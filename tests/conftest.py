@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from hearbeam.arrays import load_array, unit_vectors
 from hearbeam.jobs import cores
 
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # compiling takes longer than the few steps of a test
+gc.set_threshold(100_000)  # as the command line does, so that every test meets the same collector
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -19,6 +21,15 @@ settings.load_profile("quick")
 def pytest_xdist_auto_num_workers():
     """One more than the cores, since the tests of live sound mostly wait."""
     return cores() + 1
+
+
+def pytest_collection_modifyitems(items):
+    """Those that wait come first, while there is other work for their core."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/live/", "tests/ui/", "tests/cli/test_live.py")))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported need not be gone through again
 
 
 @pytest.fixture(autouse=True)
