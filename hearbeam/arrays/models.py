@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays.directions import unit_vectors
@@ -100,13 +101,11 @@ class RigidSphere:
         legendre = _legendre(orders[-1], outwards @ outwards.T)
         return np.einsum("inf,jnf,ijn->fij", terms, terms.conj(), legendre / (2 * orders + 1), order="C")
 
-    def _series(self, positions_m: Floats, frequencies_hz: Floats) -> tuple[Complexes, list[int], Floats]:
+    def _series(self, positions_m: Floats, frequencies_hz: Floats) -> tuple[Complexes, NDArray[np.intp], Floats]:
         """The `_terms` at each distinct radius, which of them each microphone has, and its unit vector."""
         radii = np.linalg.norm(positions_m, axis=1)
-        outside = np.maximum(radii, self.radius_m).round(6).tolist()
-        distinct = tuple(sorted(set(outside)))
-        terms = _terms(self.radius_m, distinct, frequencies_hz.tobytes())
-        return terms, list(map(distinct.index, outside)), positions_m / radii[:, None]
+        distinct, which = np.unique(np.maximum(radii, self.radius_m).round(6), return_inverse=True)
+        return _terms(self.radius_m, tuple(distinct), frequencies_hz.tobytes()), which, positions_m / radii[:, None]
 
 
 @functools.lru_cache(maxsize=32)  # one engine has about ten grids of frequencies

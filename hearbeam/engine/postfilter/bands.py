@@ -39,6 +39,7 @@ class Bands(NamedTuple):
 
     @classmethod
     def create(cls, matrix: Floats) -> Self:
+        """Each band's weights must be in adjacent bins."""
         firsts, lengths = np.argmax(matrix > 0, axis=1), np.count_nonzero(matrix, axis=1)
         offsets = np.cumsum([0, *(lengths + -lengths % LANES)])
         (band, f), weights = np.nonzero(matrix), aligned_zeros(int(offsets[-1]))

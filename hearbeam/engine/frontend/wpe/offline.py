@@ -62,6 +62,8 @@ def dereverberated(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samp
 class _Scratch(NamedTuple):
     predictions: Matrix
     """p for a batch of frames."""
+    held: Reals
+    """α for each of them, after `wpe.hold_back`."""
     trust: Reals
     rows: Reals
 
@@ -71,7 +73,7 @@ class _Filters:
         self._design, self._work = design, wpe.Work.create(design, microphones)
         self._filters = design.filters(microphones)
         self._agreement = np.zeros((wpe.AGREEMENT_ROWS, design.bins), np.float32)
-        shapes = (wpe.BATCH, microphones, 2, design.bins), design.bins, (3, design.bins + 4)
+        shapes = (wpe.BATCH, microphones, 2, design.bins), (wpe.BATCH, design.bins), design.bins, (2, design.bins + 4)
         self._scratch = _Scratch(*map(aligned_zeros, shapes))
         self._past: collections.deque[tuple[Reals, int]] = collections.deque(maxlen=REACH)
         """The sums of the chunks that are done, and how many frames each holds."""
@@ -113,7 +115,7 @@ def _go_through(
     sums: Reals,
     out: Spectra,
 ) -> None:
-    predictions, trust, held = scratch.predictions, scratch.trust, scratch.rows[2, :-4]
+    predictions, held, trust, rows = scratch
     fill(trust, 1)
     for first in range(design.memory, len(powers), wpe.BATCH):
         _predict_batch(design, filters, signals[0], first, predictions)
@@ -125,11 +127,12 @@ def _go_through(
             wpe.accumulate(design, work, signals[0], first, sums)
             continue
         for b in range(wpe.BATCH):
-            wpe.hold_back(design, trust, predictions[b], powers[first + b], scratch.rows, held)
-            for signal in range(len(out)):
-                if signal:
-                    wpe.predict(design, filters, signals[signal], first + b, predictions[b])
-                wpe.scale_into(held, predictions[b], out[signal, first + b - design.memory])
+            wpe.hold_back(design, trust, predictions[b], powers[first + b], rows, held[b])
+        for signal in range(len(out)):
+            if signal:
+                _predict_batch(design, filters, signals[signal], first, predictions)
+            for b in range(wpe.BATCH):
+                wpe.scale_into(held[b], predictions[b], out[signal, first + b - design.memory])
 
 
 @kernel

@@ -148,5 +148,6 @@ def _run_block(w: _Block, work: _Work, stride: int, edge: int, units: Reals, out
 
 @kernel
 def _copy_tile(source: Reals, start: int, out: Reals, at: int) -> None:
+    """`layout.copy` of slices would make the whole network a tenth slower or more."""
     for n in range(0, TILE, LANES):
         store(out, at + n, load(source, start + n))
