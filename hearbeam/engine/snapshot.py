@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import Direction
 from hearbeam.engine.adaptation_half import AdaptationHalf
-from hearbeam.kernels.layout import join
+from hearbeam.kernels.layout import Matrix, join
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +44,7 @@ class Snapshot:
         arrays: dict[str, Any] = {
             "frequencies_hz": aim.manifold.frequencies_hz.copy(),
             "weights": join(beam.weights)[:bins, aim.manifold.microphones] if single is None else single,
-            "noise_covariance": join(statistics.noise) / np.outer(gains, gains)
+            "noise_covariance": _multiplied_out(statistics.noise_factor, gains)
             if single is None
             else single[..., None],
             "rtf": join(statistics.steering) / gains if single is None else single,
@@ -53,3 +54,10 @@ class Snapshot:
             array.flags.writeable = False
         target, interferers = half.target, (e.direction for e in half.interferers)
         return cls(microphones=aim.manifold.microphones, target=target, interferers=tuple(interferers), **arrays)
+
+
+def _multiplied_out(factor: Matrix, gains: NDArray[np.floating]) -> Complexes:
+    """LLᴴ in double precision. In the lowest bins, single precision alone would move the weights by a thousandth."""
+    joined = join(factor).astype(complex)
+    lower = (np.tril(joined, -1) + joined.real * np.eye(len(gains))) / gains[:, None]
+    return np.asarray(lower @ lower.conj().mT)
