@@ -34,7 +34,7 @@ def solve_relaxation(problem: Problem, near: Complexes) -> tuple[Complexes, floa
     if real.value is None:
         return outer(near), np.inf if program.status == cp.INFEASIBLE else 0.0
     join = np.kron([1, 1j], np.eye(size - 1, size))
-    return join @ real.value @ join.conj().T, scale * program.value
+    return join @ np.asarray(real.value) @ join.conj().T, scale * np.asarray(program.value).item()
 
 
 def decompose(problem: Problem, matrix: Complexes) -> Complexes:
