@@ -67,6 +67,8 @@ class Array:
         self.sample_rate = sample_rate
         self.gains_db = _checked_gains(gains_db, len(self))
         self.name = name
+        self.numbers = tuple(range(len(self)))
+        """What messages call each microphone."""
         self.model: ResponseModel = FreeField()
         self.targets: tuple[LearntTarget, ...] = ()
         if sphere_radius_m is not None:
@@ -78,9 +80,11 @@ class Array:
 
     @classmethod
     def _without_positions(cls, model: ResponseModel, channels: int, name: str) -> "Array":
-        """For channels that only their model tells apart. All are put at the origin."""
-        array = cls(np.outer(range(channels), [0.01, 0, 0]), name=name)
-        array.positions_m, array.model = _numbers(np.zeros((channels, 3))), model
+        """For channels that only their model tells apart. All are put at the origin, and there may be just one."""
+        array = cls([[0, 0, 0], [0.01, 0, 0]], name=name)
+        array.positions_m, array.gains_db = _numbers(np.zeros((channels, 3))), _numbers(np.zeros(channels))
+        array.model, array.channel_count = model, channels
+        array.channels = array.numbers = tuple(range(channels))
         return array
 
     def __len__(self) -> int:

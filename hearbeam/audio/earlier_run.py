@@ -13,18 +13,18 @@ from hearbeam.audio.writing import ALL_FORMATS
 from hearbeam.errors import InputError
 
 SUMMARY, TURNS = "talkers.json", "talkers.rttm"
-TALKER_FILE = re.compile(rf"talker-[0-9]\.({'|'.join(ALL_FORMATS)})")
+OUTPUT_FILE = re.compile(rf"(talker-[0-9]+|others)\.({'|'.join(ALL_FORMATS)})")
 
 
 def earlier_outputs(folder: Path) -> list[Path]:
-    """The summary, the turns, and the talkers' files that the summary lists.
+    """The summary, the turns, and the audio files that the summary lists.
 
     A stamp proves nothing, since editors copy it. But a listed file without that run's stamp is somebody else's.
     """
     if not os.path.lexists(summary := folder / SUMMARY):
         return []
     stamp, names = _read_summary(summary)
-    listed = (folder / name for name in names if isinstance(name, str) and TALKER_FILE.fullmatch(name))
+    listed = (folder / name for name in names if isinstance(name, str) and OUTPUT_FILE.fullmatch(name))
     made = [summary, folder / TURNS, *(path for path in listed if stamp_in(path) == stamp)]
     return [path for path in made if path.is_file() and not path.is_symlink()]
 
@@ -44,7 +44,8 @@ def _read_summary(path: Path) -> tuple[str, list[Any]]:
         with read_errors(str(path)):
             content = path.read_bytes() if path.is_file() else b""
         summary = json.loads(content)
-        return str(summary["made_by"]), [talker["file"] for talker in summary["talkers"]]
+        outputs = [*summary["talkers"], *filter(None, [summary.get("others")])]
+        return str(summary["made_by"]), [output["file"] for output in outputs]
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, RecursionError):

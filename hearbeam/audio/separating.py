@@ -4,23 +4,27 @@ import contextlib
 import json
 import re
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
 from hearbeam.atomic import is_input, new_folder, refuse_inputs, write_errors
-from hearbeam.audio.earlier_run import SUMMARY, TALKER_FILE, TURNS, earlier_outputs, refuse_other_files
-from hearbeam.audio.enhancing import fitted, heard_blocks
+from hearbeam.audio.earlier_run import OUTPUT_FILE, SUMMARY, TURNS, earlier_outputs, refuse_other_files
+from hearbeam.audio.preparing import Progress, decimated, fitted, heard_blocks
 from hearbeam.audio.names import is_folder, visible_entries
 from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.reading import Reading, open_audio
 from hearbeam.audio.recording import Recording
+from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.stamps import stamp_beside, stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
-from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.channels.scratch import Scratch
 from hearbeam.errors import InputError
-from hearbeam.separation.separator import Request, Separator
+from hearbeam.separation.request import Request
+from hearbeam.separation.separator import Separator, Talker
+from hearbeam.separation.turns import Turn
 
 FORMAT = 1
 
@@ -33,10 +37,12 @@ class Separating(NamedTuple):
     output_format: OutputFormat
     force: bool
     playback: Path | str | None = None
+    loudness_lufs: float | None = None
+    scratch: Path | None = None
 
     @property
     def stamp(self) -> str:
-        later = *filter(None, [self.request.headings, self.playback]), *self.reading.facts
+        later = *filter(None, [self.request.headings, self.playback, self.loudness_lufs]), *self.reading.facts
         return stamp_for(*self.request[:4], self.output_format, *later)
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
@@ -52,70 +58,86 @@ class Separating(NamedTuple):
         folder = destination.parent
         self._to_replace(folder, recording, [f"talker-1.{self.output_format.name}"])  # to refuse before the work
         with new_folder(folder), write_errors(folder), tempfile.TemporaryDirectory(".part", ".", folder) as hidden:
-            with with_playback(recording, self.playback, self.request.array) as (heard, playback):
-                seconds, talkers = self._write_talkers(heard, playback, drafts := Path(hidden), advance)
+            drafts = Path(hidden)
+            summary = {"format": FORMAT, "made_by": self.stamp} | self._write_voices(recording, drafts, advance)
+            outputs = [*summary["talkers"], *filter(None, [summary["others"]])]
             source = (
                 Path(recording.name).stem if len(recording.paths) == 1 else recording.paths[0].absolute().parent.name
             )
-            (drafts / TURNS).write_text("".join(_rttm(source, talkers)), encoding="utf-8")
-            summary = {"format": FORMAT, "made_by": self.stamp, "duration_s": round(seconds, 3), "talkers": talkers}
+            (drafts / TURNS).write_text("".join(_rttm(source, outputs)), encoding="utf-8")
             (drafts / SUMMARY).write_text(json.dumps(summary) + "\n")
-            for path in self._to_replace(folder, recording, [talker["file"] for talker in talkers]):
+            for path in self._to_replace(folder, recording, [output["file"] for output in outputs]):
                 path.unlink(missing_ok=True)
                 stamp_beside(path).unlink(missing_ok=True)
             for draft in sorted(drafts.iterdir(), key=lambda path: path.name == SUMMARY):
                 draft.replace(folder / draft.name)
-        return seconds
+        return float(summary["duration_s"])
 
-    def _to_replace(self, folder: Path, recording: Recording, talker_files: list[str]) -> list[Path]:
+    def _to_replace(self, folder: Path, recording: Recording, audio_files: list[str]) -> list[Path]:
         """All of an earlier run goes, lest a file of it be taken for new. Raise if anything else is in the way."""
         if not is_folder(folder):
             return []
-        outputs = [folder / name for name in (SUMMARY, TURNS, *talker_files)]
-        talkers = [path for path in visible_entries(folder) if TALKER_FILE.fullmatch(path.name)]
+        outputs = [folder / name for name in (SUMMARY, TURNS, *audio_files)]
+        talkers = [path for path in visible_entries(folder) if OUTPUT_FILE.fullmatch(path.name)]
         refuse_inputs(outputs + [path for path in talkers if path.suffix == outputs[-1].suffix], recording.paths)
         refuse_other_files(outputs, earlier := earlier_outputs(folder))
         if earlier and not self.force:
             raise InputError(f"{earlier[0]} already exists. Pass --force to replace it.")
         return [path for path in earlier if not is_input(path, recording.paths)]
 
-    def _write_talkers(
-        self, recording: Recording, playback: Playback | None, folder: Path, advance: Callable[[float], None]
-    ) -> tuple[float, list[dict[str, Any]]]:
-        recording, array = fitted(recording, self.request.array)
-        request, rate, suffix = self.request._replace(array=array), recording.sample_rate, self.output_format.name
-        heard = heard_blocks(recording, array, None, None, advance)
-        with tempfile.TemporaryFile(dir=folder) as scratch, contextlib.ExitStack() as stack:
-            separator, written = Separator(heard, recording.channels, rate, request, scratch, playback), 0
-            paths = [folder / f"voice {number}.{suffix}" for number in range(1, separator.count + 1)]
-            options: dict[str, Any] = {
-                "output_format": self.output_format,
-                "stamp": self.stamp,
-                "timecode": recording.timecode,
-            }
-            writers = [stack.enter_context(create_audio(path, rate, 1, **options)) for path in paths]
-            for block in separator.blocks():
-                for write, samples in zip(writers, block.T, strict=True):
-                    write(samples)
-                written += len(block)
-                advance(len(block) / 2)
-        talkers = []
-        for rank, number in enumerate(separator.strongest_first(), 1):
-            path, (direction, turns) = (
-                paths[number].rename(folder / f"talker-{rank}.{suffix}"),
-                separator.talker(number),
-            )
-            with contextlib.suppress(FileNotFoundError):
-                stamp_beside(paths[number]).rename(stamp_beside(path))
-            places = [{"time_s": time_s} | _angles(place) for time_s, place in separator.path(number)]
-            times = [{"start_s": start_s, "end_s": end_s} for start_s, end_s in turns]
-            talkers.append(
-                {"file": path.name, "direction": direction and _angles(direction), "turns": times, "path": places}
-            )
-        for path in paths:  # those that were not handed over
-            path.unlink(missing_ok=True)
-            stamp_beside(path).unlink(missing_ok=True)
-        return written / rate, talkers
+    def _write_voices(self, original: Recording, drafts: Path, advance: Callable[[float], None]) -> dict[str, Any]:
+        """Return their part of the summary. The signals wait as floats until it is known which of them are talkers."""
+        recording, decimation = decimated(original)
+        progress = Progress(advance, decimation.factor, has_audition=True)
+
+        def write(stem: str, blocks: Iterable[Samples]) -> str:
+            name = f"{stem}.{self.output_format.name}"
+            with create_audio(
+                drafts / name,
+                original.sample_rate,
+                1,
+                output_format=self.output_format,
+                stamp=self.stamp,
+                timecode=original.timecode,
+                loudness_lufs=self.loudness_lufs,
+                name=str(drafts.parent / name),
+            ) as write_block:
+                for block in decimation.up(blocks):
+                    write_block(block)
+            return name
+
+        with contextlib.ExitStack() as stack:
+            recording, playback = stack.enter_context(with_playback(recording, self.playback, self.request.array))
+            recording, array = fitted(recording, self.request.array)
+            with scratch_files(self.scratch or drafts.parent, recording, len(array or range(recording.channels))) as new_file:
+                heard, request = heard_blocks(recording, array, None, None, progress.read), self.request._replace(array=array)
+                separator = Separator(heard, recording.channels, decimation.rate, request, playback, new_file, progress.heard)
+                signals = Scratch(separator.count, lambda: stack.enter_context(tempfile.NamedTemporaryFile(dir=drafts)))
+                for block in separator.blocks():
+                    with write_errors(drafts.parent):
+                        signals.append(block)
+                    progress.written(len(block))
+                chosen = separator.strongest_first()
+                others = separator.others(chosen)
+                rest = others and {"file": write("others", others.blocks()), "turns": _times(others.turns)}
+            talkers = [
+                {"file": write(f"talker-{rank}", signals.blocks([talker.signal]))} | _described(talker)
+                for rank, talker in enumerate(chosen, 1)
+            ]
+        return {"duration_s": round(signals.length / decimation.rate, 3), "talkers": talkers, "others": rest}
+
+
+def _described(talker: Talker) -> dict[str, Any]:
+    return {
+        "direction": talker.direction and _angles(talker.direction),
+        "turns": _times(talker.turns),
+        "path": [{"time_s": time_s} | _angles(place) for time_s, place in talker.path],
+        "channels": talker.channels,
+    }
+
+
+def _times(turns: Iterable[Turn]) -> list[dict[str, float]]:
+    return [{"start_s": start_s, "end_s": end_s} for start_s, end_s in turns]
 
 
 def _angles(direction: Direction) -> dict[str, float]:

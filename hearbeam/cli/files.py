@@ -10,8 +10,8 @@ from hearbeam.arrays import Array
 from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.stamps import stamp_in
-from hearbeam.audio.writing import ALL_FORMATS, BITS
-from hearbeam.cli.numbers import WholeNumber
+from hearbeam.audio.writing import ALL_FORMATS, BITS, LOUDNESS_RANGE_LUFS
+from hearbeam.cli.numbers import Number, WholeNumber
 from hearbeam.cli.options import PLAYBACK_HELP, with_options
 from hearbeam.engine.frontend.echo.sources import named_channels, names_channels
 from hearbeam.errors import InputError, collected_notes
@@ -27,6 +27,19 @@ _OPTIONS = [
     ),
     click.option(
         "--bits", type=click.Choice(list(BITS)), help="The output's samples.  [default: float; 24 in FLAC, AIFF]"
+    ),
+    click.option(
+        "--loudness",
+        "loudness_lufs",
+        type=Number(*LOUDNESS_RANGE_LUFS),
+        metavar="LUFS",
+        help="Bring each output to this loudness, with true peaks under -1 dB. Podcasts use -16.",
+    ),
+    click.option(
+        "--scratch",
+        type=click.Path(exists=True, file_okay=False, writable=True, resolve_path=True, path_type=Path),
+        metavar="FOLDER",
+        help="Where a recording waits while it is worked on.  [default: beside the output]",
     ),
     click.option(
         "--raw",

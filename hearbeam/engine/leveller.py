@@ -15,7 +15,7 @@ import scipy.fft
 
 from hearbeam.aliases import Samples
 from hearbeam.doa.vad.detector import VAD, detect
-from hearbeam.engine.frontend.wpe.chunks import in_chunks
+from hearbeam.stft.chunks import in_chunks
 from hearbeam.stft.filterbank import FilterBank, hann
 from hearbeam.stft.ring import LOUDEST
 

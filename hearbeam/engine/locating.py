@@ -11,7 +11,7 @@ from hearbeam.doa.locator import Locations, WithoutEcho, locate_blocks
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.frontend.echo.sources import given_playback
+from hearbeam.engine.offline import at_engine_rate
 from hearbeam.engine.settings import Settings
 from hearbeam.stft.filterbank import FilterBank
 
@@ -31,15 +31,16 @@ def locate(
     Args:
         audio: The recording.
         array: A preset's name, an array file's path, or an `Array`.
-        sample_rate: From 8,000 to 96,000 Hz.
+        sample_rate: From 8,000 to 384,000 Hz.
         count: How many talkers there are, if known: that many are reported, however weak, as long as there is any sign
             of them. By default, all that stand out from echoes and noise.
         interval_s: The length of the timeline's intervals.
         playback, playback_rate: What a loudspeaker played, as `enhance` takes it. Its echo is no talker.
     """
-    played, audio = given_playback(playback, playback_rate, audio, array := load_array(array), sample_rate)
-    heard = near_end([audio], array := array_for(array, audio.shape[1]), sample_rate, played)
-    return locate_blocks(heard, array, sample_rate, count=count, interval_s=interval_s)
+    array = load_array(array)
+    audio, played, decimation = at_engine_rate(audio, sample_rate, array, playback, playback_rate)
+    heard = near_end([audio], array := array_for(array, audio.shape[1]), decimation.rate, played)
+    return locate_blocks(heard, array, decimation.rate, count=count, interval_s=interval_s)
 
 
 def near_end(

@@ -10,9 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays.array import Array
-from hearbeam.arrays.samples import microphone_samples
+from hearbeam.arrays.array import MAX_CHANNELS, Array
+from hearbeam.arrays.samples import at_full_scale, microphone_samples, two_dimensional
 from hearbeam.engine.aim_check import AimCheck
+from hearbeam.engine.conservation import conserved, witness
+from hearbeam.engine.frontend.echo.sources import given_playback
+from hearbeam.stft.chunks import side_by_side
+from hearbeam.stft.resampling import Decimation
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.front_end import FrontEnd
@@ -38,8 +42,21 @@ class Mode(enum.Enum):
 
 
 def given_headings(values: ArrayLike | None, samples: int, sample_rate: float) -> Headings | None:
-    rate = filter_bank(sample_rate, FILE_LATENCY_MS).sample_rate
-    return None if values is None else Headings.parse(values, samples / rate)
+    decimation = Decimation(sample_rate)
+    return None if values is None else Headings.parse(values, samples / decimation.factor / decimation.rate)
+
+
+def at_engine_rate(
+    audio: ArrayLike, sample_rate: float, array: Array | None, playback: ArrayLike | str | None, own_rate: float | None
+) -> tuple[np.ndarray, Playback | None, Decimation]:
+    """A caller's whole recording and its playback, at a rate that the engine takes, and the way back from that rate."""
+    samples, decimation = two_dimensional(audio), Decimation(sample_rate)
+    if decimation.factor > 1 and samples.shape[1] <= MAX_CHANNELS:  # a wider one is refused later
+        samples = np.concatenate(list(decimation.down([at_full_scale(samples)])))
+    if own_rate is None and not (playback is None or isinstance(playback, str)):
+        own_rate = round(sample_rate)
+    played, samples = given_playback(playback, own_rate, samples, array, decimation.rate)
+    return samples, played, decimation
 
 
 def enhance_blocks(
@@ -62,12 +79,33 @@ def enhance_blocks(
     def outputs() -> Iterator[Samples]:
         signals = run.prepared(microphone_samples(block, array)[None] for block in blocks)
         check = AimCheck(run.stream.adaptation, run.stream.ring, run.stream.bank)
-        yield from (block[0] for block in without_delay(run.stream, signals))
+        if mode is Mode.FILE and not (settings.aim or settings.interferers or mask):
+            yield from _with_speech_conserved(run.stream, signals)
+        else:
+            yield from (block[0] for block in without_delay(run.stream, signals))
         check.finish()
         if headings:
             headings.check_cover((run.stream.ring.count - run.stream.ring.origin) / sample_rate)
 
     return outputs()
+
+
+def _with_speech_conserved(stream: Stream, blocks: Iterable[Samples]) -> Iterator[Samples]:
+    """From the front end's taps to (samples, outputs). The input waits in a queue until its output has come."""
+    waiting = collections.deque[Samples]()
+
+    def witnessed() -> Iterator[Samples]:
+        for taps in blocks:
+            waiting.append(witness(taps[:, 0], stream.bank.period))
+            yield taps
+
+    def inputs() -> Iterator[Samples]:
+        while waiting:
+            yield waiting.popleft()
+
+    outputs = (block[0] for block in without_delay(stream, witnessed()))
+    ears = 1 + stream.adaptation.settings.binaural
+    return conserved(side_by_side([outputs, inputs()]), ears, stream.bank.sample_rate, references=[0])
 
 
 class Run:

@@ -1,6 +1,5 @@
 """A whole recording to one clear signal, with an array or blind."""
 
-import io
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,8 +9,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for
 from hearbeam.engine.enhancer import mono_or_stereo
-from hearbeam.engine.frontend.echo.sources import given_playback
-from hearbeam.engine.offline import Mode, enhance_blocks, given_headings
+from hearbeam.engine.offline import Mode, at_engine_rate, enhance_blocks, given_headings
 from hearbeam.engine.options import Options
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
@@ -34,7 +32,8 @@ def enhance(
 
     The arguments are those of `Enhancer`, except that without a `latency_ms` it uses 64 and learns from the
     first ten seconds before it starts. The result lines up with the input, and is shaped (samples,), or (samples, 2)
-    if binaural. Without an `array` it works blind, on 2 to 32 channels, and keeps every voice.
+    if binaural. Without an `array` it works blind, on 1 to 32 channels of any kind, and keeps every voice. The sample
+    rate may be up to 384,000 Hz.
 
     A `mask` replaces the engine's estimate of the target's share of each bin. It is (frames, bins) on any even grid,
     from the first sample to the last and from 0 Hz to half the sample rate.
@@ -49,15 +48,15 @@ def enhance(
     if sample_rate is None:
         raise InputError("Give the recording's sample rate by name, as in enhance(audio, sample_rate=16000).")
     known = None if array is None else load_array(array)
-    played, audio = given_playback(playback, playback_rate, audio, known, sample_rate)
-    parsed, mode = Settings.parse({"target": target, **settings}), Mode.given(settings)
+    audio, played, decimation = at_engine_rate(audio, sample_rate, known, playback, playback_rate)
+    parsed, mode, rate = Settings.parse({"target": target, **settings}), Mode.given(settings), decimation.rate
     if known:
-        given = None if mask is None else GivenMask(mask, len(audio))
-        headings, known = given_headings(heading, len(audio), sample_rate), array_for(known, audio.shape[1])
-        outputs = enhance_blocks([audio], known, sample_rate, parsed, mode, given, headings, played)
+        given = None if mask is None else GivenMask(mask, len(audio), decimation.factor)
+        headings, known = given_headings(heading, len(audio), rate), array_for(known, audio.shape[1])
+        outputs = enhance_blocks([audio], known, rate, parsed, mode, given, headings, played)
     else:
         from hearbeam.enhancement.blind import enhance_blind, refuse_what_needs_an_array
 
         refuse_what_needs_an_array(parsed, mode, has_more=mask is not None or heading is not None)
-        outputs = enhance_blind([audio], audio.shape[1], sample_rate, parsed, io.BytesIO(), played)
-    return mono_or_stereo(np.concatenate(list(outputs)))
+        outputs = enhance_blind([audio], audio.shape[1], rate, parsed, played)
+    return mono_or_stereo(np.concatenate(list(decimation.up(outputs))))

@@ -1,20 +1,23 @@
-"""Every voice in a recording whose microphones' places are unknown: they are found as for `separate`, and mixed."""
+"""Every voice in a recording of which nothing is known: they are found as for `separate`, and mixed."""
 
+import io
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import IO
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays.signatures import MOST_TALKERS
+from hearbeam.channels.scratch import NewFile
+from hearbeam.engine.conservation import conserved
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.offline import FILE_LATENCY_MS, Mode, after_first_pass, without_delay
+from hearbeam.engine.offline import FILE_LATENCY_MS, Mode
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
-from hearbeam.errors import HearbeamWarning, InputError, notes
-from hearbeam.separation import talkers
-from hearbeam.separation.audition import Audition
+from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.separation.audition import Advance
+from hearbeam.separation.blind import Blind, stored_blind
 
 
 def refuse_what_needs_an_array(settings: Settings, mode: Mode, *, has_more: bool = False) -> None:
@@ -37,29 +40,27 @@ def refuse_what_needs_an_array(settings: Settings, mode: Mode, *, has_more: bool
 def enhance_blind(
     blocks: Iterable[ArrayLike],
     channels: int,
-    sample_rate: float,
+    sample_rate: int,
     settings: Settings,
-    scratch: IO[bytes],
     playback: Playback | None = None,
+    new_file: NewFile = io.BytesIO,
+    advance: Advance = lambda _: None,
 ) -> Iterator[Samples]:
     """Blocks of (samples, 1). A faint voice gets a beam too, since one that was left out would be cancelled."""
-    settings = settings.changed(latency_ms=FILE_LATENCY_MS)
-    heard = Audition(blocks, channels, sample_rate, None, settings, scratch, playback)
-    found = talkers.blind(heard.roster, heard.array, heard.gains, MOST_TALKERS)
-    if not found.talkers:
+    stored = stored_blind(blocks, channels, sample_rate, playback, new_file)
+    blind = Blind(stored, settings.changed(latency_ms=FILE_LATENCY_MS), MOST_TALKERS + channels, advance, mixes=True)
+    if not blind.has_voices:
         warnings.warn(
-            "Nobody seems to talk in this recording, so the output is only its first microphone. "
+            "Nobody seems to talk in this recording, so the output is only a mix of its channels. "
             "If someone does, give the --array, or record with the microphones nearer to them.",
             HearbeamWarning,
             stacklevel=2,
         )
-        yield from (taps[0, 0, :, :1] for taps in heard.stored())
-        return
-    count = max(sum(each.is_voice and each.clarity > 1 for each in heard.roster.sources()), 1)
-    voices = "1 clear voice" if count == 1 else f"{count} clear voices"
-    notes.info(
-        "No array was named, so it works blind on %d microphones. It found %s, and keeps all.", len(heard.gains), voices
-    )
-    stream = heard.stream(found, settings, mixes=True)
-    stream.adaptation.listens = stream.adaptation.voices_only = len(found.talkers) > 1
-    yield from (block[0] for block in without_delay(stream, after_first_pass(stream, heard.stored())))
+
+    def mix_and_inputs() -> Iterator[Samples]:
+        done = 0
+        for block in blind.blocks():
+            yield np.c_[block.sum(axis=1), stored.scratch.read(blind.inputs, done, len(block))]
+            done += len(block)
+
+    yield from conserved(mix_and_inputs(), 1, sample_rate, references=range(len(blind.parts)))

@@ -3,32 +3,35 @@
 import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction
-from hearbeam.arrays.directions import angle_between_deg, parse_direction
-from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.samples import two_dimensional
-from hearbeam.arrays.signatures import MOST_TALKERS
+from hearbeam.arrays.channels import microphone_channels
+from hearbeam.arrays.files import ArraySource
+from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
+from hearbeam.channels.scratch import NewFile
+from hearbeam.doa.locator import Survey
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.frontend.echo.sources import given_playback
-from hearbeam.engine.offline import FILE_LATENCY_MS, after_first_pass, given_headings, without_delay
-from hearbeam.engine.postfilter.model import load_model
-from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.offline import at_engine_rate, given_headings
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.separation import talkers
-from hearbeam.separation.audition import Audition
-from hearbeam.separation.escort import Escort
+from hearbeam.separation.audition import Advance, audition
+from hearbeam.separation.blind import Blind, stored_blind
+from hearbeam.separation.meter import Meter
+from hearbeam.separation.others import Others
+from hearbeam.separation.parts import Beams, OneMicrophone, Part
+from hearbeam.separation.request import Request
 from hearbeam.separation.selection import Selection
+from hearbeam.separation.stored import FrontEndPass, Stored
 from hearbeam.separation.talkers import Found
-from hearbeam.separation.turns import Turn, Turns
+from hearbeam.separation.turns import Turn, turns_of
 
-SETTINGS = "method", "post_filter_db", "post_filter_kind", "post_filter_model", "dereverb"
+BLEED_LEFT_DB = -25.0
+"""What is left of bleed is still a voice to the detector, but lies further than this below a microphone's own."""
 
 
 class Voice(NamedTuple):
@@ -39,44 +42,21 @@ class Voice(NamedTuple):
     """When they speak: each turn's start and end."""
 
 
-class Request(NamedTuple):
-    array: Array | None
-    talkers: int | None
-    targets: tuple[Direction, ...]
-    settings: Settings
-    headings: Headings | None = None
+class Voices(tuple[Voice, ...]):
+    """A tuple of the talkers, strongest first."""
 
-    @classmethod
-    def parse(
-        cls,
-        array: ArraySource | None,
-        count: Any,
-        targets: Any,
-        settings: dict[str, Any],
-        headings: Headings | None = None,
-    ) -> Self:
-        if not (count is None or (isinstance(count, int | np.integer) and count >= 1)):
-            raise InputError(f"The count of talkers is a whole number, at least 1, not {count!r}.")
-        if isinstance(targets, str) or not np.iterable(targets):
-            raise InputError("targets is a list of directions, such as [30, (-90, 10)].")
-        given = tuple(map(parse_direction, targets))
-        if max(count or 0, len(given)) > MOST_TALKERS:
-            raise InputError(f"At most {MOST_TALKERS} talkers can be parted. Ask for fewer.")
-        if given and array is None:
-            raise InputError("A direction means nothing without an array. Give the array, or leave out the targets.")
-        if headings and array is None:
-            raise InputError("A heading means nothing without an array. Give the array, or leave out the heading.")
-        if count and count < len(given):
-            raise InputError(f"There are {len(given)} targets, and a count of {count}. Leave out the count.")
-        if any(angle_between_deg(each, other) < 1 for k, each in enumerate(given) for other in given[:k]):
-            raise InputError("Two targets are the same direction. Give each talker once.")
-        for name in sorted(settings.keys() - SETTINGS):
-            raise InputError(f"Separation has no setting '{name}'. It takes: {', '.join(SETTINGS)}.")
-        parsed = Settings.parse({"target": 0, "latency_ms": FILE_LATENCY_MS, **settings})
-        load_model(parsed.post_filter_model)  # to refuse it before the work
-        return cls(
-            None if array is None else load_array(array), None if count is None else int(count), given, parsed, headings
-        )
+    others: Voice | None = None
+    """Speech that belongs to none of them, if there is any."""
+
+
+class Talker(NamedTuple):
+    signal: int
+    """Their column in the separator's blocks."""
+    channels: list[int]
+    """Those of the recording that their signal is made from."""
+    direction: Direction | None
+    turns: tuple[Turn, ...]
+    path: list[tuple[float, Direction]]
 
 
 def separate(
@@ -90,87 +70,121 @@ def separate(
     playback: ArrayLike | str | None = None,
     playback_rate: float | None = None,
     **settings: Any,
-) -> tuple[Voice, ...]:
-    """Every talker in a recording shaped (samples, channels), strongest first.
+) -> Voices:
+    """Every talker in a recording shaped (samples, channels), strongest first, and any speech of `others`.
 
     Args:
-        array: A preset's name, an array file's path or an `Array`. With `None` it works blind, on 2 to 32 channels.
-        sample_rate: From 8,000 to 96,000 Hz.
+        array: A preset's name, an array file's path or an `Array`. With `None` it works blind, on 1 to 32 channels.
+        sample_rate: From 8,000 to 384,000 Hz.
         count: How many talkers there are, if known. By default, all that stand out.
         targets: The talkers' directions, if known. Without a `count`, only these are given.
         heading: How the array turned, as `enhance` takes it. Directions are then those at a heading of 0.
         playback, playback_rate: What a loudspeaker played, as `enhance` takes it. Its echo is no talker.
         **settings: `method`, `post_filter_db`, `post_filter_kind`, `post_filter_model` or `dereverb`.
     """
-    samples = two_dimensional(audio)
-    request = Request.parse(array, count, targets, settings, given_headings(heading, len(samples), sample_rate))
-    played, samples = given_playback(playback, playback_rate, samples, request.array, sample_rate)
-    separator = Separator([samples], samples.shape[1], sample_rate, request, io.BytesIO(), played)
-    outputs = np.concatenate(list(separator.blocks()))
-    return tuple(Voice(outputs[:, k].copy(), *separator.talker(k)) for k in separator.strongest_first())
+    headings = given_headings(heading, len(two_dimensional(audio)), sample_rate)
+    request = Request.parse(array, count, targets, settings, headings)
+    samples, played, decimation = at_engine_rate(audio, sample_rate, request.array, playback, playback_rate)
+    separator = Separator([samples], samples.shape[1], decimation.rate, request, played)
+    outputs = np.concatenate(list(decimation.up(separator.blocks())))
+    chosen = separator.strongest_first()
+    voices = Voices(Voice(outputs[:, each.signal].copy(), each.direction, each.turns) for each in chosen)
+    if others := separator.others(chosen):
+        voices.others = Voice(np.concatenate(list(decimation.up(others.blocks())))[:, 0], None, others.turns)
+    return voices
 
 
 class Separator:
-    """Reads all the blocks and finds the talkers when it is made. The samples wait in `scratch`, not in memory."""
+    """Reads all the blocks and finds the talkers when it is made. The samples wait in files from `new_file`.
+
+    Attributes:
+        count: How many signals it gives. Which of them are talkers shows only at the end.
+    """
 
     def __init__(
         self,
         blocks: Iterable[ArrayLike],
         channels: int,
-        sample_rate: float,
+        sample_rate: int,
         request: Request,
-        scratch: IO[bytes],
         playback: Playback | None = None,
+        new_file: NewFile = io.BytesIO,
+        advance: Advance = lambda _: None,
     ) -> None:
-        self._blind, headings = request.array is None, request.headings
-        heard = Audition(blocks, channels, sample_rate, request.array, request.settings, scratch, playback, headings)
-        if survey := heard.survey:
-            found = talkers.by_direction(heard.roster, survey, heard.array, request.talkers, request.targets)
+        self._request = request
+        self._least_powers: dict[int, float] = {}
+        if request.array:
+            array = array_for(request.array, channels)
+            microphones = (microphone_samples(block, array) for block in blocks)
+            self._stored = Stored(microphones, len(array), sample_rate, playback, new_file)
+            self._parts: list[Part] = [_beams_by_direction(self._stored, array, request, advance)]
+            self._blocks, self._inputs = self._parts[0].blocks, list(range(len(array)))
+            self._numbers = microphone_channels(array, channels)
         else:
-            found = talkers.blind(heard.roster, heard.array, heard.gains, request.talkers)
-        if headings and survey:
-            headings.check_cover(survey.duration_s)
-        _review(found, request)
-        self._request, self._found, self._stored, self.count = request, found, heard.stored, len(found.talkers)
-        self._stream = heard.stream(found, request.settings, mixes=False)
-        self._stream.adaptation.listens, self._stream.adaptation.heading.given = True, headings
-        self._stream.adaptation.heading.is_tracked = bool(found.walks)  # their paths hold any turns
-        self._stream.adaptation.watchers.append(Escort(self._stream, found))
-        self._selection, self._turns = Selection(self.count, heard.sample_rate), [Turns() for _ in found.talkers]
+            self._stored = stored_blind(blocks, channels, sample_rate, playback, new_file)
+            blind = Blind(self._stored, request.settings, request.talkers, advance, mixes=False)
+            if not blind.has_voices:
+                raise _nobody(request)
+            self._parts, self._blocks, self._inputs = blind.parts, blind.blocks, blind.inputs
+            self._numbers = range(channels)
+            for group in blind.grouping.groups:
+                if any(bleed.into == group.reference for bleed in blind.grouping.bleeds):
+                    self._least_powers[group.reference] = 10 ** ((group.loudest_db + BLEED_LEFT_DB) / 10)
+        for part in self._parts:
+            if isinstance(part, Beams):
+                _review(part.found, request)
+        self._signals = [(part, number) for part in self._parts for number in range(part.signals)]
+        self.count = len(self._signals)
+        singles = [signal for signal, (part, _) in enumerate(self._signals) if isinstance(part, OneMicrophone)]
+        self._meter, self._selection = Meter(self.count, singles, sample_rate), Selection(self.count, sample_rate)
 
     def blocks(self) -> Iterator[Samples]:
-        """(samples, talkers)"""
-        blocks = after_first_pass(self._stream, self._stored())
-        self._stream.adaptation.watchers.append(self._note_turns)
-        for (block,) in without_delay(self._stream, blocks):
+        """(samples, signals)"""
+        for block in self._meter.measured(self._blocks()):
             self._selection.add(block)
             yield block
 
-    def strongest_first(self) -> list[int]:
-        """The numbers of the outputs to hand over, once all blocks have been taken."""
-        turns, wanted = [each.finished() for each in self._turns], self._request.talkers
-        if not (chosen := self._selection.chosen(turns, len(self._request.targets), wanted)):
+    def strongest_first(self) -> list[Talker]:
+        """Those to hand over, once all blocks have been taken."""
+        found, wanted = list(map(self._talker, range(self.count))), self._request.talkers
+        if not (chosen := self._selection.chosen([each.turns for each in found], len(self._request.targets), wanted)):
             raise _nobody(self._request)
         if len(chosen) < (wanted or 0):
             message = f"{wanted} talkers were asked for, but there are signs of only {len(chosen)}."
             warnings.warn(message, HearbeamWarning, stacklevel=4)
-        return chosen
+        return [found[signal] for signal in chosen]
 
-    def talker(self, number: int) -> tuple[Direction | None, tuple[Turn, ...]]:
-        return None if self._blind else self._found.talkers[number], self._turns[number].finished()
+    def others(self, chosen: Sequence[Talker]) -> Others | None:
+        """Speech that is in none of these talkers' signals, unless there is none or the user has named the talkers."""
+        if self._request.targets:
+            return None
+        given = np.sum([self._meter.power(talker.signal) for talker in chosen], axis=0)
+        others = Others(self._stored, self._inputs, len(self._parts), given)
+        return others if others.turns else None
 
-    def path(self, number: int) -> list[tuple[float, Direction]]:
-        """Times, and where they were. One who stays put has one entry, and blind there is none."""
-        if not (walk := self._found.walks.get(number)):
-            return [] if self._blind else [(0.0, self._found.talkers[number])]
-        return [(time_s, walk.at(time_s)) for time_s in np.unique(np.round(2 * walk.times_s) / 2).tolist()]
+    def _talker(self, signal: int) -> Talker:
+        part, number = self._signals[signal]
+        channels, hop_s = sorted(self._numbers[each] for each in part.front_end.channels), self._meter.hop_s
+        is_own = self._meter.power(signal) >= self._least_powers.get(part.front_end.channels[0], 0)
+        if isinstance(part, OneMicrophone):
+            turns = turns_of(self._meter.voiced(signal) & is_own, hop_s) if part.is_talker else ()
+            return Talker(signal, channels, None, turns, [])
+        turns = tuple(turn for turn in part.turns(number) if is_own[int(turn[0] / hop_s) : int(turn[1] / hop_s)].any())
+        direction = None if part.front_end.is_blind else part.found.talkers[number]
+        return Talker(signal, channels, direction, turns, part.path(number))
 
-    def _note_turns(self) -> None:
-        stream, ring = self._stream, self._stream.ring
-        time_s, sounding = (ring.count - ring.origin) / stream.bank.sample_rate, ring.latest(1)[0].any()
-        unknown = len(stream.adaptation.aim.manifold.microphones) == 1  # then every output has all the sound
-        for talking, turns in zip(stream.adaptation.beamformers.activity.talking.tolist(), self._turns, strict=True):
-            turns.add(max(talking, unknown) if sounding else 0.0, time_s)
+
+def _beams_by_direction(stored: Stored, array: Array, request: Request, advance: Advance) -> Beams:
+    headings, channels = request.headings, range(len(array))
+    front_end = FrontEndPass(stored, channels, np.ones(len(array), np.float32), array, request.settings, is_blind=False)
+    survey = Survey(array, stored.sample_rate, None, headings.at if headings else None)
+    roster = audition(front_end, advance, survey, headings)
+    found = talkers.by_direction(roster, survey, array, request.talkers, request.targets)
+    if headings:
+        headings.check_cover(survey.duration_s)
+    if not found.talkers:
+        raise _nobody(request)
+    return Beams(front_end, found, request.settings, headings, mixes=False)
 
 
 def _nobody(request: Request) -> InputError:
@@ -182,8 +196,6 @@ def _nobody(request: Request) -> InputError:
 
 def _review(found: Found, request: Request) -> None:
     count, microphones = len(found.talkers), len(found.array)
-    if not count:
-        raise _nobody(request)
     messages = []
     if found.too_many and not request.talkers:
         messages.append(f"{count + found.too_many} talkers were heard, and only the clearest {count} are parted.")

@@ -1,4 +1,7 @@
-"""When a talker speaks, from the scene's activity in one update after another."""
+"""When a talker speaks, from the scene's activity in one update after another, or from a voice detector's frames."""
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S, forgetting_factor
 
@@ -34,3 +37,14 @@ class Turns:
             for start_s, end_s in self._turns
             if end_s - start_s > SHORTEST_S
         )
+
+
+def turns_of(voiced: NDArray[np.bool_], hop_s: float) -> tuple[Turn, ...]:
+    """From whether each frame holds the talker's voice. Frame t is centred on the time t·hop_s."""
+    edges_s = hop_s * np.flatnonzero(np.diff(voiced, prepend=False, append=False))
+    turns: list[Turn] = []
+    for start_s, end_s in edges_s.reshape(-1, 2).tolist():
+        resumes = turns and start_s - turns[-1][1] < PAUSE_S + HELD_S
+        turns.append((turns.pop()[0] if resumes else start_s, end_s))
+    long_enough = (turn for turn in turns if turn[1] - turn[0] > SHORTEST_S - HELD_S)
+    return tuple((round(start_s, 2), round(end_s - hop_s, 2)) for start_s, end_s in long_enough)

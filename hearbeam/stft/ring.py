@@ -16,6 +16,11 @@ LOUDEST = np.float32(1e12)
 """Powers are held in float32, and must not overflow."""
 
 
+def repaired(samples: Samples) -> Samples:
+    """With silence in place of what is not a number, or is absurdly large, as a ring stores it."""
+    return np.where(abs(samples) <= LOUDEST, samples, np.float32(0))
+
+
 class SampleRing:
     """A ring that one thread writes and another reads, without a lock.
 

@@ -11,6 +11,7 @@ from hearbeam.arrays.array import checked_channels
 from hearbeam.arrays.files import array_text
 from hearbeam.arrays.measured import Measured
 from hearbeam.atomic import guarding_inputs, write_text
+from hearbeam.audio.preparing import decimated
 from hearbeam.audio.reading import open_audio
 from hearbeam.calibration import Calibration, calibrate
 from hearbeam.cli.options import ARRAY_HELP
@@ -52,7 +53,8 @@ def command(
     array = array if channels is None else _rewired(array, channels)
     if not array.positions_m.any():
         raise InputError(f"{array.name} is a format, and has no microphones to calibrate. Use it as it is.")
-    with open_audio(source) as recording:
+    with open_audio(source) as whole:
+        recording, _ = decimated(whole)
         found = calibrate(recording.blocks(), array, recording.sample_rate, target=target, check_order=channels is None)
     if output and found.array:
         inputs = [*recording.paths, *([array.model.path] if isinstance(array.model, Measured) else [])]

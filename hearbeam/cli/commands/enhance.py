@@ -48,6 +48,8 @@ def command(
     force: bool,
     format_name: str | None,
     bits: str | None,
+    loudness_lufs: float | None,
+    scratch: Path | None,
     raw: str | None,
     rate: int | None,
     channels: int | None,
@@ -58,7 +60,7 @@ def command(
 ) -> None:
     """Make the voices in a recording clearer, or in many.
 
-    IN is a file with two channels or more, a video, a take's track files, a folder, or - for standard input. OUT is a
+    IN is an audio file of any kind, a video, a take's track files, a folder, or - for standard input. OUT is a
     file, - for standard output, or a folder, which makes the run a batch. With no flags it keeps every voice.
 
     \b
@@ -82,7 +84,11 @@ def command(
         gain_db,
         headings,
         playback_source(playback),
+        loudness_lufs,
+        scratch,
     )
+    if loudness_lufs is not None and gain_db not in ("auto", 0):
+        raise InputError("--loudness sets the output's level, so a --gain in dB would do nothing. Leave one out.")
     if not array:
         refuse_what_needs_an_array(treatment.settings, treatment.mode, has_more=bool(heading))
     for message in unused_options(treatment.settings):

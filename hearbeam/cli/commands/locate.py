@@ -11,6 +11,7 @@ from hearbeam.arrays import load_array
 from hearbeam.arrays.samples import array_for
 from hearbeam.atomic import new_file, write_errors
 from hearbeam.audio.playback_file import with_playback
+from hearbeam.audio.preparing import decimated
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Recording
 from hearbeam.cli.files import playback_option, playback_source
@@ -54,7 +55,7 @@ def command(
         raise InputError(f"Cannot draw {plot}. End its name in one of {', '.join(PLOT_SUFFIXES)}.")
     with (
         open_audio(sources) as whole,
-        with_playback(whole, playback_source(playback), array) as (recording, played),
+        with_playback(decimated(whole)[0], playback_source(playback), array) as (recording, played),
         new_file(plot, force=force, inputs=recording.paths) if plot else contextlib.nullcontext() as draft,
     ):
         name, array = Path(recording.name).name, array_for(array, recording.channels)

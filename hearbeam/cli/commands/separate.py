@@ -25,7 +25,9 @@ from hearbeam.cli.files import (
 )
 from hearbeam.cli.options import ARRAY_HELP, sound_options
 from hearbeam.errors import InputError
-from hearbeam.separation.separator import Request
+from hearbeam.separation.request import Request
+
+SHOWN_TURNS = 5
 
 
 @click.command("separate")
@@ -49,6 +51,8 @@ def command(
     force: bool,
     format_name: str | None,
     bits: str | None,
+    loudness_lufs: float | None,
+    scratch: Path | None,
     raw: str | None,
     rate: int | None,
     channels: int | None,
@@ -60,8 +64,9 @@ def command(
 ) -> None:
     """Write every talker to their own file.
 
-    IN is a multichannel file, a video, a take's track files, or - for standard input. OUTDIR gets talker-1.wav and so
-    on, strongest first, with talkers.json and talkers.rttm. Of several recordings, each gets a folder in OUTDIR.
+    IN is an audio file, a video, a take's track files, or - for standard input. OUTDIR gets talker-1.wav and so
+    on, strongest first, with talkers.json and talkers.rttm. Speech that is none of theirs goes to
+    others.wav. Of several recordings, each gets a folder in OUTDIR.
 
     \b
       hearbeam separate meeting.wav voices --array respeaker-usb
@@ -76,7 +81,7 @@ def command(
     request = Request.parse(array, count, targets, given, read_headings(heading) if heading else None)
     chosen = OutputFormat.choose(folder, format_name or "wav", bits)
     reading = Reading(raw_layout(raw, rate, channels, request.array), join, audio_stream)
-    treatment = Separating(request, reading, chosen, force, playback_source(playback))
+    treatment = Separating(request, reading, chosen, force, playback_source(playback), loudness_lufs, scratch)
     if not is_one_recording(sources, treatment):
         refuse_in_batch(heading, treatment.playback)
         if not scheduler:
@@ -86,10 +91,15 @@ def command(
     if scheduler:
         raise InputError("--scheduler shares out the recordings of a batch, and this is one recording.")
     run_one(sources, folder / SUMMARY, treatment)
-    for talker in json.loads((folder / SUMMARY).read_text())["talkers"]:
+    summary = json.loads((folder / SUMMARY).read_text())
+    for talker in summary["talkers"]:
         place = f" at {Direction(**talker['direction']).in_words}" if talker["direction"] else ""
         if len(talker["path"]) > 1:
             place = f", walking from {talker['path'][0]['azimuth_deg']:.0f} to {talker['path'][-1]['azimuth_deg']:.0f}"
         speaks_s = sum(turn["end_s"] - turn["start_s"] for turn in talker["turns"])
         click.echo(f"{folder / talker['file']}: speaks for {speaks_s:.1f} s{place}")
+    if others := summary["others"]:
+        times = [f"{turn['start_s']:.1f} to {turn['end_s']:.1f} s" for turn in others["turns"]]
+        more = f" and {len(times) - SHOWN_TURNS} more times" if times[SHOWN_TURNS:] else ""
+        click.echo(f"{folder / others['file']}: speech that is none of theirs, at {', '.join(times[:SHOWN_TURNS])}{more}")
     click.echo(f"The times are in {folder / SUMMARY} and {folder / TURNS}.")

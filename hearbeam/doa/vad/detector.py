@@ -84,7 +84,11 @@ class Activity(NamedTuple):
 
 def voice_activity(power: Reals, frequencies_hz: Floats, weights: Weights | None = None) -> Activity:
     """For one signal's power spectra, shaped (frames, bins) and 16 ms apart."""
-    state = VAD.create(frequencies_hz, 1, weights)
+    return continued_activity(VAD.create(frequencies_hz, 1, weights), power)
+
+
+def continued_activity(state: VAD, power: Reals) -> Activity:
+    """The same for the next frames of a signal, with the state that its earlier frames left."""
     presence, shares = np.zeros(len(power), np.float32), np.zeros((len(power), BANDS), np.float32)
     _detect_all(state, np.ascontiguousarray(power, np.float32), presence, shares)
     return Activity(presence, shares[:, state.band_of_bin])

@@ -20,7 +20,7 @@ from hearbeam.engine.frontend.echo.rehearsal import rehearsed
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.polarity import upright
-from hearbeam.engine.frontend.wpe.chunks import in_chunks
+from hearbeam.stft.chunks import in_chunks
 from hearbeam.engine.frontend.wpe.predictor import Predictor
 from hearbeam.engine.settings import Settings
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S, FilterBank

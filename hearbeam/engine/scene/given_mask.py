@@ -9,9 +9,13 @@ from hearbeam.stft.filterbank import FilterBank
 
 
 class GivenMask:
-    """Its rows are evenly spread from the first sample to the last, and its columns from 0 Hz to half the rate."""
+    """Its rows are evenly spread from the first sample to the last, and its columns from 0 Hz to half the rate.
 
-    def __init__(self, mask: ArrayLike, samples: int) -> None:
+    That is the recording's rate, which is `decimation` times the engine's. `samples` are counted at the engine's.
+    """
+
+    def __init__(self, mask: ArrayLike, samples: int, decimation: int = 1) -> None:
+        self._decimation = decimation
         try:
             self._values = values = np.asarray(mask)
         except ValueError:
@@ -26,4 +30,5 @@ class GivenMask:
         """For the adaptive bins of the frame that ends before this sample: the mean of the rows around its middle."""
         first, last = (round(max(end - share * bank.size, 0) * self._rows_per_sample) for share in (0.6, 0.2))
         row = self._values[min(first, len(self._values) - 1) : last + 1].mean(axis=0)
-        return np.interp(bank.adaptive_frequencies_hz, np.linspace(0, bank.sample_rate / 2, len(row)), row)
+        frequencies_hz = np.linspace(0, self._decimation * bank.sample_rate / 2, len(row))
+        return np.interp(bank.adaptive_frequencies_hz, frequencies_hz, row)

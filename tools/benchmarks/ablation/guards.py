@@ -292,7 +292,7 @@ GUARDS = [
     ),
     Guard("Separate: walks", ("walker",), "doa/walks", "math.radians(25), 8, 3", "9.0, 8, 3", True),
     Guard("Separate: a walk goes on unheard", ("walker",), "doa/walks", "(60), 8.0", "(60), 0.0", True),
-    Guard("Separate: clock drift", ("two clocks",), "separation/clocks", "= 0.5, 1.1", "= 1e9, 1.1", True),
+    Guard("Separate: clock drift", ("two clocks",), "channels/clocks", "= 0.5, 1.1", "= 1e9, 1.1", True),
     Guard(
         "Separate: sources by their onsets",
         ("never alone",),
@@ -401,5 +401,5 @@ GUARDS = [
         "if -own > salience",
         True,
     ),
-    Guard("Blind: mix tracks", ("mix track",), "separation/mixes", "_DB = -36.0", "_DB = -999.0", True),
+    Guard("Blind: mix tracks", ("mix track",), "channels/mixes", "_DB = -36.0", "_DB = -999.0", True),
 ]

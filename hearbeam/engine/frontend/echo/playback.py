@@ -53,10 +53,14 @@ class Playback:
     def fill(self, count: int) -> None:
         """Write what is at hand, up to this count."""
         while self.count < count and (self._offered or self._rest):
-            block = self._offered.popleft() if self._offered else next(self._rest or iter(()))
-            if len(block) > (wanted := count - self.count):
-                self._offered.appendleft(block[wanted:])
-            self.write(block[:wanted])
+            self.write(self.take(count - self.count))
+
+    def take(self, most: int) -> Samples:
+        """The next samples that are at hand, which are then not written."""
+        block = self._offered.popleft() if self._offered else next(self._rest or iter(()))
+        if len(block) > most:
+            self._offered.appendleft(block[most:])
+        return block[:most]
 
     def write(self, block: Samples) -> None:
         if _write(block, self.count, self.samples):

@@ -99,6 +99,7 @@ class HealthMonitor:
 
     def __init__(self, array: Array, bank: FilterBank) -> None:
         self.faults: tuple[Fault, ...] = ()
+        self._numbers = np.array(array.numbers)
         self._period, self._frame, self._spoilt_end = bank.period, bank.size, -math.inf
         size, spacing_m = len(array), spacings(array.positions_m)
         if not spacing_m.any():
@@ -134,20 +135,21 @@ class HealthMonitor:
 
     def troubles(self) -> Iterator[tuple[object, str]]:
         """All that the user should hear of: something that tells each kind from the others, and a message."""
-        state = self._state
+        state, numbers = self._state, self._numbers
         for fault in self.faults:
-            yield fault[:2], f"microphone {fault.microphone} is {fault.reason}. It is left out until it recovers."
+            reason = fault._replace(original=numbers[fault.original]).reason
+            yield fault[:2], f"microphone {numbers[fault.microphone]} is {reason}. It is left out until it recovers."
         offset, power, clipped, wrapped = state.totals.T
         if (offsets := offset > 4 * power).any():
-            yield "offset", f"microphone {offsets.argmax()} has a DC offset that is larger than its sound."
+            yield "offset", f"microphone {numbers[offsets][0]} has a DC offset that is larger than its sound."
         if (wraps := wrapped >= 2).any():
-            yield "wrapped", f"the input overflows: {_peaks_of(wraps)} wrap round to the opposite sign. {LOWER_GAIN}"
+            yield "wrapped", f"the input overflows: {_peaks_of(numbers[wraps])} wrap round to the opposite sign. {LOWER_GAIN}"
         if (clips := (clipped >= FEWEST_CLIPPED) & (state.fault == SOUND) & (state.fault_score_db == 0)).any():
-            yield "clipped", f"the input is overloaded: {_peaks_of(clips)} have clipped. {LOWER_GAIN}"
+            yield "clipped", f"the input is overloaded: {_peaks_of(numbers[clips])} have clipped. {LOWER_GAIN}"
 
 
-def _peaks_of(microphones: NDArray[np.bool_]) -> str:
-    whose = f"microphone {microphones.argmax()}" if microphones.sum() == 1 else f"{microphones.sum()} microphones"
+def _peaks_of(microphones: NDArray[np.intp]) -> str:
+    whose = f"microphone {microphones[0]}" if len(microphones) == 1 else f"{len(microphones)} microphones"
     return f"the peaks of {whose}"
 
 

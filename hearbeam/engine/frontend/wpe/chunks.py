@@ -1,7 +1,5 @@
 """A recording into chunks of frames, and frames of reverberation back into samples, for offline WPE."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 import scipy.fft
 
@@ -9,22 +7,6 @@ from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layout import Matrix, Reals
-
-
-def in_chunks(blocks: Iterable[Samples], length: int) -> Iterator[tuple[Samples, bool]]:
-    """Blocks cut afresh along their last axis but one, and whether each is the last. Only that one is shorter."""
-    held: list[Samples] = []
-    count = 0
-    for block in blocks:
-        held.append(block)
-        if (count := count + block.shape[-2]) > length:
-            rest = np.concatenate(held, axis=-2) if held[1:] else block
-            while rest.shape[-2] > length:
-                yield rest[..., :length, :], False
-                rest = rest[..., length:, :]
-            held, count = [rest], rest.shape[-2]
-    if count:
-        yield np.concatenate(held, axis=-2), True
 
 
 class Analysis:

@@ -14,7 +14,8 @@ import numpy as np
 
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
-from hearbeam.engine.frontend.wpe.chunks import Analysis, Synthesis, in_chunks
+from hearbeam.engine.frontend.wpe.chunks import Analysis, Synthesis
+from hearbeam.stft.chunks import in_chunks
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.entries import leave, plus_conjugate_product
 from hearbeam.kernels.lanes import LANES, aligned_zeros, load, zeros

@@ -8,6 +8,7 @@ import scipy.fft
 from hearbeam.aliases import Samples
 from hearbeam.engine.postfilter.files import cells, network
 from hearbeam.engine.postfilter.files.sides import SIDES
+from hearbeam.stft.chunks import with_margins
 
 CHUNK = 384
 """In frames. Each is judged with `network.REACH` more on either side."""
@@ -25,36 +26,20 @@ def post_filtered(
     """
     hop, usuals = cells.hop_at(sample_rate), dict[int, Samples]()
     margin = (network.REACH + 1) * hop
-    for chunk, length in _chunks(blocks, CHUNK * hop, margin):
+    for chunk, length in with_margins(blocks, CHUNK * hop, margin):
         voices = chunk.mT.reshape(len(chunk), -1, 2 * ears + SIDES, chunk.shape[1])
         out = voices[:, :, :ears, margin : margin + length].copy()
         for k in range(voices.shape[1]):
             features, usual = cells.describe(cells.spectra_of(voices[0, k, 2 * ears :], hop), usuals.get(k, 0.0))
             usuals[k], gains = USUAL_KEPT * usual, network.run(weights, features).clip(lowest_gain, 1)
-            taken = _filtered(voices[:, k, ears : 2 * ears], share * (1 - gains), hop)
+            taken = filtered(voices[:, k, ears : 2 * ears], share * (1 - gains), hop)
             out[:, k] -= taken[..., margin - hop :][..., :length]
         yield out.reshape(len(out), -1, length).mT
 
 
-def _filtered(samples: Samples, gains: Samples, hop: int) -> Samples:
+def filtered(samples: Samples, gains: Samples, hop: int) -> Samples:
     """The result lacks the first and the last hop."""
     spectra = cells.spectra_of(samples, hop)
     spectra *= gains[:, cells.CELL_OF_BIN[np.minimum(range(hop + 1), cells.BINS)]]
     frames = scipy.fft.irfft(spectra, norm="ortho") * cells.window(hop)
     return (frames[..., 1:, :hop] + frames[..., :-1, hop:]).reshape(*frames.shape[:-2], -1)
-
-
-def _chunks(blocks: Iterable[Samples], length: int, margin: int) -> Iterator[tuple[Samples, int]]:
-    """With a margin on either side, and how many samples lie between. Silence fills in at the ends."""
-    held: list[Samples] = []
-    count = 0
-    for block in blocks:
-        held += [block] if held else [np.pad(block, ((0, 0), (margin, 0), (0, 0)))]
-        if (count := count + block.shape[1]) >= length + margin:
-            rest = np.concatenate(held, axis=1)
-            while count >= length + margin:
-                yield rest[:, : length + 2 * margin], length
-                rest, count = rest[:, length:], count - length
-            held = [rest]
-    if count:
-        yield np.pad(np.concatenate(held, axis=1), ((0, 0), (0, margin + -count % margin), (0, 0))), count

@@ -10,12 +10,21 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples
+from hearbeam.channels.scratch import Scratch
 from hearbeam.errors import notes
 from hearbeam.stft.filterbank import fast_size, hann
-from hearbeam.stft.ring import LOUDEST
+from hearbeam.stft.ring import repaired
 
 FRAME_S, MOST_FRAMES, BAND_HZ = 0.125, 24, (2000, 6000)
 UNEXPLAINED_DB = -36.0
+EXCERPTS = 96
+
+
+def excerpts(scratch: Scratch, channels: list[int], sample_rate: int) -> Samples:
+    """Frames from all over a recording, end to end."""
+    size = fast_size(FRAME_S * sample_rate)
+    starts = range(0, max(scratch.length - size, 0) + 1, max(scratch.length // EXCERPTS, size))
+    return np.concatenate([scratch.read(channels, start, size) for start in starts])
 
 
 def mix_tracks(samples: Samples, sample_rate: int) -> list[int]:
@@ -26,7 +35,7 @@ def mix_tracks(samples: Samples, sample_rate: int) -> list[int]:
     from scipy.optimize import nnls
 
     frames = samples[: len(samples) // size * size].reshape(-1, size, channels)
-    frames = np.where(abs(frames) <= LOUDEST, frames, 0)
+    frames = repaired(frames)
     loud = np.argsort(-np.square(np.diff(frames, axis=1)).sum(axis=(1, 2)))[: len(frames) // 2 + 1]
     chosen = frames[loud[:: len(loud) // MOST_FRAMES + 1]] * hann(size)[:, None]
     spectra = scipy.fft.rfft(chosen, axis=1)[

@@ -10,9 +10,10 @@ import scipy.fft
 from scipy import ndimage
 
 from hearbeam.aliases import Complexes, Floats, Samples
+from hearbeam.channels.correlation import BAND_HZ
 from hearbeam.stft.filterbank import fast_size, hann
 
-FRAME_S, BAND_HZ = 0.25, (150, 4000)
+FRAME_S = 0.25
 MOST_PPM, COARSE_S, COARSE_PPM = 250, 8.0, 5.0
 """The rate is first sought in stretches so long, and in such steps."""
 LEAST_PPM, LEAST_GAIN = 0.5, 1.1

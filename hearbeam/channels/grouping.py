@@ -1,0 +1,182 @@
+"""Which channels of a recording belong together.
+
+1. Silent channels are left out, and copies count once.
+2. Channels that hear the same sound are linked. A channel with no link is a single microphone.
+3. Linked channels are an array, unless two of them each lead the other by far at times. Those are close microphones,
+   or the two sides of a call, and what they share is bleed.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hearbeam.aliases import Samples
+from hearbeam.channels.levels import Levels
+from hearbeam.channels.mixes import excerpts, mix_tracks
+from hearbeam.channels.scratch import Scratch
+from hearbeam.channels.survey import WINDOW_STEPS, Survey
+from hearbeam.errors import InputError
+
+LINKED_SHARE = 0.1
+"""Two channels are linked if they share their sound in this share of the windows in which one of them has a voice."""
+CLOSE_DB = 12.0
+"""Two channels that each lead the other by more are close microphones. With more bleed they do better as an array."""
+ALIKE_DB = 6.0
+"""The channels of a compact array lead each other by less. Larger differences of gain are evened out."""
+LOUDER_DB = 11.0
+"""A head or a case makes less difference than this to the level of a voice."""
+LESS_VOICE = 0.3
+"""A channel whose share of speech is this much lower than another's mostly hears something else."""
+OFFSET_S = 0.02
+"""Sound takes less than this from one close microphone to another."""
+
+
+class Group(NamedTuple):
+    """An array, or a single microphone."""
+
+    channels: tuple[int, ...]
+    """The first is the reference: the voices come out as it hears them."""
+    gains: Samples
+    """For each channel, what brings it to the reference's level."""
+    has_voice: bool
+    voice_share: float
+    """How much of the reference's sound is speech."""
+    loudest_db: float
+    """The level of its loudest speech."""
+
+    @property
+    def reference(self) -> int:
+        return self.channels[0]
+
+
+class Bleed(NamedTuple):
+    """One group's voices are heard in another. Both are given by their reference channel."""
+
+    source: int
+    into: int
+    gain_db: float
+    lag_s: float
+
+
+class Grouping(NamedTuple):
+    groups: list[Group]
+    bleeds: list[Bleed]
+    in_step: list[list[int]]
+    """Channels that heard one room, perhaps through several recorders, and are to be put on one time line."""
+    unused: list[int]
+    """Silent channels, and copies."""
+    mixes: list[int]
+    """Channels that hold only what the others do."""
+
+
+def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
+    levels = Levels(survey)
+    if not survey.sounding.any():
+        raise InputError("The recording is silent. Check that it worked.")
+    copies = _components(np.flatnonzero(survey.sounding).tolist(), lambda *pair: survey.copies[pair])
+    distinct = sorted(_reference(each, levels) for each in copies)
+    linked = _components(distinct, lambda *pair: _are_linked(survey, *pair))
+    if levels.has_voice.any():
+        linked = [channels for channels in linked if channels[1:] or not levels.is_steady_noise(channels[0])]
+    unused = sorted({*scratch.channels} - {*itertools.chain(*linked)})
+
+    grouping = Grouping([], [], [], unused, [])
+    for channels in linked:
+        mixes = mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)
+        parts, close = _split([channel for k, channel in enumerate(channels) if k not in mixes], levels)
+        groups = [_group(part, survey, levels) for part in parts]
+        bleeds = list(_bleeds([group.reference for group in groups], close, survey, levels))
+        if _start_apart(bleeds):
+            grouping.in_step.append(channels)
+            bleeds = [bleed._replace(lag_s=0.0) for bleed in bleeds]
+        else:
+            grouping.in_step.extend(part for part in parts if part[1:])
+        grouping.groups.extend(groups)
+        grouping.bleeds.extend(bleeds)
+        grouping.mixes.extend(sorted({*channels} - {*itertools.chain(*parts)}))
+    return grouping
+
+
+def _components(channels: Sequence[int], joins: Callable[[int, int], bool]) -> list[list[int]]:
+    """The sets of channels that are joined, directly or through others, in order."""
+    components: list[list[int]] = []
+    for channel in channels:
+        joined = [each for each in components if any(joins(other, channel) for other in each)]
+        components = [each for each in components if each not in joined]
+        components.append(sorted([channel, *itertools.chain(*joined)]))
+    return sorted(components)
+
+
+def _are_linked(survey: Survey, first: int, second: int) -> bool:
+    """Where there is a voice, it is the voice that counts: the channels of a film share their music."""
+    shared = {peak.window for peak in survey.shared(first, second)}
+    voiced = [set(np.flatnonzero(survey.voiced[:, channel]) // WINDOW_STEPS) for channel in (first, second)]
+    if not any(voiced):
+        return bool(shared)
+    return any(len(shared & windows) > LINKED_SHARE * len(windows) for windows in voiced)
+
+
+def _split(channels: list[int], levels: Levels) -> tuple[list[list[int]], set[int]]:
+    """Linked channels as one array, or as close microphones and any arrays beside them; and which channels are close.
+
+    Beside close microphones, one that leads at no time is left out, since it would only double them.
+    """
+
+    def leads_db(first: int, second: int) -> tuple[float, float]:
+        return levels.lead_db(first, (second,)), levels.lead_db(second, (first,))
+
+    close = {pair[0] for pair in itertools.permutations(channels, 2) if min(leads_db(*pair)) > CLOSE_DB}
+    if not close:
+        return [channels], close
+    parts = _components(channels, lambda *pair: max(leads_db(*pair)) <= CLOSE_DB)
+    for part in sorted(parts, key=close.isdisjoint, reverse=True):
+        rivals = tuple(each[0] for each in parts if each != part and not close.isdisjoint(each))
+        if rivals and levels.lead_db(part[0], rivals) < ALIKE_DB:
+            parts.remove(part)
+    return parts, {channel for part in parts if not close.isdisjoint(part) for channel in part}
+
+
+def _reference(channels: list[int], levels: Levels) -> int:
+    """The first channel, unless it hears the voices far worse than another: too softly, or only some of them."""
+    shares = {channel: levels.voice_share(channel) for channel in channels}
+    speaking = [channel for channel in channels if shares[channel] >= max(shares.values()) - LESS_VOICE]
+    loud = [each for each in speaking if levels.loudest_db[each] >= levels.loudest_db[speaking].max() - LOUDER_DB]
+
+    def behind_db(channel: int) -> float:
+        return max(CLOSE_DB, *(levels.lead_db(other, (channel,)) for other in loud))
+
+    return min(loud, key=behind_db)
+
+
+def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
+    reference = _reference(channels, levels)
+    ordered = reference, *(channel for channel in channels if channel != reference)
+    has_voice = bool(levels.has_voice[channels].any())
+    steps = survey.voiced[:, channels].any(axis=1) | (not has_voice)
+    gains_db = np.array([levels.usual_difference_db(reference, channel, steps) for channel in ordered])
+    gains = np.where(abs(gains_db) > ALIKE_DB, 10 ** (gains_db / 20), 1).astype(np.float32)
+    return Group(ordered, gains, has_voice, levels.voice_share(reference), float(levels.loudest_db[reference]))
+
+
+def _bleeds(references: list[int], close: set[int], survey: Survey, levels: Levels) -> Iterator[Bleed]:
+    """Each is measured while the source's owner talks, in the windows in which the two channels share their sound."""
+    windows = np.arange(len(survey.voiced)) // WINDOW_STEPS
+    for source, into in itertools.permutations(references, 2):
+        rivals = tuple(each for each in references if each != source and each in close)
+        if source not in close or not rivals:
+            continue
+        lags_s = np.full(windows[-1] + 1, np.nan)
+        for window, lag_s in survey.shared(source, into):
+            lags_s[window] = lag_s
+        steps = (levels.leads_db(source, rivals) > ALIKE_DB) & ~np.isnan(lags_s[windows])
+        if steps.any():
+            gain_db = levels.usual_difference_db(into, source, steps)
+            yield Bleed(source, into, gain_db, float(np.quantile(lags_s[windows[steps]], 0.5, method="higher")))
+
+
+def _start_apart(bleeds: list[Bleed]) -> bool:
+    """Whether one channel is late against another whoever talks. An echo is late in both directions."""
+    lags_s = {(bleed.source, bleed.into): bleed.lag_s for bleed in bleeds}
+    return any(lag_s > OFFSET_S and lags_s.get(pair[::-1], 0) < -OFFSET_S for pair, lag_s in lags_s.items())

@@ -1,0 +1,87 @@
+"""What the channels' levels show of whose voice each one hears.
+
+Gains are unknown, so a channel's level is taken relative to its own loudest speech. The microphones of an array then
+rise and fall together, however their gains differ. A close microphone *leads* the others while its owner speaks.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from hearbeam.aliases import Floats
+from hearbeam.channels.survey import STEP_S, Survey
+
+ENOUGH_STEPS = 4
+"""Half a second. A level or a lead counts once it has been reached in so many steps."""
+OWN_SPEECH_DB = -15.0
+"""Speech that is further below a channel's loudest may be somebody else's, and shows no lead."""
+DIGITAL_SILENCE_DB = -200.0
+STEADY_DB = 6.0
+"""The level of an open input's hiss or hum stays within this range."""
+
+
+class Levels:
+    """Of all channels.
+
+    Attributes:
+        level_db: (steps, channels)
+        has_voice: (channels,): whether the voice detector hears anybody.
+        loudest_db: (channels,): the level of the loudest speech, or of the loudest sound if there is none.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        self._leads_db: dict[tuple[int, tuple[int, ...]], float] = {}
+        self.level_db, self._speech_db = _decibels(survey.power), _decibels(survey.speech)
+        self.has_voice = survey.voiced.any(axis=0)
+        self.loudest_db = np.array([self._loudest_db(channel) for channel in range(len(self.has_voice))])
+
+    def leads_db(self, channel: int, others: tuple[int, ...]) -> Floats:
+        """For each step, by how much the channel leads all of the others. It is −∞ where it has no speech of its own."""
+        own_db = self._speech_db[:, channel] - self.loudest_db[channel]
+        others_db = np.max([self._held_db(other, channel) for other in others], axis=0)
+        return np.where(self._survey.voiced[:, channel] & (own_db > OWN_SPEECH_DB), own_db - others_db, -np.inf)
+
+    def lead_db(self, channel: int, others: tuple[int, ...]) -> float:
+        """The largest lead that lasts."""
+        if (channel, others) not in self._leads_db:
+            self._leads_db[channel, others] = _reached(self.leads_db(channel, others))
+        return self._leads_db[channel, others]
+
+    def usual_difference_db(self, channel: int, other: int, steps: NDArray[np.bool_]) -> float:
+        """The median over those of the steps in which neither is digitally silent, or 0 if there are none."""
+        pair_db = self.level_db[steps][:, [channel, other]]
+        pair_db = pair_db[(pair_db > DIGITAL_SILENCE_DB).all(axis=1)]
+        return float(np.median(pair_db[:, 0] - pair_db[:, 1])) if len(pair_db) else 0.0
+
+    def is_steady_noise(self, channel: int) -> bool:
+        levels_db = self.level_db[:, channel]
+        return not self.has_voice[channel] and _reached(levels_db) + _reached(-levels_db) < STEADY_DB
+
+    def voice_share(self, channel: int) -> float:
+        """How much of what rises above the channel's background is speech, weighted by amplitude."""
+        power, speech = self._survey.power[:, channel].astype(float), self._survey.speech[:, channel]
+        rise = np.maximum(power - 2 * np.quantile(power, 0.1), 0)
+        return float(np.average(np.minimum(speech / (rise + 1e-30), 1), weights=np.sqrt(rise) + 1e-30))
+
+    def _loudest_db(self, channel: int) -> float:
+        if self.has_voice[channel]:
+            return _reached(self._speech_db[self._survey.voiced[:, channel], channel])
+        return _reached(self.level_db[:, channel])
+
+    def _held_db(self, other: int, channel: int) -> Floats:
+        """The other's relative level, held for as long as it may be early or late against the channel."""
+        lag_s = max((abs(peak.lag_s) for peak in self._survey.shared(channel, other)), default=0)
+        reach = math.ceil(lag_s / STEP_S - 0.25)
+        return ndimage.maximum_filter1d(self.level_db[:, other] - self.loudest_db[other], 2 * reach + 1)
+
+
+def _decibels(power: np.ndarray) -> Floats:
+    return 10 * np.log10(power + np.float32(1e-30))
+
+
+def _reached(values: Floats) -> float:
+    """The largest value that `ENOUGH_STEPS` reach."""
+    return float(np.sort(values)[-ENOUGH_STEPS:][0])

@@ -1,0 +1,114 @@
+"""A recording of which nothing is known: its channels are sorted into groups, and each group finds its talkers."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from numpy.typing import ArrayLike
+
+from hearbeam.arrays.samples import at_full_scale, two_dimensional
+from hearbeam.channels.scratch import NewFile
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.stft.ring import repaired
+
+from hearbeam.aliases import Samples
+from hearbeam.arrays import Array
+from hearbeam.arrays.array import MAX_MICROPHONES
+from hearbeam.arrays.models import FreeField
+from hearbeam.arrays.signatures import MOST_TALKERS
+from hearbeam.channels.alignment import align
+from hearbeam.channels.grouping import Group, Grouping, find_groups
+from hearbeam.channels.report import report
+from hearbeam.channels.survey import Survey
+from hearbeam.engine.settings import Settings
+from hearbeam.errors import InputError
+from hearbeam.separation import talkers
+from hearbeam.separation.audition import Advance, audition
+from hearbeam.separation.bleed import without_bleed
+from hearbeam.separation.parts import Beams, OneMicrophone, Part
+from hearbeam.separation.roster import VOICE_SHARE
+from hearbeam.separation.stored import FrontEndPass, Stored
+from hearbeam.stft.chunks import side_by_side
+
+
+def refuse_too_many(channels: int) -> None:
+    if not 1 <= channels <= MAX_MICROPHONES:
+        shape = " Audio is shaped (samples, channels)." if channels > 256 else ""
+        raise InputError(f"Without an array it takes 1 to {MAX_MICROPHONES} channels, and this has {channels}.{shape}")
+
+
+def stored_blind(
+    blocks: Iterable[ArrayLike], channels: int, sample_rate: int, playback: Playback | None, new_file: NewFile
+) -> Stored:
+    refuse_too_many(channels)
+    samples = (repaired(at_full_scale(two_dimensional(block))) for block in blocks)
+    return Stored(samples, channels, sample_rate, playback, new_file)
+
+
+class Blind:
+    """Does all the passes but the last when it is made.
+
+    Args:
+        count: How many talkers there are, if known. Arrays then take fainter ones, up to that many.
+        mixes: Each array gives one signal, and not one for each talker.
+
+    Attributes:
+        parts: One for each group.
+        has_voices: Whether anybody seems to talk.
+        inputs: The channels whose speech is to be conserved. The groups' references come first.
+    """
+
+    def __init__(self, stored: Stored, settings: Settings, count: int | None, advance: Advance, *, mixes: bool) -> None:
+        self._stored, self._mixes = stored, mixes
+        self.grouping = grouping = _grouped_and_aligned(stored)
+        groups, clear_voices = grouping.groups, 0
+        single_talkers = sum(len(group.channels) == 1 and group.voice_share > VOICE_SHARE for group in groups)
+        wanted = count and min(max(count - single_talkers, 1), MOST_TALKERS)
+        self.parts: list[Part] = []
+        for group in groups:
+            part, voices = self._part(group, settings, wanted, lambda samples: advance(samples / len(groups)))
+            self.parts.append(part)
+            clear_voices += voices
+        if not clear_voices:  # then any hint of a voice will do
+            for group, part in zip(groups, self.parts, strict=True):
+                if isinstance(part, OneMicrophone):
+                    part.is_talker = group.has_voice
+        self.has_voices = bool(clear_voices) or any(group.has_voice for group in groups)
+        self.inputs = [group.reference for group in groups]
+        self.inputs += [channel for group in groups for channel in group.channels[1:]]
+        self.inputs += [] if stored.has_playback else grouping.mixes  # those still hold the echo
+        report(grouping, clear_voices)
+
+    def blocks(self) -> Iterator[Samples]:
+        """(samples, signals), with the signals of one part after another."""
+        references = [part.front_end.channels[0] for part in self.parts for _ in range(part.signals)]
+        signals = side_by_side([part.blocks() for part in self.parts])
+        return without_bleed(signals, references, self.grouping.bleeds, self._stored.sample_rate)
+
+    def _part(self, group: Group, settings: Settings, count: int | None, advance: Advance) -> tuple[Part, int]:
+        """And how many clear voices it has."""
+        array = _unknown_array(group.channels)
+        front_end = FrontEndPass(self._stored, group.channels, group.gains, array, settings, is_blind=True)
+        if group.channels[1:]:
+            roster = audition(front_end, advance)
+            if (found := talkers.blind(roster, array, group.gains, count)).talkers:
+                clear_voices = sum(each.is_voice and each.clarity > 1 for each in roster.sources())
+                return Beams(front_end, found, settings, mixes=self._mixes), max(clear_voices, 1)
+        else:
+            advance(self._stored.scratch.length)
+        if not group.has_voice and not any(each.has_voice for each in self.grouping.groups):
+            settings = settings.changed(post_filter_db=0)  # whatever was recorded is wanted, though it is no voice
+        is_talker = group.voice_share > VOICE_SHARE
+        return OneMicrophone(front_end, settings, is_talker=is_talker), is_talker
+
+
+def _grouped_and_aligned(stored: Stored) -> Grouping:
+    survey = Survey(stored.scratch, stored.sample_rate)
+    grouping = find_groups(survey, stored.scratch, stored.sample_rate)
+    for channels in grouping.in_step:
+        align(stored.scratch, channels, survey, stored.sample_rate)
+    return grouping
+
+
+def _unknown_array(channels: Sequence[int]) -> Array:
+    array = Array._without_positions(FreeField(), len(channels), "the recording")
+    array.numbers = tuple(channels)
+    return array

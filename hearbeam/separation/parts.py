@@ -1,0 +1,87 @@
+"""What one group of channels gives to the outputs: beams from an array, or the sound of a single microphone."""
+
+from collections.abc import Iterator
+
+from hearbeam.aliases import Samples
+from hearbeam.arrays import Direction
+from hearbeam.engine.offline import after_first_pass, without_delay
+from hearbeam.engine.postfilter.files.one_microphone import post_filtered
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.stream import Stream
+from hearbeam.separation.escort import Escort
+from hearbeam.separation.stored import FrontEndPass
+from hearbeam.separation.talkers import Found
+from hearbeam.separation.turns import Turn, Turns
+
+
+class OneMicrophone:
+    """A single microphone, or the mean of an array in which nobody could be placed.
+
+    Attributes:
+        signals: How many it gives.
+        is_talker: Whether its sound is mostly speech.
+    """
+
+    signals = 1
+
+    def __init__(self, front_end: FrontEndPass, settings: Settings, *, is_talker: bool) -> None:
+        self.front_end, self._settings, self.is_talker = front_end, settings, is_talker
+
+    def blocks(self) -> Iterator[Samples]:
+        """(samples, 1)"""
+        means = (taps[:, 0].mean(axis=-1, keepdims=True) for taps in self.front_end.taps(last=True))
+        return post_filtered(means, self.front_end.sample_rate, self._settings)
+
+
+class Beams:
+    """The engine, with a beam on each talker who was found. If it `mixes`, they are one signal.
+
+    Attributes:
+        signals: How many it gives.
+    """
+
+    def __init__(
+        self, front_end: FrontEndPass, found: Found, settings: Settings, headings: Headings | None = None, *, mixes: bool
+    ) -> None:
+        self.front_end, self.found, self.signals = front_end, found, 1 if mixes else len(found.talkers)
+        settings = settings.changed(target=found.talkers[0], also=found.talkers[1:], interferers=found.others)
+        if front_end.is_blind:
+            settings = settings.changed(direction_tolerance_deg=0)
+        self._stream = Stream(found.array, front_end.sample_rate, settings, mixes=mixes, log=front_end.log)
+        self._turns = [] if mixes else [Turns() for _ in found.talkers]
+        adaptation = self._stream.adaptation
+        if mixes:
+            adaptation.listens = adaptation.voices_only = len(found.talkers) > 1
+        else:
+            adaptation.listens, adaptation.heading.given = True, headings
+            adaptation.heading.is_tracked = bool(found.walks)  # their paths hold any turns
+            adaptation.watchers.append(Escort(self._stream, found))
+
+    def blocks(self) -> Iterator[Samples]:
+        """(samples, signals)"""
+        blocks = after_first_pass(self._stream, self.front_end.taps(last=True))
+        if self._turns:
+            self._stream.adaptation.watchers.append(self._note_turns)
+        for (block,) in without_delay(self._stream, blocks):
+            yield block
+
+    def turns(self, talker: int) -> tuple[Turn, ...]:
+        """Once all blocks have been taken."""
+        return self._turns[talker].finished()
+
+    def path(self, talker: int) -> list[tuple[float, Direction]]:
+        """Times, and where they were. One who stays put has one entry, and blind there is none."""
+        if not (walk := self.found.walks.get(talker)):
+            return [] if self.front_end.is_blind else [(0.0, self.found.talkers[talker])]
+        return [(time_s, walk.at(time_s)) for time_s in sorted({round(2 * each) / 2 for each in walk.times_s})]
+
+    def _note_turns(self) -> None:
+        stream, ring = self._stream, self._stream.ring
+        time_s, sounding = (ring.count - ring.origin) / stream.bank.sample_rate, ring.latest(1)[0].any()
+        unknown = len(stream.adaptation.aim.manifold.microphones) == 1  # then every output has all the sound
+        for talking, turns in zip(stream.adaptation.beamformers.activity.talking.tolist(), self._turns, strict=True):
+            turns.add(max(talking, unknown) if sounding else 0.0, time_s)
+
+
+Part = OneMicrophone | Beams
