@@ -1,1 +1,1 @@
-"""The sound's own process: devices, callbacks, the worker thread and the limiter."""
+"""The sound's own process: devices, callbacks and the worker thread."""

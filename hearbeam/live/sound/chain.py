@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hearbeam.aliases import Samples
+from hearbeam.audio.limiter import Limiter
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.leveller import Leveller, usual_power
 from hearbeam.engine.steering.command import Command
@@ -12,7 +13,6 @@ from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import needed_by, warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
 from hearbeam.live.sound.far_end import FarEnd, Origin
-from hearbeam.live.sound.limiter import Limiter
 from hearbeam.live.sound.ring import Ring
 
 

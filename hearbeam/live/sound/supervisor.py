@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from hearbeam.audio import limiter
 from hearbeam.engine.warmup.spare import warm_up_echo
 from hearbeam.errors import InputError
 from hearbeam.live.devices import Device, Missing, is_listed
@@ -25,7 +26,6 @@ from hearbeam.live.messages import (
     explained,
 )
 from hearbeam.live.ports import Port
-from hearbeam.live.sound import limiter
 from hearbeam.live.sound.chain import Chain, warm_up_chain
 from hearbeam.live.sound.device_thread import DeviceThread
 from hearbeam.live.sound.driver import Driver

@@ -1,4 +1,4 @@
-"""The limiter, with volume and fades: the last thing between the engine and the listener's ears."""
+"""A limiter with no delay, with volume and fades. It is the last stage of live sound and of a pipe of integers."""
 
 import math
 
@@ -19,16 +19,16 @@ DEEPEST_HOLD = 0.001
 class Limiter:
     """No sample leaves above the limit, or not finite. At a volume of 1, sound under the limit passes bit for bit.
 
-    The limiter looks no further than the present sample, so it adds no delay.
+    The limiter looks no further than the present sample, so it adds no delay. With `fade_in`, the volume starts at 0.
     """
 
-    def __init__(self, sample_rate: int, limit_db: float) -> None:
+    def __init__(self, sample_rate: int, limit_db: float, *, fade_in: bool = True) -> None:
         self.limit = float(np.float32(10 ** (limit_db / 20)))
         self.volume = self.levelling = 1.0
         """Any thread may set these two factors."""
         self._fade_samples = FADE_S * sample_rate
         self._release = math.exp(1 / (RELEASE_S * sample_rate))
-        self._gains = np.array([0.0, 1.0])
+        self._gains = np.array([0.0 if fade_in else 1.0, 1.0])
         self._goal = self._step = 0.0
 
     def process(self, block: Samples) -> None:
