@@ -1,7 +1,7 @@
 """The engine as a Python object: blocks in, blocks out."""
 
 import functools
-from typing import Any, Unpack, cast
+from typing import Any, NoReturn, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +27,8 @@ class _Facing(Table):
 class Enhancer:
     """Picks one voice out of a stream of microphone samples.
 
-    It is ready once it is made. Only the first `steer` to another method waits for that method to load.
+    It is ready once it is made. Only the first `steer` to another method waits for that method to load. It cannot be
+    copied or pickled: make one for each stream, in the process that uses it.
 
     >>> enhancer = Enhancer("hearing-aid", 16000, target=0)
     >>> enhancer.process(np.zeros((100, 4))).shape, enhancer.latency_samples
@@ -57,6 +58,12 @@ class Enhancer:
         if self._array.playback_channels:
             _load_echo_kernels()
         _load_kernels(parsed.method if isinstance(parsed.method, str) else "mvdr")
+
+    def __getstate__(self) -> NoReturn:
+        """Refuse `copy` and `pickle`. The stages share arrays through views, which a copy would take apart."""
+        raise TypeError(
+            "An Enhancer cannot be copied or pickled. Make a new one for each stream, in the process that uses it."
+        )
 
     @property
     def latency_samples(self) -> int:

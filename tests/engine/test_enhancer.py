@@ -1,3 +1,6 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -109,3 +112,9 @@ def test_a_refused_change_leaves_the_stream_as_it_was(two_talkers):
 def test_an_interferer_called_auto_stands_for_the_setting():
     settings = Settings.parse({"target": 0, "interferers": ["auto", 90]})
     assert settings == Settings.parse({"target": 0, "interferers": [90], "auto_interferers": True})
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
+def test_an_enhancer_refuses_to_be_copied(duplicate):
+    with pytest.raises(TypeError, match="cannot be copied or pickled"):
+        duplicate(Enhancer(BOARD, RATE, target=0))
