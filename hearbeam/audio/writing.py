@@ -1,13 +1,11 @@
-"""Audio out: files that appear whole or not at all, pipes, and no clipping in silence."""
+"""Audio out: files that appear whole or not at all, pipes, and no clipping."""
 
 import contextlib
 import errno
 import io
-import math
 import os
 import stat
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -18,11 +16,14 @@ from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.atomic import STANDARD_STREAM, new_file, write_errors
-from hearbeam.audio import ffmpeg, wav
+from hearbeam.audio import clipping, ffmpeg, resampling, wav
+from hearbeam.audio.encoder import Encoder, Write
 from hearbeam.audio.pcm import ENCODINGS, Layout, encode, quantise
+from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Picture
+from hearbeam.audio.spool import new_spool
 from hearbeam.audio.stamps import stamp_beside
-from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.errors import InputError, notes
 
 BITS = {"16": ENCODINGS["s16le"], "24": ENCODINGS["s24le"], "32": ENCODINGS["s32le"], "float": ENCODINGS["f32le"]}
 FORMATS = {
@@ -32,18 +33,24 @@ FORMATS = {
     "aiff": ("24", "16", "32", "float"),
     "flac": ("24", "16"),
     "ogg": ("float",),
+    "mp3": ("float",),
     "raw": ("float", "16", "24", "32"),
 }
 """The sample sizes that each format takes. The first is its default."""
 ALL_FORMATS = FORMATS | dict.fromkeys(ffmpeg.CONTAINERS, ("24",))
 WITHOUT_METADATA = "w64", "raw"
 MAX_AIFF_BYTES = 2**31 - 4096
+LOUDNESS_RANGE_LUFS = -50.0, -5.0
+"""The lowest and the highest loudness that an output can be asked to have."""
 
 _SYNONYMS = {"wave": "wav", "aif": "aiff", "oga": "ogg", "pcm": "raw"}
 _INCOMPLETE = "the audio was not all stored. Check that the disk is not full"
 _PIECE_FRAMES = 16384  # the Vorbis encoder overflows its stack on long blocks
-
-Write = Callable[[Samples], None]
+_LOSSY_SUBTYPES = {"ogg": "VORBIS", "mp3": "MPEG_LAYER_III"}
+_LOSSY_CODECS = "VORBIS", "MPEG_LAYER_III", "aac", "libopus"
+_ID3V1_BYTES = 128
+_MP3_QUALITY = {"bitrate_mode": "VARIABLE", "compression_level": 0.0}
+"""This is LAME's best variable bit rate, V0."""
 
 
 class OutputFormat(NamedTuple):
@@ -67,6 +74,15 @@ class OutputFormat(NamedTuple):
             raise InputError(f"Writing .{name} needs ffmpeg. {ffmpeg.HOW_TO_GET}")
         return cls(name, bits or ALL_FORMATS[name][0])
 
+    @property
+    def codec(self) -> str:
+        """The name of the samples' coding: ffmpeg's for its containers, and otherwise libsndfile's subtype."""
+        if self.name in ffmpeg.CONTAINERS:
+            return ffmpeg.CONTAINERS[self.name][1]
+        if self.name in _LOSSY_SUBTYPES:
+            return _LOSSY_SUBTYPES[self.name]
+        return "FLOAT" if self.bits == "float" else f"PCM_{self.bits}"
+
 
 @contextlib.contextmanager
 def create_audio(
@@ -80,28 +96,34 @@ def create_audio(
     stamp: str = "",
     timecode: wav.Timecode | None = None,
     picture: Picture | None = None,
+    loudness_lufs: float | None = None,
+    name: str | None = None,
 ) -> Iterator[Callable[[ArrayLike], None]]:
     """Yield a function that writes blocks of floats, shaped (samples, channels) or, if mono, (samples,).
 
     A file gets its name only if the block ends without an exception; `force` and `inputs` are those of
-    `atomic.new_file`. "-" is standard output. Samples past full scale are reported by a `HearbeamWarning`.
-    The `stamp` goes into a file's metadata, the `timecode` into a WAV file's, and the `picture` into a video.
+    `atomic.new_file`. "-" is standard output. The `stamp` goes into a file's metadata, the `timecode` into a WAV
+    file's, and the `picture` into a video. A sample rate that the codec does not take becomes the nearest that it does.
+
+    Nothing is clipped. Floats keep samples past full scale, any other file is lowered as a whole, and a pipe of
+    integers is limited. Each of these is reported by a `HearbeamWarning`.
+
+    Args:
+        loudness_lufs: The integrated loudness to bring the output to, within `LOUDNESS_RANGE_LUFS`. True peaks then
+            stay under -1 dB, and nothing is written until the block ends.
+        name: What messages call the output, in place of its path.
     """
     path = Path(destination)
-    name = "standard output" if path == STANDARD_STREAM else str(path)
+    name = name or ("standard output" if path == STANDARD_STREAM else str(path))
     chosen = output_format or OutputFormat.choose(path)
-    layout = Layout(BITS[chosen.bits], sample_rate, channels)
-    peak, overs = 0.0, 0
+    layout = Layout(BITS[chosen.bits], resampling.nearest_rate(chosen.codec, sample_rate), channels)
+    _check_loudness(loudness_lufs)
 
     def write(block: ArrayLike) -> None:
-        nonlocal peak, overs
         samples = np.asarray(block, np.float32).reshape(-1, channels)
         for start in range(0, len(samples), _PIECE_FRAMES):
-            piece = samples[start : start + _PIECE_FRAMES]
-            levels = np.abs(piece)
-            peak, overs = max(peak, float(levels.max())), overs + int(np.count_nonzero(levels > 1))
             with write_errors(name):
-                emit(piece)
+                emit(samples[start : start + _PIECE_FRAMES])
 
     with contextlib.ExitStack() as stack:
         with write_errors(name):
@@ -109,24 +131,76 @@ def create_audio(
             if piped and chosen.name not in ("wav", "raw"):
                 raise InputError(f"Only wav and raw can go to a pipe, not {chosen.name}. Name a file.")
             target = path if piped else stack.enter_context(new_file(path, force=force, inputs=inputs))
-            if chosen.name in ("wav", "raw"):
-                emit = stack.enter_context(_plain(target, chosen, layout, "" if piped else stamp, timecode))
-            elif chosen.name in ffmpeg.CONTAINERS:
-                emit = stack.enter_context(ffmpeg.muxed(target, chosen.name, layout, stamp, picture))
-            else:
-                emit = stack.enter_context(_coded(target, chosen, layout, stamp))
+            encoder = _encoder(name, target, chosen, layout, "" if piped else stamp, timecode, picture)
+            if picture and loudness_lufs is not None and chosen.name in ffmpeg.CONTAINERS:
+                # A container that cannot hold the picture fails on this trial, and not after all the work.
+                encoder.store([np.zeros((_PIECE_FRAMES, channels), np.float32)])
+            folder = None if piped else target.parent
+            emit = stack.enter_context(_levelled(encoder, chosen, layout, folder, loudness_lufs))
+            if layout.sample_rate != sample_rate:
+                message = "%s is resampled to %d Hz, since .%s cannot hold %d Hz."
+                notes.info(message, name, layout.sample_rate, chosen.name, sample_rate)
+                emit = stack.enter_context(resampling.resampled(emit, sample_rate, layout.sample_rate, channels))
         yield write
         with write_errors(name):
             stack.close()
     if stamp and not piped and chosen.name in WITHOUT_METADATA:
         with write_errors(name):
             stamp_beside(path).write_text(stamp)
-    if overs:
-        outcome = "They are stored whole, but a player may clip them."
-        if chosen.bits != "float":
-            outcome = "They were clipped. A WAV file of floats would keep them."
-        message = f"{overs} samples of {name} pass full scale, by up to {20 * math.log10(peak):.1f} dB. {outcome}"
-        warnings.warn(message, HearbeamWarning, stacklevel=3)
+
+
+def _check_loudness(loudness_lufs: float | None) -> None:
+    lowest, highest = LOUDNESS_RANGE_LUFS
+    if loudness_lufs is not None and not lowest <= loudness_lufs <= highest:
+        raise InputError(
+            f"The loudness must be from {lowest:g} to {highest:g} LUFS, not {loudness_lufs:g}. Podcasts use -16."
+        )
+
+
+def _encoder(
+    name: str,
+    path: Path,
+    chosen: OutputFormat,
+    layout: Layout,
+    stamp: str,
+    timecode: wav.Timecode | None,
+    picture: Picture | None,
+) -> Encoder:
+    """Choose what writes the format: this module, ffmpeg or libsndfile."""
+
+    def start() -> contextlib.AbstractContextManager[Write]:
+        if chosen.name in ("wav", "raw"):
+            return _plain(path, chosen, layout, stamp, timecode)
+        if chosen.name in ffmpeg.CONTAINERS:
+            return ffmpeg.muxed(path, chosen.name, layout, stamp, picture)
+        return _coded(path, chosen, layout, stamp)
+
+    def decoded() -> Iterator[Samples]:
+        with open_audio(path) as recording:
+            yield from recording.blocks()
+
+    return Encoder(name, start, decoded if chosen.codec in _LOSSY_CODECS else None)
+
+
+@contextlib.contextmanager
+def _levelled(
+    encoder: Encoder, chosen: OutputFormat, layout: Layout, folder: Path | None, loudness_lufs: float | None
+) -> Iterator[Write]:
+    """Choose what sets the output's level. The `folder` is the one that a file is in, and None for a pipe."""
+    with contextlib.ExitStack() as stack:
+        if loudness_lufs is not None:
+            from hearbeam.audio.loudness import normalised  # it imports scipy.signal, which is slow
+
+            spool = stack.enter_context(new_spool(folder, layout.sample_rate, layout.channels))
+            stage = normalised(encoder, spool, loudness_lufs)
+        elif chosen.bits == "float" and chosen.codec not in _LOSSY_CODECS:
+            stage = clipping.kept_whole(encoder)
+        elif folder is None:
+            stage = clipping.limited(encoder, layout.sample_rate)
+        else:
+            spool = stack.enter_context(new_spool(folder, layout.sample_rate, layout.channels))
+            stage = clipping.lowered_to_fit(encoder, spool)
+        yield stack.enter_context(stage)
 
 
 def rewindable_position(stream: BinaryIO) -> int | None:
@@ -194,7 +268,7 @@ def _plain(
 @contextlib.contextmanager
 def _coded(path: Path, chosen: OutputFormat, layout: Layout, stamp: str) -> Iterator[Write]:
     """The formats that libsndfile writes."""
-    subtype = "VORBIS" if chosen.name == "ogg" else "FLOAT" if chosen.bits == "float" else f"PCM_{chosen.bits}"
+    quality = _MP3_QUALITY if chosen.name == "mp3" else {}
     written = 0
 
     def write(samples: Samples) -> None:
@@ -203,25 +277,42 @@ def _coded(path: Path, chosen: OutputFormat, layout: Layout, stamp: str) -> Iter
         if chosen.name == "aiff" and written * layout.frame_bytes > MAX_AIFF_BYTES:
             raise InputError("The output passes the 2 GiB that an AIFF file can hold. Write WAV or FLAC instead.")
         with _libsndfile_errors():
-            file.write(quantise(samples, layout.encoding))
+            for start in range(0, len(samples), _PIECE_FRAMES):
+                file.write(quantise(samples[start : start + _PIECE_FRAMES], layout.encoding))
 
-    with path.open("rb+") as stream:
+    with path.open("wb+") as stream:
         with _libsndfile_errors():
             descriptor = os.dup(stream.fileno())
-            file = soundfile.SoundFile(descriptor, "w", layout.sample_rate, layout.channels, subtype, None, chosen.name)
+            file = soundfile.SoundFile(
+                descriptor, "w", layout.sample_rate, layout.channels, chosen.codec, format=chosen.name, **quality
+            )
         try:
             if stamp and chosen.name not in WITHOUT_METADATA:
                 file.comment = stamp
+            elif chosen.name == "mp3":
+                file.comment = "hearbeam"  # so that it ends in the tag that `_is_complete` looks for
             yield write
         finally:
             with contextlib.suppress(soundfile.LibsndfileError):
                 file.close()
-        # An encoder writes its last samples on closing, and says nothing if that fails.
-        os.lseek(stream.fileno(), 0, os.SEEK_SET)
-        if written:
-            with _libsndfile_errors():
-                if len(soundfile.read(os.dup(stream.fileno()), start=written - 1)[0]) != 1:
-                    raise OSError(_INCOMPLETE)
+        if written and not _is_complete(stream, chosen, written):
+            raise OSError(_INCOMPLETE)
+
+
+def _is_complete(stream: BinaryIO, chosen: OutputFormat, frames: int) -> bool:
+    """An encoder writes its last samples on closing, and says nothing if that fails, so they are looked for.
+
+    Seeking in an MP3 file can make its decoder print errors. There, the ID3v1 tag after the samples is looked for.
+    """
+    descriptor = stream.fileno()
+    if chosen.name == "mp3":
+        tag_start = max(os.fstat(descriptor).st_size - _ID3V1_BYTES, 0)
+        os.lseek(descriptor, tag_start, os.SEEK_SET)
+        return os.read(descriptor, 3) == b"TAG"
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    with _libsndfile_errors():
+        last_frames, _ = soundfile.read(os.dup(descriptor), start=frames - 1)
+    return len(last_frames) == 1
 
 
 @contextlib.contextmanager

@@ -1,16 +1,20 @@
 import contextlib
+import io
 import os
 import resource
+import tempfile
 import wave
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import chirp
 
 from hearbeam.audio import wav, writing
 from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.reading import open_audio
+from hearbeam.audio.stamps import stamp_for, stamp_in
 from hearbeam.audio.writing import FORMATS, OutputFormat, create_audio
 from hearbeam.errors import HearbeamWarning, InputError
 
@@ -27,7 +31,7 @@ def write(path, audio, bits=None):
 
 
 @pytest.mark.parametrize(
-    ("name", "bits"), [(name, bits) for name in FORMATS if name != "ogg" for bits in FORMATS[name]]
+    ("name", "bits"), [(name, bits) for name in FORMATS if name not in ("ogg", "mp3") for bits in FORMATS[name]]
 )
 def test_samples_are_stored_to_the_nearest_step(tmp_path, name, bits):
     write(path := tmp_path / f"out.{name.upper()}", AUDIO, bits)
@@ -52,10 +56,12 @@ def test_integer_wav_of_odd_length_suits_the_standard_library(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "bits"), [("out.wav", "16"), ("out.wav", "32"), ("out.flac", None)])
-def test_integers_clip_with_a_warning_and_never_wrap(tmp_path, name, bits):
-    with pytest.warns(HearbeamWarning, match=r"2 samples .* 6\.0 dB\. They were clipped"):
+def test_integers_are_lowered_with_a_warning_and_never_wrap(tmp_path, name, bits):
+    with pytest.warns(HearbeamWarning, match=r"lowered by 7\.0 dB"):
         write(tmp_path / name, np.array([[1.0], [2.0], [-1.5], [0.5]]), bits)
-    np.testing.assert_allclose(soundfile.read(tmp_path / name)[0], [1, 1, -1, 0.5], atol=1e-4)
+    np.testing.assert_allclose(
+        soundfile.read(tmp_path / name)[0], np.array([0.5, 1, -0.75, 0.25]) * 10 ** (-1 / 20), atol=1e-4
+    )
 
 
 def test_the_default_keeps_what_is_loud_and_what_is_quiet(tmp_path):
@@ -105,12 +111,40 @@ def room_for(size):
 @pytest.mark.parametrize("name", FORMATS)
 @pytest.mark.parametrize("share", [0, 0.5, 0.9999])
 def test_running_out_of_room_leaves_no_file(tmp_path, name, share):
-    write(path := tmp_path / f"out.{name}", AUDIO, FORMATS[name][0])
+    audio = AUDIO / 4  # a lossy codec would take the louder noise past full scale
+    write(path := tmp_path / f"out.{name}", audio, FORMATS[name][0])
     size = path.stat().st_size
     path.unlink()
     with pytest.raises(InputError, match=rf"Cannot write .*out\.{name}"), room_for(int(share * size)):
-        write(path, AUDIO, FORMATS[name][0])
+        write(path, audio, FORMATS[name][0])
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["aiff", "flac", "ogg", "mp3"])
+@pytest.mark.parametrize("share", [0, 0.5, 0.9999])
+def test_an_encoder_that_runs_out_of_room_before_the_spool_leaves_no_file(tmp_path, monkeypatch, name, share):
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: io.BytesIO())
+    test_running_out_of_room_leaves_no_file(tmp_path, name, share)
+
+
+def test_messages_use_the_name_that_is_given(tmp_path):
+    with (
+        pytest.warns(HearbeamWarning, match=r"^cast/talker-1\.flac would have clipped"),
+        create_audio(tmp_path / "draft.flac", RATE, 1, name="cast/talker-1.flac") as put,
+    ):
+        put([2.0])
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (44100, 2)])
+def test_mp3_lines_up_and_carries_its_stamp(tmp_path, capfd, rate, channels):
+    sweep = 0.5 * chirp(np.arange(rate + 17) / rate, 100, 1, 3000)[:, None] * [1, 0.5][:channels]
+    with create_audio(path := tmp_path / "out.mp3", rate, channels, stamp=stamp_for(None)) as put:
+        put(sweep)
+    decoded, stored_rate = soundfile.read(path, always_2d=True)
+    assert (soundfile.info(path).format, stored_rate, decoded.shape) == ("MP3", rate, sweep.shape)
+    assert np.std(decoded - sweep) < 0.01
+    assert stamp_in(path) == stamp_for(None)
+    assert capfd.readouterr().err == ""
 
 
 def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
