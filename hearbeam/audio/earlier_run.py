@@ -24,8 +24,9 @@ def earlier_outputs(folder: Path) -> list[Path]:
     if not os.path.lexists(summary := folder / SUMMARY):
         return []
     stamp, names = _read_summary(summary)
-    listed = (folder / name for name in names if isinstance(name, str) and OUTPUT_FILE.fullmatch(name))
-    made = [summary, folder / TURNS, *(path for path in listed if stamp_in(path) == stamp)]
+    listed = [folder / name for name in names if isinstance(name, str) and OUTPUT_FILE.fullmatch(name)]
+    of_one_format = (path for path in listed if path.suffix == listed[0].suffix)
+    made = [summary, folder / TURNS, *(path for path in of_one_format if stamp_in(path) == stamp)]
     return [path for path in made if path.is_file() and not path.is_symlink()]
 
 

@@ -66,7 +66,9 @@ class Enhancing(NamedTuple):
                 # The recording waits beside the output, since the temporary folder may be in memory.
                 folder = self.scratch or (None if is_stream(destination) else destination.parent)
                 new_file = stack.enter_context(scratch_files(folder, recording, recording.channels))
-                blocks = enhance_blind(heard, recording.channels, rate, self.settings, playback, new_file, progress.heard)
+                blocks = enhance_blind(
+                    heard, recording.channels, rate, self.settings, playback, new_file, progress.heard
+                )
             for block in decimation.up(leveller.levelled(blocks) if leveller else blocks):
                 write(block if self.gain_db == "auto" else block * 10 ** (self.gain_db / 20))
                 progress.written(len(block) / decimation.factor)

@@ -32,7 +32,9 @@ def scratch_files(folder: Path | None, recording: Recording, channels: int) -> I
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"Cannot write the scratch files in {folder}: {error.strerror or error}. {ELSEWHERE}") from None
+        raise InputError(
+            f"Cannot write the scratch files in {folder}: {error.strerror or error}. {ELSEWHERE}"
+        ) from None
 
 
 def _size(count: int) -> str:

@@ -12,9 +12,9 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
 from hearbeam.atomic import is_input, new_folder, refuse_inputs, write_errors
 from hearbeam.audio.earlier_run import OUTPUT_FILE, SUMMARY, TURNS, earlier_outputs, refuse_other_files
-from hearbeam.audio.preparing import Progress, decimated, fitted, heard_blocks
 from hearbeam.audio.names import is_folder, visible_entries
 from hearbeam.audio.playback_file import with_playback
+from hearbeam.audio.preparing import Progress, decimated, fitted, heard_blocks
 from hearbeam.audio.reading import Reading, open_audio
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
@@ -59,7 +59,8 @@ class Separating(NamedTuple):
         self._to_replace(folder, recording, [f"talker-1.{self.output_format.name}"])  # to refuse before the work
         with new_folder(folder), write_errors(folder), tempfile.TemporaryDirectory(".part", ".", folder) as hidden:
             drafts = Path(hidden)
-            summary = {"format": FORMAT, "made_by": self.stamp} | self._write_voices(recording, drafts, advance)
+            summary: dict[str, Any] = {"format": FORMAT, "made_by": self.stamp}
+            summary |= self._write_voices(recording, drafts, advance)
             outputs = [*summary["talkers"], *filter(None, [summary["others"]])]
             source = (
                 Path(recording.name).stem if len(recording.paths) == 1 else recording.paths[0].absolute().parent.name
@@ -109,9 +110,16 @@ class Separating(NamedTuple):
         with contextlib.ExitStack() as stack:
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.request.array))
             recording, array = fitted(recording, self.request.array)
-            with scratch_files(self.scratch or drafts.parent, recording, len(array or range(recording.channels))) as new_file:
-                heard, request = heard_blocks(recording, array, None, None, progress.read), self.request._replace(array=array)
-                separator = Separator(heard, recording.channels, decimation.rate, request, playback, new_file, progress.heard)
+            with scratch_files(
+                self.scratch or drafts.parent, recording, len(array or range(recording.channels))
+            ) as new_file:
+                heard, request = (
+                    heard_blocks(recording, array, None, None, progress.read),
+                    self.request._replace(array=array),
+                )
+                separator = Separator(
+                    heard, recording.channels, decimation.rate, request, playback, new_file, progress.heard
+                )
                 signals = Scratch(separator.count, lambda: stack.enter_context(tempfile.NamedTemporaryFile(dir=drafts)))
                 for block in separator.blocks():
                     with write_errors(drafts.parent):

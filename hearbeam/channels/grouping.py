@@ -154,7 +154,7 @@ def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     reference = _reference(channels, levels)
     ordered = reference, *(channel for channel in channels if channel != reference)
     has_voice = bool(levels.has_voice[channels].any())
-    steps = survey.voiced[:, channels].any(axis=1) | (not has_voice)
+    steps = survey.voiced[:, channels].sum(axis=1) >= has_voice
     gains_db = np.array([levels.usual_difference_db(reference, channel, steps) for channel in ordered])
     gains = np.where(abs(gains_db) > ALIKE_DB, 10 ** (gains_db / 20), 1).astype(np.float32)
     return Group(ordered, gains, has_voice, levels.voice_share(reference), float(levels.loudest_db[reference]))

@@ -35,11 +35,11 @@ class Levels:
         self._survey = survey
         self._leads_db: dict[tuple[int, tuple[int, ...]], float] = {}
         self.level_db, self._speech_db = _decibels(survey.power), _decibels(survey.speech)
-        self.has_voice = survey.voiced.any(axis=0)
+        self.has_voice = survey.voiced.sum(axis=0) > 0
         self.loudest_db = np.array([self._loudest_db(channel) for channel in range(len(self.has_voice))])
 
     def leads_db(self, channel: int, others: tuple[int, ...]) -> Floats:
-        """For each step, by how much the channel leads all of the others. It is −∞ where it has no speech of its own."""
+        """For each step, by how much the channel leads all of the others, or −∞ if it has no speech of its own."""
         own_db = self._speech_db[:, channel] - self.loudest_db[channel]
         others_db = np.max([self._held_db(other, channel) for other in others], axis=0)
         return np.where(self._survey.voiced[:, channel] & (own_db > OWN_SPEECH_DB), own_db - others_db, -np.inf)

@@ -15,7 +15,9 @@ def report(grouping: Grouping, clear_voices: int) -> None:
     close = singles & {channel for bleed in grouping.bleeds for channel in (bleed.source, bleed.into)}
     kinds = [f"an array ({_channels(each)})" for each in arrays]
     if close:
-        kinds.append(f"close microphones ({_channels(close)})" if len(close) > 1 else f"a close microphone ({_channels(close)})")
+        kinds.append(
+            f"close microphones ({_channels(close)})" if len(close) > 1 else f"a close microphone ({_channels(close)})"
+        )
     if len(alone := singles - close) > 1:
         kinds.append(f"single microphones that share no sound within a second ({_channels(alone)})")
     elif alone:

@@ -11,7 +11,7 @@ from hearbeam.audio.pcm import ENCODINGS, Layout
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.stamps import stamp_in
 from hearbeam.audio.writing import ALL_FORMATS, BITS, LOUDNESS_RANGE_LUFS
-from hearbeam.cli.numbers import Number, WholeNumber
+from hearbeam.cli.numbers import WholeNumber
 from hearbeam.cli.options import PLAYBACK_HELP, with_options
 from hearbeam.engine.frontend.echo.sources import named_channels, names_channels
 from hearbeam.errors import InputError, collected_notes
@@ -31,7 +31,7 @@ _OPTIONS = [
     click.option(
         "--loudness",
         "loudness_lufs",
-        type=Number(*LOUDNESS_RANGE_LUFS),
+        type=click.FloatRange(*LOUDNESS_RANGE_LUFS),
         metavar="LUFS",
         help="Bring each output to this loudness, with true peaks under -1 dB. Podcasts use -16.",
     ),

@@ -92,7 +92,8 @@ class LostSpeech:
         hop, frames = self.band.hop, -(-length // self.band.hop)
         taken = self._frames_to_take(inputs, given)[MARGIN - 1 : MARGIN + frames]
         taken[0] = self._carried  # as the chunk before decided, so that the gain does not jump
-        self._carried, self.latest = taken[-1], taken[:-1].any(axis=1)
+        self._carried = taken[-1]
+        self.latest = taken[:-1].sum(axis=1) > 0
         sound = np.zeros(length, np.float32)
         for channel in np.flatnonzero(taken.any(axis=0)):
             gains = np.interp(np.arange(length) / hop, range(len(taken)), taken[:, channel])
@@ -121,7 +122,9 @@ class LostSpeech:
     def _scales(self, backgrounds: np.ndarray) -> np.ndarray:
         """What each channel's power counts for. One whose background too is louder merely has a higher gain."""
         usual = backgrounds[self._references].max()
-        scales = 10 ** (-LOUDER_DB / 10) * (usual / np.maximum(backgrounds, usual) if usual else np.ones_like(backgrounds))
+        scales = 10 ** (-LOUDER_DB / 10) * (
+            usual / np.maximum(backgrounds, usual) if usual else np.ones_like(backgrounds)
+        )
         scales[self._references] = 1
         return scales
 

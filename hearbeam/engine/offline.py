@@ -14,17 +14,17 @@ from hearbeam.arrays.array import MAX_CHANNELS, Array
 from hearbeam.arrays.samples import at_full_scale, microphone_samples, two_dimensional
 from hearbeam.engine.aim_check import AimCheck
 from hearbeam.engine.conservation import conserved, witness
-from hearbeam.engine.frontend.echo.sources import given_playback
-from hearbeam.stft.chunks import side_by_side
-from hearbeam.stft.resampling import Decimation
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.frontend.echo.sources import given_playback
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.postfilter.files.stage import post_filtered
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.headings import Headings
 from hearbeam.engine.stream import Stream, filter_bank
+from hearbeam.stft.chunks import side_by_side
+from hearbeam.stft.resampling import Decimation
 
 FILE_LATENCY_MS = 64.0
 FIRST_PASS_S = 10.0

@@ -1,7 +1,7 @@
 """Taking each close microphone's voice out of the others.
 
 The bleed in a bin is predicted from the source's power, at the gain and lag that the survey measured, and held for as
-long as a room rings. Spectral subtraction then takes it away. Where nothing else is left, the whole frame is turned down.
+long as a room rings. Spectral subtraction then takes it away. A frame that holds nothing else is turned down.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

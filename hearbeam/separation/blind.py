@@ -4,20 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from numpy.typing import ArrayLike
 
-from hearbeam.arrays.samples import at_full_scale, two_dimensional
-from hearbeam.channels.scratch import NewFile
-from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.stft.ring import repaired
-
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.array import MAX_MICROPHONES
 from hearbeam.arrays.models import FreeField
+from hearbeam.arrays.samples import at_full_scale, two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
 from hearbeam.channels.alignment import align
 from hearbeam.channels.grouping import Group, Grouping, find_groups
 from hearbeam.channels.report import report
+from hearbeam.channels.scratch import NewFile
 from hearbeam.channels.survey import Survey
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 from hearbeam.separation import talkers
@@ -27,6 +25,7 @@ from hearbeam.separation.parts import Beams, OneMicrophone, Part
 from hearbeam.separation.roster import VOICE_SHARE
 from hearbeam.separation.stored import FrontEndPass, Stored
 from hearbeam.stft.chunks import side_by_side
+from hearbeam.stft.ring import repaired
 
 
 def refuse_too_many(channels: int) -> None:
@@ -90,7 +89,7 @@ class Blind:
         if group.channels[1:]:
             roster = audition(front_end, advance)
             if (found := talkers.blind(roster, array, group.gains, count)).talkers:
-                clear_voices = sum(each.is_voice and each.clarity > 1 for each in roster.sources())
+                clear_voices = len([each for each in roster.sources() if each.is_voice and each.clarity > 1])
                 return Beams(front_end, found, settings, mixes=self._mixes), max(clear_voices, 1)
         else:
             advance(self._stored.scratch.length)

@@ -42,7 +42,13 @@ class Beams:
     """
 
     def __init__(
-        self, front_end: FrontEndPass, found: Found, settings: Settings, headings: Headings | None = None, *, mixes: bool
+        self,
+        front_end: FrontEndPass,
+        found: Found,
+        settings: Settings,
+        headings: Headings | None = None,
+        *,
+        mixes: bool,
     ) -> None:
         self.front_end, self.found, self.signals = front_end, found, 1 if mixes else len(found.talkers)
         settings = settings.changed(target=found.talkers[0], also=found.talkers[1:], interferers=found.others)

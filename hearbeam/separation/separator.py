@@ -126,7 +126,7 @@ class Separator:
             if not blind.has_voices:
                 raise _nobody(request)
             self._parts, self._blocks, self._inputs = blind.parts, blind.blocks, blind.inputs
-            self._numbers = range(channels)
+            self._numbers = list(range(channels))
             for group in blind.grouping.groups:
                 if any(bleed.into == group.reference for bleed in blind.grouping.bleeds):
                     self._least_powers[group.reference] = 10 ** ((group.loudest_db + BLEED_LEFT_DB) / 10)

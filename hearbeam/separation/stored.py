@@ -53,8 +53,8 @@ class Stored:
 class FrontEndPass:
     """The front end, on some channels of a stored recording. Its result takes their place in the scratch.
 
-    That one signal is usually all that the beams need. With an echo or with `ambience` they need more than there is room
-    for, and the front end runs again for them.
+    That one signal is usually all that the beams need. With an echo or with `ambience` they need more than there is
+    room for, and the front end runs again for them.
 
     Attributes:
         log: The front end's verdicts, which grow during its first run.

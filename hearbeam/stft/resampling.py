@@ -53,6 +53,9 @@ class Decimation:
 
     def up(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
         """A signal that was made from what went `down`, at the recording's rate and with its length."""
+        if self.factor == 1:
+            yield from blocks
+            return
         done = 0
         for block in resampled(blocks, 1, self.factor):
             block = block[: self._length - done]

@@ -87,8 +87,6 @@ def command(
         loudness_lufs,
         scratch,
     )
-    if loudness_lufs is not None and gain_db not in ("auto", 0):
-        raise InputError("--loudness sets the output's level, so a --gain in dB would do nothing. Leave one out.")
     if not array:
         refuse_what_needs_an_array(treatment.settings, treatment.mode, has_more=bool(heading))
     for message in unused_options(treatment.settings):

@@ -101,5 +101,7 @@ def command(
     if others := summary["others"]:
         times = [f"{turn['start_s']:.1f} to {turn['end_s']:.1f} s" for turn in others["turns"]]
         more = f" and {len(times) - SHOWN_TURNS} more times" if times[SHOWN_TURNS:] else ""
-        click.echo(f"{folder / others['file']}: speech that is none of theirs, at {', '.join(times[:SHOWN_TURNS])}{more}")
+        click.echo(
+            f"{folder / others['file']}: speech that is none of theirs, at {', '.join(times[:SHOWN_TURNS])}{more}"
+        )
     click.echo(f"The times are in {folder / SUMMARY} and {folder / TURNS}.")

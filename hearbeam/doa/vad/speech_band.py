@@ -25,7 +25,7 @@ class SpeechBand:
         self.hop = round(UPDATE_PERIOD_S * sample_rate)
         self._window = hann(2 * self.hop).astype(np.float32)
         self._size = scipy.fft.next_fast_len(2 * self.hop, real=True)
-        frequencies_hz = np.fft.rfftfreq(self._size, 1 / sample_rate)
+        frequencies_hz = np.arange(self._size // 2 + 1, dtype=float) * sample_rate / self._size
         self.frequencies_hz = frequencies_hz[frequencies_hz <= HIGHEST_HZ]
         self.bins = slice(*np.searchsorted(self.frequencies_hz, BAND_HZ))
 

@@ -143,7 +143,10 @@ class HealthMonitor:
         if (offsets := offset > 4 * power).any():
             yield "offset", f"microphone {numbers[offsets][0]} has a DC offset that is larger than its sound."
         if (wraps := wrapped >= 2).any():
-            yield "wrapped", f"the input overflows: {_peaks_of(numbers[wraps])} wrap round to the opposite sign. {LOWER_GAIN}"
+            yield (
+                "wrapped",
+                f"the input overflows: {_peaks_of(numbers[wraps])} wrap round to the opposite sign. {LOWER_GAIN}",
+            )
         if (clips := (clipped >= FEWEST_CLIPPED) & (state.fault == SOUND) & (state.fault_score_db == 0)).any():
             yield "clipped", f"the input is overloaded: {_peaks_of(numbers[clips])} have clipped. {LOWER_GAIN}"
 

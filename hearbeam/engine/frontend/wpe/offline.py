@@ -15,11 +15,11 @@ import numpy as np
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.engine.frontend.wpe.chunks import Analysis, Synthesis
-from hearbeam.stft.chunks import in_chunks
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.entries import leave, plus_conjugate_product
 from hearbeam.kernels.lanes import LANES, aligned_zeros, load, zeros
 from hearbeam.kernels.layout import Matrix, Reals, fill
+from hearbeam.stft.chunks import in_chunks
 
 RECIPE = wpe.Recipe(
     hop_s=0.008, overlap=4, delay=3, unknowns=48, band_hz=8000, past_floor=0.03, usual_floor=0.001, held=0.87
