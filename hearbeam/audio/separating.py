@@ -125,8 +125,7 @@ class Separating(NamedTuple):
                     with write_errors(drafts.parent):
                         signals.append(block)
                     progress.written(len(block))
-                chosen = separator.strongest_first()
-                others = separator.others(chosen)
+                chosen, others = separator.finish()
                 rest = others and {"file": write("others", others.blocks()), "turns": _times(others.turns)}
             talkers = [
                 {"file": write(f"talker-{rank}", signals.blocks([talker.signal]))} | _described(talker)

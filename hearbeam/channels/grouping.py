@@ -88,7 +88,7 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
         parts, close = _split([channel for k, channel in enumerate(channels) if k not in mixes], levels)
         groups = [_group(part, survey, levels) for part in parts]
         bleeds = list(_bleeds([group.reference for group in groups], close, survey, levels))
-        if _start_apart(bleeds):
+        if _start_apart([group.reference for group in groups], survey, levels):
             grouping.in_step.append(channels)
             bleeds = [bleed._replace(lag_s=0.0) for bleed in bleeds]
         else:
@@ -176,7 +176,17 @@ def _bleeds(references: list[int], close: set[int], survey: Survey, levels: Leve
             yield Bleed(source, into, gain_db, float(np.quantile(lags_s[windows[steps]], 0.5, method="higher")))
 
 
-def _start_apart(bleeds: list[Bleed]) -> bool:
-    """Whether one channel is late against another whoever talks. An echo is late in both directions."""
-    lags_s = {(bleed.source, bleed.into): bleed.lag_s for bleed in bleeds}
-    return any(lag_s > OFFSET_S and lags_s.get(pair[::-1], 0) < -OFFSET_S for pair, lag_s in lags_s.items())
+def _start_apart(references: list[int], survey: Survey, levels: Levels) -> bool:
+    """Whether one close microphone is late against another, whichever owner talks. An echo is late both ways."""
+
+    def windows_led(channel: int, other: int) -> set[int]:
+        return set(np.flatnonzero(levels.leads_db(channel, (other,)) > ALIKE_DB) // WINDOW_STEPS)
+
+    def lag_s(source: int, into: int) -> float:
+        """While the source's owner talks alone, or 0 if the other does not usually hear them."""
+        alone = windows_led(source, into) - windows_led(into, source)
+        lags_s = [peak.lag_s for peak in survey.shared(source, into) if peak.window in alone]
+        return float(np.median(lags_s)) if len(lags_s) > len(alone) / 2 else 0.0
+
+    pairs = itertools.permutations(references, 2)
+    return any(lag_s(first, second) > OFFSET_S and lag_s(second, first) < -OFFSET_S for first, second in pairs)

@@ -20,9 +20,11 @@ WORD, SYLLABLE = 31, 13
 LOST_DB, WEAK_DB = 11.0, 7.0
 """Speech is lost where the outputs are this far below it, and is put back for as long as they are the second below.
 Beams that work as they should take away less, with the reverberation."""
+DECAY_DB = 1.0
+"""Per frame: the slowest that the outputs' own reverberation dies away in an input. That is not lost speech."""
 LOST_SHARE, WEAK_SHARE = 0.5, 0.25
 """So much of the input's power must then be speech."""
-BACKGROUND_QUANTILE, ABOVE_BACKGROUND_DB = 0.2, 7.0
+BACKGROUND_QUANTILE, ABOVE_BACKGROUND_DB = 0.2, 5.0
 """Lost speech stands out so far from the input's background. Babble does not."""
 LOUDER_DB = 6.0
 """A channel that is no reference counts as this much softer, since the outputs never were at its level."""
@@ -131,11 +133,19 @@ class LostSpeech:
 
 def _missing(speech: Samples, heard: Samples, given: Samples, suspect: Frames) -> Frames:
     """The stretches in which the speech is weak in the outputs, if it is lost at some moment of them."""
-    speech, given = _smoothed(speech), _smoothed(given)
-    lost = suspect & (speech > LOST_SHARE * heard) & (speech > given * 10 ** (LOST_DB / 10))
-    weak = (speech > WEAK_SHARE * heard) & (speech > given * 10 ** (WEAK_DB / 10))
+    speech, reverberant = _smoothed(speech), _smoothed(ringing(given, DECAY_DB))
+    lost = suspect & (speech > LOST_SHARE * heard) & (speech > reverberant * 10 ** (LOST_DB / 10))
+    weak = (speech > WEAK_SHARE * heard) & (speech > _smoothed(given) * 10 ** (WEAK_DB / 10))
     stretches = ndimage.binary_propagation(lost, mask=weak)
     return ndimage.maximum_filter1d(stretches, SYLLABLE)
+
+
+def ringing(power: Samples, decay_db: float) -> Samples:
+    """Each peak is held, and falls by so much a frame, as it would in a room. Frames are the first axis."""
+    held = power.copy()
+    for t in range(1, len(held)):
+        held[t] = np.maximum(held[t], held[t - 1] * 10 ** (-decay_db / 10))
+    return held
 
 
 def _smoothed(power: Samples) -> Samples:

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from hearbeam.aliases import Samples
 from hearbeam.channels.grouping import Bleed
+from hearbeam.engine.conservation import ringing
 from hearbeam.engine.postfilter.files import cells
 from hearbeam.stft.chunks import with_margins
 
@@ -36,10 +37,10 @@ def without_bleed(
     hop, groups = cells.hop_at(sample_rate), np.array(references)
     for chunk, length in with_margins(blocks, CHUNK * hop, MARGIN * hop):
         powers = {each: _power(chunk[:, groups == each], hop) for bleed in bleeds for each in bleed[:2]}
-        ringing = {source: _ringing(powers[source]) for source in {bleed.source for bleed in bleeds}}
+        held = {source: ringing(powers[source], DECAY_DB) for source in {bleed.source for bleed in bleeds}}
         output = chunk[MARGIN * hop :][:length].copy()
         for into in {bleed.into for bleed in bleeds}:
-            predicted = sum(_predicted(ringing[bleed.source], bleed) for bleed in bleeds if bleed.into == into)
+            predicted = sum(_predicted(held[bleed.source], bleed) for bleed in bleeds if bleed.into == into)
             taken = 1 - _gains(powers[into], np.asarray(predicted))
             for signal in np.flatnonzero(groups == into):
                 frames = scipy.fft.irfft(taken * cells.spectra_of(chunk[:, signal], hop), norm="ortho")
@@ -54,16 +55,8 @@ def _power(signals: Samples, hop: int) -> Samples:
     return ndimage.convolve1d(power, np.full(3, 1 / 3), axis=1) + np.float32(1e-30)
 
 
-def _ringing(power: Samples) -> Samples:
-    """Each peak is held, and decays."""
-    held = power.copy()
-    for t in range(1, len(held)):
-        np.maximum(held[t], held[t - 1] * 10 ** (-DECAY_DB / 10), out=held[t])
-    return held
-
-
-def _predicted(ringing: Samples, bleed: Bleed) -> Samples:
-    return np.roll(ringing, round(bleed.lag_s / cells.HOP_S), axis=0) * 10 ** (bleed.gain_db / 10)
+def _predicted(source: Samples, bleed: Bleed) -> Samples:
+    return np.roll(source, round(bleed.lag_s / cells.HOP_S), axis=0) * 10 ** (bleed.gain_db / 10)
 
 
 def _gains(power: Samples, predicted: Samples) -> Samples:

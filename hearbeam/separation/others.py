@@ -25,8 +25,13 @@ class Others:
         self._stored, self._inputs, self._references = stored, inputs, range(references)
         self._given = np.pad(given, (MARGIN - 1, CHUNK + 3 * MARGIN))
         lost = LostSpeech(stored.sample_rate, self._references)
-        frames = np.concatenate([lost.latest for _ in self._found_by(lost)])
-        self.turns: tuple[Turn, ...] = turns_of(frames, lost.band.hop / stored.sample_rate)
+        self._frames = np.concatenate([lost.latest for _ in self._found_by(lost)])
+        self._leaked = float(given[self._frames].sum())
+        self.turns: tuple[Turn, ...] = turns_of(self._frames, lost.band.hop / stored.sample_rate)
+
+    def is_in(self, power: Samples) -> bool:
+        """Whether a further signal, with this power in each frame, holds more of this speech than the talkers' do."""
+        return float(power[self._frames].sum()) > 2 * self._leaked
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, 1), as long as the recording, and silent between the turns."""

@@ -30,7 +30,7 @@ from hearbeam.separation.stored import FrontEndPass, Stored
 from hearbeam.separation.talkers import Found
 from hearbeam.separation.turns import Turn, turns_of
 
-BLEED_LEFT_DB = -25.0
+BLEED_LEFT_DB = -30.0
 """What is left of bleed is still a voice to the detector, but lies further than this below a microphone's own."""
 
 
@@ -87,9 +87,9 @@ def separate(
     samples, played, decimation = at_engine_rate(audio, sample_rate, request.array, playback, playback_rate)
     separator = Separator([samples], samples.shape[1], decimation.rate, request, played)
     outputs = np.concatenate(list(decimation.up(separator.blocks())))
-    chosen = separator.strongest_first()
+    chosen, others = separator.finish()
     voices = Voices(Voice(outputs[:, each.signal].copy(), each.direction, each.turns) for each in chosen)
-    if others := separator.others(chosen):
+    if others:
         voices.others = Voice(np.concatenate(list(decimation.up(others.blocks())))[:, 0], None, others.turns)
     return voices
 
@@ -127,9 +127,8 @@ class Separator:
                 raise _nobody(request)
             self._parts, self._blocks, self._inputs = blind.parts, blind.blocks, blind.inputs
             self._numbers = list(range(channels))
-            for group in blind.grouping.groups:
-                if any(bleed.into == group.reference for bleed in blind.grouping.bleeds):
-                    self._least_powers[group.reference] = 10 ** ((group.loudest_db + BLEED_LEFT_DB) / 10)
+            if (groups := blind.grouping.groups)[1:]:
+                self._least_powers = {each.reference: 10 ** ((each.loudest_db + BLEED_LEFT_DB) / 10) for each in groups}
         for part in self._parts:
             if isinstance(part, Beams):
                 _review(part.found, request)
@@ -144,18 +143,35 @@ class Separator:
             self._selection.add(block)
             yield block
 
-    def strongest_first(self) -> list[Talker]:
-        """Those to hand over, once all blocks have been taken."""
+    def finish(self) -> tuple[list[Talker], Others | None]:
+        """Once all blocks have been taken: the talkers, strongest first, and any speech that is in none of their signals.
+
+        A doubtful talker counts if their signal holds speech that would otherwise be lost.
+        """
         found, wanted = list(map(self._talker, range(self.count))), self._request.talkers
-        if not (chosen := self._selection.chosen([each.turns for each in found], len(self._request.targets), wanted)):
-            raise _nobody(self._request)
+        doubtful = [
+            signal
+            for signal, (part, number) in enumerate(self._signals)
+            if isinstance(part, Beams) and number >= part.signals - part.found.doubtful
+        ]
+        chosen = self._chosen(found, without=doubtful)
+        if (others := self._others(chosen)) and doubtful:
+            idle = [signal for signal in doubtful if not others.is_in(self._meter.power(signal))]
+            chosen = self._chosen(found, without=idle)
+            others = self._others(chosen)
         if len(chosen) < (wanted or 0):
             message = f"{wanted} talkers were asked for, but there are signs of only {len(chosen)}."
             warnings.warn(message, HearbeamWarning, stacklevel=4)
-        return [found[signal] for signal in chosen]
+        return chosen, others
 
-    def others(self, chosen: Sequence[Talker]) -> Others | None:
-        """Speech that is in none of these talkers' signals, unless there is none or the user has named the talkers."""
+    def _chosen(self, found: list[Talker], without: list[int]) -> list[Talker]:
+        turns = [() if talker.signal in without else talker.turns for talker in found]
+        if not (signals := self._selection.chosen(turns, len(self._request.targets), self._request.talkers)):
+            raise _nobody(self._request)
+        return [found[signal] for signal in signals]
+
+    def _others(self, chosen: Sequence[Talker]) -> Others | None:
+        """A user who names the talkers' directions wants nobody else."""
         if self._request.targets:
             return None
         given = np.sum([self._meter.power(talker.signal) for talker in chosen], axis=0)
@@ -195,7 +211,7 @@ def _nobody(request: Request) -> InputError:
 
 
 def _review(found: Found, request: Request) -> None:
-    count, microphones = len(found.talkers), len(found.array)
+    count, microphones = len(found.talkers) - found.doubtful, len(found.array)
     messages = []
     if found.too_many and not request.talkers:
         messages.append(f"{count + found.too_many} talkers were heard, and only the clearest {count} are parted.")

@@ -14,6 +14,8 @@ from hearbeam.doa.vad import MOSTLY_VOICE
 from hearbeam.doa.walks import Walk, find_walks
 from hearbeam.separation.roster import Roster, Source
 
+FAINT = 0.5
+"""A source with less clarity is ignored."""
 UNSHADED_HZ, OWN_DB = (200, 1000), 11.0
 """In this band, a head or a case makes less difference than this."""
 
@@ -26,25 +28,30 @@ class Found(NamedTuple):
     """How many more talkers there are than can be parted."""
     walks: Mapping[int, Walk] = {}
     """By the talker's number. Their entry in `talkers` is where they start."""
+    doubtful: int = 0
+    """So many of the last talkers are faint, and may be only another's echo."""
 
 
 def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Found:
-    """All that stand out, and fainter ones up to a `count`. The array that comes back has their responses.
+    """All that stand out, and fainter ones up to a `count`. Without one, faint voices are `doubtful` talkers.
 
-    The microphones have been multiplied by the `gains`.
+    The array that comes back has their responses. The microphones have been multiplied by the `gains`.
     """
     sources = roster.sources()
     voices = [each for each in sources if each.is_voice]
     voices = [each for k, each in enumerate(voices) if k < (count or 0) or each.clarity > 1]
     if not voices:
         return Found(array, [], [], 0)
-    seated = [*voices, *(each for each in sources if each not in voices and each.clarity > 0.5)][:MOST_TALKERS]
+    too_many, rest = len(voices[MOST_TALKERS:]), [each for each in sources if each not in voices and each.clarity > FAINT]
+    doubtful = [] if count else [each for each in rest if each.is_voice][: max(MOST_TALKERS - len(voices), 0)]
+    voices += doubtful
+    seated = [*voices, *(each for each in rest if each not in doubtful)][:MOST_TALKERS]
     responses = np.stack([roster.response(each) for each in seated], axis=-1)
     model = Signatures.of_direct_sound(roster.frequencies_hz[1], responses, roster.diffuse_factor())
     own = _own_microphones(roster, responses[..., : len(voices)], gains)
     model = dataclasses.replace(model, outputs=tuple((m, float(1 / gains[m])) for m in own))
     learnt, seats = Array._without_positions(model, len(array), array.name), list(map(seat, range(len(seated))))
-    return Found(learnt, seats[: len(voices)], seats[len(voices) :], len(voices[MOST_TALKERS:]))
+    return Found(learnt, seats[: len(voices)], seats[len(voices) :], too_many, doubtful=len(doubtful))
 
 
 def _own_microphones(roster: Roster, responses: Complexes, gains: Samples) -> list[int]:
