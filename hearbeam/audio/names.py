@@ -15,19 +15,9 @@ AUDIO_SUFFIXES = {
     *(".ogg", ".oga", ".opus", ".mp3", ".caf", ".au", ".sph"),
 }
 MEDIA_SUFFIXES = {
-    ".m4a",
-    ".aac",
-    ".wma",
-    ".wv",
-    ".mka",
-    ".mp4",
-    ".m4v",
-    ".mov",
-    ".mkv",
-    ".webm",
-    ".avi",
-    ".mts",
-    ".mxf",
+    *(".m4a", ".aac", ".wma", ".wv", ".mka"),
+    *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".avi", ".mxf", ".wmv", ".flv", ".ogv"),
+    *(".mts", ".m2ts", ".m2t", ".ts", ".mpg", ".mpeg", ".vob"),
 }
 """Those that a batch takes through ffmpeg."""
 RAW_SUFFIXES = {".raw", ".pcm"}

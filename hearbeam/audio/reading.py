@@ -53,7 +53,8 @@ def open_audio(
 
     Args:
         raw: How to read input that has no header.
-        in_step: The files are meant to start together, so warn if their lengths differ.
+        in_step: The channels are an array's microphones, so warn if their files differ in length. Otherwise they
+            may be any tracks, and a video gives all of the audio streams that are heard together.
         join: The files follow each other. Of several folders, each holds the tracks of one part.
         audio_stream: Which to take, from 0, of a file that has several.
     """
@@ -62,7 +63,7 @@ def open_audio(
     if len(paths := [path for group in groups for path in group]) > MAX_CHANNELS:
         raise InputError(f"These are {len(paths)} files, and one recording has at most {MAX_CHANNELS} channels.")
     with contextlib.ExitStack() as stack:
-        opened = [[_open(path, raw, audio_stream, stack) for path in group] for group in groups]
+        opened = [[_open(path, raw, audio_stream, not in_step, stack) for path in group] for group in groups]
         parts = [takes.side_by_side(each, in_step) for each in opened] if opened[1:] else opened[0]
         yield dataclasses.replace((takes.joined if join else takes.side_by_side)(parts, in_step), paths=paths)
 
@@ -76,7 +77,9 @@ def _files_of(path: Path, raw: Layout | None) -> list[Path]:
     return files
 
 
-def _open(path: Path, raw: Layout | None, audio_stream: int | None, stack: contextlib.ExitStack) -> Recording:
+def _open(
+    path: Path, raw: Layout | None, audio_stream: int | None, blind: bool, stack: contextlib.ExitStack
+) -> Recording:
     piped = path == STANDARD_STREAM
     name = "Standard input" if piped else str(path)
     with read_errors(name):
@@ -95,7 +98,8 @@ def _open(path: Path, raw: Layout | None, audio_stream: int | None, stack: conte
             recording = wav_recording(name, stream, size, header.layout, header.data_bytes)
             return dataclasses.replace(recording, timecode=timecode, is_fuma=header.is_fuma)
         if is_media:
-            return _through_ffmpeg(name, path, audio_stream, stack, f"{name} is damaged or was never finished.")
+            damaged = f"{name} is damaged or was never finished."
+            return _through_ffmpeg(name, path, audio_stream, blind, stack, damaged)
         if not header.consumed.startswith(_SIGNATURES):
             if raw:
                 return raw_recording(name, stream, size, raw, header.consumed)
@@ -112,17 +116,17 @@ def _open(path: Path, raw: Layout | None, audio_stream: int | None, stack: conte
         except Unknown as error:
             if size is None:
                 raise
-            return _through_ffmpeg(name, path, audio_stream, stack, str(error))
+            return _through_ffmpeg(name, path, audio_stream, blind, stack, str(error))
 
 
 def _through_ffmpeg(
-    name: str, path: Path, audio_stream: int | None, stack: contextlib.ExitStack, otherwise: str
+    name: str, path: Path, audio_stream: int | None, blind: bool, stack: contextlib.ExitStack, otherwise: str
 ) -> Recording:
     if not ffmpeg.is_installed():
         raise InputError(
             f"{name} is not audio that hearbeam can read by itself. Videos and other formats need ffmpeg. "
             f"{ffmpeg.HOW_TO_GET} {RAW_ADVICE}"
         )
-    if not (streams := ffmpeg.recordings_in(name, path, audio_stream, stack)):
+    if not (recording := ffmpeg.recording_in(name, path, audio_stream, blind, stack)):
         raise InputError(otherwise)
-    return takes.side_by_side(streams, in_step=False)
+    return recording

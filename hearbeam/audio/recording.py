@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -17,12 +17,71 @@ from hearbeam.errors import HearbeamWarning, InputError
 BLOCK_FRAMES = 16384
 
 
+class AudioStream(NamedTuple):
+    """One audio stream of a container."""
+
+    number: int
+    """Its place among the audio streams, from 0."""
+    container_index: int
+    """Its place among all streams."""
+    sample_rate: int
+    channels: int
+    """This is 0 if ffmpeg cannot decode the stream."""
+    channel_layout: str | None
+    """ffmpeg's name for it, such as "5.1(side)"."""
+    tags: Mapping[str, str]
+    dispositions: Sequence[str]
+    """ffmpeg's names for its roles, such as "default" and "comment"."""
+
+    @property
+    def language(self) -> str | None:
+        language = self.tags.get("language")
+        return None if language == "und" else language
+
+
+class Jump(NamedTuple):
+    """A discontinuity in a stream's time stamps."""
+
+    packet: int
+    """How many of the stream's packets come before it."""
+    approach: int
+    """How many of those, counting back, are known to lie nearer to `from_s` than to `to_s`."""
+    from_s: float
+    """The time stamp of the last packet before it."""
+    to_s: float
+    """The time stamp of the first packet after it."""
+    correction_s: float
+    """What has to be added to all later time stamps to close it."""
+
+
+class Timeline(NamedTuple):
+    """How the time stamps of a container are read."""
+
+    start_s: float
+    """The time stamp of the recording's first sample."""
+    duration_s: float
+    """This is 0 if it is unknown."""
+    is_mpeg: bool
+    """It is a transport or program stream, whose clock may jump and whose sound may change its format."""
+    jumps: Mapping[int, Sequence[Jump]]
+    """The jumps of each stream that has any, by its index in the container."""
+    input_options: Sequence[str] = ()
+    """The options with which ffmpeg has to open the file to see those jumps."""
+
+
 class Picture(NamedTuple):
-    """The video that a recording is the sound of."""
+    """The video or other container that a recording is the sound of, with what an output keeps of it."""
 
     path: Path
-    start_s: float
-    """The time stamp of the first sample."""
+    timeline: Timeline
+    video_streams: Sequence[int]
+    """Their indices in the container. A file of sound alone has none."""
+    is_rotated: bool
+    comment: str
+    main_stream: AudioStream
+    """The stream whose language and title the enhanced sound takes."""
+    unused_streams: Sequence[AudioStream]
+    """The audio streams that are not part of the recording."""
 
 
 @dataclass(frozen=True)

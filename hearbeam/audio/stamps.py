@@ -11,13 +11,20 @@ from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
 
 _STAMP = re.compile(rb"hearbeam output [0-9a-f]{12}")
-_HEAD_BYTES, _TAIL_BYTES = 8192, 2048
+_END_BYTES = 256 * 1024
+"""How much of each end of a file is searched. A video's own comment, tags and chapters lie beside the stamp."""
 
 
 def stamp_for(array: Array | None, *settings: object) -> str:
     heard = array and np.round(array.response([1000, 3000], even_sphere(6)), 4) + 0
     facts = array and (array.channels, array.targets, np.asarray(heard).tolist()), settings
     return f"hearbeam output {hashlib.sha256(repr(facts).encode()).hexdigest()[:12]}"
+
+
+def stamped_comment(comment: str, stamp: str) -> str:
+    """Return the user's comment with the stamp on a line after it, in place of any earlier stamp."""
+    users = _STAMP.sub(b"", comment.encode()).decode()
+    return f"{users.rstrip()}\n{stamp}".strip()
 
 
 def stamp_beside(path: Path) -> Path:
@@ -33,8 +40,8 @@ def stamp_in(path: Path) -> str | None:
         if (beside := stamp_beside(path)).exists() and beside.stat().st_mtime >= path.stat().st_mtime:
             path = beside
         with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-            file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+            head = file.read(_END_BYTES)
+            file.seek(max(file.seek(0, os.SEEK_END) - _END_BYTES, 0))
             found = _STAMP.search(head + file.read())
     except OSError:
         return None

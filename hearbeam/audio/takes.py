@@ -36,10 +36,9 @@ def _could_be_tracks(parts: Sequence[Recording]) -> bool:
 
 
 def side_by_side(parts: Sequence[Recording], in_step: bool) -> Recording:
-    """With `in_step`, the files are meant to start together, so it warns if their lengths differ."""
+    """Stack files, after checking that they can be the tracks of one take."""
     if len(parts) == 1:
         return parts[0]
-    first, edges = parts[0], np.cumsum([0, *(part.channels for part in parts)]).tolist()
     for part in parts:
         if part.channels != 1 and not _could_be_tracks(parts):
             raise InputError(
@@ -47,7 +46,19 @@ def side_by_side(parts: Sequence[Recording], in_step: bool) -> Recording:
                 f"length, but {part.name} has {part.channels} channels. To enhance each file on its own, name a folder "
                 "as the output. If one follows the other, add --join."
             )
-        _refuse_other_rate(first, part, "The microphones of one recording share one clock.")
+        _refuse_other_rate(parts[0], part, "The microphones of one recording share one clock.")
+    return stacked(parts, in_step)
+
+
+def stacked(parts: Sequence[Recording], in_step: bool) -> Recording:
+    """Put the channels of recordings of one rate side by side, and pad the shorter ones with silence.
+
+    With `in_step`, the parts are meant to start together, so it warns if their lengths differ.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    first = parts[0]
+    edges = np.cumsum([0, *(part.channels for part in parts)]).tolist()
 
     def blocks(frames: int) -> Iterator[Samples]:
         lengths = np.zeros(len(parts), int)

@@ -41,7 +41,7 @@ _OPTIONS = [
         "--audio-stream",
         type=WholeNumber(0),
         metavar="N",
-        help="Of a video that has several, from 0.  [default: the widest]",
+        help="Use only this audio stream, from 0.  [default: all but translations; with --array, the widest]",
     ),
     click.option("--workers", type=WholeNumber(1), metavar="N", help="Processes for a batch.  [default: one per core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run a batch on the workers of this Dask scheduler."),
