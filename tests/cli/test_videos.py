@@ -77,6 +77,26 @@ def test_a_batch_takes_videos_and_leaves_their_extracted_sound_its_name():
     assert {path.name for path in Path("out").iterdir()} == {"a.wav", "a.mkv.wav", "b.wav"}
 
 
+def test_a_batch_finds_the_files_of_camcorders_and_discs():
+    Path("in").mkdir()
+    ffmpeg("-i a.wav -c:a ac3 in/a.m2ts -c:a ac3 in/b.ts -c:a ac3 in/c.mpg -c:a ac3 in/d.vob")
+    assert run("enhance", "in", "out/", *PASSED, "--workers", 1).exit_code == 0
+    assert {path.name for path in Path("out").iterdir()} == {"a.wav", "b.wav", "c.wav", "d.wav"}
+
+
+def test_an_unused_stream_is_copied_and_the_user_is_told():
+    saved("b.wav", noise(1, 2))
+    ffmpeg(f"{PICTURE} -i b.wav -i a.wav -map 0 -map 1 -map 2 -c:v mpeg4 -c:a copy in.mkv")
+    assert "Stream 0 is left out, unless" in run("enhance", "in.mkv", "out.wav", *PASSED).output
+    assert run("enhance", "in.mkv", "out.mkv", *PASSED).exit_code == 0
+    assert ffmpeg("-i out.mkv -map 0:a:1 -f f32le -") == noise(1, 2).tobytes()
+
+
+def test_an_error_from_ffmpeg_keeps_its_cause():
+    ffmpeg(f"{PICTURE} -i a.wav -c:v mpeg4 in.mp4")
+    assert "Only VP8 or VP9 or AV1 video" in run("enhance", "in.mp4", "out.webm", *PASSED).output
+
+
 def test_mistakes_are_named(monkeypatch):
     ffmpeg(f"{PICTURE} -c:v mpeg4 mute.mp4")
     ffmpeg(f"{PICTURE} -i a.wav -c:v mpeg4 in.mp4")
