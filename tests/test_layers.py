@@ -7,8 +7,8 @@ from pathlib import Path
 import hearbeam
 
 LAYERS = [
-    *({"cli"}, {"ui"}, {"evaluation"}, {"live"}, {"audio"}, {"enhancement"}, {"calibration", "separation"}, {"engine"}),
-    *({"doa"}, {"stft"}, {"solvers", "arrays"}, {"kernels"}),
+    *({"cli"}, {"ui"}, {"evaluation"}, {"live"}, {"audio"}, {"enhancement"}, {"calibration", "separation"}),
+    *({"engine", "channels"}, {"doa"}, {"stft"}, {"solvers", "arrays"}, {"kernels"}),
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 PACKAGE = Path(hearbeam.__file__).parent

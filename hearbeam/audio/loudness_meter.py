@@ -1,7 +1,7 @@
 """Integrated loudness by ITU-R BS.1770, of a signal of any length.
 
-pyloudnorm needs all of its input in memory. It therefore measures the gating blocks of a few seconds at a time, and
-the two gates are applied here, to the blocks of the whole signal.
+pyloudnorm needs all of its input in memory. It therefore measures one gating block at a time, and the relative gate is
+applied here, to the blocks of the whole signal.
 """
 
 import array
@@ -17,20 +17,13 @@ from hearbeam.aliases import Samples
 ABSOLUTE_GATE_LUFS = -70.0
 RELATIVE_GATE_LU = -10.0
 GATING_BLOCK_S = 0.4
-_BLOCKS_PER_SECOND = 10
-_SEGMENT_S = 3
+_STEP_S = 0.1
 
 
 def integrated_loudness(blocks: Iterable[Samples], sample_rate: int) -> float:
     """Return the loudness in LUFS. It is -inf for silence, and for a signal shorter than one gating block."""
     meter = pyloudnorm.Meter(sample_rate, filter_class="DeMan")  # these are the standard's own filters
-    measured = array.array("f")
-    for segment in _segments(blocks, sample_rate):
-        spare_s = len(segment) / sample_rate - GATING_BLOCK_S
-        whole_blocks = min(1 + int(spare_s * _BLOCKS_PER_SECOND), _SEGMENT_S * _BLOCKS_PER_SECOND)
-        meter.integrated_loudness(segment.astype(float))
-        measured.extend(meter.blockwise_loudness[:whole_blocks])
-    levels = np.array(measured, float)
+    levels = np.array(array.array("f", map(meter.integrated_loudness, _gating_blocks(blocks, sample_rate))), float)
     audible = levels[levels > ABSOLUTE_GATE_LUFS]
     if not len(audible):
         return -math.inf
@@ -38,19 +31,16 @@ def integrated_loudness(blocks: Iterable[Samples], sample_rate: int) -> float:
     return _power_mean(audible[audible > relative_gate])
 
 
-def _segments(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samples]:
-    """Yield segments that start every `_SEGMENT_S`, and overlap by one gating block."""
-    step = _SEGMENT_S * sample_rate
-    overlap = math.ceil(GATING_BLOCK_S * sample_rate)
+def _gating_blocks(blocks: Iterable[Samples], sample_rate: int) -> Iterator[NDArray[np.float64]]:
+    length = math.ceil(GATING_BLOCK_S * sample_rate)
+    step = round(_STEP_S * sample_rate)
     waiting: list[Samples] = []
     for block in blocks:
-        waiting.append(block)
-        while sum(map(len, waiting)) >= step + overlap:
-            samples = np.concatenate(waiting)
-            yield samples[: step + overlap]
-            waiting = [samples[step:]]
-    if sum(map(len, waiting)) >= overlap:
-        yield np.concatenate(waiting)
+        samples = np.concatenate([*waiting, block])
+        while len(samples) >= length:
+            yield samples[:length].astype(float)
+            samples = samples[step:]
+        waiting = [samples]
 
 
 def _power_mean(levels_db: NDArray[np.float64]) -> float:

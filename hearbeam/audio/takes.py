@@ -36,7 +36,10 @@ def _could_be_tracks(parts: Sequence[Recording]) -> bool:
 
 
 def side_by_side(parts: Sequence[Recording], in_step: bool) -> Recording:
-    """Stack files, after checking that they can be the tracks of one take."""
+    """Stack files, after checking that they can be the tracks of one take.
+
+    Unless they are `in_step`, they may come from different recorders, and are brought to the highest of their rates.
+    """
     if len(parts) == 1:
         return parts[0]
     for part in parts:
@@ -46,8 +49,22 @@ def side_by_side(parts: Sequence[Recording], in_step: bool) -> Recording:
                 f"length, but {part.name} has {part.channels} channels. To enhance each file on its own, name a folder "
                 "as the output. If one follows the other, add --join."
             )
-        _refuse_other_rate(parts[0], part, "The microphones of one recording share one clock.")
-    return stacked(parts, in_step)
+        if in_step:
+            _refuse_other_rate(parts[0], part, "The microphones of an array share one clock.")
+    sample_rate = max(part.sample_rate for part in parts)
+    return stacked([_at_rate(part, sample_rate) for part in parts], in_step)
+
+
+def _at_rate(part: Recording, sample_rate: int) -> Recording:
+    if part.sample_rate == sample_rate:
+        return part
+    from hearbeam.stft.resampling import resampled  # with numba, which reading does not need
+
+    def blocks(frames: int) -> Iterator[Samples]:
+        return resampled(part.blocks(frames), part.sample_rate, sample_rate)
+
+    expected = part.expected_frames and part.expected_frames * sample_rate // part.sample_rate
+    return dataclasses.replace(part, sample_rate=sample_rate, expected_frames=expected, _blocks=blocks, timecode=None)
 
 
 def stacked(parts: Sequence[Recording], in_step: bool) -> Recording:

@@ -7,10 +7,12 @@
 """
 
 import itertools
+import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
 from hearbeam.channels.levels import Levels
@@ -22,9 +24,11 @@ from hearbeam.errors import InputError
 LINKED_SHARE = 0.1
 """Two channels are linked if they share their sound in this share of the windows in which one of them has a voice."""
 CLOSE_DB = 12.0
-"""Two channels that each lead the other by more are close microphones. With more bleed they do better as an array."""
+"""Channels that lead each other by more, on average, are close microphones. With more bleed, an array does better."""
 ALIKE_DB = 6.0
 """The channels of a compact array lead each other by less. Larger differences of gain are evened out."""
+OWN_DB = 3.0
+"""A close microphone that leads the others by more hears its owner."""
 LOUDER_DB = 11.0
 """A head or a case makes less difference than this to the level of a voice."""
 LESS_VOICE = 0.3
@@ -40,7 +44,8 @@ class Group(NamedTuple):
     """The first is the reference: the voices come out as it hears them."""
     gains: Samples
     """For each channel, what brings it to the reference's level."""
-    has_voice: bool
+    voiced: NDArray[np.bool_]
+    """For each of the survey's steps, whether any of the channels holds a voice."""
     voice_share: float
     """How much of the reference's sound is speech."""
     loudest_db: float
@@ -49,6 +54,10 @@ class Group(NamedTuple):
     @property
     def reference(self) -> int:
         return self.channels[0]
+
+    @property
+    def has_voice(self) -> bool:
+        return bool(self.voiced.any())
 
 
 class Bleed(NamedTuple):
@@ -68,7 +77,9 @@ class Grouping(NamedTuple):
     unused: list[int]
     """Silent channels, and copies."""
     mixes: list[int]
-    """Channels that hold only what the others do."""
+    """Sums of other channels."""
+    doubles: list[int]
+    """Channels that hold only what close microphones hear better."""
 
 
 def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
@@ -82,10 +93,10 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
         linked = [channels for channels in linked if channels[1:] or not levels.is_steady_noise(channels[0])]
     unused = sorted({*scratch.channels} - {*itertools.chain(*linked)})
 
-    grouping = Grouping([], [], [], unused, [])
+    grouping = Grouping([], [], [], unused, [], [])
     for channels in linked:
-        mixes = mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)
-        parts, close = _split([channel for k, channel in enumerate(channels) if k not in mixes], levels)
+        mixes = [channels[k] for k in mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)]
+        parts, close = _split([channel for channel in channels if channel not in mixes], levels)
         groups = [_group(part, survey, levels) for part in parts]
         bleeds = list(_bleeds([group.reference for group in groups], close, survey, levels))
         if _start_apart([group.reference for group in groups], survey, levels):
@@ -95,7 +106,8 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
             grouping.in_step.extend(part for part in parts if part[1:])
         grouping.groups.extend(groups)
         grouping.bleeds.extend(bleeds)
-        grouping.mixes.extend(sorted({*channels} - {*itertools.chain(*parts)}))
+        grouping.mixes.extend(mixes)
+        grouping.doubles.extend(sorted({*channels} - {*mixes, *itertools.chain(*parts)}))
     return grouping
 
 
@@ -127,37 +139,47 @@ def _split(channels: list[int], levels: Levels) -> tuple[list[list[int]], set[in
     def leads_db(first: int, second: int) -> tuple[float, float]:
         return levels.lead_db(first, (second,)), levels.lead_db(second, (first,))
 
-    close = {pair[0] for pair in itertools.permutations(channels, 2) if min(leads_db(*pair)) > CLOSE_DB}
+    def are_close(first: int, second: int) -> bool:
+        return min(both_db := leads_db(first, second)) > ALIKE_DB and sum(both_db) / 2 > CLOSE_DB
+
+    close = {pair[0] for pair in itertools.permutations(channels, 2) if are_close(*pair)}
     if not close:
         return [channels], close
     parts = _components(channels, lambda *pair: max(leads_db(*pair)) <= CLOSE_DB)
     for part in sorted(parts, key=close.isdisjoint, reverse=True):
         rivals = tuple(each[0] for each in parts if each != part and not close.isdisjoint(each))
-        if rivals and levels.lead_db(part[0], rivals) < ALIKE_DB:
+        if rivals and levels.lead_db(part[0], rivals) < OWN_DB:
             parts.remove(part)
     return parts, {channel for part in parts if not close.isdisjoint(part) for channel in part}
 
 
 def _reference(channels: list[int], levels: Levels) -> int:
-    """The first channel, unless it hears the voices far worse than another: too softly, or only some of them."""
-    shares = {channel: levels.voice_share(channel) for channel in channels}
-    speaking = [channel for channel in channels if shares[channel] >= max(shares.values()) - LESS_VOICE]
-    loud = [each for each in speaking if levels.loudest_db[each] >= levels.loudest_db[speaking].max() - LOUDER_DB]
+    """The first channel, unless it hears the voices far worse than others do: only in part, in noise, or softly."""
+
+    def near_best(candidates: list[int], merit: Callable[[int], float], tolerance: float) -> list[int]:
+        best = max(map(merit, candidates))
+        return [channel for channel in candidates if merit(channel) >= best - tolerance]
 
     def behind_db(channel: int) -> float:
-        return max(CLOSE_DB, *(levels.lead_db(other, (channel,)) for other in loud))
+        return max(0, *(levels.lead_db(other, (channel,)) for other in speaking))
 
-    return min(loud, key=behind_db)
+    speaking = near_best(channels, levels.voice_share, LESS_VOICE)
+    complete = near_best(speaking, lambda channel: -behind_db(channel), LOUDER_DB)
+    clear = near_best(complete, levels.range_db, LOUDER_DB)
+    usual_db = statistics.median_high(levels.loudest_db[clear])
+    return next(channel for channel in clear if levels.loudest_db[channel] >= usual_db - LOUDER_DB)
 
 
 def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     reference = _reference(channels, levels)
     ordered = reference, *(channel for channel in channels if channel != reference)
-    has_voice = bool(levels.has_voice[channels].any())
-    steps = survey.voiced[:, channels].sum(axis=1) >= has_voice
-    gains_db = np.array([levels.usual_difference_db(reference, channel, steps) for channel in ordered])
+    voiced = survey.voiced[:, channels].sum(axis=1) > 0
+    steps = voiced if voiced.any() else ~voiced
+    usual_db = np.array([levels.usual_difference_db(reference, channel, steps) for channel in ordered])
+    loudest_db = levels.loudest_db[reference] - levels.loudest_db[list(ordered)]
+    gains_db = np.where(abs(usual_db) < abs(loudest_db), usual_db, loudest_db)  # a difference of gain shows in both
     gains = np.where(abs(gains_db) > ALIKE_DB, 10 ** (gains_db / 20), 1).astype(np.float32)
-    return Group(ordered, gains, has_voice, levels.voice_share(reference), float(levels.loudest_db[reference]))
+    return Group(ordered, gains, voiced, levels.voice_share(reference), float(levels.loudest_db[reference]))
 
 
 def _bleeds(references: list[int], close: set[int], survey: Survey, levels: Levels) -> Iterator[Bleed]:
@@ -170,7 +192,7 @@ def _bleeds(references: list[int], close: set[int], survey: Survey, levels: Leve
         lags_s = np.full(windows[-1] + 1, np.nan)
         for window, lag_s in survey.shared(source, into):
             lags_s[window] = lag_s
-        steps = (levels.leads_db(source, rivals) > ALIKE_DB) & ~np.isnan(lags_s[windows])
+        steps = (levels.leads_db(source, rivals) > OWN_DB) & ~np.isnan(lags_s[windows])
         if steps.any():
             gain_db = levels.usual_difference_db(into, source, steps)
             yield Bleed(source, into, gain_db, float(np.quantile(lags_s[windows[steps]], 0.5, method="higher")))

@@ -18,6 +18,9 @@ ENOUGH_STEPS = 4
 OWN_SPEECH_DB = -15.0
 """Speech that is further below a channel's loudest may be somebody else's, and shows no lead."""
 DIGITAL_SILENCE_DB = -200.0
+BACKGROUND_QUANTILE = 0.1
+DECAY_DB = 5.0
+"""Per step: how fast a room's reverberation dies away, at the least."""
 STEADY_DB = 6.0
 """The level of an open input's hiss or hum stays within this range."""
 
@@ -56,6 +59,12 @@ class Levels:
         pair_db = pair_db[(pair_db > DIGITAL_SILENCE_DB).all(axis=1)]
         return float(np.median(pair_db[:, 0] - pair_db[:, 1])) if len(pair_db) else 0.0
 
+    def range_db(self, channel: int) -> float:
+        """How far the loudest speech lies above the channel's background. A gain does not change that."""
+        levels_db = self.level_db[:, channel]
+        sounding_db = levels_db[levels_db >= min(DIGITAL_SILENCE_DB, levels_db.max())]
+        return float(self.loudest_db[channel] - np.quantile(sounding_db, BACKGROUND_QUANTILE))
+
     def is_steady_noise(self, channel: int) -> bool:
         levels_db = self.level_db[:, channel]
         return not self.has_voice[channel] and _reached(levels_db) + _reached(-levels_db) < STEADY_DB
@@ -63,7 +72,7 @@ class Levels:
     def voice_share(self, channel: int) -> float:
         """How much of what rises above the channel's background is speech, weighted by amplitude."""
         power, speech = self._survey.power[:, channel].astype(float), self._survey.speech[:, channel]
-        rise = np.maximum(power - 2 * np.quantile(power, 0.1), 0)
+        rise = np.maximum(power - 2 * np.quantile(power, BACKGROUND_QUANTILE), 0)
         return float(np.average(np.minimum(speech / (rise + 1e-30), 1), weights=np.sqrt(rise) + 1e-30))
 
     def _loudest_db(self, channel: int) -> float:
@@ -72,10 +81,12 @@ class Levels:
         return _reached(self.level_db[:, channel])
 
     def _held_db(self, other: int, channel: int) -> Floats:
-        """The other's relative level, held for as long as it may be early or late against the channel."""
+        """The other's relative level, held while it may be early or late against the channel, or may ring on."""
         lag_s = max((abs(peak.lag_s) for peak in self._survey.shared(channel, other)), default=0)
         reach = math.ceil(lag_s / STEP_S - 0.25)
-        return ndimage.maximum_filter1d(self.level_db[:, other] - self.loudest_db[other], 2 * reach + 1)
+        held_db = ndimage.maximum_filter1d(self.level_db[:, other] - self.loudest_db[other], 2 * reach + 1)
+        decay_db = DECAY_DB * np.arange(len(held_db))
+        return np.maximum.accumulate(held_db + decay_db) - decay_db
 
 
 def _decibels(power: np.ndarray) -> Floats:

@@ -31,6 +31,10 @@ def report(grouping: Grouping, clear_voices: int) -> None:
     notes.info(f"{line} {unused}" if grouping.unused and not arrays else line)
     if grouping.mixes:
         say_mixes(sorted(grouping.mixes))
+    if grouping.doubles:
+        notes.info(
+            "Channels %s hold only what the close microphones hear better, and are left out.", sorted(grouping.doubles)
+        )
     if grouping.unused and arrays:
         warnings.warn(unused, HearbeamWarning, stacklevel=2)
 

@@ -26,8 +26,9 @@ CERTAIN, LIKELY = 20.0, 6.5
 """Peaks of the correlation, in standard deviations. Two unrelated voices can reach the second by chance, so such a peak
 counts only if one of the pair's last few was at the same lag."""
 REMEMBERED_PEAKS, SAME_LAG_S = 4, 0.0005
-COPY_RESIDUAL = 1e-4
-"""A copy differs from its original, at the best gain, by less than this share of its power."""
+COPY_RESIDUAL, WORST_RESIDUAL = 1e-4, 1e-6
+"""A copy differs from its original, at the best gain, by less than these shares: of all its energy, and in any one
+block of that of its loudest."""
 
 
 class Peak(NamedTuple):
@@ -124,7 +125,7 @@ class _CopyCheck:
 
     def copies(self) -> NDArray[np.bool_]:
         overall = _residuals(self._products) < COPY_RESIDUAL * self._products.diagonal()
-        always = self._worst_residuals < COPY_RESIDUAL * self._loudest
+        always = self._worst_residuals < WORST_RESIDUAL * self._loudest
         return overall & always & (overall & always).T
 
 

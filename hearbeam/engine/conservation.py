@@ -17,7 +17,7 @@ CHUNK, MARGIN = 384, 64
 """In frames of 16 ms. Each chunk is judged with a margin on either side."""
 WORD, SYLLABLE = 31, 13
 """In frames: speech is judged over the first, and put back with the second around it."""
-LOST_DB, WEAK_DB = 11.0, 7.0
+LOST_DB, WEAK_DB = 8.0, 5.0
 """Speech is lost where the outputs are this far below it, and is put back for as long as they are the second below.
 Beams that work as they should take away less, with the reverberation."""
 DECAY_DB = 1.0
@@ -58,7 +58,7 @@ def witness(taps: Samples, period: int) -> Samples:
 
 
 def conserved(blocks: Iterable[Samples], ears: int, sample_rate: int, references: Sequence[int]) -> Iterator[Samples]:
-    """From (samples, ears and then inputs) to (samples, ears), with lost speech added to each ear."""
+    """From (samples, ears and then inputs) to (samples, ears). Speech that no ear has is added to each."""
     lost = LostSpeech(sample_rate, references)
     for chunk, length in lost.chunks(blocks):
         outputs, inputs = chunk[:, :ears], chunk[:, ears:]

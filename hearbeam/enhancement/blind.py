@@ -57,10 +57,12 @@ def enhance_blind(
             stacklevel=2,
         )
 
-    def mix_and_inputs() -> Iterator[Samples]:
+    def mixes_and_inputs() -> Iterator[Samples]:
+        """The second mix has each voice at its loudest in any channel. It is only there to be compared with."""
         done = 0
         for block in blind.blocks():
-            yield np.c_[block.sum(axis=1), stored.scratch.read(blind.inputs, done, len(block))]
+            yield np.c_[block.sum(axis=1), block @ blind.reach, stored.scratch.read(blind.inputs, done, len(block))]
             done += len(block)
 
-    yield from conserved(mix_and_inputs(), 1, sample_rate, references=range(len(blind.parts)))
+    for mixes in conserved(mixes_and_inputs(), 2, sample_rate, references=range(len(blind.parts))):
+        yield mixes[:, :1]

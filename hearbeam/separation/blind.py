@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
@@ -22,10 +23,14 @@ from hearbeam.separation import talkers
 from hearbeam.separation.audition import Advance, audition
 from hearbeam.separation.bleed import without_bleed
 from hearbeam.separation.parts import Beams, OneMicrophone, Part
-from hearbeam.separation.roster import VOICE_SHARE
 from hearbeam.separation.stored import FrontEndPass, Stored
 from hearbeam.stft.chunks import side_by_side
 from hearbeam.stft.ring import repaired
+
+TALKER_SHARE = 0.2
+"""A single microphone is a talker's if so much of its sound is speech. Music gets less, and a voice in noise more."""
+BLEED_SPREAD_DB = 3.0
+"""Some words bleed so much more than the usual."""
 
 
 def refuse_too_many(channels: int) -> None:
@@ -53,13 +58,15 @@ class Blind:
         parts: One for each group.
         has_voices: Whether anybody seems to talk.
         inputs: The channels whose speech is to be conserved. The groups' references come first.
+        reach: For each signal, how much louder than in its own channel it can be in another. Conservation must not
+            take that bleed for lost speech.
     """
 
     def __init__(self, stored: Stored, settings: Settings, count: int | None, advance: Advance, *, mixes: bool) -> None:
         self._stored, self._mixes = stored, mixes
         self.grouping = grouping = _grouped_and_aligned(stored)
         groups, clear_voices = grouping.groups, 0
-        single_talkers = sum(len(group.channels) == 1 and group.voice_share > VOICE_SHARE for group in groups)
+        single_talkers = sum(len(group.channels) == 1 and group.voice_share > TALKER_SHARE for group in groups)
         wanted = count and min(max(count - single_talkers, 1), MOST_TALKERS)
         self.parts: list[Part] = []
         for group in groups:
@@ -73,19 +80,22 @@ class Blind:
         self.has_voices = bool(clear_voices) or any(group.has_voice for group in groups)
         self.inputs = [group.reference for group in groups]
         self.inputs += [channel for group in groups for channel in group.channels[1:]]
-        self.inputs += [] if stored.has_playback else grouping.mixes  # those still hold the echo
+        self.inputs += [] if stored.has_playback else grouping.mixes + grouping.doubles  # those still hold the echo
+        self._references = [part.front_end.channels[0] for part in self.parts for _ in range(part.signals)]
+        self.reach = np.array([_loudest_bleed(grouping, reference) for reference in self._references], np.float32)
         report(grouping, clear_voices)
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, signals), with the signals of one part after another."""
-        references = [part.front_end.channels[0] for part in self.parts for _ in range(part.signals)]
         signals = side_by_side([part.blocks() for part in self.parts])
-        return without_bleed(signals, references, self.grouping.bleeds, self._stored.sample_rate)
+        return without_bleed(signals, self._references, self.grouping.bleeds, self._stored.sample_rate)
 
     def _part(self, group: Group, settings: Settings, count: int | None, advance: Advance) -> tuple[Part, int]:
         """And how many clear voices it has."""
-        array = _unknown_array(group.channels)
-        front_end = FrontEndPass(self._stored, group.channels, group.gains, array, settings, is_blind=True)
+        array, unplaced = _unknown_array(group.channels), settings
+        if not any(each.has_voice for each in self.grouping.groups):
+            unplaced = settings.changed(ambience=1, post_filter_db=0)  # whatever was recorded is wanted as it is
+        front_end = FrontEndPass(self._stored, group.channels, group.gains, array, unplaced, is_blind=True)
         if group.channels[1:]:
             roster = audition(front_end, advance)
             if (found := talkers.blind(roster, array, group.gains, count)).talkers:
@@ -93,10 +103,8 @@ class Blind:
                 return Beams(front_end, found, settings, mixes=self._mixes), max(clear_voices, 1)
         else:
             advance(self._stored.scratch.length)
-        if not group.has_voice and not any(each.has_voice for each in self.grouping.groups):
-            settings = settings.changed(post_filter_db=0)  # whatever was recorded is wanted, though it is no voice
-        is_talker = group.voice_share > VOICE_SHARE
-        return OneMicrophone(front_end, settings, is_talker=is_talker), is_talker
+        is_talker = group.voice_share > TALKER_SHARE
+        return OneMicrophone(front_end, unplaced, group.voiced, is_talker=is_talker), is_talker
 
 
 def _grouped_and_aligned(stored: Stored) -> Grouping:
@@ -105,6 +113,11 @@ def _grouped_and_aligned(stored: Stored) -> Grouping:
     for channels in grouping.in_step:
         align(stored.scratch, channels, survey, stored.sample_rate)
     return grouping
+
+
+def _loudest_bleed(grouping: Grouping, source: int) -> float:
+    gains_db = [bleed.gain_db + BLEED_SPREAD_DB for bleed in grouping.bleeds if bleed.source == source]
+    return 10 ** (max([0, *gains_db]) / 20)
 
 
 def _unknown_array(channels: Sequence[int]) -> Array:

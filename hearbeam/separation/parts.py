@@ -2,8 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
+from hearbeam.channels.survey import STEP_S
 from hearbeam.engine.offline import after_first_pass, without_delay
 from hearbeam.engine.postfilter.files.one_microphone import post_filtered
 from hearbeam.engine.settings import Settings
@@ -14,24 +19,42 @@ from hearbeam.separation.stored import FrontEndPass
 from hearbeam.separation.talkers import Found
 from hearbeam.separation.turns import Turn, Turns
 
+VOICE_REACH_S = 1.0
+
 
 class OneMicrophone:
     """A single microphone, or the mean of an array in which nobody could be placed.
 
+    Args:
+        voiced: For each of the survey's steps, whether it holds a voice.
+        is_talker: Whether its sound is mostly speech. If not, it may be music or a broken input's static. It is then
+            turned down by twice the post-filter's depth wherever no voice is within `VOICE_REACH_S`.
+
     Attributes:
         signals: How many it gives.
-        is_talker: Whether its sound is mostly speech.
     """
 
     signals = 1
 
-    def __init__(self, front_end: FrontEndPass, settings: Settings, *, is_talker: bool) -> None:
-        self.front_end, self._settings, self.is_talker = front_end, settings, is_talker
+    def __init__(
+        self, front_end: FrontEndPass, settings: Settings, voiced: NDArray[np.bool_], *, is_talker: bool
+    ) -> None:
+        self.front_end, self.is_talker = front_end, is_talker
+        self._settings, self._voiced = settings, voiced
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, 1)"""
         means = (taps[:, 0].mean(axis=-1, keepdims=True) for taps in self.front_end.taps(last=True))
-        return post_filtered(means, self.front_end.sample_rate, self._settings)
+        blocks = post_filtered(means, self.front_end.sample_rate, self._settings)
+        return blocks if self.is_talker else self._gated(blocks)
+
+    def _gated(self, blocks: Iterator[Samples]) -> Iterator[Samples]:
+        near_voice = ndimage.maximum_filter1d(self._voiced, 2 * round(VOICE_REACH_S / STEP_S) + 1)
+        closed = max(10 ** (-2 * self._settings.post_filter_db / 20), self._settings.ambience)
+        gains, step, done = np.where(near_voice, 1, closed), STEP_S * self.front_end.sample_rate, 0
+        for block in blocks:
+            places = np.arange(done, done := done + len(block)) / step
+            yield block * np.interp(places, np.arange(len(gains)), gains).astype(np.float32)[:, None]
 
 
 class Beams:

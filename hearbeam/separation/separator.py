@@ -120,13 +120,14 @@ class Separator:
             self._parts: list[Part] = [_beams_by_direction(self._stored, array, request, advance)]
             self._blocks, self._inputs = self._parts[0].blocks, list(range(len(array)))
             self._numbers = microphone_channels(array, channels)
+            self._reach = np.ones(self._parts[0].signals, np.float32)
         else:
             self._stored = stored_blind(blocks, channels, sample_rate, playback, new_file)
             blind = Blind(self._stored, request.settings, request.talkers, advance, mixes=False)
             if not blind.has_voices:
                 raise _nobody(request)
             self._parts, self._blocks, self._inputs = blind.parts, blind.blocks, blind.inputs
-            self._numbers = list(range(channels))
+            self._numbers, self._reach = list(range(channels)), blind.reach
             if (groups := blind.grouping.groups)[1:]:
                 self._least_powers = {each.reference: 10 ** ((each.loudest_db + BLEED_LEFT_DB) / 10) for each in groups}
         for part in self._parts:
@@ -144,9 +145,10 @@ class Separator:
             yield block
 
     def finish(self) -> tuple[list[Talker], Others | None]:
-        """Once all blocks have been taken: the talkers, strongest first, and any speech that is in none of their signals.
+        """Once all blocks have been taken: the talkers, strongest first, and any speech that is none of theirs.
 
-        A doubtful talker counts if their signal holds speech that would otherwise be lost.
+        A doubtful talker counts if their signal holds speech that would otherwise be lost. Talkers beyond
+        the user's count are left out, and are not among the others.
         """
         found, wanted = list(map(self._talker, range(self.count))), self._request.talkers
         doubtful = [
@@ -154,27 +156,29 @@ class Separator:
             for signal, (part, number) in enumerate(self._signals)
             if isinstance(part, Beams) and number >= part.signals - part.found.doubtful
         ]
-        chosen = self._chosen(found, without=doubtful)
-        if (others := self._others(chosen)) and doubtful:
+        everyone = self._distinct(found, without=doubtful)
+        if (others := self._others(everyone)) and doubtful:
             idle = [signal for signal in doubtful if not others.is_in(self._meter.power(signal))]
-            chosen = self._chosen(found, without=idle)
-            others = self._others(chosen)
-        if len(chosen) < (wanted or 0):
-            message = f"{wanted} talkers were asked for, but there are signs of only {len(chosen)}."
+            everyone = self._distinct(found, without=idle)
+            others = self._others(everyone)
+        if len(everyone) < (wanted or 0):
+            message = f"{wanted} talkers were asked for, but there are signs of only {len(everyone)}."
             warnings.warn(message, HearbeamWarning, stacklevel=4)
-        return chosen, others
+        return self._distinct(everyone, without=[], most=wanted), others
 
-    def _chosen(self, found: list[Talker], without: list[int]) -> list[Talker]:
-        turns = [() if talker.signal in without else talker.turns for talker in found]
-        if not (signals := self._selection.chosen(turns, len(self._request.targets), self._request.talkers)):
+    def _distinct(self, found: list[Talker], without: list[int], most: int | None = None) -> list[Talker]:
+        """Those who speak, each voice once."""
+        by_signal = {talker.signal: talker for talker in found if talker.signal not in without}
+        turns = [by_signal[signal].turns if signal in by_signal else () for signal in range(self.count)]
+        if not (signals := self._selection.chosen(turns, len(self._request.targets), most)):
             raise _nobody(self._request)
-        return [found[signal] for signal in signals]
+        return [by_signal[signal] for signal in signals]
 
     def _others(self, chosen: Sequence[Talker]) -> Others | None:
         """A user who names the talkers' directions wants nobody else."""
         if self._request.targets:
             return None
-        given = np.sum([self._meter.power(talker.signal) for talker in chosen], axis=0)
+        given = np.sum([self._reach[each.signal] ** 2 * self._meter.power(each.signal) for each in chosen], axis=0)
         others = Others(self._stored, self._inputs, len(self._parts), given)
         return others if others.turns else None
 

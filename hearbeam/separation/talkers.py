@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 
 def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Found:
-    """All that stand out, and fainter ones up to a `count`. Without one, faint voices are `doubtful` talkers.
+    """All that stand out, and fainter ones up to a `count`. Further faint voices are `doubtful` talkers.
 
     The array that comes back has their responses. The microphones have been multiplied by the `gains`.
     """
@@ -42,8 +42,11 @@ def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Fo
     voices = [each for k, each in enumerate(voices) if k < (count or 0) or each.clarity > 1]
     if not voices:
         return Found(array, [], [], 0)
-    too_many, rest = len(voices[MOST_TALKERS:]), [each for each in sources if each not in voices and each.clarity > FAINT]
-    doubtful = [] if count else [each for each in rest if each.is_voice][: max(MOST_TALKERS - len(voices), 0)]
+    too_many, rest = (
+        len(voices[MOST_TALKERS:]),
+        [each for each in sources if each not in voices and each.clarity > FAINT],
+    )
+    doubtful = [each for each in rest if each.is_voice][: max(MOST_TALKERS - len(voices), 0)]
     voices += doubtful
     seated = [*voices, *(each for each in rest if each not in doubtful)][:MOST_TALKERS]
     responses = np.stack([roster.response(each) for each in seated], axis=-1)

@@ -12,7 +12,7 @@ import soxr
 
 from hearbeam.audio import ffmpeg
 from hearbeam.audio.loudness_meter import integrated_loudness
-from hearbeam.audio.recording import Picture
+from hearbeam.audio.reading import open_audio
 from hearbeam.audio.true_peak import true_peak_db
 from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.errors import HearbeamWarning, InputError
@@ -136,8 +136,12 @@ def test_a_target_out_of_range_is_refused(tmp_path, target):
 @needs_ffmpeg
 def test_a_picture_that_does_not_fit_is_refused_before_the_work(tmp_path):
     video = tmp_path / "in.mp4"
-    subprocess.run(["ffmpeg", "-v", "error", "-f", "lavfi", "-i", "color=d=0.2", "-c:v", "mpeg4", video], check=True)
-    output = create_audio(tmp_path / "out.webm", RATE, 1, picture=Picture(video, 0), loudness_lufs=-16)
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", "color=d=0.2[out0];sine=d=0.2[out1]", "-c:v", "mpeg4", video],
+        check=True,
+    )
+    with open_audio(video) as recording:
+        output = create_audio(tmp_path / "out.webm", RATE, 1, picture=recording.picture, loudness_lufs=-16)
     with pytest.raises(InputError, match="can hold this picture"), output:
         pytest.fail("The work began.")
     assert list(tmp_path.iterdir()) == [video]

@@ -58,7 +58,9 @@ def _responses():
     room = pyroomacoustics.ShoeBox(size, fs=RATE, materials=absorption, max_order=14)
     for azimuth in np.radians([20, 130, -110, -40]):
         room.add_source(centre + np.array([np.cos(azimuth), np.sin(azimuth), 0.35]))
-    room.add_microphone_array((centre + 0.04 * np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])).T).compute_rir()
+    room.add_microphone_array(
+        (centre + 0.04 * np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])).T
+    ).compute_rir()
     responses = np.array([[each[:2800] for each in microphone] for microphone in room.rir]).transpose(1, 2, 0)[:, 40:]
     return responses / np.linalg.norm(responses[..., :1], axis=1, keepdims=True)
 
@@ -92,7 +94,10 @@ def changes(said, output):
     """For each turn, the output's level against the talker's own in dB, and how late it is in ms."""
     found = []
     for span in map(during, said.turns):
-        match = abs(signal.correlate(output[span], said.sound[span], "same"))
+        cross = np.fft.rfft(output[span]) * np.fft.rfft(said.sound[span]).conj()
+        match = abs(
+            np.fft.fftshift(np.fft.irfft(cross / (abs(cross) + 1e-30)))
+        )  # whitened, or a pitch would mislead it
         late_ms = 1000 * (match.argmax() - len(match) // 2) / RATE
         found.append((round(float(level_db(output[span]) - level_db(said.sound[span])), 1), round(float(late_ms), 1)))
     return found
@@ -144,7 +149,9 @@ def random_recording(seed):
     for who in generator.permutation([*range(people), *generator.integers(people, size=3)]):
         turns[who].append((seconds, seconds := seconds + generator.uniform(1, 2.5)))
         seconds += generator.uniform(0.5, 0.8)
-    tracks = [voice(speaker, seconds, *own) for speaker, own in zip(generator.permutation(len(SPEAKERS)), turns, strict=False)]
+    tracks = [
+        voice(speaker, seconds, *own) for speaker, own in zip(generator.permutation(len(SPEAKERS)), turns, strict=False)
+    ]
 
     channels, talkers = [], []
     for (kind, count), gain_db in zip(kinds, generator.permutation([0, -30, generator.uniform(-30, 0)]), strict=False):

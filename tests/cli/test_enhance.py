@@ -116,7 +116,7 @@ def test_a_file_shorter_than_a_frame_keeps_its_length(length):
         ((100, 8), RATE, ["8 channels", "needs 6", "4 raw", "uma-8"]),
         ((100, 1), RATE, ["mono", "4 microphones"]),
         ((0, 4), RATE, ["no audio"]),
-        ((100, 4), 192000, ["96000", "192000"]),
+        ((100, 4), 768000, ["384000", "768000"]),
     ],
 )
 def test_a_recording_that_does_not_fit_is_explained(shape, rate, phrases):
@@ -230,7 +230,7 @@ def test_refusals_fit_in_a_gigabyte():
     cases = {
         "huge out.wav": "not audio",
         "wide.wav out.wav": "limit is 256",
-        "fast.wav out.wav": "96000",
+        "fast.wav out.wav": "384000",
         "in.wav out.wav --config huge": "limit of 4 MiB",
         "in.wav out.wav --config many.toml": "at most 64",
         "in.wav out.wav --array wrong.toml": "positions_m[0]",

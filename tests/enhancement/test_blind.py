@@ -26,7 +26,7 @@ def test_with_nobody_to_be_found_nothing_is_lost():
     )
     with pytest.warns(hearbeam.HearbeamWarning, match="Nobody seems to talk"):
         output = hearbeam.enhance(audio, None, RATE)
-    assert level_db(output - audio[:, 0]) < level_db(audio[:, 0]) - 15
+    assert level_db(output - audio.mean(axis=1)) < level_db(audio.mean(axis=1)) - 15
 
 
 def test_the_rate_is_asked_for():

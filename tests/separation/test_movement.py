@@ -13,9 +13,11 @@ from click.testing import CliRunner
 from pystoi import stoi
 
 from hearbeam import Array, HearbeamWarning, InputError, separate
+from hearbeam.channels import alignment
+from hearbeam.channels.scratch import Scratch
+from hearbeam.channels.survey import Survey
 from hearbeam.cli import main
 from hearbeam.evaluation import simulate
-from hearbeam.separation import alignment
 from tests.engine.rooms import BOARD, RATE, level_db, room
 
 pytestmark = pytest.mark.filterwarnings("error::hearbeam.HearbeamWarning")
@@ -86,7 +88,10 @@ def drifting(audio, ppm):
 
 
 def aligned(audio):
-    return np.concatenate(list(alignment.aligned(np.array_split(audio, 23), RATE)[1]))
+    scratch = Scratch(audio.shape[1])
+    scratch.append(audio)
+    alignment.align(scratch, list(scratch.channels), Survey(scratch, RATE), RATE)
+    return scratch.read(scratch.channels, 0, len(audio))
 
 
 @functools.cache

@@ -164,7 +164,7 @@ def test_the_talkers_share_the_transforms(monkeypatch):
         ((RATE, 4), None, {}, "is silent"),
         ((RATE, 4), BOARD, {}, "Nobody seems to talk"),
         ((0, 4), BOARD, {}, "Nobody seems to talk"),
-        ((RATE,), None, {}, "2 to 32 channels, and this has 1"),
+        ((RATE, 33), None, {}, "1 to 32 channels, and this has 33"),
         ((4, RATE), None, {}, r"shaped \(samples, channels\)"),
         ((RATE, 4), None, {"targets": [0]}, "without an array"),
         ((RATE, 4), BOARD, {"count": 9}, "At most 8"),

@@ -71,7 +71,7 @@ def muxed(
     if picture and has_video and picture.is_rotated and not is_rotated(probe(path)):
         warn(
             f"The picture of {picture.path} is stored rotated, and this ffmpeg cannot record that in .{suffix}, "
-            "so it will play turned. Write .mp4 or .mov, or use ffmpeg 6.1 or later."
+            "so it will play turned. Write .mp4 or .mov, or use a newer ffmpeg."
         )
 
 

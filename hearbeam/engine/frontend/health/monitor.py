@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.arrays.models import SPEED_OF_SOUND, FreeField, spacings
 from hearbeam.engine.frontend.health.condition import CLIPPING, COPY, CRACKLING, NOISY, SILENT, SOUND, Condition, Fault
 from hearbeam.engine.frontend.health.symptoms import (
     ALL_DB,
@@ -62,6 +62,8 @@ Counts = NDArray[np.int64]
 class _State(NamedTuple):
     """Each array has an entry per microphone, unless stated."""
 
+    finds_copies: bool
+    """Not blind, where true copies have been left out, and a voice that was panned between channels looks like one."""
     tolerance_db: Floats
     """Per pair."""
     lag: Counts
@@ -105,6 +107,7 @@ class HealthMonitor:
         if not spacing_m.any():
             spacing_m += UNKNOWN_SPACING_M
         self._state = _State(
+            bool(array.positions_m.any()) or not isinstance(array.model, FreeField),
             _tolerances_db(array, spacing_m),
             (1.6 * spacing_m / SPEED_OF_SOUND * bank.sample_rate + 2).astype(np.int64),  # the way round a head
             np.zeros((size, 5)),
@@ -203,7 +206,7 @@ def _plain_verdict(state: _State, ring: Samples, start: int, length: int, m: int
     found, unclipped = state.symptoms, 0
     if found[m, TREBLE_DB] == NOTHING_DB:
         return SILENT
-    for other in range(m):
+    for other in range(m if state.finds_copies else 0):
         gain_db = found[m, TREBLE_DB] - found[other, TREBLE_DB]
         alike = state.verdict[other] != COPY and abs(found[m, ALL_DB] - found[other, ALL_DB] - gain_db) < 0.01
         if alike and correlation(ring[m, start : start + length], ring[other, start : start + length], 0) > SAME:

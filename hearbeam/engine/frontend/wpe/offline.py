@@ -24,6 +24,8 @@ from hearbeam.stft.chunks import in_chunks
 RECIPE = wpe.Recipe(
     hop_s=0.008, overlap=4, delay=3, unknowns=48, band_hz=8000, past_floor=0.03, usual_floor=0.001, held=0.87
 )
+ONE_MICROPHONE = RECIPE._replace(delay=RECIPE.overlap)
+"""A single microphone is often a close one, whose vowels would be predicted away by frames that overlap them."""
 CHUNK_FRAMES = 512
 REACH = 2
 """How many chunks on either side a filter learns from."""
@@ -49,7 +51,7 @@ def dereverberated(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samp
     if (first := next(blocks, None)) is None:
         return
     _, signals, _, microphones = first.shape
-    design = wpe.Design.create(microphones, sample_rate, RECIPE)
+    design = wpe.Design.create(microphones, sample_rate, RECIPE if microphones > 1 else ONE_MICROPHONE)
     analyse, synthesis = Analysis(design, microphones, signals), Synthesis(design, microphones, signals)
     filters, waiting = _Filters(design, microphones), collections.deque[_Chunk]()
     for taps, last in in_chunks(itertools.chain([first], blocks), CHUNK_FRAMES * design.hop):
