@@ -26,6 +26,7 @@ SAME = 0.45
 MOST_SOURCES = 24
 VOICE_SHARE = 1 / 3
 """Music and clatter get up to a quarter, and a talker among others in real noise not much more than this."""
+DOMINANT_FRAMES = 24
 ABSENT = 0.003
 """A channel with less than this of its usual share of a frame's power did not hear the frame."""
 CLEAR, CLEAR_FOR_TWO = 0.1, 0.14
@@ -41,6 +42,8 @@ class Source:
     seconds: float
     voice_share: float
     """How much of a beam towards it is a voice, where it is heard."""
+    dominance: float
+    """Its largest share of what stands out from the background, over the length of a few syllables."""
 
     @property
     def is_voice(self) -> bool:
@@ -54,6 +57,7 @@ class Source:
     def absorb(self, other: "Source") -> None:
         self.covariances += other.covariances
         self.voice_share += (other.voice_share - self.voice_share) * other.seconds / (self.seconds + other.seconds)
+        self.dominance = max(self.dominance, other.dominance)
         self.strength, self.seconds = max(self.strength, other.strength), self.seconds + other.seconds
 
 
@@ -123,7 +127,9 @@ class Roster:
                 cleaned = _over(background, (unit * (heard * (salience + 0.001))[:, None]) @ unit.conj().mT)
             covariances = (np.stack([plain, cleaned]) + identity / 1e9) * abs(samples).max()
             seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            source = Source(covariances, strength, seconds, 0.0)
+            source = Source(
+                covariances, strength, seconds, 0.0, _dominance(masks[self._voiced, k], salience[self._voiced])
+            )
             source.voice_share = self._voice_share(spectra, masks[:, k], source)
             self._enrol(source)
 
@@ -153,6 +159,13 @@ class Roster:
             self._sources[np.argmax(likeness)].absorb(new)
         else:
             self._sources = sorted([*self._sources, new], key=lambda each: -each.strength)[:MOST_SOURCES]
+
+
+def _dominance(mask: Floats, salience: Floats) -> float:
+    """Both are (bins, frames)."""
+    window = np.ones(DOMINANT_FRAMES)
+    own, heard = (np.convolve(each.mean(axis=0), window, "valid") for each in (mask * salience, salience + 0.02))
+    return float(np.max(own / heard))
 
 
 def _heard_by_all(frames: Samples) -> NDArray[np.bool_]:

@@ -16,6 +16,8 @@ from hearbeam.separation.roster import Roster, Source
 
 FAINT = 0.5
 """A source with less clarity is ignored."""
+DOMINANT = 0.7
+"""A faint talker has so much of the sound at some moment. Another talker's echo has less."""
 UNSHADED_HZ, OWN_DB = (200, 1000), 11.0
 """In this band, a head or a case makes less difference than this."""
 
@@ -33,7 +35,7 @@ class Found(NamedTuple):
 
 
 def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Found:
-    """All that stand out, and fainter ones up to a `count`. Further faint voices are `doubtful` talkers.
+    """All that stand out, and fainter ones up to a `count`. Further faint voices may be `doubtful` talkers.
 
     The array that comes back has their responses. The microphones have been multiplied by the `gains`.
     """
@@ -46,7 +48,9 @@ def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Fo
         len(voices[MOST_TALKERS:]),
         [each for each in sources if each not in voices and each.clarity > FAINT],
     )
-    doubtful = [each for each in rest if each.is_voice][: max(MOST_TALKERS - len(voices), 0)]
+    doubtful = [each for each in rest if each.is_voice and each.dominance > DOMINANT][
+        : max(MOST_TALKERS - len(voices), 0)
+    ]
     voices += doubtful
     seated = [*voices, *(each for each in rest if each not in doubtful)][:MOST_TALKERS]
     responses = np.stack([roster.response(each) for each in seated], axis=-1)

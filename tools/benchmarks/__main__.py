@@ -35,6 +35,7 @@ SECTIONS = {
     "separation": Section(["separation", "peers"], ("speech",)),
     "ablation": Section(["ablation", "tuning", "--save"], SCENES, ()),
     "release": Section(["release"], ("speech",)),
+    "whole-files": Section(["whole_files"], ("speech",)),
     "first-run": Section(["first_run"]),
     "solvers": Section(["solvers"], rows="RMVB|DTPAK|General|.*design 2"),
     "pictures": Section(["pictures"], tables=()),

@@ -53,7 +53,7 @@ def record(path: Path, array: str, seconds: float) -> None:
 
 def run(*arguments: str | Path) -> Cost:
     start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments])
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"A run failed with status {os.waitstatus_to_exitcode(status)}.")
