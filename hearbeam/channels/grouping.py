@@ -8,13 +8,14 @@
 
 import itertools
 import statistics
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
+from hearbeam.channels.crosstalk import Bleed, Crosstalk
 from hearbeam.channels.levels import Levels
 from hearbeam.channels.mixes import excerpts, mix_tracks
 from hearbeam.channels.scratch import Scratch
@@ -27,14 +28,10 @@ CLOSE_DB = 12.0
 """Channels that lead each other by more, on average, are close microphones. With more bleed, an array does better."""
 ALIKE_DB = 6.0
 """The channels of a compact array lead each other by less. Larger differences of gain are evened out."""
-OWN_DB = 3.0
-"""A close microphone that leads the others by more hears its owner."""
 LOUDER_DB = 11.0
 """A head or a case makes less difference than this to the level of a voice."""
 LESS_VOICE = 0.3
 """A channel whose share of speech is this much lower than another's mostly hears something else."""
-OFFSET_S = 0.02
-"""Sound takes less than this from one close microphone to another."""
 
 
 class Group(NamedTuple):
@@ -60,15 +57,6 @@ class Group(NamedTuple):
         return bool(self.voiced.any())
 
 
-class Bleed(NamedTuple):
-    """One group's voices are heard in another. Both are given by their reference channel."""
-
-    source: int
-    into: int
-    gain_db: float
-    lag_s: float
-
-
 class Grouping(NamedTuple):
     groups: list[Group]
     bleeds: list[Bleed]
@@ -78,8 +66,10 @@ class Grouping(NamedTuple):
     """Silent channels, and copies."""
     mixes: list[int]
     """Sums of other channels."""
-    doubles: list[int]
-    """Channels that hold only what close microphones hear better."""
+    close: list[int]
+    """The channels of close microphones, and of arrays beside them that have voices of their own."""
+    overhearing: list[int]
+    """Channels beside those that hear everybody, as a room microphone does."""
 
 
 def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
@@ -93,13 +83,14 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
         linked = [channels for channels in linked if channels[1:] or not levels.is_steady_noise(channels[0])]
     unused = sorted({*scratch.channels} - {*itertools.chain(*linked)})
 
-    grouping = Grouping([], [], [], unused, [], [])
+    grouping = Grouping([], [], [], unused, [], [], [])
     for channels in linked:
         mixes = [channels[k] for k in mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)]
         parts, close = _split([channel for channel in channels if channel not in mixes], levels)
         groups = [_group(part, survey, levels) for part in parts]
-        bleeds = list(_bleeds([group.reference for group in groups], close, survey, levels))
-        if _start_apart([group.reference for group in groups], survey, levels):
+        crosstalk = Crosstalk([group.reference for group in groups], close, survey, levels)
+        bleeds = list(crosstalk.bleeds())
+        if crosstalk.start_apart(scratch, sample_rate):
             grouping.in_step.append(channels)
             bleeds = [bleed._replace(lag_s=0.0) for bleed in bleeds]
         else:
@@ -107,7 +98,8 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
         grouping.groups.extend(groups)
         grouping.bleeds.extend(bleeds)
         grouping.mixes.extend(mixes)
-        grouping.doubles.extend(sorted({*channels} - {*mixes, *itertools.chain(*parts)}))
+        grouping.close.extend(close)
+        grouping.overhearing.extend({*itertools.chain(*parts)} - close if close else ())
     return grouping
 
 
@@ -131,10 +123,7 @@ def _are_linked(survey: Survey, first: int, second: int) -> bool:
 
 
 def _split(channels: list[int], levels: Levels) -> tuple[list[list[int]], set[int]]:
-    """Linked channels as one array, or as close microphones and any arrays beside them; and which channels are close.
-
-    Beside close microphones, one that leads at no time is left out, since it would only double them.
-    """
+    """Linked channels as one array, or as close microphones and any arrays beside them; and which are close."""
 
     def leads_db(first: int, second: int) -> tuple[float, float]:
         return levels.lead_db(first, (second,)), levels.lead_db(second, (first,))
@@ -146,10 +135,6 @@ def _split(channels: list[int], levels: Levels) -> tuple[list[list[int]], set[in
     if not close:
         return [channels], close
     parts = _components(channels, lambda *pair: max(leads_db(*pair)) <= CLOSE_DB)
-    for part in sorted(parts, key=close.isdisjoint, reverse=True):
-        rivals = tuple(each[0] for each in parts if each != part and not close.isdisjoint(each))
-        if rivals and levels.lead_db(part[0], rivals) < OWN_DB:
-            parts.remove(part)
     return parts, {channel for part in parts if not close.isdisjoint(part) for channel in part}
 
 
@@ -180,35 +165,3 @@ def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     gains_db = np.where(abs(usual_db) < abs(loudest_db), usual_db, loudest_db)  # a difference of gain shows in both
     gains = np.where(abs(gains_db) > ALIKE_DB, 10 ** (gains_db / 20), 1).astype(np.float32)
     return Group(ordered, gains, voiced, levels.voice_share(reference), float(levels.loudest_db[reference]))
-
-
-def _bleeds(references: list[int], close: set[int], survey: Survey, levels: Levels) -> Iterator[Bleed]:
-    """Each is measured while the source's owner talks, in the windows in which the two channels share their sound."""
-    windows = np.arange(len(survey.voiced)) // WINDOW_STEPS
-    for source, into in itertools.permutations(references, 2):
-        rivals = tuple(each for each in references if each != source and each in close)
-        if source not in close or not rivals:
-            continue
-        lags_s = np.full(windows[-1] + 1, np.nan)
-        for window, lag_s in survey.shared(source, into):
-            lags_s[window] = lag_s
-        steps = (levels.leads_db(source, rivals) > OWN_DB) & ~np.isnan(lags_s[windows])
-        if steps.any():
-            gain_db = levels.usual_difference_db(into, source, steps)
-            yield Bleed(source, into, gain_db, float(np.quantile(lags_s[windows[steps]], 0.5, method="higher")))
-
-
-def _start_apart(references: list[int], survey: Survey, levels: Levels) -> bool:
-    """Whether one close microphone is late against another, whichever owner talks. An echo is late both ways."""
-
-    def windows_led(channel: int, other: int) -> set[int]:
-        return set(np.flatnonzero(levels.leads_db(channel, (other,)) > ALIKE_DB) // WINDOW_STEPS)
-
-    def lag_s(source: int, into: int) -> float:
-        """While the source's owner talks alone, or 0 if the other does not usually hear them."""
-        alone = windows_led(source, into) - windows_led(into, source)
-        lags_s = [peak.lag_s for peak in survey.shared(source, into) if peak.window in alone]
-        return float(np.median(lags_s)) if len(lags_s) > len(alone) / 2 else 0.0
-
-    pairs = itertools.permutations(references, 2)
-    return any(lag_s(first, second) > OFFSET_S and lag_s(second, first) < -OFFSET_S for first, second in pairs)

@@ -12,16 +12,19 @@ def report(grouping: Grouping, clear_voices: int) -> None:
     """One line, and a warning if an array has lost a microphone."""
     arrays = [sorted(group.channels) for group in grouping.groups if group.channels[1:]]
     singles = {group.reference for group in grouping.groups if not group.channels[1:]}
-    close = singles & {channel for bleed in grouping.bleeds for channel in (bleed.source, bleed.into)}
+    close, overhearing = singles & {*grouping.close}, singles & {*grouping.overhearing}
     kinds = [f"an array ({_channels(each)})" for each in arrays]
-    if close:
-        kinds.append(
-            f"close microphones ({_channels(close)})" if len(close) > 1 else f"a close microphone ({_channels(close)})"
-        )
-    if len(alone := singles - close) > 1:
-        kinds.append(f"single microphones that share no sound within a second ({_channels(alone)})")
-    elif alone:
-        kinds.append(f"a single microphone ({_channels(alone)})")
+    for channels, one, several in (
+        (close, "a close microphone", "close microphones"),
+        (overhearing, "one that hears them all", "some that hear them all"),
+        (
+            singles - close - overhearing,
+            "a single microphone",
+            "single microphones that share no sound within a second",
+        ),
+    ):
+        if channels:
+            kinds.append(f"{several if len(channels) > 1 else one} ({_channels(channels)})")
     microphones = len(singles) + sum(map(len, arrays))
     line = (
         f"No array was named, so it works blind on {_counted(microphones, 'microphone')}. "
@@ -31,10 +34,6 @@ def report(grouping: Grouping, clear_voices: int) -> None:
     notes.info(f"{line} {unused}" if grouping.unused and not arrays else line)
     if grouping.mixes:
         say_mixes(sorted(grouping.mixes))
-    if grouping.doubles:
-        notes.info(
-            "Channels %s hold only what the close microphones hear better, and are left out.", sorted(grouping.doubles)
-        )
     if grouping.unused and arrays:
         warnings.warn(unused, HearbeamWarning, stacklevel=2)
 

@@ -11,7 +11,7 @@ import scipy.fft
 from scipy import ndimage
 
 from hearbeam.aliases import Samples
-from hearbeam.channels.grouping import Bleed
+from hearbeam.channels.crosstalk import Bleed
 from hearbeam.engine.conservation import ringing
 from hearbeam.engine.postfilter.files import cells
 from hearbeam.stft.chunks import with_margins

@@ -72,7 +72,7 @@ class Blind:
         for group in groups:
             part, voices = self._part(group, settings, wanted, lambda samples: advance(samples / len(groups)))
             self.parts.append(part)
-            clear_voices += voices
+            clear_voices += 0 if group.reference in grouping.overhearing else voices
         if not clear_voices:  # then any hint of a voice will do
             for group, part in zip(groups, self.parts, strict=True):
                 if isinstance(part, OneMicrophone):
@@ -80,7 +80,7 @@ class Blind:
         self.has_voices = bool(clear_voices) or any(group.has_voice for group in groups)
         self.inputs = [group.reference for group in groups]
         self.inputs += [channel for group in groups for channel in group.channels[1:]]
-        self.inputs += [] if stored.has_playback else grouping.mixes + grouping.doubles  # those still hold the echo
+        self.inputs += [] if stored.has_playback else grouping.mixes  # those still hold the echo
         self._references = [part.front_end.channels[0] for part in self.parts for _ in range(part.signals)]
         self.reach = np.array([_loudest_bleed(grouping, reference) for reference in self._references], np.float32)
         report(grouping, clear_voices)

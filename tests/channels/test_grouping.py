@@ -6,8 +6,8 @@ import pytest
 from hearbeam.channels.grouping import find_groups
 from hearbeam.channels.scratch import Scratch
 from hearbeam.channels.survey import Survey
-from tests.channels.kinds import RATE, at_table, close_microphones, delayed, hissing, voice
 from tests.engine.rooms import chords
+from tools.benchmarks.channel_kinds import RATE, at_table, close_microphones, delayed, hissing, voice
 
 HOST, GUEST = voice(1, 24, (0.5, 5), (12.5, 17)), voice(2, 24, (5.5, 12), (17.5, 24))
 TABLE = hissing(at_table(HOST, 0) + at_table(GUEST, 1), 40)
@@ -63,9 +63,9 @@ def test_close_microphones_on_recorders_that_start_apart_are_put_in_step():
     assert (channels(found), found.in_step) == ([(0,), (1,)], [[0, 1]])
 
 
-def test_a_room_microphone_beside_close_ones_is_left_out():
+def test_a_room_microphone_beside_close_ones_gets_their_bleed_and_gives_none():
     found = grouped(np.c_[TABLE[:, 0], hissing(close_microphones([HOST, GUEST], -20))])
-    assert (channels(found), found.doubles) == ([(1,), (2,)], [0])
+    assert sorted(bleed[:2] for bleed in found.bleeds) == [(1, 0), (1, 2), (2, 0), (2, 1)]
 
 
 @pytest.mark.parametrize(

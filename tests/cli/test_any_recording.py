@@ -15,10 +15,10 @@ import soxr
 
 import hearbeam
 from hearbeam.separation import talkers
-from tests.channels.kinds import RATE, Said, at_table, direct_sound, during, hissing, level_db, lost, voice
 from tests.cli.test_playback import run
 from tests.cli.test_videos import PICTURE, ffmpeg
 from tests.live.harness import read, require, saved
+from tools.benchmarks.channel_kinds import RATE, Said, at_table, direct_sound, during, hissing, level_db, lost, voice
 
 HOST, GUEST = (Said(voice(speaker, 7, turn), [turn]) for speaker, turn in [(1, (0.5, 3)), (2, (3.5, 6.5))])
 CALL = hissing(np.c_[HOST.sound, GUEST.sound]).astype(np.float32)

@@ -5,8 +5,8 @@ import pytest
 
 import hearbeam
 from hearbeam.engine.conservation import conserved
-from tests.channels.kinds import RATE, Said, at_table, direct_sound, during, hissing, level_db, lost, voice
 from tests.engine.rooms import typing
+from tools.benchmarks.channel_kinds import RATE, Said, at_table, direct_sound, during, hissing, level_db, lost, voice
 
 PAIR = hearbeam.Array([[0.04, 0, 0], [-0.04, 0, 0]])
 FIRST, SECOND = (

@@ -9,7 +9,8 @@ from pystoi import stoi
 from scipy import signal
 
 import hearbeam
-from tests.channels.kinds import (
+from tests.engine.rooms import chords
+from tools.benchmarks.channel_kinds import (
     RATE,
     Said,
     at_table,
@@ -23,7 +24,6 @@ from tests.channels.kinds import (
     random_recording,
     voice,
 )
-from tests.engine.rooms import chords
 
 pytestmark = pytest.mark.filterwarnings("ignore:Channels .* are silent or copies")
 TURNS = [(0.5, 3), (6.5, 8)], [(3.5, 6), (8.5, 10)]
@@ -72,8 +72,21 @@ def test_both_sides_of_a_telephone_call_are_kept_and_parted():
         (hissing(close_microphones([HOST.sound, GUEST.sound], -8)), [HOST, GUEST]),
         (hissing(close_microphones([HOST.sound, GUEST.sound], -45), 60), [HOST, GUEST]),
         (hissing(close_microphones([HOST.sound, GUEST.sound], -20)) * [1, 0.03], [HOST, scaled(GUEST, 0.03)]),
+        (np.c_[TABLE[:, 0], hissing(close_microphones([HOST.sound, GUEST.sound], -20))], [HOST, GUEST]),
+        (np.c_[HOST.sound + GUEST.sound, HOST.sound, GUEST.sound], [HOST, GUEST]),
+        (hissing(close_microphones([HOST.sound, GUEST.sound], -20)), [HOST, GUEST]),
     ],
-    ids=["gated tracks", "remote tracks", "array and desktop", "much bleed", "little bleed", "gains 30 dB apart"],
+    ids=[
+        "gated tracks",
+        "remote tracks",
+        "array and desktop",
+        "much bleed",
+        "little bleed",
+        "gains 30 dB apart",
+        "a room microphone too",
+        "a mix too",
+        "usual bleed",
+    ],
 )
 def test_tracks_are_mixed_whole_and_each_gets_a_file(audio, talkers):
     assert lost(talkers, hearbeam.enhance(audio, sample_rate=RATE)) == []

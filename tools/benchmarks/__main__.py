@@ -33,6 +33,7 @@ SECTIONS = {
     "calls": Section(["calls", "reporting"], SCENES),
     "desktop": Section(["desktop"]),
     "separation": Section(["separation", "peers"], ("speech",)),
+    "channels": Section(["channels"], ("speech",)),
     "ablation": Section(["ablation", "tuning", "--save"], SCENES, ()),
     "release": Section(["release"], ("speech",)),
     "whole-files": Section(["whole_files"], ("speech",)),

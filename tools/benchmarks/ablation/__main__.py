@@ -25,12 +25,12 @@ import hearbeam
 from hearbeam.jobs import cores
 from hearbeam.kernels.cache import kernels_folder
 from tools.benchmarks import clarity, clarity_scenes, moving_scenes
-from tools.benchmarks.ablation import faults
+from tools.benchmarks.ablation import faults, recordings
 from tools.benchmarks.ablation.guards import GUARDS, Guard
 from tools.benchmarks.ablation.trials import TUNING, Trial
 
 PACKAGE = Path(hearbeam.__file__).parent
-NAMES = {"other": "their SI-SDR"}
+NAMES = {"other": "their SI-SDR", "SI-SDR of blind": "SI-SDR"}
 Scores = dict[str, list[float]]
 
 
@@ -46,7 +46,7 @@ def store_trials(arguments: argparse.Namespace, folder: Path, needed: set[str]) 
                 target, noise, direct = clarity.rendered(scene, voices)
                 heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | dict(settings)
                 groups[name].append((name, *heard, "STOI", direct, scene.scored))
-    for trial in faults.trials(voices, folder, needed):
+    for trial in *faults.trials(voices, folder, needed), *recordings.trials(voices, needed):
         groups[trial.group].append(tuple(trial))
     for name, trials in groups.items():
         (folder / name).write_bytes(pickle.dumps(trials))

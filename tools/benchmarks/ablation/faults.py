@@ -12,6 +12,7 @@ import soxr
 from hearbeam import Array
 from hearbeam.evaluation import simulate
 from hearbeam.evaluation.speech import Speech
+from tools.benchmarks.ablation.recordings import RECORDINGS
 from tools.benchmarks.ablation.trials import Trial
 
 RATE, SECONDS = 16000, 6
@@ -216,6 +217,7 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
         measure="SI-SDR",
     ),
 }
+FAULTS |= {name: Fault(measure=recording.measure, arrays=()) for name, recording in RECORDINGS.items()}
 
 
 def trials(speech: Speech, folder: Path, needed: set[str]) -> Iterator[Trial]:

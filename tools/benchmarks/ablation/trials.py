@@ -18,7 +18,7 @@ TUNING = "tuning half"
 class Trial(NamedTuple):
     group: str
     audio: np.ndarray
-    array: hearbeam.Array
+    array: hearbeam.Array | None
     rate: int
     settings: dict[str, Any]
     measure: str
@@ -27,7 +27,7 @@ class Trial(NamedTuple):
 
     def figure(self) -> float:
         """Higher is better. All but STOI are in dB."""
-        if self.measure.startswith("STOI of"):
+        if " of " in self.measure:
             return self._separated()
         settings = {key: each for key, each in ({"latency_ms": 5} | self.settings).items() if each is not None}
         output = hearbeam.enhance(self.audio, self.array, self.rate, **settings)[self.scored]
@@ -52,6 +52,8 @@ class Trial(NamedTuple):
         except hearbeam.InputError:
             voices = ()
         outputs = [voice.audio for voice in voices] or [self.audio[:, 0]]
+        if self.measure.startswith("SI-SDR"):
+            return max(metrics.si_sdr_db(self.wanted, each) for each in outputs)
         return max(metrics.stoi(self.wanted, each, self.rate) for each in outputs)
 
 
