@@ -74,7 +74,7 @@ class Enhancing(NamedTuple):
                 progress.written(len(block) / decimation.factor)
                 written += len(block)
         if ears == 1 and original.channels > 1 and (original.picture or not array):
-            width = "stereo" if original.channels == 2 else f"{original.channels} channels"
+            width = "stereo" if (original.channels, len(original.paths)) == (2, 1) else f"{original.channels} channels"
             notes.info("The output is mono, where the input was %s.", width)
         return written / original.sample_rate
 

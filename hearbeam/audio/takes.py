@@ -39,11 +39,13 @@ def side_by_side(parts: Sequence[Recording], in_step: bool) -> Recording:
     """Stack files, after checking that they can be the tracks of one take.
 
     Unless they are `in_step`, they may come from different recorders, and are brought to the highest of their rates.
+    Stereo files of any length may then stand beside mono ones.
     """
     if len(parts) == 1:
         return parts[0]
+    are_guests = not in_step and {part.channels for part in parts} == {1, 2}
     for part in parts:
-        if part.channels != 1 and not _could_be_tracks(parts):
+        if part.channels != 1 and not (are_guests or _could_be_tracks(parts)):
             raise InputError(
                 "Several files make one recording only if each is mono, or all are mono or stereo tracks of one "
                 f"length, but {part.name} has {part.channels} channels. To enhance each file on its own, name a folder "

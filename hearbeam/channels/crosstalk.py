@@ -1,4 +1,4 @@
-"""How loud and how late each close microphone's voice is in the other channels."""
+"""How one linked channel's voice reaches another: through the room or as an echo, how loud, and how late."""
 
 import itertools
 from collections.abc import Iterator
@@ -12,12 +12,12 @@ from hearbeam.channels.levels import Levels
 from hearbeam.channels.scratch import Scratch
 from hearbeam.channels.survey import STEP_S, WINDOW_S, WINDOW_STEPS, Survey
 
-OWN_DB = 3.0
-"""A close microphone that leads the others by more hears its owner."""
-OFFSET_S = 0.02
-"""Sound takes less than this from one close microphone to another."""
-MOST_WINDOWS = 7
-"""A long lag is checked in so many windows."""
+OFFSET_S = 0.03
+"""Sound takes less than this from one microphone in a room to another."""
+MOST_WINDOWS, FEWEST_STEPS = 7, 6
+"""A long lag is checked in so many windows, each with so many steps of the owner's speech."""
+ROUND_TRIP_DB = -9.0
+"""Bleed from one channel to another and back loses more than this. Otherwise taking it out would silence both."""
 
 
 class Bleed(NamedTuple):
@@ -30,55 +30,63 @@ class Bleed(NamedTuple):
 
 
 class Crosstalk:
-    """Among the references of some linked groups, of which some are `close` microphones."""
-
-    def __init__(self, references: list[int], close: set[int], survey: Survey, levels: Levels) -> None:
-        self._references, self._survey, self._levels = references, survey, levels
+    def __init__(self, survey: Survey, levels: Levels, scratch: Scratch, sample_rate: int) -> None:
+        self._survey, self._levels, self._scratch, self._sample_rate = survey, levels, scratch, sample_rate
         self._windows = np.arange(len(survey.voiced)) // WINDOW_STEPS
-        owners = [channel for channel in references if channel in close]
-        self._own_steps = {
-            owner: levels.leads_db(owner, tuple(other for other in owners if other != owner)) > OWN_DB
-            for owner in owners
-            if owners[1:]
-        }
 
-    def bleeds(self) -> Iterator[Bleed]:
+    def usual_lag_s(self, first: int, second: int) -> float:
+        """How much later the second hears what they share."""
+        return float(np.median([peak.lag_s for peak in self._survey.shared(first, second)] or 0))
+
+    def has_long_lag(self, first: int, second: int) -> bool:
+        """That is an echo, or else two recorders that started apart."""
+        lags_s = [abs(peak.lag_s) for peak in self._survey.shared(first, second)]
+        return bool(lags_s) and float(np.median(lags_s)) > OFFSET_S
+
+    def start_apart(self, first: int, second: int) -> bool:
+        """Whether one channel is late against the other, whoever talks. An echo is late both ways, or one-sided."""
+        if not self.has_long_lag(first, second):
+            return False
+        return self._own_lag_s(first, second) * self._own_lag_s(second, first) < -(OFFSET_S**2)
+
+    def bleeds(self, references: list[int], close: set[int], *, aligned: bool) -> list[Bleed]:
+        """From each of the references that is `close`, into all the others. Say if they are going to be `aligned`."""
+        found = list(self._measured(references, [channel for channel in references if channel in close], aligned))
+        gains_db = {(bleed.source, bleed.into): bleed.gain_db for bleed in found}
+        return [
+            each for each in found if each.gain_db + gains_db.get((each.into, each.source), -np.inf) < ROUND_TRIP_DB
+        ]
+
+    def _measured(self, references: list[int], owners: list[int], aligned: bool) -> Iterator[Bleed]:
         """Each is measured while the source's owner talks, in the windows in which the two share their sound."""
-        for source, into in itertools.product(self._own_steps, self._references):
+        for source, into in itertools.product(owners if owners[1:] else (), references):
             lags_s = np.full(self._windows[-1] + 1, np.nan)
             for window, lag_s in self._survey.shared(source, into):
-                lags_s[window] = lag_s
-            if (steps := self._own_steps[source] & ~np.isnan(lags_s[self._windows])).any():
+                if aligned or lag_s > -OFFSET_S:  # what comes earlier is the other's voice
+                    lags_s[window] = 0 if aligned else lag_s
+            own = self._levels.own_steps(source, tuple(other for other in owners if other != source))
+            if (steps := own & ~np.isnan(lags_s[self._windows])).any():
                 gain_db = self._levels.usual_difference_db(into, source, steps)
                 usual_lag_s = np.quantile(lags_s[self._windows[steps]], 0.5, method="higher")
                 yield Bleed(source, into, gain_db, float(usual_lag_s))
 
-    def start_apart(self, scratch: Scratch, sample_rate: int) -> bool:
-        """Whether one close microphone is late against another, whichever owner talks. An echo is late both ways."""
-        for first, second in itertools.combinations(self._own_steps, 2):
-            if any(abs(peak.lag_s) > OFFSET_S for peak in self._survey.shared(first, second)):
-                there_s = self._own_lag_s(first, second, scratch, sample_rate)
-                back_s = self._own_lag_s(second, first, scratch, sample_rate)
-                if there_s * back_s < 0 and min(abs(there_s), abs(back_s)) > OFFSET_S:
-                    return True
-        return False
+    def _own_lag_s(self, source: int, into: int) -> float:
+        """How late the source's own speech is in the other channel, or 0 if it is not usually heard there.
 
-    def _own_lag_s(self, source: int, into: int, scratch: Scratch, sample_rate: int) -> float:
-        """How late the owner's voice is in the other channel, or 0 if it is not usually heard there.
-
-        The survey's peak in a window could be the other's voice. So here all but the owner's speech is silenced.
+        The survey's peak in a window could be the other's voice. So here all but that speech is silenced.
         """
-        own, length = self._own_steps[source], round(WINDOW_S * sample_rate)
+        rate = self._sample_rate
+        own, length = self._levels.own_steps(source, (into,), while_recording=into), round(WINDOW_S * rate)
         counts = np.bincount(self._windows, own)
-        windows = [window for window in np.argsort(-counts)[:MOST_WINDOWS] if counts[window] >= counts.max() / 2]
-        correlator, lags = Correlator(length, sample_rate), []
+        windows = [window for window in np.argsort(-counts)[:MOST_WINDOWS] if counts[window] >= FEWEST_STEPS]
+        correlator, lags = Correlator(length, rate), []
         for window in windows:
-            pair = scratch.read([source, into], window * length, length)
-            gate = _faded(own[self._windows == window], len(pair), STEP_S * sample_rate)
+            pair = self._scratch.read([source, into], window * length, length)
+            gate = _faded(own[self._windows == window], len(pair), STEP_S * rate)
             match = correlator.match(correlator.phases(gate * pair[:, 0]), correlator.phases(pair[:, 1]))
             if match.max() > SURE:
                 lags.append(correlator.lags[match.argmax()])
-        return float(np.median(lags)) / sample_rate if len(lags) > len(windows) / 2 else 0.0
+        return float(np.median(lags)) / rate if len(lags) > len(windows) / 2 else 0.0
 
 
 def _faded(steps: NDArray[np.bool_], length: int, step: float) -> NDArray[np.float32]:

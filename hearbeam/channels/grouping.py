@@ -2,8 +2,8 @@
 
 1. Silent channels are left out, and copies count once.
 2. Channels that hear the same sound are linked. A channel with no link is a single microphone.
-3. Linked channels are an array, unless two of them each lead the other by far at times. Those are close microphones,
-   or the two sides of a call, and what they share is bleed.
+3. Linked channels are an array, unless two of them each lead the other by far at times, or one holds the other's echo.
+   Those are close microphones, or the two sides of a call, and what they share is bleed.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
-from hearbeam.channels.crosstalk import Bleed, Crosstalk
+from hearbeam.channels.crosstalk import OFFSET_S, Bleed, Crosstalk
 from hearbeam.channels.levels import Levels
 from hearbeam.channels.mixes import excerpts, mix_tracks
 from hearbeam.channels.scratch import Scratch
@@ -26,6 +26,8 @@ LINKED_SHARE = 0.1
 """Two channels are linked if they share their sound in this share of the windows in which one of them has a voice."""
 CLOSE_DB = 12.0
 """Channels that lead each other by more, on average, are close microphones. With more bleed, an array does better."""
+ECHO_DB = 9.0
+"""Channels with a long lag and a larger lead are an array only if each is shown to hear the other's speech."""
 ALIKE_DB = 6.0
 """The channels of a compact array lead each other by less. Larger differences of gain are evened out."""
 LOUDER_DB = 11.0
@@ -43,8 +45,8 @@ class Group(NamedTuple):
     """For each channel, what brings it to the reference's level."""
     voiced: NDArray[np.bool_]
     """For each of the survey's steps, whether any of the channels holds a voice."""
-    voice_share: float
-    """How much of the reference's sound is speech."""
+    is_talker: bool
+    """Whether the reference holds a talker, and not only what might be music or noise."""
     loudest_db: float
     """The level of its loudest speech."""
 
@@ -61,7 +63,7 @@ class Grouping(NamedTuple):
     groups: list[Group]
     bleeds: list[Bleed]
     in_step: list[list[int]]
-    """Channels that heard one room, perhaps through several recorders, and are to be put on one time line."""
+    """Channels that heard one room, perhaps through several recorders. They are to be put on the first one's time."""
     unused: list[int]
     """Silent channels, and copies."""
     mixes: list[int]
@@ -83,23 +85,23 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
         linked = [channels for channels in linked if channels[1:] or not levels.is_steady_noise(channels[0])]
     unused = sorted({*scratch.channels} - {*itertools.chain(*linked)})
 
-    grouping = Grouping([], [], [], unused, [], [], [])
+    grouping, crosstalk = Grouping([], [], [], unused, [], [], []), Crosstalk(survey, levels, scratch, sample_rate)
     for channels in linked:
         mixes = [channels[k] for k in mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)]
-        parts, close = _split([channel for channel in channels if channel not in mixes], levels)
+        microphones = [channel for channel in channels if channel not in mixes]
+        parts, close = _split(microphones, levels, crosstalk)
         groups = [_group(part, survey, levels) for part in parts]
-        crosstalk = Crosstalk([group.reference for group in groups], close, survey, levels)
-        bleeds = list(crosstalk.bleeds())
-        if crosstalk.start_apart(scratch, sample_rate):
-            grouping.in_step.append(channels)
-            bleeds = [bleed._replace(lag_s=0.0) for bleed in bleeds]
+        references = [group.reference for group in groups]
+        aligned = any(crosstalk.start_apart(*pair) for pair in itertools.combinations(references, 2))
+        if aligned:
+            grouping.in_step.append(microphones)
         else:
-            grouping.in_step.extend(part for part in parts if part[1:])
+            grouping.in_step.extend(_by_time_line(group, crosstalk) for group in groups if group.channels[1:])
         grouping.groups.extend(groups)
-        grouping.bleeds.extend(bleeds)
+        grouping.bleeds.extend(crosstalk.bleeds(references, close, aligned=aligned))
         grouping.mixes.extend(mixes)
         grouping.close.extend(close)
-        grouping.overhearing.extend({*itertools.chain(*parts)} - close if close else ())
+        grouping.overhearing.extend({*microphones} - close if close else ())
     return grouping
 
 
@@ -122,24 +124,29 @@ def _are_linked(survey: Survey, first: int, second: int) -> bool:
     return any(len(shared & windows) > LINKED_SHARE * len(windows) for windows in voiced)
 
 
-def _split(channels: list[int], levels: Levels) -> tuple[list[list[int]], set[int]]:
+def _split(channels: list[int], levels: Levels, crosstalk: Crosstalk) -> tuple[list[list[int]], set[int]]:
     """Linked channels as one array, or as close microphones and any arrays beside them; and which are close."""
 
-    def leads_db(first: int, second: int) -> tuple[float, float]:
-        return levels.lead_db(first, (second,)), levels.lead_db(second, (first,))
+    def leads_db(first: int, second: int) -> list[float]:
+        return sorted([levels.lead_db(first, (second,)), levels.lead_db(second, (first,))])
 
-    def are_close(first: int, second: int) -> bool:
-        return min(both_db := leads_db(first, second)) > ALIKE_DB and sum(both_db) / 2 > CLOSE_DB
+    def are_apart(first: int, second: int) -> bool:
+        smaller_db, larger_db = leads_db(first, second)
+        if smaller_db > ALIKE_DB and (smaller_db + larger_db) / 2 > CLOSE_DB:
+            return True
+        return (
+            larger_db > ECHO_DB and crosstalk.has_long_lag(first, second) and not crosstalk.start_apart(first, second)
+        )
 
-    close = {pair[0] for pair in itertools.permutations(channels, 2) if are_close(*pair)}
-    if not close:
+    apart = [pair for pair in itertools.combinations(channels, 2) if are_apart(*pair)]
+    if not (close := {*itertools.chain(*apart)}):
         return [channels], close
-    parts = _components(channels, lambda *pair: max(leads_db(*pair)) <= CLOSE_DB)
+    parts = _components(channels, lambda *pair: pair not in apart and leads_db(*pair)[1] <= CLOSE_DB)
     return parts, {channel for part in parts if not close.isdisjoint(part) for channel in part}
 
 
 def _reference(channels: list[int], levels: Levels) -> int:
-    """The first channel, unless it hears the voices far worse than others do: only in part, in noise, or softly."""
+    """The first, unless it hears the voices far worse than others: among other sound, in part, in noise or softly."""
 
     def near_best(candidates: list[int], merit: Callable[[int], float], tolerance: float) -> list[int]:
         best = max(map(merit, candidates))
@@ -155,13 +162,25 @@ def _reference(channels: list[int], levels: Levels) -> int:
     return next(channel for channel in clear if levels.loudest_db[channel] >= usual_db - LOUDER_DB)
 
 
+def _by_time_line(group: Group, crosstalk: Crosstalk) -> list[int]:
+    """The first channel sets an array's time, unless it is poorer and later than the reference, as an echo is."""
+    channels = sorted(group.channels)
+    is_echo = crosstalk.usual_lag_s(group.reference, channels[0]) > OFFSET_S
+    return _led_by(group.reference, channels) if is_echo else channels
+
+
+def _led_by(first: int, channels: list[int]) -> list[int]:
+    return [first, *(channel for channel in channels if channel != first)]
+
+
 def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     reference = _reference(channels, levels)
-    ordered = reference, *(channel for channel in channels if channel != reference)
+    ordered = _led_by(reference, channels)
     voiced = survey.voiced[:, channels].sum(axis=1) > 0
     steps = voiced if voiced.any() else ~voiced
     usual_db = np.array([levels.usual_difference_db(reference, channel, steps) for channel in ordered])
-    loudest_db = levels.loudest_db[reference] - levels.loudest_db[list(ordered)]
-    gains_db = np.where(abs(usual_db) < abs(loudest_db), usual_db, loudest_db)  # a difference of gain shows in both
+    peaks_db = levels.level_db[steps][:, ordered].max(axis=0)
+    # A difference of gain shows in both. A voice that one channel alone hears must not be raised with it.
+    gains_db = np.where(abs(usual_db) < abs(peaks_db[0] - peaks_db), usual_db, peaks_db[0] - peaks_db)
     gains = np.where(abs(gains_db) > ALIKE_DB, 10 ** (gains_db / 20), 1).astype(np.float32)
-    return Group(ordered, gains, voiced, levels.voice_share(reference), float(levels.loudest_db[reference]))
+    return Group(tuple(ordered), gains, voiced, levels.is_talker(reference), float(levels.loudest_db[reference]))

@@ -13,8 +13,17 @@ from scipy import ndimage
 from hearbeam.aliases import Floats
 from hearbeam.channels.survey import STEP_S, Survey
 
-ENOUGH_STEPS = 4
-"""Half a second. A level or a lead counts once it has been reached in so many steps."""
+ENOUGH_STEPS = 2
+"""A short word. A level or a lead counts once it has been reached in so many steps."""
+CLEAR_SHARE = 0.5
+"""A lead counts only where so much of the power is speech, so that no gust or knock on one microphone makes one."""
+DROPOUT_SHARE = 0.5
+"""Digital silence during less than this share of another channel's speech is a dropout, and gives that one no lead."""
+OWNER_DB, AMPLE_LEAD_DB = 9.0, 30.0
+"""A channel's own speech is where its lead comes within the first of its largest, or of the second."""
+TALKER_SHARE, SURE_SHARE, SURE_STEPS = 0.2, 0.85, 8
+"""A channel is a talker's if the first share of all its sound is speech, or the second share of so many steps in a row.
+Music gets less."""
 OWN_SPEECH_DB = -15.0
 """Speech that is further below a channel's loudest may be somebody else's, and shows no lead."""
 DIGITAL_SILENCE_DB = -200.0
@@ -38,14 +47,28 @@ class Levels:
         self._survey = survey
         self._leads_db: dict[tuple[int, tuple[int, ...]], float] = {}
         self.level_db, self._speech_db = _decibels(survey.power), _decibels(survey.speech)
+        self._shares = survey.speech / (survey.power + np.float32(1e-30))
         self.has_voice = survey.voiced.sum(axis=0) > 0
         self.loudest_db = np.array([self._loudest_db(channel) for channel in range(len(self.has_voice))])
 
     def leads_db(self, channel: int, others: tuple[int, ...]) -> Floats:
         """For each step, by how much the channel leads all of the others, or −∞ if it has no speech of its own."""
         own_db = self._speech_db[:, channel] - self.loudest_db[channel]
+        speaks = (self._shares[:, channel] > CLEAR_SHARE) & (own_db > OWN_SPEECH_DB)
+        for other in others:
+            silent = self.level_db[:, other] < DIGITAL_SILENCE_DB
+            if np.sum(speaks & silent) < DROPOUT_SHARE * np.sum(speaks):
+                speaks &= ~ndimage.binary_dilation(silent)
         others_db = np.max([self._held_db(other, channel) for other in others], axis=0)
-        return np.where(self._survey.voiced[:, channel] & (own_db > OWN_SPEECH_DB), own_db - others_db, -np.inf)
+        return np.where(speaks, own_db - others_db, -np.inf)
+
+    def own_steps(self, channel: int, others: tuple[int, ...], while_recording: int | None = None) -> NDArray[np.bool_]:
+        """Where the channel's voice is most its own, if need be between another channel's first and last sound."""
+        leads_db = np.minimum(self.leads_db(channel, others), AMPLE_LEAD_DB)
+        if while_recording is not None:
+            sounding = self.level_db[:, while_recording] > DIGITAL_SILENCE_DB
+            leads_db[(np.cumsum(sounding) == 0) | (np.cumsum(sounding[::-1])[::-1] == 0)] = -np.inf
+        return leads_db > _reached(leads_db) - OWNER_DB
 
     def lead_db(self, channel: int, others: tuple[int, ...]) -> float:
         """The largest lead that lasts."""
@@ -74,6 +97,10 @@ class Levels:
         power, speech = self._survey.power[:, channel].astype(float), self._survey.speech[:, channel]
         rise = np.maximum(power - 2 * np.quantile(power, BACKGROUND_QUANTILE), 0)
         return float(np.average(np.minimum(speech / (rise + 1e-30), 1), weights=np.sqrt(rise) + 1e-30))
+
+    def is_talker(self, channel: int) -> bool:
+        surest = np.convolve(self._shares[:, channel], np.ones(SURE_STEPS)).max() / SURE_STEPS
+        return bool(surest > SURE_SHARE) or self.voice_share(channel) > TALKER_SHARE
 
     def _loudest_db(self, channel: int) -> float:
         if self.has_voice[channel]:

@@ -27,8 +27,6 @@ from hearbeam.separation.stored import FrontEndPass, Stored
 from hearbeam.stft.chunks import side_by_side
 from hearbeam.stft.ring import repaired
 
-TALKER_SHARE = 0.2
-"""A single microphone is a talker's if so much of its sound is speech. Music gets less, and a voice in noise more."""
 BLEED_SPREAD_DB = 3.0
 """Some words bleed so much more than the usual."""
 
@@ -66,11 +64,12 @@ class Blind:
         self._stored, self._mixes = stored, mixes
         self.grouping = grouping = _grouped_and_aligned(stored)
         groups, clear_voices = grouping.groups, 0
-        single_talkers = sum(len(group.channels) == 1 and group.voice_share > TALKER_SHARE for group in groups)
-        wanted = count and min(max(count - single_talkers, 1), MOST_TALKERS)
+        if count:  # each array may hold all the talkers who have no microphone of their own
+            count -= sum(group.is_talker for group in groups if len(group.channels) == 1)
+            count = min(max(count, 1), MOST_TALKERS)
         self.parts: list[Part] = []
         for group in groups:
-            part, voices = self._part(group, settings, wanted, lambda samples: advance(samples / len(groups)))
+            part, voices = self._part(group, settings, count, lambda samples: advance(samples / len(groups)))
             self.parts.append(part)
             clear_voices += 0 if group.reference in grouping.overhearing else voices
         if not clear_voices:  # then any hint of a voice will do
@@ -92,10 +91,10 @@ class Blind:
 
     def _part(self, group: Group, settings: Settings, count: int | None, advance: Advance) -> tuple[Part, int]:
         """And how many clear voices it has."""
-        array, unplaced = _unknown_array(group.channels), settings
+        array, without_beams = _unknown_array(group.channels), settings
         if not any(each.has_voice for each in self.grouping.groups):
-            unplaced = settings.changed(ambience=1, post_filter_db=0)  # whatever was recorded is wanted as it is
-        front_end = FrontEndPass(self._stored, group.channels, group.gains, array, unplaced, is_blind=True)
+            without_beams = settings.changed(ambience=1, post_filter_db=0)  # whatever was recorded is wanted as it is
+        front_end = FrontEndPass(self._stored, group.channels, group.gains, array, without_beams, is_blind=True)
         if group.channels[1:]:
             roster = audition(front_end, advance)
             if (found := talkers.blind(roster, array, group.gains, count)).talkers:
@@ -103,8 +102,7 @@ class Blind:
                 return Beams(front_end, found, settings, mixes=self._mixes), max(clear_voices, 1)
         else:
             advance(self._stored.scratch.length)
-        is_talker = group.voice_share > TALKER_SHARE
-        return OneMicrophone(front_end, unplaced, group.voiced, is_talker=is_talker), is_talker
+        return OneMicrophone(front_end, without_beams, group.voiced, is_talker=group.is_talker), group.is_talker
 
 
 def _grouped_and_aligned(stored: Stored) -> Grouping:

@@ -57,6 +57,38 @@ def test_an_echo_is_bleed_with_a_lag_and_moves_nobody():
     assert [bleed.lag_s for bleed in found.bleeds] == pytest.approx([0.3, 0.1], abs=0.002)
 
 
+@pytest.mark.parametrize(
+    ("listener", "echo"),
+    [
+        (0.1 * voice(2, 24, (6, 8.2)), 0.05),
+        (voice(2, 24, (6, 6.4)), 0.03),
+        (voice(2, 24, (2, 2.4), (4, 4.3), (14, 14.5)), 0.05),
+        (GUEST, 1),
+    ],
+    ids=["a soft voice", "one word", "only back-channels", "a loud echo"],
+)
+def test_a_leg_that_holds_mostly_echo_makes_no_array(listener, echo):
+    found = grouped(hissing(np.c_[listener + echo * delayed(at_table(HOST, 0, 1)[:, 0], 0.25), HOST], 60))
+    assert (channels(found), found.in_step) == ([(0,), (1,)], [])
+
+
+def test_a_channel_that_is_only_an_echo_does_not_set_the_time():
+    found = grouped(hissing(np.c_[0.03 * delayed(HOST, 0.3), HOST], 60))
+    assert (channels(found), found.in_step) == ([(1, 0)], [[1, 0]])
+
+
+@pytest.mark.parametrize("gaps_s", [[(3, 4), (14, 15)], [(0, 7), (17, 24)]], ids=["dropouts", "late start, early end"])
+def test_gaps_in_an_arrays_channels_do_not_split_it(gaps_s):
+    sounding = np.transpose([(start_s > TIME_S) | (end_s <= TIME_S) for start_s, end_s in gaps_s])
+    assert channels(grouped(TABLE[:, :2] * sounding)) == [(0, 1)]
+
+
+def test_a_caller_who_speaks_after_long_music_is_a_talker_and_music_alone_is_none():
+    music = chords(24) * (TIME_S < 20)
+    groups = [grouped(hissing(track[:, None])).groups[0] for track in (music + voice(2, 24, (20.5, 23)), music)]
+    assert [group.is_talker for group in groups] == [True, False]
+
+
 def test_close_microphones_on_recorders_that_start_apart_are_put_in_step():
     audio = hissing(close_microphones([HOST, GUEST], -20))
     found = grouped(np.c_[audio[:, 0], delayed(audio[:, 1], 0.6)])

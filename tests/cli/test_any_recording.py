@@ -54,11 +54,19 @@ def test_it_says_what_it_found_and_gives_what_python_gives():
         np.testing.assert_array_equal(read(f"out/{talker['file']}"), found.audio)
 
 
-def test_guests_tracks_may_differ_in_rate_and_length():
+def test_guests_tracks_may_differ_in_rate_length_and_width():
     saved("host.wav", soxr.resample(HOST.sound[: 4 * RATE], RATE, 22050), 22050)
-    saved("guest.wav", GUEST.sound)
+    saved("guest.wav", np.c_[GUEST.sound, GUEST.sound])
     done("enhance host.wav guest.wav out.wav")
     assert lost([HOST, GUEST], soxr.resample(read("out.wav"), 22050, RATE)) == []
+
+
+def test_a_mu_law_call_with_a_ringing_tone_gets_no_warning():
+    ringing = 0.1 * np.sin(2 * np.pi * 425 * np.arange(3 * 8000) / 8000)
+    audio = soxr.resample(CALL, RATE, 8000)
+    audio[: len(ringing), 1] += ringing
+    soundfile.write("in.wav", audio, 8000, "ULAW")
+    assert "Warning" not in done("enhance in.wav out.wav")
 
 
 def test_more_than_nine_tracks_each_get_a_file_and_force_replaces_them_all():

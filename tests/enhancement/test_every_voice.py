@@ -103,6 +103,14 @@ def test_a_guest_who_first_speaks_after_half_a_minute_is_kept(muted):
     assert_each_has_a_file(talkers, hearbeam.separate(audio, None, RATE))
 
 
+def test_a_guest_who_says_one_word_is_not_raised_with_their_channel():
+    word = Said(voice(2, 10, (4, 4.4)), [(4, 4.4)])
+    assert (
+        lost([HOST, word], hearbeam.enhance(hissing(close_microphones([HOST.sound, word.sound], -30), 60), None, RATE))
+        == []
+    )
+
+
 def test_dialogue_in_the_centre_of_a_surround_mix_is_kept():
     music = [0.3 * np.roll(chords(10), 30000 * k) for k in range(4)]
     audio = np.c_[music[0], music[1], HOST.sound + GUEST.sound, np.zeros(10 * RATE), music[2], music[3]]

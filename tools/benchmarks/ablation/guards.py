@@ -427,6 +427,17 @@ GUARDS = [
         True,
     ),
     Guard(
+        "Channels: an echo makes no array", ("soft party",), "channels/grouping", "ECHO_DB = 9.0", "ECHO_DB = 1e9", True
+    ),
+    Guard(
+        "Channels: a dropout is no lead",
+        ("dropouts",),
+        "channels/levels",
+        "DROPOUT_SHARE = 0.5",
+        "DROPOUT_SHARE = 0",
+        True,
+    ),
+    Guard(
         "Channels: the reference",
         ("weak first channel",),
         "channels/grouping",
@@ -446,7 +457,7 @@ GUARDS = [
         "Channels: a panned voice is no copy",
         ("panned",),
         "frontend/health/monitor",
-        "m if state.finds_copies else 0",
+        "0 if state.is_blind else m",
         "m",
         True,
     ),

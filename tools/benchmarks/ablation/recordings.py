@@ -50,6 +50,12 @@ def _seated(each: Voices) -> np.ndarray:
     return direct_sound(each.host, 0) + direct_sound(each.guest, 1)
 
 
+def _dropouts(each: Voices) -> tuple[np.ndarray, np.ndarray]:
+    audio = each.table()[:, :2]
+    audio[3 * RATE : 4 * RATE, 0] = audio[13 * RATE : 14 * RATE, 1] = 0
+    return audio, _seated(each)
+
+
 RECORDINGS = {
     "little bleed": Recording(lambda each: (each.close(-25), each.host + each.guest)),
     "call with echo": Recording(
@@ -59,6 +65,13 @@ RECORDINGS = {
     "started apart": Recording(
         lambda each: (np.c_[each.close(-20)[:, 0], delayed(each.close(-20)[:, 1], 0.6)], each.host + each.guest)
     ),
+    "soft party": Recording(
+        lambda each: (
+            hissing(np.c_[0.1 * each.guest + 0.05 * delayed(each.host, 0.25), each.host], 60),
+            each.host + 0.1 * each.guest,
+        )
+    ),
+    "dropouts": Recording(_dropouts),
     "weak first channel": Recording(lambda each: (hissing(each.table() * [0.03, 1, 1, 1]), _seated(each)), "level"),
     "panned": Recording(
         lambda each: (np.c_[each.host + 0.4 * each.guest, 0.4 * each.host + each.guest], each.guest), "SI-SDR of blind"

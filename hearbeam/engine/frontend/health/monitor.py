@@ -62,8 +62,8 @@ Counts = NDArray[np.int64]
 class _State(NamedTuple):
     """Each array has an entry per microphone, unless stated."""
 
-    finds_copies: bool
-    """Not blind, where true copies have been left out, and a voice that was panned between channels looks like one."""
+    is_blind: bool
+    """Then true copies have been left out already, and a voice that was panned between channels only looks like one."""
     tolerance_db: Floats
     """Per pair."""
     lag: Counts
@@ -107,7 +107,7 @@ class HealthMonitor:
         if not spacing_m.any():
             spacing_m += UNKNOWN_SPACING_M
         self._state = _State(
-            bool(array.positions_m.any()) or not isinstance(array.model, FreeField),
+            isinstance(array.model, FreeField) and not array.positions_m.any(),
             _tolerances_db(array, spacing_m),
             (1.6 * spacing_m / SPEED_OF_SOUND * bank.sample_rate + 2).astype(np.int64),  # the way round a head
             np.zeros((size, 5)),
@@ -150,7 +150,10 @@ class HealthMonitor:
                 "wrapped",
                 f"the input overflows: {_peaks_of(numbers[wraps])} wrap round to the opposite sign. {LOWER_GAIN}",
             )
-        if (clips := (clipped >= FEWEST_CLIPPED) & (state.fault == SOUND) & (state.fault_score_db == 0)).any():
+        clips = (clipped >= FEWEST_CLIPPED) & (state.fault == SOUND) & (state.fault_score_db == 0)
+        if state.is_blind:  # the coarse steps of a telephone's codec make flat peaks at any level
+            clips &= abs(state.extremes).max(axis=1) > 0.5
+        if clips.any():
             yield "clipped", f"the input is overloaded: {_peaks_of(numbers[clips])} have clipped. {LOWER_GAIN}"
 
 
@@ -206,7 +209,7 @@ def _plain_verdict(state: _State, ring: Samples, start: int, length: int, m: int
     found, unclipped = state.symptoms, 0
     if found[m, TREBLE_DB] == NOTHING_DB:
         return SILENT
-    for other in range(m if state.finds_copies else 0):
+    for other in range(0 if state.is_blind else m):
         gain_db = found[m, TREBLE_DB] - found[other, TREBLE_DB]
         alike = state.verdict[other] != COPY and abs(found[m, ALL_DB] - found[other, ALL_DB] - gain_db) < 0.01
         if alike and correlation(ring[m, start : start + length], ring[other, start : start + length], 0) > SAME:
