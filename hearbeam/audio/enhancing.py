@@ -1,12 +1,13 @@
 """A recording, through the engine, into a file."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.preparing import Progress, decimated, fitted, heard_blocks
@@ -15,6 +16,7 @@ from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.stamps import stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio, is_stream
+from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.leveller import FileLeveller
 from hearbeam.engine.offline import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
@@ -61,14 +63,11 @@ class Enhancing(NamedTuple):
             heard = heard_blocks(recording, array, self.settings.aim, leveller, progress.read)
             if array:
                 blocks = enhance_blocks(heard, array, rate, self.settings, self.mode, None, self.headings, playback)
-            write = stack.enter_context(self._output(original, destination, ears))
-            if not array:
+            else:
                 # The recording waits beside the output, since the temporary folder may be in memory.
                 folder = self.scratch or (None if is_stream(destination) else destination.parent)
-                new_file = stack.enter_context(scratch_files(folder, recording, recording.channels))
-                blocks = enhance_blind(
-                    heard, recording.channels, rate, self.settings, playback, new_file, progress.heard
-                )
+                blocks = self._blind(heard, recording, playback, folder, progress)
+            write = stack.enter_context(self._output(original, destination, ears))
             for block in decimation.up(leveller.levelled(blocks) if leveller else blocks):
                 write(block if self.gain_db == "auto" else block * 10 ** (self.gain_db / 20))
                 progress.written(len(block) / decimation.factor)
@@ -77,6 +76,18 @@ class Enhancing(NamedTuple):
             width = "stereo" if (original.channels, len(original.paths)) == (2, 1) else f"{original.channels} channels"
             notes.info("The output is mono, where the input was %s.", width)
         return written / original.sample_rate
+
+    def _blind(
+        self,
+        heard: Iterator[Samples],
+        recording: Recording,
+        playback: Playback | None,
+        folder: Path | None,
+        progress: Progress,
+    ) -> Iterator[Samples]:
+        channels, rate = recording.channels, recording.sample_rate
+        with scratch_files(folder, recording, channels) as new_file:
+            yield from enhance_blind(heard, channels, rate, self.settings, playback, new_file, progress.heard)
 
     def _output(
         self, recording: Recording, destination: Path, ears: int

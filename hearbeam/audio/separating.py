@@ -110,16 +110,11 @@ class Separating(NamedTuple):
         with contextlib.ExitStack() as stack:
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.request.array))
             recording, array = fitted(recording, self.request.array)
-            with scratch_files(
-                self.scratch or drafts.parent, recording, len(array or range(recording.channels))
-            ) as new_file:
-                heard, request = (
-                    heard_blocks(recording, array, None, None, progress.read),
-                    self.request._replace(array=array),
-                )
-                separator = Separator(
-                    heard, recording.channels, decimation.rate, request, playback, new_file, progress.heard
-                )
+            request = self.request._replace(array=array)
+            channels, rate = recording.channels, recording.sample_rate
+            heard = heard_blocks(recording, array, None, None, progress.read)
+            with scratch_files(self.scratch or drafts.parent, recording, len(array) if array else channels) as new_file:
+                separator = Separator(heard, channels, rate, request, playback, new_file, progress.heard)
                 signals = Scratch(separator.count, lambda: stack.enter_context(tempfile.NamedTemporaryFile(dir=drafts)))
                 for block in separator.blocks():
                     with write_errors(drafts.parent):

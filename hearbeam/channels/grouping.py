@@ -75,9 +75,10 @@ class Grouping(NamedTuple):
 
 
 def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
-    levels = Levels(survey)
     if not survey.sounding.any():
         raise InputError("The recording is silent. Check that it worked.")
+    levels = Levels(survey)
+    crosstalk = Crosstalk(survey, levels, scratch, sample_rate)
     copies = _components(np.flatnonzero(survey.sounding).tolist(), lambda *pair: survey.copies[pair])
     distinct = sorted(_reference(each, levels) for each in copies)
     linked = _components(distinct, lambda *pair: _are_linked(survey, *pair))
@@ -85,7 +86,7 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
         linked = [channels for channels in linked if channels[1:] or not levels.is_steady_noise(channels[0])]
     unused = sorted({*scratch.channels} - {*itertools.chain(*linked)})
 
-    grouping, crosstalk = Grouping([], [], [], unused, [], [], []), Crosstalk(survey, levels, scratch, sample_rate)
+    grouping = Grouping(groups=[], bleeds=[], in_step=[], unused=unused, mixes=[], close=[], overhearing=[])
     for channels in linked:
         mixes = [channels[k] for k in mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)]
         microphones = [channel for channel in channels if channel not in mixes]
@@ -134,9 +135,8 @@ def _split(channels: list[int], levels: Levels, crosstalk: Crosstalk) -> tuple[l
         smaller_db, larger_db = leads_db(first, second)
         if smaller_db > ALIKE_DB and (smaller_db + larger_db) / 2 > CLOSE_DB:
             return True
-        return (
-            larger_db > ECHO_DB and crosstalk.has_long_lag(first, second) and not crosstalk.start_apart(first, second)
-        )
+        is_suspect = larger_db > ECHO_DB and crosstalk.has_long_lag(first, second)
+        return is_suspect and not crosstalk.start_apart(first, second)
 
     apart = [pair for pair in itertools.combinations(channels, 2) if are_apart(*pair)]
     if not (close := {*itertools.chain(*apart)}):

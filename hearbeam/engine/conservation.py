@@ -15,15 +15,18 @@ from hearbeam.stft.chunks import with_margins
 
 CHUNK, MARGIN = 384, 64
 """In frames of 16 ms. Each chunk is judged with a margin on either side."""
-WORD, SYLLABLE = 31, 13
-"""In frames: speech is judged over the first, and put back with the second around it."""
-LOST_DB, WEAK_DB = 8.0, 5.0
-"""Speech is lost where the outputs are this far below it, and is put back for as long as they are the second below.
-Beams that work as they should take away less, with the reverberation."""
+WORD = 31
+"""Speech is judged over so many frames: half a second."""
+SYLLABLE = 13
+"""A stretch that is put back is lengthened by so many frames, since the voice detector is late at an onset."""
+LOST_DB = 8.0
+"""Speech is lost where the outputs are this far below it. Beams that work take away less, with the reverberation."""
+WEAK_DB = 5.0
+"""Lost speech is put back for as long as the outputs stay this far below it."""
+LOST_SHARE, WEAK_SHARE = 0.5, 0.25
+"""For each of those, so much of the input's power must be speech."""
 DECAY_DB = 1.0
 """Per frame: the slowest that the outputs' own reverberation dies away in an input. That is not lost speech."""
-LOST_SHARE, WEAK_SHARE = 0.5, 0.25
-"""So much of the input's power must then be speech."""
 BACKGROUND_QUANTILE, ABOVE_BACKGROUND_DB = 0.2, 5.0
 """Lost speech stands out so far from the input's background. Babble does not."""
 LOUDER_DB = 6.0
@@ -50,9 +53,8 @@ def witness(taps: Samples, period: int) -> Samples:
 
     kept = energies(echo_free) > 0
     if len(taps) > 2:
-        kept &= ndimage.maximum_filter1d(energies(taps[2]), WORD) <= QUIET_ECHO * ndimage.maximum_filter1d(
-            energies(clean), WORD
-        )
+        echo_nearby = ndimage.maximum_filter1d(energies(taps[2]), WORD)
+        kept &= echo_nearby <= QUIET_ECHO * ndimage.maximum_filter1d(energies(clean), WORD)
     heard[~kept.repeat(period)[: len(heard)]] = 0
     return heard
 
@@ -123,10 +125,9 @@ class LostSpeech:
 
     def _scales(self, backgrounds: np.ndarray) -> np.ndarray:
         """What each channel's power counts for. One whose background too is louder merely has a higher gain."""
-        usual = backgrounds[self._references].max()
-        scales = 10 ** (-LOUDER_DB / 10) * (
-            usual / np.maximum(backgrounds, usual) if usual else np.ones_like(backgrounds)
-        )
+        scales = np.full(len(backgrounds), 10 ** (-LOUDER_DB / 10))
+        if usual := backgrounds[self._references].max():
+            scales *= usual / np.maximum(backgrounds, usual)
         scales[self._references] = 1
         return scales
 

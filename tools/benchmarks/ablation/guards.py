@@ -422,8 +422,8 @@ GUARDS = [
         "Channels: close ones are put in step",
         ("started apart",),
         "channels/crosstalk",
-        "OFFSET_S = 0.02",
-        "OFFSET_S = 9.0",
+        "< -(OFFSET_S**2)",
+        "< -9.0",
         True,
     ),
     Guard(
@@ -477,7 +477,7 @@ GUARDS = [
         "delay=3",
         True,
     ),
-    Guard("Conservation", ("call as an array",), "conservation", "= 8.0, 5.0", "= 300.0, 5.0", True),
+    Guard("Conservation", ("call as an array",), "conservation", "LOST_DB = 8.0", "LOST_DB = 300.0", True),
     Guard(
         "Conservation: bleed is not lost",
         ("gains far apart",),
