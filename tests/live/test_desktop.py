@@ -113,6 +113,7 @@ def test_it_carries_on_after_the_array_and_the_server_and_never_hears_itself(ser
         assert "its own virtual microphone" in process.stderr.read()
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize("server", ["pipewire"], indirect=True)
 def test_a_whole_call(server):
     """A thread is the room: it hears the speakers, and plays their echo and the near talker into the array."""

@@ -44,7 +44,7 @@ def cost(package: Path, command: str, source: Path, flags: list[str]) -> Cost:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--commit", help="an earlier one, which is timed too")
-    parser.add_argument("--minutes", type=float, default=2, help="default: %(default)s")
+    parser.add_argument("--minutes", type=float, default=1.5, help="default: %(default)s")
     parser.add_argument("--speech", type=Path, metavar="DIR", help="default: the bundled synthetic voices")
     arguments = parser.parse_args()
 
