@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.channels.clocks import MARGIN, Clock, drift_of, read
-from hearbeam.channels.correlation import FARTHEST_S, SURE, Correlator
+from hearbeam.channels.correlation import FARTHEST_S, Correlator
 from hearbeam.channels.scratch import Scratch
 from hearbeam.channels.survey import WINDOW_S, Survey
 from hearbeam.errors import HearbeamWarning
@@ -20,6 +20,8 @@ LISTEN_S = 30.0, 60.0, 90.0
 NEAREST_S = 0.003
 """A smaller lag is left as it is, since sound takes that long to cross a metre."""
 STRETCH_S, JUMP_S = 3.0, 0.02
+SURE = 8.0
+"""A peak of so many standard deviations is no chance."""
 
 
 def align(scratch: Scratch, channels: list[int], survey: Survey, sample_rate: int) -> None:

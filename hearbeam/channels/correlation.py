@@ -8,8 +8,6 @@ from hearbeam.aliases import Complexes, Floats, Samples
 BAND_HZ = 150, 4000
 FARTHEST_S = 1.05
 """The largest lag that is tried, either way."""
-SURE = 8.0
-"""A peak of so many standard deviations is no chance."""
 
 
 class Correlator:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from hearbeam.channels.correlation import SURE, Correlator
+from hearbeam.channels.correlation import Correlator
 from hearbeam.channels.levels import Levels
 from hearbeam.channels.scratch import Scratch
 from hearbeam.channels.survey import STEP_S, WINDOW_S, WINDOW_STEPS, Survey
@@ -16,6 +17,8 @@ OFFSET_S = 0.03
 """Sound takes less than this from one microphone in a room to another."""
 MOST_WINDOWS, FEWEST_STEPS = 7, 6
 """A long lag is checked in so many windows, each with so many steps of the owner's speech."""
+SAME_LAG_S, HEARD = 0.002, 5.5
+"""Only lags so near to the survey's are tried there, so a peak of so many standard deviations is no chance."""
 ROUND_TRIP_DB = -9.0
 """Bleed from one channel to another and back loses more than this. Otherwise taking it out would silence both."""
 
@@ -79,14 +82,16 @@ class Crosstalk:
         own, length = self._levels.own_steps(source, (into,), while_recording=into), round(WINDOW_S * rate)
         counts = np.bincount(self._windows, own)
         windows = [window for window in np.argsort(-counts)[:MOST_WINDOWS] if counts[window] >= FEWEST_STEPS]
-        correlator, lags = Correlator(length, rate), []
+        correlator, lags_s = Correlator(length, rate), []
+        known = np.isin(correlator.lags, [round(peak.lag_s * rate) for peak in self._survey.shared(source, into)])
+        known = ndimage.maximum_filter1d(known, 2 * round(SAME_LAG_S * rate) + 1)
         for window in windows:
             pair = self._scratch.read([source, into], window * length, length)
             gate = _faded(own[self._windows == window], len(pair), STEP_S * rate)
-            match = correlator.match(correlator.phases(gate * pair[:, 0]), correlator.phases(pair[:, 1]))
-            if match.max() > SURE:
-                lags.append(correlator.lags[match.argmax()])
-        return float(np.median(lags)) / rate if len(lags) > len(windows) / 2 else 0.0
+            match = known * correlator.match(correlator.phases(gate * pair[:, 0]), correlator.phases(pair[:, 1]))
+            if match.max() > HEARD:
+                lags_s.append(correlator.lags[match.argmax()] / rate)
+        return float(np.median(lags_s)) if len(lags_s) > len(windows) / 2 else 0.0
 
 
 def _faded(steps: NDArray[np.bool_], length: int, step: float) -> NDArray[np.float32]:
