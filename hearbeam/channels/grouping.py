@@ -141,8 +141,12 @@ def _split(channels: list[int], levels: Levels, crosstalk: Crosstalk) -> tuple[l
     apart = [pair for pair in itertools.combinations(channels, 2) if are_apart(*pair)]
     if not (close := {*itertools.chain(*apart)}):
         return [channels], close
-    parts = _components(channels, lambda *pair: pair not in apart and leads_db(*pair)[1] <= CLOSE_DB)
-    return parts, {channel for part in parts if not close.isdisjoint(part) for channel in part}
+
+    def are_alike(first: int, second: int) -> bool:
+        same_kind = (first in close) == (second in close)
+        return same_kind and (first, second) not in apart and leads_db(first, second)[1] <= CLOSE_DB
+
+    return _components(channels, are_alike), close
 
 
 def _reference(channels: list[int], levels: Levels) -> int:

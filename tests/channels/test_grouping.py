@@ -95,6 +95,11 @@ def test_close_microphones_on_recorders_that_start_apart_are_put_in_step():
     assert (channels(found), found.in_step) == ([(0,), (1,)], [[0, 1]])
 
 
+def test_a_mix_of_gated_tracks_is_no_part_of_the_one_who_talks_most():
+    found = grouped(np.c_[HOST + GUEST, HOST, GUEST])
+    assert (channels(found), found.overhearing) == ([(0,), (1,), (2,)], [0])
+
+
 def test_a_room_microphone_beside_close_ones_gets_their_bleed_and_gives_none():
     found = grouped(np.c_[TABLE[:, 0], hissing(close_microphones([HOST, GUEST], -20))])
     assert sorted(bleed[:2] for bleed in found.bleeds) == [(1, 0), (1, 2), (2, 0), (2, 1)]
