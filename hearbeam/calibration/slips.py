@@ -13,7 +13,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.stft.filterbank import fast_size
-from hearbeam.stft.ring import LOUDEST
+from hearbeam.stft.ring import repaired
 
 LOOK_S, EVERY_S, BAND_HZ = 0.5, 1.5, (200, 6000)
 DETOUR, MARGIN_S = 1.6, 0.0002
@@ -42,7 +42,7 @@ class SlipCheck:
             taken = samples[: (self._size if place < self._size else self._every) - place]
             samples, self._count = samples[len(taken) :], self._count + len(taken)
             if place < self._size:
-                self._look[place : place + len(taken)] = np.where(abs(taken) <= LOUDEST, taken, 0)
+                self._look[place : place + len(taken)] = repaired(taken)
                 if place + len(taken) == self._size:
                     self._examine()
 

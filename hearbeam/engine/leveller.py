@@ -17,7 +17,7 @@ from hearbeam.aliases import Samples
 from hearbeam.doa.vad.detector import VAD, detect
 from hearbeam.stft.chunks import in_chunks
 from hearbeam.stft.filterbank import FilterBank, hann
-from hearbeam.stft.ring import LOUDEST
+from hearbeam.stft.ring import repaired
 
 SPEECH_DBFS, PEAK_DBFS, MOST_GAIN_DB = -22.0, -3.0, 60.0
 """The first is of the frames that are speech. With the gaps between words, it comes to -23."""
@@ -71,7 +71,7 @@ def _level_db(powers: list[float]) -> float:
 
 def usual_power(microphones: Samples) -> float:
     """The median microphone's, about its mean."""
-    return float(np.median(np.where(abs(microphones) <= LOUDEST, microphones, 0).var(axis=0, dtype=float)))
+    return float(np.median(repaired(microphones).var(axis=0, dtype=float)))
 
 
 class FileLeveller:

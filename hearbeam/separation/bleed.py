@@ -7,7 +7,6 @@ long as a room rings. Spectral subtraction then takes it away. A frame that hold
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-import scipy.fft
 from scipy import ndimage
 
 from hearbeam.aliases import Samples
@@ -35,17 +34,17 @@ def without_bleed(
         yield from blocks
         return
     hop, groups = cells.hop_at(sample_rate), np.array(references)
+    sources, receivers = {bleed.source for bleed in bleeds}, {bleed.into for bleed in bleeds}
     for chunk, length in with_margins(blocks, CHUNK * hop, MARGIN * hop):
-        powers = {each: _power(chunk[:, groups == each], hop) for bleed in bleeds for each in bleed[:2]}
-        held = {source: ringing(powers[source], DECAY_DB) for source in {bleed.source for bleed in bleeds}}
+        powers = {each: _power(chunk[:, groups == each], hop) for each in sources | receivers}
+        held = {source: ringing(powers[source], DECAY_DB) for source in sources}
         output = chunk[MARGIN * hop :][:length].copy()
-        for into in {bleed.into for bleed in bleeds}:
+        for into in receivers:
             predicted = sum(_predicted(held[bleed.source], bleed) for bleed in bleeds if bleed.into == into)
             taken = 1 - _gains(powers[into], np.asarray(predicted))
             for signal in np.flatnonzero(groups == into):
-                frames = scipy.fft.irfft(taken * cells.spectra_of(chunk[:, signal], hop), norm="ortho")
-                frames *= cells.window(hop)
-                output[:, signal] -= (frames[1:, :hop] + frames[:-1, hop:]).ravel()[(MARGIN - 1) * hop :][:length]
+                bleed_sound = cells.samples_of(taken * cells.spectra_of(chunk[:, signal], hop), hop)
+                output[:, signal] -= bleed_sound[(MARGIN - 1) * hop :][:length]
         yield output
 
 

@@ -52,9 +52,10 @@ class OneMicrophone:
         near_voice = ndimage.maximum_filter1d(self._voiced, 2 * round(VOICE_REACH_S / STEP_S) + 1)
         closed = max(10 ** (-2 * self._settings.post_filter_db / 20), self._settings.ambience)
         gains, step, done = np.where(near_voice, 1, closed), STEP_S * self.front_end.sample_rate, 0
+        steps = np.arange(len(gains), dtype=float)
         for block in blocks:
             places = np.arange(done, done := done + len(block)) / step
-            yield block * np.interp(places, np.arange(len(gains)), gains).astype(np.float32)[:, None]
+            yield block * np.interp(places, steps, gains).astype(np.float32)[:, None]
 
 
 class Beams:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.errors import InputError
-from hearbeam.stft.ring import LOUDEST
+from hearbeam.stft.ring import repaired
 
 REACH = 16
 """It holds back so many samples of the lower rate."""
@@ -39,7 +39,7 @@ class Resampler:
         if self._up == self._down or not len(samples):
             return samples
         stereo = samples[:, [0, -1]]
-        held = np.concatenate([self._held, np.where(abs(stereo) <= LOUDEST, stereo, 0)])
+        held = np.concatenate([self._held, repaired(stereo)])
         first = self._early + self._given
         end = max(-(-len(held) * self._up // self._down), first)
         result = np.ascontiguousarray(self._filter(self._taps, held, self._up, self._down, axis=0)[first:end])

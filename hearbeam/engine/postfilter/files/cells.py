@@ -30,6 +30,12 @@ def spectra_of(samples: Samples, hop: int) -> Spectra:
     return scipy.fft.rfft(frames * window(hop), norm="ortho")
 
 
+def samples_of(spectra: Spectra, hop: int) -> Samples:
+    """The inverse of `spectra_of`, without the first and the last hop."""
+    frames = scipy.fft.irfft(spectra, norm="ortho") * window(hop)
+    return (frames[..., 1:, :hop] + frames[..., :-1, hop:]).reshape(*frames.shape[:-2], -1)
+
+
 def in_cells(values: Samples) -> Samples:
     """Means, from (..., bins). Cells above the bins repeat the last that is not."""
     values = values[..., np.minimum(np.arange(1, BINS + 1), values.shape[-1] - 2)]

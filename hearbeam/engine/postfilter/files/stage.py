@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import scipy.fft
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.postfilter.files import cells, network
@@ -41,5 +40,4 @@ def filtered(samples: Samples, gains: Samples, hop: int) -> Samples:
     """The result lacks the first and the last hop."""
     spectra = cells.spectra_of(samples, hop)
     spectra *= gains[:, cells.CELL_OF_BIN[np.minimum(range(hop + 1), cells.BINS)]]
-    frames = scipy.fft.irfft(spectra, norm="ortho") * cells.window(hop)
-    return (frames[..., 1:, :hop] + frames[..., :-1, hop:]).reshape(*frames.shape[:-2], -1)
+    return cells.samples_of(spectra, hop)
