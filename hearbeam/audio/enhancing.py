@@ -17,11 +17,11 @@ from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.stamps import stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio, is_stream
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.leveller import FileLeveller
-from hearbeam.engine.offline import Mode, enhance_blocks
+from hearbeam.engine.agc import FileLeveller
+from hearbeam.offline.engine_run import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
-from hearbeam.enhancement.blind import enhance_blind
+from hearbeam.engine.spatial.headings import Headings
+from hearbeam.offline.enhancing import enhance_blind
 from hearbeam.errors import notes
 
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from hearbeam.arrays.spreadsheet import COMMENT, NUMBER, SEPARATORS, plain_lines
 from hearbeam.documents import read_text
-from hearbeam.engine.steering.headings import LARGEST, Headings
+from hearbeam.engine.spatial.headings import LARGEST, Headings
 from hearbeam.errors import InputError
 
 HEADER = "time_s,heading_deg\n"

@@ -11,9 +11,9 @@ from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.audio.recording import Recording, warn
 from hearbeam.audio.takes import without_mixes
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
-from hearbeam.engine.leveller import FileLeveller
+from hearbeam.engine.agc import FileLeveller
 from hearbeam.errors import InputError, notes
-from hearbeam.separation.blind import refuse_too_many
+from hearbeam.offline.passes import refuse_too_many
 from hearbeam.stft.resampling import Decimation
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hearbeam.audio.recording import Recording
-from hearbeam.channels.scratch import SAMPLE_BYTES, NewFile
+from hearbeam.offline.channels.scratch import SAMPLE_BYTES, NewFile
 from hearbeam.errors import InputError
 
 ELSEWHERE = "Make room there, or name a folder on another disk with --scratch FOLDER."

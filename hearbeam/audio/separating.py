@@ -20,11 +20,11 @@ from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.stamps import stamp_beside, stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio
-from hearbeam.channels.scratch import Scratch
+from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.errors import InputError
-from hearbeam.separation.request import Request
-from hearbeam.separation.separator import Separator, Talker
-from hearbeam.separation.turns import Turn
+from hearbeam.offline.request import Request
+from hearbeam.offline.separating import Separator, Talker
+from hearbeam.offline.turns import Turn
 
 FORMAT = 1
 

@@ -19,7 +19,7 @@ from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.calibration.excerpt import Excerpt, coherence
 from hearbeam.calibration.faults import Fault
 from hearbeam.doa.grid import Grid
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 
 TOLERANCE_DEG = 20
 AS_GOOD, CLEARLY_WORSE = 1.2, 1.5

@@ -13,7 +13,7 @@ from hearbeam.audio import batch
 from hearbeam.audio.batch import Treatment
 from hearbeam.audio.names import natural_key
 from hearbeam.cli.progress import progress_bar
-from hearbeam.engine.offline import Mode, enhance_blocks
+from hearbeam.offline.engine_run import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 

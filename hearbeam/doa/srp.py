@@ -20,7 +20,7 @@ from hearbeam.arrays import Array
 from hearbeam.arrays.models import normalised
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.loudspeakers import Loudspeakers
-from hearbeam.doa.vad import VAD, detect
+from hearbeam.vad import VAD, detect
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.fourier import transform
 from hearbeam.kernels.layout import Reals, Row, fill, get, power

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from hearbeam.doa.srp import FRAMES
-from hearbeam.doa.vad import MOSTLY_VOICE
+from hearbeam.vad import MOSTLY_VOICE
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S
 
 SCAN_S = FRAMES * UPDATE_PERIOD_S

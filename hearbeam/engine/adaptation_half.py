@@ -15,7 +15,7 @@ from hearbeam.engine.mixer.foremost import FAVOUR
 from hearbeam.engine.scene.activity import TALKS
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Interferer, Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.steering.controller import AimController
 from hearbeam.engine.steering.heading import Heading

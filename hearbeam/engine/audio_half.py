@@ -8,10 +8,10 @@ import numpy as np
 from hearbeam.aliases import Samples
 from hearbeam.engine.beams.filtering import Filtering, Results, apply_beam
 from hearbeam.engine.design import Design
-from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.mixer.stage import Mixer, Votes, mix, vote
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
-from hearbeam.engine.postfilter.files.sides import SIDES
+from hearbeam.engine.postfilter.files.signals import SIDES
 from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, apply_gains, post_filter
 from hearbeam.engine.postfilter.network import Weights
 from hearbeam.engine.postfilter.powers import POWERS

@@ -7,16 +7,16 @@ import numpy as np
 from hearbeam.aliases import Floats
 from hearbeam.arrays.directions import Direction, angle_between_deg
 from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.mixer.foremost import Foremost
 from hearbeam.engine.postfilter.echo import EchoFrame, EchoObserver
-from hearbeam.engine.postfilter.leak import SHARE, clearances
+from hearbeam.engine.postfilter.residual_echo import SHARE, clearances
 from hearbeam.engine.scene.activity import Activity, listen
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.schedule import IDLE_BELOW, Schedule, is_time_to_constrain
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Vector
 from hearbeam.kernels.records import fixed

@@ -8,7 +8,7 @@ from pydantic import Field
 from hearbeam.aliases import Floats
 from hearbeam.audio.heading_file import read_headings
 from hearbeam.documents import Table
-from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.spatial.headings import Headings
 
 STEP_S = 0.01
 SWAY_HZ = 0.1, 0.8

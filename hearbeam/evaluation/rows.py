@@ -8,7 +8,7 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.channels import in_own_order
-from hearbeam.engine.offline import Mode, Run, without_delay
+from hearbeam.offline.engine_run import Mode, Run, without_delay
 from hearbeam.engine.registry import METHODS, MethodFunction, name_of
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError, suggest

@@ -13,7 +13,7 @@ from hearbeam.arrays.directions import parse_direction
 from hearbeam.atomic import note_input
 from hearbeam.documents import Table, read_toml
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.spatial.headings import Headings
 from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.disturbances import Knocks, Rumble, Wind
 from hearbeam.evaluation.head import Head

@@ -11,9 +11,9 @@ from hearbeam.arrays.array import Array
 from hearbeam.arrays.samples import microphone_samples
 from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.offline import Mode, Run, without_delay
+from hearbeam.offline.engine_run import Mode, Run, without_delay
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.spatial.headings import Headings
 from hearbeam.engine.stream import Stream
 from hearbeam.kernels.layout import join
 

@@ -14,7 +14,7 @@ import soundfile
 import soxr
 
 import hearbeam
-from hearbeam.separation import talkers
+from hearbeam.offline import talkers
 from tests.cli.test_playback import run
 from tests.cli.test_videos import PICTURE, ffmpeg
 from tests.live.harness import read, require, saved

@@ -9,7 +9,7 @@ import soundfile
 from click.testing import CliRunner
 
 from hearbeam.cli import main
-from hearbeam.separation import roster, separator
+from hearbeam.offline import roster, separator
 from tests.engine.rooms import BOARD, RATE, room
 
 FILES = ["talker-1.wav", "talker-2.wav", "talkers.json", "talkers.rttm"]

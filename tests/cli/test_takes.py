@@ -10,7 +10,7 @@ from hearbeam.audio.reading import open_audio
 from hearbeam.audio.takes import are_tracks
 from hearbeam.audio.wav import Timecode
 from hearbeam.audio.writing import create_audio
-from hearbeam.channels.mixes import mix_tracks
+from hearbeam.offline.channels.mixes import mix_tracks
 from hearbeam.errors import HearbeamWarning
 from tests.cli.test_playback import run
 from tests.cli.test_videos import PASSED

@@ -9,7 +9,7 @@ from scipy.signal import welch
 
 from hearbeam import Array, Enhancer, InputError, enhance
 from hearbeam.arrays import load_array
-from hearbeam.engine.offline import Mode, enhance_blocks
+from hearbeam.offline.engine_run import Mode, enhance_blocks
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
 from hearbeam.evaluation.tracing import trace

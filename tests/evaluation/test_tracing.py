@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hearbeam import enhance
-from hearbeam.engine.offline import Mode
+from hearbeam.offline.engine_run import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import simulate
 from hearbeam.evaluation.tracing import trace

@@ -15,7 +15,7 @@ from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.beams.methods.picmv import PICMV, problem_of
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import Simulation, load_scene, simulate
 from hearbeam.kernels.layout import join

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import hearbeam
 from hearbeam.evaluation import metrics
 from hearbeam.evaluation.speech import Speech, find_speech
-from hearbeam.separation.separator import Voice
+from hearbeam.offline.separating import Voice
 from tools.benchmarks.meetings import RATE, TABLE_ARRAYS, Meeting, meeting
 
 MEETINGS, MEETING_S, LONG_S, STRETCH_S = 20, 40, 600, 30

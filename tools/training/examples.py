@@ -9,8 +9,8 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples
-from hearbeam.engine.offline import Mode, Run, lined_up
-from hearbeam.engine.postfilter import bands
+from hearbeam.offline.engine_run import Mode, Run, lined_up
+from hearbeam.engine import bands
 from hearbeam.engine.postfilter.files import cells
 from hearbeam.engine.postfilter.learned import KEPT_STEPS
 from hearbeam.engine.settings import Settings

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hearbeam.engine.postfilter import bands
+from hearbeam.engine import bands
 from tools.training.examples import DIRECT, NOISE, OUTPUT, POOLS, ROOT, TARGET, WANTED
 
 LOWEST_GAIN = 0.04

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.features import WITH_NEIGHBOURS
 from hearbeam.engine.postfilter.network import (
     CONTEXT,

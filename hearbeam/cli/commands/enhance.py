@@ -24,10 +24,10 @@ from hearbeam.cli.files import (
     refuse_missing_output,
 )
 from hearbeam.cli.options import engine_options
-from hearbeam.engine.offline import Mode
+from hearbeam.offline.engine_run import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.unused_options import unused_options
-from hearbeam.enhancement.blind import refuse_what_needs_an_array
+from hearbeam.offline.enhancing import refuse_what_needs_an_array
 from hearbeam.errors import InputError
 
 

@@ -19,7 +19,7 @@ from hearbeam.cli.options import ARRAY_HELP
 from hearbeam.cli.progress import progress_bar
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.locator import Locations, Source, locate_blocks
-from hearbeam.engine.locating import near_end
+from hearbeam.offline.locating import near_end
 from hearbeam.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

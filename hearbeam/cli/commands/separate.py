@@ -25,7 +25,7 @@ from hearbeam.cli.files import (
 )
 from hearbeam.cli.options import ARRAY_HELP, sound_options
 from hearbeam.errors import InputError
-from hearbeam.separation.request import Request
+from hearbeam.offline.request import Request
 
 SHOWN_TURNS = 5
 

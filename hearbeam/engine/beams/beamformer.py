@@ -8,13 +8,13 @@ from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams import long_term_snr, noise_covariance, rtf, turning
 from hearbeam.engine.beams.methods.interface import load_method
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.beams.statistics import Sighting, Statistics
 from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.postfilter.echo import EchoFrame
-from hearbeam.engine.postfilter.leak import Leak, track_leak
+from hearbeam.engine.postfilter.residual_echo import Leak, track_leak
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector, split
 from hearbeam.kernels.records import fixed

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Reals
 from hearbeam.kernels.linalg import TINY

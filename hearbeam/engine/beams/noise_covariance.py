@@ -6,7 +6,7 @@ import numpy as np
 
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.frontend.observation import Observation
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.entries import beamform

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.beams.statistics import Statistics
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed

@@ -16,7 +16,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.engine.frontend.cleaner import Cleaning
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.frontend.echo.rehearsal import rehearsed
+from hearbeam.engine.frontend.echo.preconvergence import rehearsed
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.polarity import upright

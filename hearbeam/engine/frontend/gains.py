@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
 from hearbeam.kernels.layout import Reals

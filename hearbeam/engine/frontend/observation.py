@@ -6,7 +6,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.frontend import gains, tones, wind
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector

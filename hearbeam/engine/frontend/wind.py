@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed

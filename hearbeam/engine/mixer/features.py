@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.doa.vad.features import band_of_bins
+from hearbeam.vad.features import band_of_bins
 from hearbeam.engine.mixer.cues import CUES, Cues
-from hearbeam.engine.postfilter.bands import BANDS, CENTRES_HZ
+from hearbeam.engine.bands import BANDS, CENTRES_HZ
 from hearbeam.engine.scene.activity import Activity, quiet_heard
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels.compiler import kernel

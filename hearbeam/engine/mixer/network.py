@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_copy, aligned_zeros

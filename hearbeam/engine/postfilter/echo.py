@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.gains import GainCalibration
-from hearbeam.engine.manifold import Manifold
-from hearbeam.engine.postfilter import bands
-from hearbeam.engine.postfilter.bands import BANDS, CENTRES_HZ, Bands
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine import bands
+from hearbeam.engine.bands import BANDS, CENTRES_HZ, Bands
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power

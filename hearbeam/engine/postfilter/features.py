@@ -6,7 +6,7 @@ import numpy as np
 
 from hearbeam.engine.postfilter import pitch
 from hearbeam.engine.postfilter import powers as row
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.bands import BANDS
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layers import mean

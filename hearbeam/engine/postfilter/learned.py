@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Spectra
 from hearbeam.engine.postfilter import bands, features, network, pitch, powers
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.features import AGREEMENT, GATE
 from hearbeam.engine.postfilter.gains import frames_per_step
 from hearbeam.engine.postfilter.network import Weights

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.features import FEATURES, WITH_NEIGHBOURS
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_zeros, compact

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hearbeam.aliases import Samples, Spectra
-from hearbeam.engine.postfilter import bands
-from hearbeam.engine.postfilter.bands import BANDS, Bands
+from hearbeam.engine import bands
+from hearbeam.engine.bands import BANDS, Bands
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.fourier import transform_back
 from hearbeam.kernels.lanes import LANES, aligned_zeros

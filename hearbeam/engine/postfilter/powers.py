@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.postfilter import bands
-from hearbeam.engine.postfilter.bands import Bands
+from hearbeam.engine import bands
+from hearbeam.engine.bands import Bands
 from hearbeam.engine.postfilter.guide import Guide
 from hearbeam.engine.postfilter.wiener import Wiener
 from hearbeam.kernels.compiler import kernel

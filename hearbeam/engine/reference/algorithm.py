@@ -16,16 +16,16 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.engine import schedule
 from hearbeam.engine.beams import beamformer, long_term_snr, noise_covariance, rtf
 from hearbeam.engine.beams.methods import picmv
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.frontend.wpe import online, predictor, steps
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.postfilter import wiener
 from hearbeam.engine.reference import equations as eq
 from hearbeam.engine.reference.learned import LearnedPostFilter
 from hearbeam.engine.scene import anchors, cacgmm, interferers, sectors
 from hearbeam.engine.scene.priors import Priors
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.stream import filter_bank
 from hearbeam.stft.filterbank import HOP_S
 from hearbeam.stft.highpass import DC_HZ

@@ -4,7 +4,7 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.postfilter import bands, features, learned, network, pitch, powers, wiener
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.stft.filterbank import HOP_S, FilterBank
 

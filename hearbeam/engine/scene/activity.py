@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hearbeam.aliases import Floats
-from hearbeam.doa.vad import VAD, detect
-from hearbeam.engine.manifold import Manifold
+from hearbeam.vad import VAD, detect
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.entries import beamform
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.scene.anchors import Anchors, find_rates
 from hearbeam.engine.scene.pauses import Pauses, find_paces
 from hearbeam.engine.schedule import SETTLED

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.scene.cacgmm import STRIDE
 
 MODEL_WEIGHT = 10.0

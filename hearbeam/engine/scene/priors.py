@@ -5,11 +5,11 @@ import numpy as np
 from hearbeam.aliases import Complexes
 from hearbeam.arrays import Direction
 from hearbeam.arrays.models import normalised
-from hearbeam.engine.beams.region import Region
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.region import Region
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.scene.cacgmm import STRIDE
 from hearbeam.engine.scene.sectors import Layout
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 
 INTERFERER_GRID_DEG = np.reshape(np.meshgrid([-4, 0, 4], [-10, 5, 20]), (2, -1))
 DIFFUSE_SHARE = 0.25

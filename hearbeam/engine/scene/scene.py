@@ -7,13 +7,13 @@ import numpy as np
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import Direction, unit_vectors
 from hearbeam.arrays.directions import angle_between_deg, direction_of
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.beams.statistics import Sighting
 from hearbeam.engine.frontend.observation import Observation
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.scene import cacgmm, interferers, sectors
 from hearbeam.engine.scene.priors import Priors
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.layout import Reals, split
 from hearbeam.kernels.records import fixed

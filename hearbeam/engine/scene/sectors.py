@@ -16,7 +16,7 @@ from hearbeam.aliases import Floats
 from hearbeam.arrays import unit_vectors
 from hearbeam.arrays.directions import direction_of
 from hearbeam.arrays.models import dimensions
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 
 GAP_DEG, NARROW_DEG, WIDE_DEG = 9.0, 30.0, 90.0
 """The gap between a region and the sectors, the width of those next to it, and the most width of the others."""

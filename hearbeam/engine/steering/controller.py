@@ -9,10 +9,10 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.srp import FRAMES
 from hearbeam.doa.tracker import Talker
-from hearbeam.engine.manifold import Manifold
-from hearbeam.engine.mixer.coverage import FAN_DEG, cover, is_fan
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.steering.coverage import FAN_DEG, cover, is_fan
 from hearbeam.engine.settings import Interferer, Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.steering.follower import Follower
 from hearbeam.errors import InputError

@@ -12,7 +12,7 @@ from hearbeam.doa.tracker import Tracker, nearest
 from hearbeam.engine.frontend.echo.far_end import hears_only_echo
 from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering import scene_turn
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.steering.heading import is_worn
 from hearbeam.stft.ring import SampleRing
 

@@ -17,23 +17,23 @@ from hearbeam.engine.audio_half import AudioHalf
 from hearbeam.engine.beams.beamformer import Beamformer
 from hearbeam.engine.beams.finishing import Finisher
 from hearbeam.engine.beams.methods.interface import load_method
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.design import Beam, Design
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.mixer.briefing import for_named, for_sectors
 from hearbeam.engine.mixer.foremost import Foremost
-from hearbeam.engine.mixer.votes import Mixer, Votes, mix, vote
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.mixer.stage import Mixer, Votes, mix, vote
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.postfilter.powers import POWERS
 from hearbeam.engine.scene.activity import Activity, listen
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.warmup.spare import (
     ARRAY,
     SAMPLE_RATE,

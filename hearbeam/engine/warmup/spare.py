@@ -11,9 +11,9 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.postfilter.echo import EchoLevels, EchoObserver, measure_echo
-from hearbeam.engine.postfilter.leak import Leak, track_leak
+from hearbeam.engine.postfilter.residual_echo import Leak, track_leak
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.scene.compass import Compass, find_heading
 from hearbeam.engine.settings import Settings

@@ -7,7 +7,7 @@ import numpy as np
 from hearbeam.aliases import Samples
 from hearbeam.audio.limiter import Limiter
 from hearbeam.engine.frontend.front_end import FrontEnd
-from hearbeam.engine.leveller import Leveller, usual_power
+from hearbeam.engine.agc import Leveller, usual_power
 from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import needed_by, warm_up

@@ -10,7 +10,7 @@ from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation.tracing import trace
-from tests.doa import machines
+from tests.vad import machines
 from tests.engine.rooms import BOARD, FILE, LIVE, RATE, clarity, enhanced, level_db, room
 
 SEATS = {"other_targets": [{"azimuth_deg": 140, "level_db": -2}, {"azimuth_deg": -100, "level_db": -4}]}

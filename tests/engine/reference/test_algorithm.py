@@ -7,10 +7,10 @@ import pytest
 
 from hearbeam import load_array
 from hearbeam.engine.beams.methods.picmv import problem_of
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.reference import algorithm, equations
 from hearbeam.engine.settings import PICMVSettings, Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.solvers import picmv
 from tests.engine.rooms import LIVE, RATE, clarity, enhanced, level_db, room
 

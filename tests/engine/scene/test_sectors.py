@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import hearbeam
 from hearbeam.arrays import unit_vectors
-from hearbeam.engine.beams.region import Region
+from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.scene import sectors
 
 

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from hearbeam.engine.offline import Mode, Run, without_delay
+from hearbeam.offline.engine_run import Mode, Run, without_delay
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.evaluation import simulate

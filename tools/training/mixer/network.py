@@ -6,8 +6,8 @@ import numpy as np
 
 from hearbeam.engine.mixer.features import FEATURES
 from hearbeam.engine.mixer.network import GATE, UNITS, VOTE, Weights
-from hearbeam.engine.mixer.votes import SQUARED
-from hearbeam.engine.postfilter.bands import BANDS
+from hearbeam.engine.mixer.stage import SQUARED
+from hearbeam.engine.bands import BANDS
 from tools.training.network import gate, layer
 
 

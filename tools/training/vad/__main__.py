@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hearbeam.doa.vad.detector import Weights
+from hearbeam.vad.detector import Weights
 from hearbeam.errors import InputError
 from tools.training import command
 from tools.training.vad import corpus, fitting
@@ -21,7 +21,7 @@ def main(words: list[str] | None = None) -> None:
     parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
     parser.add_argument("--start", type=Path, metavar="FILE", help="weights to go on from; default: random ones")
     parser.add_argument(
-        "--output", type=Path, required=True, metavar="FILE", help="the package's is hearbeam/doa/vad/weights.npz"
+        "--output", type=Path, required=True, metavar="FILE", help="the package's is hearbeam/vad/weights.npz"
     )
     arguments = parser.parse_args(words)
     if arguments.batches < 1 or arguments.seed < 0:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import optax
 
-from hearbeam.doa.vad.detector import MEMORY, Weights
+from hearbeam.vad.detector import MEMORY, Weights
 from tools.training.fitting import optimiser_for
 from tools.training.vad import mixtures, network
 from tools.training.vad.corpus import Corpus

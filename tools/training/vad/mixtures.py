@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from hearbeam.aliases import Floats, Samples
-from hearbeam.doa.vad.features import EDGES, FEATURES, Features, cell_overlaps, measure
+from hearbeam.vad.features import EDGES, FEATURES, Features, cell_overlaps, measure
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import copy
 from hearbeam.stft.filterbank import FilterBank, hann

@@ -1,11 +1,11 @@
-"""The voice detector's network in JAX. `hearbeam.doa.vad.detector` describes it, and runs it."""
+"""The voice detector's network in JAX. `hearbeam.vad.detector` describes it, and runs it."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hearbeam.doa.vad.detector import HIDDEN, MEMORY, OUTPUTS, Weights
-from hearbeam.doa.vad.features import FEATURES
+from hearbeam.vad.detector import HIDDEN, MEMORY, OUTPUTS, Weights
+from hearbeam.vad.features import FEATURES
 from tools.training.network import step_gru
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 
 from hearbeam.aliases import Samples
-from hearbeam.doa.vad import voice_activity
-from hearbeam.doa.vad.detector import WEIGHTS_FILE, Weights, trained_weights
+from hearbeam.vad import voice_activity
+from hearbeam.vad.detector import WEIGHTS_FILE, Weights, trained_weights
 from tools.training.vad import corpus, mixtures, sounds, voices
 from tools.training.vad.sounds import FRAMES, RATE
 

@@ -3,7 +3,7 @@
 from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels.layout import Vector, split
 from hearbeam.kernels.linalg import make_distortionless
 from hearbeam.solvers.cone_kernel import new_cone, solve_cone

@@ -5,7 +5,7 @@ import numpy as np
 from hearbeam.aliases import Complexes
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels.layout import Vector, split
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Vector, copy
 from hearbeam.kernels.linalg import TINY, inner, make_distortionless, multiply, scale

@@ -6,7 +6,7 @@ from typing import Protocol
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.registry import METHODS, MethodFunction
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels.layout import Vector
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 
 GAIN_RESIDUE = 1 / 16
 """The share of the gain tolerance that is left once the gains have been learnt, which takes a fraction of a second."""

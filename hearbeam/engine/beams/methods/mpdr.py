@@ -10,7 +10,7 @@ import numpy as np
 
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Row, Vector, fill, split

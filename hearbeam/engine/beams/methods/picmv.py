@@ -18,7 +18,7 @@ from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import unit_vectors
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import PICMVSettings, Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.errors import InputError
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split

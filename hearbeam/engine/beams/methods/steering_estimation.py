@@ -8,7 +8,7 @@ from hearbeam.aliases import Complexes
 from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels import linalg
 from hearbeam.kernels.layout import Vector, join, split
 from hearbeam.solvers import Sector

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples, Spectra
-from hearbeam.engine.postfilter.files.sides import FILTERED, MASKED, MICROPHONE, NOISE, OUTPUT
+from hearbeam.engine.postfilter.files.signals import FILTERED, MASKED, MICROPHONE, NOISE, OUTPUT
 from hearbeam.stft.filterbank import hann
 
 HOP_S, BINS, FINE, POOLED = 0.016, 256, 128, 4

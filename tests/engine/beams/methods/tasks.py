@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearbeam.engine.manifold import Manifold
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.aim import Aim
+from hearbeam.engine.spatial.aim import Aim
 
 
 class Task(NamedTuple):

@@ -1,0 +1,47 @@
+"""Carrying what a beam has learnt along as the array turns.
+
+Every statistic is shifted by the change in the phases of the talker's response. That is exact for their direct sound,
+to which the weights are most sensitive. The rest of the noise covariance catches up by learning.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hearbeam.engine.beams.noise_covariance import NoiseCovariance
+from hearbeam.engine.beams.rtf import RTF
+from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.spatial.aim import Aim
+from hearbeam.kernels import hermitian
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.layout import Reals, Vector, get, put
+
+
+class Slopes(NamedTuple):
+    radians: Reals
+    """(microphones, bins): how far each phase moves in a turn of one degree."""
+    phases: Vector
+
+    @classmethod
+    def at(cls, aim: Aim) -> Self:
+        radians = np.ascontiguousarray(aim.manifold.phase_changes(aim.target, 0.1).T * 10, np.float32)
+        return cls(radians, np.zeros((len(radians), 2, radians.shape[1]), np.float32))
+
+    def phases_for(self, angle_deg: float) -> Vector:
+        """For a turn of a few degrees."""
+        angles = self.radians * np.float32(angle_deg)
+        np.cos(angles, out=self.phases[:, 0])
+        np.sin(angles, out=self.phases[:, 1])
+        return self.phases
+
+
+@pinned
+@kernel
+def carry(phases: Vector, noise: NoiseCovariance, rtf: RTF, statistics: Statistics, weights: Vector) -> None:
+    for packed in noise.total, rtf.total, rtf.shape:
+        hermitian.shift(phases, packed)
+    for vector in rtf.model, rtf.fixed_beam, statistics.steering, weights:
+        for i in range(len(vector)):
+            phase, row = phases[i], vector[i]
+            for f in range(row.shape[-1]):
+                put(row, f, get(row, f) * get(phase, f))

@@ -1,0 +1,57 @@
+"""Where one beam points."""
+
+import dataclasses
+import functools
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.arrays import Direction, unit_vectors
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.settings import Interferer
+
+
+@dataclasses.dataclass(frozen=True)
+class Aim:
+    manifold: Manifold
+    target: Direction
+    tolerance_deg: float
+    """How far from there the talker may be."""
+    interferers: tuple[Interferer, ...] = ()
+    distance_m: float = math.inf
+    """The target's, from the array's centre."""
+    tightening: float = 1.0
+    """The share of the tolerance that what has been heard still leaves open."""
+
+    @property
+    def uncertainty_deg(self) -> float:
+        return self.tightening * self.tolerance_deg
+
+    def changed(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    def turned(self, angle_deg: float) -> Self:
+        """The same talkers, so much further to the left."""
+        interferers = tuple(each.turned(angle_deg) for each in self.interferers)
+        return self.changed(target=self.target.turned(angle_deg), interferers=interferers)
+
+    def around(self, left_deg: ArrayLike, up_deg: ArrayLike) -> tuple[Floats, Floats]:
+        """The azimuths and elevations at angles from the target, as one who faces it measures them, even overhead."""
+        azimuth, elevation = self.target
+        left, up = np.radians(left_deg), np.radians(np.add(elevation, up_deg))
+        turn = np.arctan2(np.sin(left), np.cos(left) * np.cos(up))
+        return azimuth + np.degrees(turn), np.degrees(np.arcsin(np.cos(left) * np.sin(up)))
+
+    @functools.cached_property
+    def steering(self) -> Complexes:
+        """The target's relative response by the model and any calibration, before any detail of it has been learnt."""
+        manifold = self.manifold
+        response = manifold.array.target_response(manifold.frequencies_hz, self.target)[:, manifold.microphones]
+        if self.distance_m < math.inf:
+            response *= manifold.wavefront(unit_vectors(*self.target), self.distance_m)
+        response = response / response[:, :1]
+        response.flags.writeable = False
+        return response

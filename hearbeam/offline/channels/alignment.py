@@ -1,0 +1,115 @@
+"""Channels that heard one room through recorders of their own, put on the first one's time line."""
+
+import copy
+import itertools
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.aliases import Floats, Samples
+from hearbeam.offline.channels.clocks import MARGIN, Clock, drift_of, read
+from hearbeam.offline.channels.correlation import FARTHEST_S, Correlator
+from hearbeam.offline.channels.scratch import Scratch
+from hearbeam.offline.channels.survey import WINDOW_S, Survey
+from hearbeam.errors import HearbeamWarning
+
+LISTEN_S = 30.0, 60.0, 90.0
+"""A clock is first set from so much sound, or from more if that shows no lag."""
+NEAREST_S = 0.003
+"""A smaller lag is left as it is, since sound takes that long to cross a metre."""
+STRETCH_S, JUMP_S = 3.0, 0.02
+SURE = 8.0
+"""A peak of so many standard deviations is no chance."""
+
+
+def align(scratch: Scratch, channels: list[int], survey: Survey, sample_rate: int) -> None:
+    """Move and resample these channels in place. The first stays as it is."""
+    first, *others = channels
+    clocks = {channel: _clock(scratch, first, channel, survey, sample_rate) for channel in others}
+    overwrite = scratch.overwriter(others)
+    for block in _in_step(scratch.blocks(channels), clocks, sample_rate):
+        overwrite(block[:, 1:])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, HearbeamWarning, stacklevel=2)
+
+
+def _clock(scratch: Scratch, first: int, channel: int, survey: Survey, sample_rate: int) -> Clock:
+    """It is set where the two begin to share their sound. The survey notices a faint likeness one window late."""
+    window = next((peak.window for peak in survey.shared(first, channel)), 0)
+    start = round(max(window - 1, 0) * WINDOW_S * sample_rate)
+    for seconds in LISTEN_S:
+        pair = scratch.read([first, channel], start, length := round(seconds * sample_rate))
+        if clock := _first_clock(pair[:, 0], pair[:, 1], start, sample_rate):
+            return clock
+        if len(pair) < length:
+            break
+    return Clock(0, 0, sample_rate)
+
+
+def _first_clock(first: Samples, other: Samples, start: int, sample_rate: int) -> Clock | None:
+    """From sound that begins at sample number `start`."""
+    if (lag := _lag(first, other, sample_rate)) is None:
+        return None
+    if drift := drift_of(first, read(other, lag, len(first), 0), sample_rate):
+        lag = _lag(first, read(other, 0, len(first), drift), sample_rate) or 0
+    lag *= abs(lag) > NEAREST_S * sample_rate
+    return Clock(lag - drift * start, drift, sample_rate)
+
+
+def _lag(first: Samples, other: Samples, sample_rate: int) -> int | None:
+    """How many samples later the sound comes in `other`, if that is clear."""
+    lags, match = _correlation(first, other, sample_rate)
+    return int(lags[match.argmax()]) if match.max() > SURE else None
+
+
+def _correlation(first: Samples, other: Samples, sample_rate: int) -> tuple[NDArray[np.intp], Floats]:
+    """Lags, and how alike the two are at each, in standard deviations."""
+    correlator = Correlator(len(first), sample_rate)
+    return correlator.lags, correlator.match(correlator.phases(first), correlator.phases(other))
+
+
+def _in_step(blocks: Iterator[Samples], clocks: dict[int, Clock], sample_rate: int) -> Iterator[Samples]:
+    """There is a clock for every channel but the first, by its number in the recording."""
+    stretch, spare = round(STRETCH_S * sample_rate), round(FARTHEST_S * sample_rate) + 2 * MARGIN
+    held, place, done = np.zeros((0, 1 + len(clocks)), np.float32), 0, 0
+    for block in itertools.chain(blocks, [None]):
+        held = held if block is None else np.concatenate([held, block])
+        ahead = spare + max(0, *(round(clock.lag) for clock in clocks.values()))
+        while place < len(held) and (block is None or place + stretch + ahead <= len(held)):
+            first = held[place : place + stretch, 0]
+            pairs = zip(clocks.items(), held.T[1:], strict=True)
+            others = [_follow(*each, first, own, place, done / sample_rate, sample_rate) for each, own in pairs]
+            yield np.stack([first, *others], axis=1)
+            place, done = place + len(first), done + len(first)
+        spent = max(place - spare + min(0, *(round(clock.lag) for clock in clocks.values())), 0)
+        held, place = held[spent:], place - spent
+
+
+def _follow(
+    channel: int, clock: Clock, first: Samples, samples: Samples, place: int, time_s: float, rate: int
+) -> Samples:
+    """A channel's next stretch. A jump that no talker's place could explain is undone, a smaller one reported."""
+    own = read(samples, place + clock.lag, len(first), clock.drift)
+    if len(first) < STRETCH_S * rate / 2:
+        return own
+    lags, match = _correlation(first, own, rate)
+    jump, unmoved = int(lags[match.argmax()]), match[abs(lags) < JUMP_S * rate].max()
+    if jumped := bool(match.max() > 2 * max(SURE, unmoved)):
+        clock.lag += jump
+        tried = copy.copy(clock)
+        tried.advance(first, read(samples, place + clock.lag, len(first), clock.drift), snaps=True)
+        clock.lag = tried.lag - clock.drift * len(first)
+        own = read(samples, place + clock.lag, len(first), clock.drift)
+    clock.advance(first, own)
+    if jumped and time_s:
+        _warn(f"Channel {channel} slipped by {abs(jump) / rate * 1000:.0f} ms near {time_s:.0f} s, and was realigned.")
+    elif clock.slip_s:
+        _warn(
+            f"Channel {channel} seems to have slipped by {abs(clock.slip_s) * 1000:.1f} ms before {time_s:.0f} s. "
+            "If samples were lost there, a talker may come out twice: separate the two parts by themselves."
+        )
+    return own

@@ -1,0 +1,190 @@
+"""Which channels of a recording belong together.
+
+1. Silent channels are left out, and copies count once.
+2. Channels that hear the same sound are linked. A channel with no link is a single microphone.
+3. Linked channels are an array, unless two of them each lead the other by far at times, or one holds the other's echo.
+   Those are close microphones, or the two sides of a call, and what they share is bleed.
+"""
+
+import itertools
+import statistics
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hearbeam.aliases import Samples
+from hearbeam.offline.channels.crosstalk import OFFSET_S, Bleed, Crosstalk
+from hearbeam.offline.channels.levels import Levels
+from hearbeam.offline.channels.mixes import excerpts, mix_tracks
+from hearbeam.offline.channels.scratch import Scratch
+from hearbeam.offline.channels.survey import WINDOW_STEPS, Survey
+from hearbeam.errors import InputError
+
+LINKED_SHARE = 0.1
+"""Two channels are linked if they share their sound in this share of the windows in which one of them has a voice."""
+CLOSE_DB = 12.0
+"""Channels that lead each other by more, on average, are close microphones. With more bleed, an array does better."""
+ECHO_DB = 9.0
+"""Channels with a long lag and a larger lead are an array only if each is shown to hear the other's speech."""
+ALIKE_DB = 6.0
+"""The channels of a compact array lead each other by less. Larger differences of gain are evened out."""
+LOUDER_DB = 11.0
+"""A head or a case makes less difference than this to the level of a voice."""
+LESS_VOICE = 0.3
+"""A channel whose share of speech is this much lower than another's mostly hears something else."""
+
+
+class Group(NamedTuple):
+    """An array, or a single microphone."""
+
+    channels: tuple[int, ...]
+    """The first is the reference: the voices come out as it hears them."""
+    gains: Samples
+    """For each channel, what brings it to the reference's level."""
+    voiced: NDArray[np.bool_]
+    """For each of the survey's steps, whether any of the channels holds a voice."""
+    is_talker: bool
+    """Whether the reference holds a talker, and not only what might be music or noise."""
+    loudest_db: float
+    """The level of its loudest speech."""
+
+    @property
+    def reference(self) -> int:
+        return self.channels[0]
+
+    @property
+    def has_voice(self) -> bool:
+        return bool(self.voiced.any())
+
+
+class Grouping(NamedTuple):
+    groups: list[Group]
+    bleeds: list[Bleed]
+    in_step: list[list[int]]
+    """Channels that heard one room, perhaps through several recorders. They are to be put on the first one's time."""
+    unused: list[int]
+    """Silent channels, and copies."""
+    mixes: list[int]
+    """Sums of other channels."""
+    close: list[int]
+    """The channels of close microphones, and of arrays beside them that have voices of their own."""
+    overhearing: list[int]
+    """Channels beside those that hear everybody, as a room microphone does."""
+
+
+def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
+    if not survey.sounding.any():
+        raise InputError("The recording is silent. Check that it worked.")
+    levels = Levels(survey)
+    crosstalk = Crosstalk(survey, levels, scratch, sample_rate)
+    copies = _components(np.flatnonzero(survey.sounding).tolist(), lambda *pair: survey.copies[pair])
+    distinct = sorted(_reference(each, levels) for each in copies)
+    linked = _components(distinct, lambda *pair: _are_linked(survey, *pair))
+    if levels.has_voice.any():
+        linked = [channels for channels in linked if channels[1:] or not levels.is_steady_noise(channels[0])]
+    unused = sorted({*scratch.channels} - {*itertools.chain(*linked)})
+
+    grouping = Grouping(groups=[], bleeds=[], in_step=[], unused=unused, mixes=[], close=[], overhearing=[])
+    for channels in linked:
+        mixes = [channels[k] for k in mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)]
+        microphones = [channel for channel in channels if channel not in mixes]
+        parts, close = _split(microphones, levels, crosstalk)
+        groups = [_group(part, survey, levels) for part in parts]
+        references = [group.reference for group in groups]
+        aligned = any(crosstalk.start_apart(*pair) for pair in itertools.combinations(references, 2))
+        if aligned:
+            grouping.in_step.append(microphones)
+        else:
+            grouping.in_step.extend(_by_time_line(group, crosstalk) for group in groups if group.channels[1:])
+        grouping.groups.extend(groups)
+        grouping.bleeds.extend(crosstalk.bleeds(references, close, aligned=aligned))
+        grouping.mixes.extend(mixes)
+        grouping.close.extend(close)
+        grouping.overhearing.extend({*microphones} - close if close else ())
+    return grouping
+
+
+def _components(channels: Sequence[int], joins: Callable[[int, int], bool]) -> list[list[int]]:
+    """The sets of channels that are joined, directly or through others, in order."""
+    components: list[list[int]] = []
+    for channel in channels:
+        joined = [each for each in components if any(joins(other, channel) for other in each)]
+        components = [each for each in components if each not in joined]
+        components.append(sorted([channel, *itertools.chain(*joined)]))
+    return sorted(components)
+
+
+def _are_linked(survey: Survey, first: int, second: int) -> bool:
+    """Where there is a voice, it is the voice that counts: the channels of a film share their music."""
+    shared = {peak.window for peak in survey.shared(first, second)}
+    voiced = [set(np.flatnonzero(survey.voiced[:, channel]) // WINDOW_STEPS) for channel in (first, second)]
+    if not any(voiced):
+        return bool(shared)
+    return any(len(shared & windows) > LINKED_SHARE * len(windows) for windows in voiced)
+
+
+def _split(channels: list[int], levels: Levels, crosstalk: Crosstalk) -> tuple[list[list[int]], set[int]]:
+    """Linked channels as one array, or as close microphones and any arrays beside them; and which are close."""
+
+    def leads_db(first: int, second: int) -> list[float]:
+        return sorted([levels.lead_db(first, (second,)), levels.lead_db(second, (first,))])
+
+    def are_apart(first: int, second: int) -> bool:
+        smaller_db, larger_db = leads_db(first, second)
+        if smaller_db > ALIKE_DB and (smaller_db + larger_db) / 2 > CLOSE_DB:
+            return True
+        is_suspect = larger_db > ECHO_DB and crosstalk.has_long_lag(first, second)
+        return is_suspect and not crosstalk.start_apart(first, second)
+
+    apart = [pair for pair in itertools.combinations(channels, 2) if are_apart(*pair)]
+    if not (close := {*itertools.chain(*apart)}):
+        return [channels], close
+
+    def are_alike(first: int, second: int) -> bool:
+        same_kind = (first in close) == (second in close)
+        return same_kind and (first, second) not in apart and leads_db(first, second)[1] <= CLOSE_DB
+
+    return _components(channels, are_alike), close
+
+
+def _reference(channels: list[int], levels: Levels) -> int:
+    """The first, unless it hears the voices far worse than others: among other sound, in part, in noise or softly."""
+
+    def near_best(candidates: list[int], merit: Callable[[int], float], tolerance: float) -> list[int]:
+        best = max(map(merit, candidates))
+        return [channel for channel in candidates if merit(channel) >= best - tolerance]
+
+    def behind_db(channel: int) -> float:
+        return max(0, *(levels.lead_db(other, (channel,)) for other in speaking))
+
+    speaking = near_best(channels, levels.voice_share, LESS_VOICE)
+    complete = near_best(speaking, lambda channel: -behind_db(channel), LOUDER_DB)
+    clear = near_best(complete, levels.range_db, LOUDER_DB)
+    usual_db = statistics.median_high(levels.loudest_db[clear])
+    return next(channel for channel in clear if levels.loudest_db[channel] >= usual_db - LOUDER_DB)
+
+
+def _by_time_line(group: Group, crosstalk: Crosstalk) -> list[int]:
+    """The first channel sets an array's time, unless it is poorer and later than the reference, as an echo is."""
+    channels = sorted(group.channels)
+    is_echo = crosstalk.usual_lag_s(group.reference, channels[0]) > OFFSET_S
+    return _led_by(group.reference, channels) if is_echo else channels
+
+
+def _led_by(first: int, channels: list[int]) -> list[int]:
+    return [first, *(channel for channel in channels if channel != first)]
+
+
+def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
+    reference = _reference(channels, levels)
+    ordered = _led_by(reference, channels)
+    voiced = survey.voiced[:, channels].sum(axis=1) > 0
+    steps = voiced if voiced.any() else ~voiced
+    usual_db = np.array([levels.usual_difference_db(reference, channel, steps) for channel in ordered])
+    peaks_db = levels.level_db[steps][:, ordered].max(axis=0)
+    # A difference of gain shows in both. A voice that one channel alone hears must not be raised with it.
+    gains_db = np.where(abs(usual_db) < abs(peaks_db[0] - peaks_db), usual_db, peaks_db[0] - peaks_db)
+    gains = np.where(abs(gains_db) > ALIKE_DB, 10 ** (gains_db / 20), 1).astype(np.float32)
+    return Group(tuple(ordered), gains, voiced, levels.is_talker(reference), float(levels.loudest_db[reference]))

@@ -1,0 +1,158 @@
+"""Blind masks for a stretch of a recording, from a complex angular central Gaussian mixture model (cACGMM).
+
+Its weights are common to all bins, and start from the seeds. A seed may hold only a talker's hisses, and its class then
+takes someone else's low frequencies. So each class's delays between the microphones are measured, and the model starts
+again from those, which hold in every bin. Sources that are never alone are added by their delays. Unlike AuxIVA, this
+allows more talkers than microphones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.offline.talkers.onsets import find_delays, unit
+from hearbeam.offline.talkers.seeds import find_seeds
+
+MOST_DIMENSIONS = 6
+WHITENING_LOADING, SHAPE_LOADING = 0.003, np.float32(0.02)
+QUIET = 0.3
+"""A bin with this share of its usual power counts half."""
+SALIENT = np.float32(5)
+"""A bin stands out from so many times its lower quartile on."""
+NOISE_WEIGHT = 0.03
+FIRST_ITERATIONS, ITERATIONS = 5, 8
+FINER = 8
+"""Delays are found to this fraction of a sample."""
+DIRECT_SHARE = 0.7
+"""Of a class's first shape, along its delays."""
+SAME = 0.8
+"""The likeness of two classes' delays that makes them one source's."""
+SURE = 0.11
+"""The least strength of a source whose delays stand out."""
+ALONE = 0.2
+"""A seed this strong shows that sources are heard alone, and then delays would only add their echoes."""
+
+
+class Classes(NamedTuple):
+    masks: Floats
+    """(bins, classes, frames). The last class is the noise."""
+    strengths: list[float]
+    """Of the others' seeds."""
+    salience: Floats
+    """(bins, frames): from 0 in the steady background to 1 far above it."""
+
+
+def cluster(spectra: Complexes, voiced: slice) -> Classes:
+    """`spectra` is (bins, microphones, frames). The `voiced` bins decide who is heard in each frame."""
+    power = _over_background(spectra)
+    loudness = power / (power + QUIET * np.exp(np.mean(np.log(power), axis=1, keepdims=True)))
+    salience = np.maximum(1 - SALIENT * np.quantile(power, 0.25, axis=1, keepdims=True) / power, 0) ** 2
+    even = spectra * np.sqrt(loudness / power)[:, None]
+    outer = _outer(unit((whitener := _whitener(even)) @ even))
+    shapes, delayed, strengths = _seeded(outer, loudness, whitener, voiced)
+    if spectra.shape[1] > 2 and max(strengths, default=0) < ALONE:  # with two, an echo's delay is as good
+        for new in unit(whitener @ find_delays(spectra, whitener, voiced)).transpose(2, 0, 1)[..., None]:
+            if (alike := _likeness(delayed[voiced], new[voiced])[:, 0]).max(initial=0) > SAME:
+                strengths[alike.argmax()] = max(strengths[alike.argmax()], SURE)
+            else:
+                shapes, delayed = np.insert(shapes, -1, shapes[:, -1], axis=1), np.concatenate([delayed, new], axis=-1)
+                shapes[:, -2] = _along(new.mT)[:, 0]
+                strengths.append(SURE)
+    if not strengths:
+        return Classes(np.ones_like(loudness[:, None]), [], salience)
+    weights: Floats = np.ones((len(strengths) + 1, spectra.shape[-1]), np.float32)
+    return Classes(_fit(outer, loudness, shapes, weights, voiced, ITERATIONS)[0], strengths, salience)
+
+
+def _over_background(spectra: Complexes) -> Floats:
+    """xᴴN⁻¹x, where N is the covariance of the quietest moments. A steady fan then hides no talker, however loud."""
+    around = uniform_filter(np.sum(abs(spectra) ** 2, axis=1), (17, 3))
+    quiet = spectra * (around <= np.quantile(around, 0.25, axis=1, keepdims=True))[:, None]
+    return np.sum(abs(_whitener(quiet) @ spectra) ** 2, axis=1) + np.float32(1e-30)
+
+
+def _seeded(
+    outer: Floats, loudness: Floats, whitener: Complexes, voiced: slice
+) -> tuple[Complexes, Complexes, list[float]]:
+    """The shapes of the distinct seeds and of the noise, and the seeds' whitened delays and strengths."""
+    if not (seeds := find_seeds(outer[voiced], loudness[voiced])):
+        return _shapes(outer, loudness[:, None]), whitener[..., :0], []
+    rows = [np.clip(seed.profile, 0, 1) ** 2 * (seed.strength / seeds[0].strength) ** 0.5 for seed in seeds]
+    weights = np.array([*rows, np.full(outer.shape[-1], NOISE_WEIGHT)], np.float32) + np.float32(1e-3)
+    masks = np.broadcast_to(weights / weights.sum(axis=0), (len(outer), *weights.shape))
+    _, shapes = _fit(outer, loudness, _shapes(outer, masks * loudness[:, None]), masks[0], voiced, FIRST_ITERATIONS)
+    delayed = unit(whitener @ _delays(whitener, shapes[:, :-1]))
+    distinct = np.flatnonzero(~np.tril(_likeness(delayed[voiced], delayed[voiced]) > SAME, -1).any(axis=1))
+    kept = shapes[:, [*distinct, -1]]
+    kept[:, :-1] = _mended(kept[:, :-1], delayed[..., distinct].mT)
+    return kept, delayed[..., distinct], [seeds[k].strength for k in distinct]
+
+
+def _likeness(first: Complexes, second: Complexes) -> Floats:
+    return np.mean(abs(first.conj().mT @ second) ** 2, axis=0)
+
+
+def _along(delayed: Complexes) -> Complexes:
+    size = delayed.shape[-1]
+    return DIRECT_SHARE * size * delayed[..., None] * delayed[..., None, :].conj() + (1 - DIRECT_SHARE) * np.eye(size)
+
+
+def _mended(shapes: Complexes, delayed: Complexes) -> Complexes:
+    """Where a shape does not lie along its class's delays, it gives way to one that does."""
+    along, modelled = delayed[..., None] * delayed[..., None, :].conj(), _along(delayed)
+    agreement = np.einsum("fkij,fkji->fk", shapes, along).real / np.linalg.eigvalsh(shapes)[..., -1]
+    return modelled + agreement[..., None, None] * (shapes - modelled)
+
+
+def _whitener(spectra: Complexes) -> Complexes:
+    """Onto the strongest few axes of each bin."""
+    values, vectors = np.linalg.eigh(spectra @ spectra.conj().mT)
+    values, vectors = values[:, -MOST_DIMENSIONS:], vectors[..., -MOST_DIMENSIONS:]
+    return (vectors / np.sqrt(abs(values) + WHITENING_LOADING * values[:, -1:] + 1e-20)[:, None]).conj().mT
+
+
+def _delays(whitener: Complexes, shapes: Complexes) -> Complexes:
+    """(bins, microphones, classes): the gain and delay at each microphone that fit a class's main axis best."""
+    values, vectors = np.linalg.eigh(shapes)
+    responses = np.linalg.pinv(whitener) @ vectors[..., -1].mT
+    phases, powers = np.exp(1j * np.angle(responses * responses[:, :1].conj())), abs(responses) ** 2 + 1e-20
+    pulses = np.fft.irfft(
+        phases * (values[..., -1] - values[..., -2])[:, None], size := 2 * FINER * len(shapes), axis=0
+    )
+    peaks = abs(pulses).argmax(axis=0)[None]
+    gains = np.sign(np.take_along_axis(pulses, peaks, 0)) * np.exp(np.mean(np.log(powers / powers[:, :1]), axis=0) / 2)
+    return gains * np.exp(-2j * np.pi * np.arange(len(shapes))[:, None, None] * peaks / size)
+
+
+def _outer(vectors: Complexes) -> Floats:
+    """zzᴴ as (bins, entries, frames). Re + Im holds all of a Hermitian matrix, and keeps inner products."""
+    real, imaginary = np.ascontiguousarray(vectors.real), np.ascontiguousarray(vectors.imag)
+    outer = (real + imaginary)[:, :, None] * real[:, None]
+    outer += (imaginary - real)[:, :, None] * imaginary[:, None]
+    return outer.reshape(len(vectors), -1, vectors.shape[-1])
+
+
+def _shapes(outer: Floats, weights: Floats) -> Complexes:
+    """B ∝ Σu·zzᴴ, as (bins, classes, size, size)."""
+    size = round(outer.shape[1] ** 0.5)
+    sums = (weights @ outer.mT).reshape(*weights.shape[:2], size, size)
+    sums *= size / (np.einsum("...ii", sums)[..., None, None] + 1e-20)
+    return (sums + sums.mT) / 2 + 0.5j * (sums - sums.mT) + SHAPE_LOADING * np.eye(size, dtype=np.float32)
+
+
+def _fit(
+    outer: Floats, loudness: Floats, shapes: Complexes, weights: Floats, voiced: slice, iterations: int
+) -> tuple[Floats, Complexes]:
+    """Expectation-maximisation: γ ∝ π/(det B·(zᴴB⁻¹z)ᴹ), and u = γ/(zᴴB⁻¹z)."""
+    for _ in range(iterations):
+        inverses = np.linalg.inv(shapes)
+        distances = np.maximum((inverses.real + inverses.imag).reshape(*shapes.shape[:2], -1) @ outer, 0.1)
+        masks = weights / np.linalg.det(shapes).real[..., None]
+        for _ in range(shapes.shape[-1]):  # several times quicker than a power
+            masks /= distances
+        masks /= masks.sum(axis=1, keepdims=True)
+        weights = np.einsum("fkt,ft->kt", masks[voiced], loudness[voiced]) / loudness[voiced].sum(axis=0) + 1e-4
+        shapes = _shapes(outer, masks * loudness[:, None] / distances)
+    return masks, shapes
