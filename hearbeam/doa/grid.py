@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from hearbeam.aliases import Floats
-from hearbeam.arrays import Array
+from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import SPEED_OF_SOUND, dimensions, spacings
 
@@ -20,6 +20,8 @@ AHEAD, LEFT, UP = np.eye(3)
 _SIDES = [("in front", "behind"), ("on the left", "on the right"), ("above it", "below it")]
 
 Ambiguity = Literal["cone", "mirror"]
+Point = list[float]
+"""A folded unit vector, multiplied by the grid's metric. Distances between points are as the array hears them."""
 
 
 class Grid:
@@ -52,6 +54,7 @@ class Grid:
         depth = 1.0 if self.ambiguity == "cone" else max(np.ptp(centred @ normal) / width_m, LEAST_DEPTH)
         depth = depth if centred.any() else 1.0
         self.metric = np.eye(3) - (1 - depth) * np.outer(normal, normal)
+        self._inverse_metric = np.linalg.inv(self.metric)
 
     def fold(self, vector: Floats, like: Floats | None = None) -> Floats:
         """Of the directions that sound like this unit vector, the one on the grid's side, or the nearest to `like`."""
@@ -63,6 +66,13 @@ class Grid:
             side = -self.side if like is not None and like @ self.side < -1e-6 else self.side
             return vector - 2 * min(float(vector @ side), 0) * side
         return vector
+
+    def point_of(self, direction: Direction) -> Point:
+        return (self.fold(unit_vectors(*direction)) @ self.metric).tolist()
+
+    def vector_at(self, point: Point) -> Floats:
+        vector = self._inverse_metric @ point
+        return vector / math.hypot(*vector.tolist())
 
     def caveat(self) -> str | None:
         """What the array cannot tell, in a sentence for its user."""

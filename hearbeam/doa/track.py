@@ -3,15 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
-from hearbeam.doa.srp import FRAMES
+from hearbeam.doa.grid import Point
+from hearbeam.doa.scanner import SCAN_S
 from hearbeam.vad import MOSTLY_VOICE
-from hearbeam.stft.filterbank import UPDATE_PERIOD_S
 
-SCAN_S = FRAMES * UPDATE_PERIOD_S
 BRIEF, LASTING, LONG, LONGEST = (math.exp(-SCAN_S / memory_s) for memory_s in (0.25, 1.5, 3.0, 10.0))
 SCATTER = math.radians(14)
 """The standard deviation of a bearing with an evidence of 1."""
-PACE = math.radians(10)
+SPEED = math.radians(10)
 """The standard deviation of a talker's speed, per second. A speed lasts for a few seconds."""
 HEARD = 3.0
 """The evidence, within a quarter of a second, that a source is sounding."""
@@ -22,20 +21,19 @@ STOPPED_S = 0.55
 SPELL_S = 1.5
 """After a longer silence than this, a source is said to begin anew."""
 
-Point = list[float]
-"""A unit vector, multiplied by the grid's metric."""
-
 
 @dataclass(slots=True, eq=False)
 class Track:
-    id: int
     point: Point
+    number: int = 0
+    """The talker's, from 1. It is 0 until the source has proved to be a voice."""
     velocity: Point = field(default_factory=lambda: [0.0, 0.0, 0.0])
-    covariance: tuple[float, float, float] = SCATTER**2, 0.0, PACE**2
+    covariance: tuple[float, float, float] = SCATTER**2, 0.0, SPEED**2
     """Along any axis: of the position, of position with velocity, and of the velocity."""
     burst: float = 0.0
+    """The evidence of the last quarter of a second."""
     evidence: float = 0.0
-    """Summed over the last quarter of a second, and over the last second or two."""
+    """That of the last second or two."""
     amplitude: float = 0.0
     """How loud it is when it sounds."""
     energy: float = 0.0
@@ -44,11 +42,10 @@ class Track:
     heard_s: float = -math.inf
     proven_s: float = -math.inf
     """When it last had enough evidence to be a talker."""
-    found_s: float = math.inf
-    """When it first had."""
     lasting_evidence: float = 0.0
+    """That of the last ten seconds."""
     voice_evidence: float = 0.0
-    """The evidence, and the part of it that was a voice, summed over the last ten seconds."""
+    """The part of that which was a voice."""
 
     @property
     def is_voice(self) -> bool:
@@ -75,7 +72,7 @@ class Track:
         self.covariance = (
             min(pp + SCAN_S * (2 * pv + SCAN_S * vv), SCATTER**2),
             LASTING * (pv + SCAN_S * vv),
-            PACE**2 + LASTING**2 * (vv - PACE**2),
+            SPEED**2 + LASTING**2 * (vv - SPEED**2),
         )
 
     def absorb(self, point: Point, evidence: float, amplitude: float, voice: float, now_s: float) -> None:
@@ -93,11 +90,11 @@ class Track:
             self.began_s = now_s if now_s - self.heard_s > SPELL_S else self.began_s
             self.heard_s = now_s
         pp, pv, vv = self.covariance
-        trust = weight / (weight * pp + SCATTER**2)
+        gain = weight / (weight * pp + SCATTER**2)
         errors = [new - old for new, old in zip(point, self.point, strict=True)]
-        self.point = [old + trust * pp * error for old, error in zip(self.point, errors, strict=True)]
-        self.velocity = [old + trust * pv * error for old, error in zip(self.velocity, errors, strict=True)]
-        self.covariance = pp - trust * pp * pp, pv - trust * pp * pv, vv - trust * pv * pv
+        self.point = [old + gain * pp * error for old, error in zip(self.point, errors, strict=True)]
+        self.velocity = [old + gain * pv * error for old, error in zip(self.velocity, errors, strict=True)]
+        self.covariance = pp - gain * pp * pp, pv - gain * pp * pv, vv - gain * pv * pv
 
     def carry_on(self, successor: "Track") -> None:
         """Take over a younger track, which turns out to be this source in a new place."""

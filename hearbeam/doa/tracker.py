@@ -1,18 +1,13 @@
-"""From bearings to talkers, who keep their identity as they move and while they are silent."""
+"""From bearings to tracks as the sound comes in. Sources keep their identity as they move and while they are silent."""
 
 import itertools
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
-import numpy as np
-
-from hearbeam.aliases import Floats
-from hearbeam.arrays import Direction, unit_vectors
-from hearbeam.arrays.directions import direction_of
-from hearbeam.doa.grid import Grid
+from hearbeam.doa.grid import Grid, Point
+from hearbeam.doa.scanner import SCAN_S
 from hearbeam.doa.srp import EVIDENCE, Bearings
-from hearbeam.doa.track import SCAN_S, STOPPED_S, Point, Track
+from hearbeam.doa.track import STOPPED_S, Track
 
 MOST_TRACKS = 10
 GATE = math.radians(20)
@@ -25,20 +20,11 @@ LEAST_SHARE = 0.12
 REMEMBERED_S = 30.0
 
 
-class Talker(NamedTuple):
-    id: int
-    direction: Direction
-    strength: float
-    """From 0 to 1: the recent evidence for this talker, relative to the strongest."""
-    active: bool
-    """Heard just now."""
-
-
 class Tracker:
     """Takes the bearings of one scan after another.
 
     Attributes:
-        proven: The tracks that are talkers.
+        proven: The tracks that have had enough evidence to be sources.
         now_s: The time of the latest scan.
     """
 
@@ -47,8 +33,6 @@ class Tracker:
         self.proven: list[Track] = []
         self.now_s = 0.0
         self._tracks: list[Track] = []
-        self._ids = itertools.count(1)
-        self._from_metric = np.linalg.inv(grid.metric)
 
     def update(self, bearings: Bearings) -> None:
         self.now_s += SCAN_S
@@ -60,36 +44,16 @@ class Tracker:
         enough = max([LEAST_EVIDENCE, *(min(LEAST_SHARE * track.evidence, AMPLE_EVIDENCE) for track in self._tracks)])
         for track in [track for track in self._tracks if track.heard_s == self.now_s and track.evidence >= enough]:
             if track in self._tracks:
-                known = self._identify(track)
-                known.found_s, known.proven_s = min(known.found_s, self.now_s), self.now_s
+                self._prove(self._identify(track))
         self.proven = [track for track in self._tracks if self.now_s - track.proven_s < REMEMBERED_S]
         self._tracks = [track for track in self._tracks if track.evidence > 0.5 or track in self.proven]
 
-    def turn(self, angle_deg: float, like: Direction) -> None:
-        """Move every track this far to the left. Of directions that sound alike, it was in the one nearest `like`."""
-        for track in self._tracks if angle_deg else ():
-            direction = direction_of(self.grid.fold(self.vector(track.point), unit_vectors(*like)))
-            track.point = self.point_of(direction.turned(angle_deg))
-
-    def point_of(self, direction: Direction) -> Point:
-        """Where the track of a talker in this direction would be."""
-        return (self.grid.fold(unit_vectors(*direction)) @ self.grid.metric).tolist()
-
-    def talkers(self) -> tuple[Talker, ...]:
-        strongest = max([LEAST_EVIDENCE, *(track.evidence for track in self.proven)])
-        return tuple(
-            Talker(
-                track.id,
-                direction_of(self._from_metric @ track.point),
-                track.evidence / strongest,
-                track.is_active(self.now_s),
-            )
-            for track in self.proven
-        )
-
-    def vector(self, point: Point) -> Floats:
-        vector = self._from_metric @ point
-        return vector / math.hypot(*vector.tolist())
+    def _prove(self, track: Track) -> None:
+        """A voice gets the lowest number that is free, and keeps it for as long as it is remembered."""
+        track.proven_s = self.now_s
+        if track.is_voice and not track.number:
+            taken = {other.number for other in self._tracks}
+            track.number = next(number for number in itertools.count(1) if number not in taken)
 
     def _owner(self, point: Point) -> Track:
         """The track that a bearing belongs to, which is a new one if none is near."""
@@ -97,7 +61,7 @@ class Tracker:
             return track
         if len(self._tracks) == MOST_TRACKS:
             self._tracks.remove(min(self._tracks, key=lambda track: (track.proven_s, track.evidence)))
-        self._tracks.append(Track(next(self._ids), point))
+        self._tracks.append(Track(point))
         return self._tracks[-1]
 
     def _identify(self, track: Track) -> Track:

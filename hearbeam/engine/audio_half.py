@@ -1,139 +1,163 @@
-"""The half of the engine that sound passes through: transform, apply the current design, mix, filter, resynthesise."""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+"""The half of the engine that sound passes through: a chain of spectral stages between one analysis and synthesis."""
 
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.engine.beams.filtering import Filtering, Results, apply_beam
-from hearbeam.engine.design import Design
-from hearbeam.engine.mixer.stage import Mixer, Votes, mix, vote
-from hearbeam.engine.bands import BANDS
+from hearbeam.engine.beams.fallback import Fallback, fall_back
+from hearbeam.engine.beams.stage import apply_weights, scale_for_ears
+from hearbeam.engine.coefficients import Coefficients
+from hearbeam.engine.configuration import Configuration
+from hearbeam.engine.frames import Frames, Span
+from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
-from hearbeam.engine.postfilter.files.signals import SIDES
-from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, apply_gains, post_filter
+from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS, find_feature_signals
+from hearbeam.engine.postfilter.gains import BeamGains, find_gains
+from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.network import Weights
-from hearbeam.engine.postfilter.powers import POWERS
-from hearbeam.engine.postfilter.wiener import MOST_ENTRIES
-from hearbeam.engine.settings import MOST_BEAMS
+from hearbeam.kernels.compiler import pinned
 from hearbeam.kernels.records import fixed
-from hearbeam.stft.analysis import Analysis
-from hearbeam.stft.filterbank import FilterBank
+from hearbeam.stft.analysis import Analysis, analyse
 from hearbeam.stft.ring import SampleRing
 from hearbeam.stft.synthesis import Synthesis, resynthesise
 
-
-class _Bus(NamedTuple):
-    """Spectra that are mixed and resynthesised together."""
-
-    mixer: Mixer
-    voices: list[Synthesis]
-    samples: Samples
+_analyse = pinned(analyse)
 
 
-class _Path(NamedTuple):
-    """One signal's way from its ring to the outputs."""
+class _Outputs:
+    """The synthesis of every signal's and voice's spectra, which are (signals, beams, frames, rows, bins)."""
 
-    ring: SampleRing
-    beams: list[Filtering]
-    main: _Bus
-    sides: _Bus
+    def __init__(self, configuration: Configuration, spectra: np.ndarray, voices: int, ambience: float) -> None:
+        bank = configuration.bank
+        self.spectra = spectra
+        self.width = voices * spectra.shape[3]
+        self._syntheses = [[fixed(Synthesis.create(bank, own, ambience)) for own in each[:voices]] for each in spectra]
+        self._samples = np.zeros((bank.period, spectra.shape[3]), np.float32)
+
+    def write(self, rings: list[SampleRing], ambience: float, microphones: np.ndarray, out: Samples) -> None:
+        """Into (signals, samples, voices·rows). A voice's unprocessed sound is that of its row of `microphones`."""
+        _, length, _ = out.shape
+        samples = self._samples[:length]
+        rows = samples.shape[1]
+        for signal, ring in enumerate(rings):
+            for voice, synthesis in enumerate(self._syntheses[signal]):
+                resynthesise(synthesis, ambience, microphones[voice], ring.echo_free, ring.count - length, samples)
+                out[signal, :, voice * rows : (voice + 1) * rows] = samples
 
 
 class AudioHalf:
     """Safe in an audio callback: it has its buffers ready, and never waits for the adaptation half.
 
-    There is a ring for each signal. All but the first are shadows, and get the gains that were found for the first.
-    Unless it `mixes`, each beam is a voice with its own outputs. Without `weights` the learned post-filter is left to
-    the one for files, and each voice's ears are followed by what that needs.
+    There is a ring for each signal. The beams are mixed into one voice, or else each is a voice with outputs of its own.
 
     Attributes:
         outputs: How many there are in all.
+        features: How many signals it gives for the post-filter for files. It is 0 unless that is in use.
     """
 
     def __init__(
         self,
-        rings: Sequence[SampleRing],
-        bank: FilterBank,
-        design: Design,
-        shared: Analysis | None,
-        weights: Weights | None,
-        *,
-        mixes: bool,
+        configuration: Configuration,
+        rings: list[SampleRing],
+        frames: Frames,
+        analysis: Analysis,
+        first: Coefficients,
+        network: Weights,
     ) -> None:
-        self._hop, self._mixes, self._paths = bank.hop, mixes, list[_Path]()
-        ears, voices = len(design.beams[0].filter.ears), 1 if mixes else len(design.beams)
-        analyses = [
-            shared if shared and not k else Analysis.create(len(rings[0].samples), bank) for k in range(len(rings))
-        ]
-        self.votes = votes = Votes.create(bank, frames := len(analyses[0].spectra))
-        self.post_filters = [LearnedFilter.create(bank, frames, weights) for _ in range(voices)] if weights else []
-        self._votes, self._post_filters = fixed(votes), list(map(fixed, self.post_filters))
-        self._echo = EchoLevels.create(1, bank, votes.every * bank.hop / bank.sample_rate)
-        self._reports = np.zeros((MOST_BEAMS, frames, POWERS, BANDS), np.float32)
-        self._width = ears if weights else 2 * ears + SIDES
-        self.outputs, self._no_ears = voices * self._width, np.zeros(self._width, np.intp)
+        """The `analysis` fills in the first signal's part of the `frames`."""
+        bank = configuration.bank
+        tuning = configuration.tuning
+        for_files = configuration.has_file_post_filter
+        voices = 1 if configuration.mixes else len(first.beams.weights)
+        self._rings = rings
+        self._hop = bank.hop
+        self._mixes = configuration.mixes
 
-        def bus(frames: int, outputs: int, ambience: float) -> _Bus:
-            mixer, samples = Mixer.create(bank, frames, outputs), np.zeros((bank.period, outputs), np.float32)
-            return _Bus(mixer, [Synthesis.create(bank, own, ambience) for own in mixer.spectra[:voices]], samples)
+        self.frames = frames
+        analyses = [analysis, *(Analysis.filling(spectra, bank) for spectra in frames.microphones[1:])]
+        self._echo = EchoLevels.create(1, bank, frames.step * bank.hop / bank.sample_rate)
+        self.gains = BeamGains.create(frames, bank, tuning.post_filter, gives_noise=for_files)
+        self.mixer = Mixer.create(frames, bank, tuning.mixer)
+        filters = 0 if for_files else voices
+        self.post_filters = [LearnedFilter.create(bank, network, tuning.post_filter) for _ in range(filters)]
+        self._sound = _Outputs(configuration, frames.ears, voices, first.ambience)
+        self._features = _feature_outputs(configuration, frames, voices) if for_files else None
+        self.outputs = self._sound.width
+        self.features = self._features.width if self._features else 0
 
-        beams: list[Filtering] = []
-        for ring, analysis in zip(rings, analyses, strict=True):
-            main, sides = bus(frames, ears, design.ambience), bus(0 if weights else frames, ears + SIDES, 0.0)
-            places = zip(main.mixer.spectra, sides.mixer.spectra, self._reports, range(MOST_BEAMS), strict=True)
-            results = [Results(*place, votes.powers) for place in places]
-            if beams:
-                beams = [beam.shadow(analysis, own) for beam, own in zip(beams, results, strict=True)]
-            else:
-                first = Filtering.create(analysis, bank, results[0], self._echo.levels, has_shadows=len(rings) > 1)
-                beams = [first, *map(first.another, results[1:])]
-            self._paths.append(_Path(ring, list(map(fixed, beams)), main, sides))
+        # The same states, as the kernels take them.
+        self._frames = fixed(frames)
+        self._analyses = list(map(fixed, analyses))
+        self._gains = fixed(self.gains)
+        self._fallback = fixed(Fallback.create(len(bank.frequencies_hz), tuning.beams))
+        self._mixer = fixed(self.mixer)
+        self._post_filters = list(map(fixed, self.post_filters))
 
-    def process(self, design: Design, out: Samples) -> None:
+    def process(self, coefficients: Coefficients, out: Samples, features: Samples | None = None) -> None:
         """Turn the rings' newest samples, at most one update period of them, into (signals, samples, outputs)."""
-        ring, several, length = self._paths[0].ring, len(design.beams) > 1, out.shape[1]
-        start = ring.count - length
-        ends = range(start + -start % self._hop, start + length, self._hop)
-        if ends and ring.has_echo:
-            reference = design.beams[0].filter.reference
-            measure_echo(self._echo, ring.echo[reference : reference + 1], ends.start, len(ends), self.votes.every)
-        for signal, (ring, beams, main, sides) in enumerate(self._paths):
-            for k in range(len(design.beams) if ends else 0):
-                apply_beam(beams[k], *design.beams[k], several, ring.clean, ends.start, len(ends))
-            if several and not signal:
-                vote(self._votes, design.cues, ends.start // self._hop, len(ends))
-            if several and self._mixes:
-                mix(main.mixer, self.votes.gains, len(design.beams), len(ends))
-            result = main.samples[:length]
-            for k, synthesis in enumerate(main.voices):
-                if ends and self.post_filters:
-                    self._post_filter(design, k, ends, synthesis, is_shadow=signal > 0)
-                ears = design.beams[k].filter.ear_microphones
-                resynthesise(synthesis, design.ambience, ears, ring.echo_free, start, result)
-                out[signal, :, k * self._width : k * self._width + len(ears)] = result
-            if not self.post_filters:
-                self._give_sides(design, sides, start, len(ends), out[signal])
+        end = self._rings[0].count
+        first = -((out.shape[1] - end) // self._hop)
+        span = Span(first, -(-end // self._hop) - first)
+        if span.length:
+            self._filter(coefficients, span)
+        self._sound.write(self._rings, coefficients.ambience, coefficients.beams.ear_microphones, out)
+        if self._features and features is not None:
+            no_microphones = np.zeros((len(coefficients.beams.ears), self._features.spectra.shape[3]), np.intp)
+            self._features.write(self._rings, 0.0, no_microphones, features)
 
-    def _post_filter(self, design: Design, voice: int, ends: range, own: Synthesis, *, is_shadow: bool) -> None:
-        guide, cues, state = design.beams[voice].guide, design.cues, self._post_filters[voice]
-        if not guide.learned or guide.lowest_gain >= 1:
-            return
-        if is_shadow:
-            apply_gains(self.post_filters[voice].gains, len(ends), own.spectra)
-            return
-        beams, anybody = len(design.beams) if self._mixes else 1, cues.voice if cues.voices_only else -1.0
-        hearing = Hearing(voice, beams, min(len(guide.microphones), MOST_ENTRIES), anybody, guide.lowest_gain)
-        post_filter(state, hearing, self._reports, self.votes.gains, ends.start // self._hop, len(ends), own.spectra)
+    def _filter(self, coefficients: Coefficients, span: Span) -> None:
+        """The chain of stages, for the frames that end within a block. A new stage is one more call here."""
+        frames = self._frames
+        beams = coefficients.beams
+        count = len(beams.weights)
 
-    def _give_sides(self, design: Design, sides: _Bus, start: int, frames: int, out: Samples) -> None:
+        self._analyse(span, beams.reference)
+        apply_weights(frames, beams.weights, span)
+        find_gains(self._gains, frames, coefficients.post_filter, self._echo.levels, span)
+        if beams.falls_back:
+            fall_back(self._fallback, frames, count, beams.reference, span)
+        scale_for_ears(frames, beams.ears, self.gains.applied, span)
+        if self._features:
+            self._find_features(self._features.spectra, coefficients, span)
+        if count > 1:
+            self._mix(coefficients, span)
+        self._post_filter(coefficients, span)
+
+    def _analyse(self, span: Span, reference: int) -> None:
+        first_end = span.first * self._hop
+        for ring, analysis in zip(self._rings, self._analyses, strict=True):
+            _analyse(analysis, ring.clean, first_end, span.length)
+        if (ring := self._rings[0]).has_echo:
+            measure_echo(self._echo, ring.echo[reference : reference + 1], first_end, span.length, self.frames.step)
+
+    def _find_features(self, spectra: np.ndarray, coefficients: Coefficients, span: Span) -> None:
         """They are silent while the sound passes unchanged."""
-        if len(design.beams) > 1 and self._mixes:
-            mix(sides.mixer, self.votes.gains, len(design.beams), frames)
-        if design.ambience == 1:
-            sides.mixer.spectra[:] = 0
-        result = sides.samples[: len(out)]
-        for k, synthesis in enumerate(sides.voices, 1):
-            resynthesise(synthesis, 0.0, self._no_ears, self._paths[0].ring.samples, start, result)
-            out[:, k * self._width - result.shape[1] : k * self._width] = result
+        if coefficients.ambience == 1:
+            spectra[:] = 0
+        else:
+            masks = coefficients.post_filter.masks
+            find_feature_signals(self._frames, self._gains, masks, coefficients.beams.reference, span, spectra)
+
+    def _mix(self, coefficients: Coefficients, span: Span) -> None:
+        """The weights are found even if the beams are not mixed, since training reads their features."""
+        masks = coefficients.post_filter.masks
+        reference = coefficients.beams.reference
+        find_mixing_weights(self._mixer, self._frames, coefficients.mixer, self.gains.classic, masks, reference, span)
+        if self._mixes:
+            mix(self._mixer, self.frames.ears, len(masks), span)
+            if self._features:
+                mix(self._mixer, self._features.spectra, len(masks), span)
+
+    def _post_filter(self, coefficients: Coefficients, span: Span) -> None:
+        parameters = coefficients.post_filter
+        if not parameters.learned or parameters.lowest_gain >= 1:
+            return
+        mixed = len(parameters.masks) if self._mixes else 1
+        voice = coefficients.mixer.voice if coefficients.mixer.voices_only else -1.0
+        for beam, state in enumerate(self._post_filters):
+            context = Context(beam, mixed, len(parameters.microphones), voice, parameters.lowest_gain)
+            post_filter(state, self._frames, context, self.gains.reports, self.mixer.weights, span)
+
+
+def _feature_outputs(configuration: Configuration, frames: Frames, voices: int) -> _Outputs:
+    *outer, ears, bins = frames.ears.shape
+    return _Outputs(configuration, np.zeros((*outer, ears + FEATURE_SIGNALS, bins), np.complex64), voices, 0.0)

@@ -1,21 +1,60 @@
-"""What the adaptation half hands to the audio half. It never changes once published, so one assignment swaps it."""
+"""What the adaptation half hands to the audio half."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from hearbeam.engine.beams.filter import Filter
+from hearbeam.engine.beamformers import Beamformers
+from hearbeam.engine.beams.parameters import BeamParameters
+from hearbeam.engine.beams.scaling import OutputScaling
 from hearbeam.engine.frontend.cleaner import Cleaning
-from hearbeam.engine.mixer.cues import Cues
-from hearbeam.engine.postfilter.guide import Guide
+from hearbeam.engine.mixer.parameters import MixerParameters, for_any_sound, for_voices
+from hearbeam.engine.postfilter.parameters import NO_ECHO, PostFilterParameters, PostFilterSetUp
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import Tuning
+from hearbeam.stft.filterbank import FilterBank
 
 
-class Beam(NamedTuple):
-    filter: Filter
-    guide: Guide
+class Coefficients(NamedTuple):
+    """The parameters of every stage. They never change once published, so one assignment swaps them all."""
 
-
-class Design(NamedTuple):
     cleaning: Cleaning
-    beams: tuple[Beam, ...]
-    cues: Cues
+    beams: BeamParameters
+    post_filter: PostFilterParameters
+    mixer: MixerParameters
     ambience: float
     """The share of unprocessed sound in the output."""
+
+
+class CoefficientMaker:
+    """For one set of aims and settings."""
+
+    def __init__(self, aims: Sequence[Aim], settings: Settings, tuning: Tuning, bank: FilterBank) -> None:
+        self._settings = settings
+        self._tuning = tuning
+        self._scaling = OutputScaling(aims, bank, tuning.beams, binaural=settings.binaural)
+        self._post_filter = PostFilterSetUp(aims[0].manifold, len(aims), settings, tuning.post_filter)
+        self._versions: list[object] = [None] * len(aims)
+
+    def unprocessed(self, cleaning: Cleaning) -> Coefficients:
+        """Those that pass the reference microphone as it is."""
+        mixer = for_any_sound(len(self._versions))
+        return Coefficients(
+            cleaning._replace(rumble=False), self._scaling.delay_and_sum, self._post_filter.off, mixer, ambience=1.0
+        )
+
+    def latest(self, cleaning: Cleaning, beamformers: Beamformers, *, voices_only: bool) -> Coefficients:
+        beams = beamformers.beams
+        sources = beamformers.scene.sources
+        gains = beamformers.observer.calibration.gains
+        solved = [k for k, beam in enumerate(beams) if beam.version is not self._versions[k]]
+        self._versions = [beam.version for beam in beams]
+
+        echo = beamformers.residual_echo.parameters() if beamformers.residual_echo else NO_ECHO
+        post_filter = self._post_filter.parameters(beams, solved, gains, sources.adaptation_rates, beamformers.idle, echo)
+        if voices_only:
+            mixer = for_voices(sources, beamformers.clearances, self._settings, self._tuning.mixer)
+        else:
+            mixer = for_any_sound(len(beams))
+        scaled = self._scaling.parameters(beams, solved, gains)
+        return Coefficients(cleaning, scaled, post_filter, mixer, self._settings.ambience)

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.documents import Table
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.echo.control import EchoStatus
 from hearbeam.engine.frontend.echo.sources import BlockwisePlayback
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.snapshot import Snapshot
-from hearbeam.engine.steering.command import Command, HeadingDegrees
+from hearbeam.engine.steering.command import HeadingDegrees
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import spare_stream, warm_up, warm_up_echo
 
@@ -52,8 +53,9 @@ class Enhancer:
         playback_rate: float | None = None,
         **settings: Unpack[Options],
     ) -> None:
-        self._array, self._heading_deg = load_array(array), 0.0
-        self._stream = Stream(self._array, sample_rate, parsed := Settings.parse({"target": target, **settings}))
+        self._array = load_array(array)
+        parsed = Settings.parse({"target": target, **settings})
+        self._stream = Stream(Configuration(self._array, sample_rate, parsed))
         self._playback = BlockwisePlayback(playback_rate, self._stream.bank.sample_rate)
         if self._array.playback_channels:
             _load_echo_kernels()
@@ -91,12 +93,14 @@ class Enhancer:
         played, block = self._playback.part(block, playback, self._array)
         if not self._stream.ring.count and (array := array_for(self._array, block.shape[1])) is not self._array:
             self._array = array
-            self._stream = Stream(array, self._stream.bank.sample_rate, self._stream.adaptation.settings)
+            command = self._stream.adaptation.command
+            self._stream = Stream(self._stream.configuration.changed(array=array, settings=command.settings))
+            self._stream.adaptation.steer(command)
         samples, named = microphone_samples(block, self._array, copy=False), playback is not None
         apart = named and not isinstance(playback, str)
         self._playback.add(played, self._stream.ring.count, len(samples), named=named, resampled=apart)
         if self._playback.playback and not self._front_end.echo:
-            self._front_end.cancel_echo_of(self._playback.playback)
+            self._front_end.connect(self._playback.playback)
             _load_echo_kernels()
         return mono_or_stereo(self._stream.process(samples))
 
@@ -107,9 +111,8 @@ class Enhancer:
         much, and nothing that has been learnt is lost.
         """
         adaptation = self._stream.adaptation
-        heading_deg = _Facing.parse({"heading_deg": changes.pop("heading_deg", self._heading_deg)}).heading_deg
-        adaptation.steer(Command.changing(adaptation.settings, changes, self._heading_deg - heading_deg))
-        self._heading_deg = heading_deg
+        facing = _Facing.parse({"heading_deg": changes.pop("heading_deg", adaptation.command.heading_deg)})
+        adaptation.steer(adaptation.command.changed(changes, facing.heading_deg))
 
     def snapshot(self) -> Snapshot:
         """The weights, the noise covariance, the RTF, the mask and the aim, as they are now."""

@@ -5,56 +5,64 @@ An age counts the frames that the scene has learnt from since its classes change
 
 from collections.abc import Sequence
 
-LOCATE_EVERY, YOUNG, SETTLED = 32, 64, 256
-"""A talker's place is estimated once in so many frames: more often at first, and later less."""
-SECTORS_EVERY = 128
-"""The same for settled sectors, in which some reflection is always on the move."""
-SOLVE_EVERY, IDLE_TIMES = 2, 4
-"""Weights are solved for once in so many frames, and so many times less often for a sector in which nobody talks."""
-IDLE_BELOW = 0.25
-"""That is one with less `Activity.talking` than this, which a soft talker's first syllable has."""
-SOLVES_LESS_FROM, LEARNS_LESS_FROM = 7, 12
-"""Numbers of microphones from which that is done half as often."""
+from hearbeam.engine.tuning import ScheduleTuning
+
+YOUNG = 64
+SETTLED = 256
+FIT_EVERY = 32
+"""A target's place is fitted once in so many frames: more often in a young scene, and half as often in a settled one."""
 
 
-def is_time_to_locate(age: int) -> bool:
-    return age % (4 if age <= YOUNG else LOCATE_EVERY * (1 + (age > SETTLED))) == 0
+def is_time_to_fit(age: int) -> bool:
+    return age % (4 if age <= YOUNG else FIT_EVERY * (1 + (age > SETTLED))) == 0
 
 
 def is_time_to_constrain(age: int) -> bool:
     """To hand the method what has been learnt of the interferers."""
-    return age % LOCATE_EVERY == LOCATE_EVERY // 2
+    return age % FIT_EVERY == FIT_EVERY // 2
 
 
 class Schedule:
-    """Ask each question once in an update. `offline` has no deadline: no sector is idle, and `SOLVE_EVERY` is 1."""
+    """Ask each question once in an update. `offline` has no deadline, so no sector is ever idle."""
 
-    def __init__(self, microphones: int, *, offline: bool) -> None:
-        self.offline = offline
-        self._every = (1 if offline else SOLVE_EVERY) * (1 + (microphones >= SOLVES_LESS_FROM))
-        self._may_rest, self._has_rested = microphones >= LEARNS_LESS_FROM, True
-        self._have_talked, self._since_turn = set[int](), SETTLED
+    def __init__(self, microphones: int, tuning: ScheduleTuning, *, offline: bool) -> None:
+        self._tuning = tuning
+        self._offline = offline
+        self._solve_every = tuning.file_solve_every if offline else tuning.live_solve_every
+        self._solve_every *= 2 if microphones >= tuning.solves_less_from else 1
+        self._may_skip = microphones >= tuning.skips_frames_from
+        self._has_skipped = True
+        self._have_talked = set[int]()
+        self._since_turn = SETTLED
 
     def turn(self) -> None:
-        """The array has turned. The talkers' weights have as much to catch up on as in a young scene."""
-        self._since_turn = 0
+        """The array has turned. The weights have as much to catch up on as in a young scene."""
+        if self._tuning.hurries_after_turns:
+            self._since_turn = 0
 
-    def rests(self, age: int, *, may: bool) -> bool:
+    def skips(self, age: int, *, may: bool) -> bool:
         """Whether this frame is passed over."""
-        self._has_rested = may and self._may_rest and age > YOUNG and not self._has_rested
-        return self._has_rested
+        self._has_skipped = may and self._may_skip and age > YOUNG and not self._has_skipped
+        return self._has_skipped
 
-    def solves(self, age: int, talk: Sequence[bool]) -> list[bool]:
+    def busy(self, speech: Sequence[float]) -> list[bool]:
+        """For each sector, from its probability of speech: whether it is not idle."""
+        return [self._offline or each > self._tuning.idle_below for each in speech]
+
+    def solves(self, age: int, busy: Sequence[bool]) -> list[bool]:
         """For each beam. They take turns, which evens out the load."""
         self._since_turn += 1
-        busy, idle = 1 if self._since_turn <= YOUNG else self._every, self._every * IDLE_TIMES
-        return [age <= YOUNG or (age + k) % (busy if now else idle) == 0 for k, now in enumerate(talk)]
+        when_busy = 1 if self._since_turn <= YOUNG else self._solve_every
+        when_idle = self._solve_every * self._tuning.idle_slowdown
+        return [age <= YOUNG or (age + k) % (when_busy if now else when_idle) == 0 for k, now in enumerate(busy)]
 
-    def locates(self, age: int, talk: Sequence[bool], *, on_sectors: bool) -> set[int]:
-        """The beams whose talkers are to be looked for: those who have talked since the last time."""
-        self._have_talked.update(k for k, now in enumerate(talk) if now or age <= YOUNG)
-        waits = on_sectors and age > SETTLED and self._since_turn > SETTLED and age % SECTORS_EVERY
-        if waits or not is_time_to_locate(age):
+    def fits(self, age: int, busy: Sequence[bool], *, on_sectors: bool) -> set[int]:
+        """The beams whose targets' places are to be fitted: those who have talked since the last time."""
+        everyone = age <= YOUNG or self._tuning.fits_idle_places
+        self._have_talked.update(k for k, now in enumerate(busy) if now or everyone)
+        is_settled = on_sectors and not self._offline and age > SETTLED and self._since_turn > SETTLED
+        if (is_settled and age % self._tuning.settled_fit_every) or not is_time_to_fit(age):
             return set()
-        due, self._have_talked = self._have_talked, set()
+        due = self._have_talked
+        self._have_talked = set()
         return due

@@ -1,6 +1,6 @@
 """Everything that can be set on the engine. Python keywords, settings files and flags share these names."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from hearbeam.arrays.directions import Direction, parse_direction
 from hearbeam.documents import Table
 from hearbeam.engine.registry import BASELINES, METHODS, MethodFunction
+from hearbeam.engine.tuning import Tuning
 from hearbeam.errors import InputError, suggest
 
 MAX_INTERFERERS = 64
@@ -26,8 +27,8 @@ class Interferer(Table):
     def direction(self) -> Direction:
         return parse_direction((self.azimuth_deg, self.elevation_deg))
 
-    def turned(self, angle_deg: float) -> Self:
-        return self.model_copy(update=self.direction.turned(angle_deg)._asdict())
+    def moved(self, direction: Direction) -> Self:
+        return self.model_copy(update=direction._asdict())
 
     @model_validator(mode="before")
     @classmethod
@@ -142,9 +143,15 @@ class Settings(Table):
         """A validated copy with some values replaced."""
         return self.parse(dict(self) | changes)
 
-    def turned(self, angle_deg: float) -> Self:
-        """A copy with this added to every azimuth."""
-        target = self.aim.turned(angle_deg) if self.aim else self.target
-        also = tuple(direction.turned(angle_deg) for direction in self.also)
-        interferers = tuple(interferer.turned(angle_deg) for interferer in self.interferers)
-        return self.model_copy(update={"target": target, "interferers": interferers, "also": also})
+    def with_directions(self, convert: Callable[[Direction], Direction]) -> Self:
+        """A copy in which every direction has been converted."""
+        directions = {
+            "target": convert(self.aim) if self.aim else self.target,
+            "also": tuple(map(convert, self.also)),
+            "interferers": tuple(each.moved(convert(each.direction)) for each in self.interferers),
+        }
+        return self.model_copy(update=directions)
+
+    def tuned(self, tuning: Tuning) -> Tuning:
+        """The tuning that goes with the method."""
+        return tuning.for_baselines() if self.is_baseline else tuning

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import Direction
+from hearbeam.engine import readings
 from hearbeam.engine.adaptation_half import AdaptationHalf
 from hearbeam.kernels.layout import Matrix, join
 
@@ -16,7 +17,7 @@ from hearbeam.kernels.layout import Matrix, join
 class Snapshot:
     """Read-only copies, for the bins that adapt and the M microphones in use, as they are recorded.
 
-    Of several beams it shows the target's, or under "all" and "auto" the foremost talker's.
+    Of several beams it shows the target's, or under "all" and "auto" the dominant talker's.
     """
 
     frequencies_hz: Floats
@@ -35,25 +36,26 @@ class Snapshot:
 
     @classmethod
     def of(cls, half: AdaptationHalf) -> Self:
-        aim, (beam, guide), bins = half.aim, half.design.beams[half.foremost], half.aim.manifold.shape[1]
-        gains, statistics = (
-            half.beamformers.observer.calibration.gains,
-            half.beamformers.beams[half.foremost].statistics,
-        )
-        single = np.ones((bins, 1), complex) if len(aim.manifold.microphones) == 1 else None
+        manifold = half.manifold
+        bins = manifold.shape[1]
+        k = readings.shown_beam(half)
         arrays: dict[str, Any] = {
-            "frequencies_hz": aim.manifold.frequencies_hz.copy(),
-            "weights": join(beam.weights)[:bins, aim.manifold.microphones] if single is None else single,
-            "noise_covariance": _multiplied_out(statistics.noise_factor, gains)
-            if single is None
-            else single[..., None],
-            "rtf": join(statistics.steering) / gains if single is None else single,
-            "mask": np.minimum(guide.mask, 1),
+            "frequencies_hz": manifold.frequencies_hz.copy(),
+            "weights": np.ones((bins, 1), complex),
+            "noise_covariance": np.ones((bins, 1, 1), complex),
+            "rtf": np.ones((bins, 1), complex),
+            "mask": np.minimum(half.coefficients.post_filter.masks[k], 1),
         }
+        if half.has_beams:
+            gains = half.beamformers.observer.calibration.gains
+            statistics = half.beamformers.beams[k].statistics
+            arrays["weights"] = join(half.coefficients.beams.weights[k])[:bins, manifold.microphones]
+            arrays["noise_covariance"] = _multiplied_out(statistics.noise_factor, gains)
+            arrays["rtf"] = join(statistics.steering) / gains
         for array in arrays.values():
             array.flags.writeable = False
-        target, interferers = half.target, (e.direction for e in half.interferers)
-        return cls(microphones=aim.manifold.microphones, target=target, interferers=tuple(interferers), **arrays)
+        interferers = tuple(each.direction for each in readings.interferers(half))
+        return cls(microphones=manifold.microphones, target=readings.target(half), interferers=interferers, **arrays)
 
 
 def _multiplied_out(factor: Matrix, gains: NDArray[np.floating]) -> Complexes:

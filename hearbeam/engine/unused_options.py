@@ -24,9 +24,8 @@ _NAMES = {
 
 def unused_options(settings: Settings) -> list[str]:
     """A sentence for each setting that has been changed, and has no effect with the method or the target."""
-    changed = [
-        key for key, field in Settings.model_fields.items() if _plain(getattr(settings, key)) != _plain(field.default)
-    ]
+    fields = Settings.model_fields
+    changed = [key for key, field in fields.items() if _plain(getattr(settings, key)) != _plain(field.default)]
     by_target = [
         f"The target {settings.target} cannot use {_NAMES[key]}. Give a direction for that."
         for key in (() if settings.aim else _NEED_AN_AIM)

@@ -62,5 +62,5 @@ def _residual_echo(taps: Samples, hop: int) -> Samples | float:
     """What the canceller may have left, from (taps, samples)."""
     if len(taps) < 3:
         return 0.0
-    echo, doubt = abs(cells.spectra_of(taps[2], hop)[:, : cells.BINS + 2]) ** 2, taps[3, hop:-1:hop]
-    return (MOST_LEFT + doubt[: len(echo), None]) * ndimage.maximum_filter(echo, (5, 3))
+    echo, uncertainty = abs(cells.spectra_of(taps[2], hop)[:, : cells.BINS + 2]) ** 2, taps[3, hop:-1:hop]
+    return (MOST_LEFT + uncertainty[: len(echo), None]) * ndimage.maximum_filter(echo, (5, 3))

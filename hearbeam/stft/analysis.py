@@ -31,8 +31,14 @@ class Analysis(NamedTuple):
 
     @classmethod
     def create(cls, microphones: int, bank: FilterBank) -> Self:
-        bins, batch = bank.size // 2 + 1, (math.ceil(AT_ONCE / microphones), microphones)
-        spectra = np.zeros((bank.period // bank.hop + 1, microphones, 2, bins), np.float32)
+        shape = bank.period // bank.hop + 1, microphones, 2, len(bank.frequencies_hz)
+        return cls.filling(np.zeros(shape, np.float32), bank)
+
+    @classmethod
+    def filling(cls, spectra: Matrix, bank: FilterBank) -> Self:
+        """One that writes into the caller's `spectra`."""
+        _, microphones, _, bins = spectra.shape
+        batch = math.ceil(AT_ONCE / microphones), microphones
         scratch = np.zeros((*batch, bank.size), np.float32), np.zeros((*batch, bins), np.complex64)
         return cls(bank.hop, bank.windows()[0], spectra, np.zeros(2, np.intp), *scratch)
 

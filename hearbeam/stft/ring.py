@@ -34,7 +34,7 @@ class SampleRing:
         """The same without the loudspeaker's echo. It is an array of its own once there `has_echo`."""
         self.clean = np.zeros_like(self.samples)
         """And as the beam hears them: also without DC, rumble and late reverberation."""
-        self.echo, self.doubt = np.zeros(self.samples.shape, np.float32), np.zeros_like(self.samples[:1])
+        self.echo, self.uncertainty = np.zeros(self.samples.shape, np.float32), np.zeros_like(self.samples[:1])
         """What was taken out as echo, and the share of its power that the canceller is unsure of."""
         self.has_echo = False
         self.count = 0
@@ -45,7 +45,7 @@ class SampleRing:
         """How many of them were not finite, or absurdly large, and became zeros."""
 
     def write(
-        self, block: Samples, clean: Samples | None = None, echo: Samples | None = None, doubt: Samples | None = None
+        self, block: Samples, clean: Samples | None = None, echo: Samples | None = None, uncertainty: Samples | None = None
     ) -> None:
         """For samples that are free of echo already."""
         self.stage(block)
@@ -54,8 +54,8 @@ class SampleRing:
         if echo is not None and (self.has_echo or echo.any()):
             _write(echo, self.count, self.echo)
             self.has_echo = True
-        if doubt is not None and self.has_echo:
-            _write(doubt, self.count, self.doubt)
+        if uncertainty is not None and self.has_echo:
+            _write(uncertainty, self.count, self.uncertainty)
         self.count += len(block)
 
     def stage(self, block: Samples) -> None:
@@ -63,7 +63,7 @@ class SampleRing:
         self.repaired += _write(block, self.count, self.samples)
 
     def expect_echo(self, spare: Samples) -> None:
-        """From now on the caller fills in `echo_free`, `echo` and `doubt`. `spare` is shaped like `samples`."""
+        """From now on the caller fills in `echo_free`, `echo` and `uncertainty`. `spare` is shaped like `samples`."""
         spare[:] = self.samples
         self.echo_free, self.has_echo = spare, True
 
@@ -72,9 +72,9 @@ class SampleRing:
         return slice(position := (end - length) % self.capacity, position + length)
 
     def latest(self, length: int) -> list[Samples]:
-        """Views of the newest samples in `echo_free`, `clean`, `echo` and `doubt`, as (samples, channels)."""
+        """Views of the newest samples in `echo_free`, `clean`, `echo` and `uncertainty`, as (samples, channels)."""
         span = self.before(self.count, length)
-        return [tap[:, span].T for tap in (self.echo_free, self.clean, self.echo, self.doubt)]
+        return [tap[:, span].T for tap in (self.echo_free, self.clean, self.echo, self.uncertainty)]
 
     def rewind(self, count: int) -> None:
         """Forget the samples. The recording starts again at this count."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Reals
 from hearbeam.kernels.linalg import TINY
@@ -21,8 +22,6 @@ REVERBERATION_S = 0.7
 TAIL_FORGETTING = 10 ** (-6 * UPDATE_PERIOD_S / REVERBERATION_S)
 DEEPEST_PAUSE = 0.003
 """A tail this far below the talker's level counts as gone."""
-HALF_FIXED = 10 ** (16.5 / 10)
-"""The ratio of talker to noise at which the beam is half fixed."""
 
 TAIL, TALKER, TALKER_WEIGHT, NOISE, NOISE_WEIGHT = range(5)
 
@@ -30,13 +29,15 @@ TAIL, TALKER, TALKER_WEIGHT, NOISE, NOISE_WEIGHT = range(5)
 class LongTermSNR(NamedTuple):
     first_bin: int
     last_bin: int
+    half_high: float
+    """The ratio of talker to noise that counts as half high."""
     sums: Reals
     """The reverberation's level, and weighted sums of the talker's and the noise's levels with their weights."""
 
     @classmethod
-    def create(cls, manifold: Manifold) -> "LongTermSNR":
+    def create(cls, manifold: Manifold, tuning: BeamTuning) -> "LongTermSNR":
         first, last = np.searchsorted(manifold.frequencies_hz, BAND_HZ)
-        return cls(int(first), int(last), np.zeros(5))
+        return cls(int(first), int(last), 10 ** (tuning.half_fixed_db / 10), np.zeros(5))
 
     def forget(self, kept: float) -> None:
         self.sums[:] *= kept
@@ -54,7 +55,7 @@ def judge(state: LongTermSNR, level: Reals, share: np.float32, ceiling: np.float
     talker = _average(float(share), loudness, sums[TALKER:])
     pause = (1.01 - talking) / (sums[TAIL] / talker + DEEPEST_PAUSE) ** 2
     noise = _average(pause, loudness * max((1 - talking) / (1.01 - talking), 1 - float(ceiling)), sums[NOISE:])
-    return 1 / (1 + (HALF_FIXED * noise / talker) ** 3)
+    return 1 / (1 + (state.half_high * noise / talker) ** 3)
 
 
 @kernel

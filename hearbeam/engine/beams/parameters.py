@@ -1,21 +1,20 @@
-"""A beam as the audio half applies it."""
+"""The beams as the audio half applies them."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.kernels.layout import Vector
+from hearbeam.kernels.layout import Reals
 
 
-class Filter(NamedTuple):
-    """For all microphones and bins."""
-
-    weights: Vector
-    """w, zero for a microphone that is left out."""
-    ears: Vector
-    """Per output, the factor that turns wᴴx into the target as that output's microphone hears it."""
+class BeamParameters(NamedTuple):
+    weights: Reals
+    """w, as (beams, microphones, 2, bins). It is zero for a microphone that is left out."""
+    ears: Reals
+    """(beams, ears, 2, bins): the factor that turns wᴴx into the target as that ear's microphone hears them."""
     ear_microphones: NDArray[np.intp]
+    """(beams, ears)"""
     reference: int
+    """The reference microphone."""
     falls_back: bool
-    """Whether it gives way to the reference microphone where it is far louder."""

@@ -1,4 +1,4 @@
-"""Carrying what a beam has learnt along as the array turns.
+"""What a beam has learnt is carried along as the array turns.
 
 Every statistic is shifted by the change in the phases of the talker's response. That is exact for their direct sound,
 to which the weights are most sensitive. The rest of the noise covariance catches up by learning.
@@ -8,9 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.beams.noise_covariance import NoiseCovariance
 from hearbeam.engine.beams.rtf import RTF
-from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel, pinned
@@ -19,7 +17,7 @@ from hearbeam.kernels.layout import Reals, Vector, get, put
 
 class Slopes(NamedTuple):
     radians: Reals
-    """(microphones, bins): how far each phase moves in a turn of one degree."""
+    """(microphones, bins): how far each phase moves as the array turns one degree to the left."""
     phases: Vector
 
     @classmethod
@@ -37,10 +35,10 @@ class Slopes(NamedTuple):
 
 @pinned
 @kernel
-def carry(phases: Vector, noise: NoiseCovariance, rtf: RTF, statistics: Statistics, weights: Vector) -> None:
-    for packed in noise.total, rtf.total, rtf.shape:
+def shift_phases(phases: Vector, noise: hermitian.Packed, rtf: RTF, steering: Vector, weights: Vector) -> None:
+    for packed in noise, rtf.total, rtf.covariance:
         hermitian.shift(phases, packed)
-    for vector in rtf.model, rtf.fixed_beam, statistics.steering, weights:
+    for vector in rtf.model, steering, weights:
         for i in range(len(vector)):
             phase, row = phases[i], vector[i]
             for f in range(row.shape[-1]):

@@ -10,34 +10,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.aliases import Complexes, Floats
+from hearbeam.aliases import Floats
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning, in_float32
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
 from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, join, power, put, split
 from hearbeam.kernels.linalg import ONE, TINY
-from hearbeam.stft.filterbank import forgetting_factor
 
-FORGETTING = forgetting_factor(4.0)
-MODEL_WEIGHT = np.float32(3)
-"""The array model counts as this many snapshots of the target alone."""
-FIXED_SHARE, SENSOR_NOISE = np.float32(0.2), 0.1
-"""The share of a fixed beam, and its loading. It still hears a talker whom the adaptive one has begun to cancel."""
-SMOOTHING, WIDEST_HZ = 0.45, 1900
-"""The response is averaged over this share of the frequency on either side, up to a limit."""
-CHANCE_ERROR = np.float32(0.3)
-"""The squared departure from the model that the talker's own reverberation could cause."""
+WIDEST_HZ = 1900
+"""The most that the RTF is averaged over, on either side."""
 EMPTY = np.float32(1e-18)
 """A trace that counts as nothing."""
 
 
 class RTF(NamedTuple):
+    tuning: BeamTuning
     total: Packed
     evidence: Reals
     """How many snapshots of the target alone the total is worth."""
-    shape: Packed
+    covariance: Packed
     """T: the total and the model together, with a trace of M."""
     model: Vector
     response: Vector
@@ -48,28 +42,27 @@ class RTF(NamedTuple):
     """Running sums over bins, in float64."""
     vector: Vector
     row: Row
-    fixed_beam: Vector
-    """The superdirective beam for the model."""
 
     @classmethod
-    def create(cls, aim: Aim) -> "RTF":
-        (size, bins), model = aim.manifold.shape, split(aim.steering)
+    def create(cls, aim: Aim, tuning: BeamTuning) -> "RTF":
+        size, bins = aim.manifold.shape
+        model = split(aim.steering)
         return cls(
-            np.zeros((size, size, bins), np.float32),
-            np.zeros(bins, np.float32),
-            np.zeros((size, size, bins), np.float32),
-            model,
-            model.copy(),
-            reach(aim.manifold.frequencies_hz),
-            np.zeros((2, bins + 1)),
-            np.zeros_like(model),
-            np.zeros((2, bins), np.float32),
-            split(fixed_beam(aim)),
+            tuning=in_float32(tuning),
+            total=np.zeros((size, size, bins), np.float32),
+            evidence=np.zeros(bins, np.float32),
+            covariance=np.zeros((size, size, bins), np.float32),
+            model=model,
+            response=model.copy(),
+            reach=reach(aim.manifold.frequencies_hz, tuning),
+            sums=np.zeros((2, bins + 1)),
+            vector=np.zeros_like(model),
+            row=np.zeros((2, bins), np.float32),
         )
 
     def refine(self, aim: Aim) -> None:
         """Take a better model of the same talker."""
-        self.model[:], self.fixed_beam[:] = split(aim.steering), split(fixed_beam(aim))
+        self.model[:] = split(aim.steering)
 
     def phases_to(self, aim: Aim) -> Vector:
         """Those that take the model to another direction's."""
@@ -82,48 +75,43 @@ class RTF(NamedTuple):
         self.evidence[:] *= kept
 
 
-def reach(frequencies_hz: Floats) -> NDArray[np.intp]:
-    return np.round(np.minimum(SMOOTHING * frequencies_hz, WIDEST_HZ) / frequencies_hz[1]).astype(np.intp)
-
-
-def fixed_beam(aim: Aim) -> Complexes:
-    model = aim.steering
-    if RTF not in (shared := aim.manifold.shared):
-        shared[RTF] = np.linalg.inv(aim.manifold.diffuse + SENSOR_NOISE * np.eye(model.shape[1]))
-    direction = np.einsum("fij,fj->fi", shared[RTF], model)
-    return direction / np.vecdot(model, direction)[:, None]
+def reach(frequencies_hz: Floats, tuning: BeamTuning) -> NDArray[np.intp]:
+    return np.round(np.minimum(tuning.rtf_smoothing * frequencies_hz, WIDEST_HZ) / frequencies_hz[1]).astype(np.intp)
 
 
 @kernel
-def learn(state: RTF, snapshot: Packed, level: Reals, mask: Reals, presence: np.float32, pace: np.float32) -> None:
-    weight, evidence, share, kept = state.row[0], state.evidence, pace * presence, ONE - pace * (ONE - FORGETTING)
+def learn(state: RTF, outer: Packed, level: Reals, mask: Reals, mixture_weight: np.float32, rate: np.float32) -> None:
+    """S ← λS + γπ·xxᴴ/‖x‖, both at the target's adaptation rate."""
+    weight = state.row[0]
+    evidence = state.evidence
+    share = rate * mixture_weight
+    kept = ONE - rate * (ONE - state.tuning.target_forgetting)
     for f in range(len(level)):
         weight[f] = mask[f] * share / np.sqrt(level[f] + TINY)
         evidence[f] = kept * evidence[f] + mask[f] * share
-    hermitian.accumulate(kept, weight, snapshot, state.total)
+    hermitian.accumulate(kept, weight, outer, state.total)
 
 
 @kernel
-def estimate(state: RTF, high_snr: float, out: Statistics) -> None:
-    """a ∝ Tv, where v is mostly the MVDR beam for the model. Then smooth it."""
-    learnt, prior, size = state.row[0], state.row[1], np.float32(len(state.model))
+def estimate(state: RTF, out: Statistics) -> None:
+    """a ∝ Tv, where v is the MVDR beam for the model. Then smooth it."""
+    learnt = state.row[0]
+    prior = state.row[1]
+    size = np.float32(len(state.model))
+    model_weight = state.tuning.model_weight
     hermitian.trace(state.total, learnt)
     linalg.squared_norm(state.model, prior)
     for f in range(len(learnt)):
-        modelled = MODEL_WEIGHT / (MODEL_WEIGHT + state.evidence[f])
-        learnt[f], prior[f] = size * (ONE - modelled) / (learnt[f] + EMPTY), size * modelled / prior[f]
-    hermitian.outer(state.model, state.shape)
-    hermitian.blend(learnt, state.total, prior, state.shape)
-    hermitian.unpack(state.shape, out.target)
+        modelled = model_weight / (model_weight + state.evidence[f])
+        learnt[f] = size * (ONE - modelled) / (learnt[f] + EMPTY)
+        prior[f] = size * modelled / prior[f]
+    hermitian.outer(state.model, state.covariance)
+    hermitian.blend(learnt, state.total, prior, state.covariance)
+    hermitian.unpack(state.covariance, out.target)
     linalg.minimum_variance(out.noise_factor, state.model, state.row, state.vector)
-    for i in range(len(state.vector)):
-        for part in range(2):
-            beam, safe = state.vector[i, part], state.fixed_beam[i, part]
-            for f in range(len(beam)):
-                beam[f] += FIXED_SHARE * (safe[f] - beam[f])
     linalg.multiply(out.target, state.vector, state.response)
     _refer_to_first(state.response)
-    _smooth(state, high_snr, out.steering)
+    _smooth(state, out.steering)
 
 
 @kernel
@@ -139,12 +127,12 @@ def _refer_to_first(vector: Vector) -> None:
 
 
 @kernel
-def _smooth(state: RTF, high_snr: float, out: Vector) -> None:
-    """Average the response's departure from the model over neighbouring bins, with the model's phases taken out.
-
-    At a high SNR the talker's class also takes in their reverberation, and only a large departure is believed.
-    """
-    doubt, sums, phase, error, bins = np.float32(high_snr), state.sums, state.vector[0], state.vector[1], out.shape[-1]
+def _smooth(state: RTF, out: Vector) -> None:
+    """Average the response's departure from the model over neighbouring bins, with the model's phases taken out."""
+    sums = state.sums
+    phase = state.vector[0]
+    error = state.vector[1]
+    bins = out.shape[-1]
     for i in range(len(out)):
         model, response, result = state.model[i], state.response[i], out[i]
         for f in range(bins):
@@ -157,8 +145,7 @@ def _smooth(state: RTF, high_snr: float, out: Vector) -> None:
             low, high = f - state.reach[f], min(f + state.reach[f] + 1, bins)
             put(error, f, (get(sums, high) - get(sums, low)) * (1 / (high - low)))
         for f in range(bins):
-            believed = ONE - doubt * CHANCE_ERROR / (CHANCE_ERROR + power(get(error, f)))
-            put(result, f, get(model, f) + believed * get(error, f) * get(phase, f))
+            put(result, f, get(model, f) + get(error, f) * get(phase, f))
 
 
 @kernel

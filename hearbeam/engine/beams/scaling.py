@@ -1,5 +1,6 @@
-"""From a beamformer's weights to a filter for every microphone, bin and output, and a guide for the post-filter."""
+"""Output scaling: from the beamformers' weights to a filter for every microphone, bin and ear."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,82 +9,93 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Complexes
 from hearbeam.arrays.signatures import Signatures
 from hearbeam.engine.beams.beamformer import Beamformer
-from hearbeam.engine.beams.filter import Filter
-from hearbeam.engine.beams.statistics import Statistics
-from hearbeam.engine.spatial.manifold import Manifold
-from hearbeam.engine.postfilter import wiener
-from hearbeam.engine.postfilter.guide import NO_ECHO, Guide
-from hearbeam.engine.settings import Settings
+from hearbeam.engine.beams.parameters import BeamParameters
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector, get, power, put, split
 from hearbeam.kernels.linalg import ONE, TINY, scaled
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 
-MOST_RESTORED = 16.0
-"""The largest factor on the target's power that makes up for lost reverberation: 12 dB."""
 TIMING_HZ = 200
 """Low enough that no phase across an array wraps."""
 
 
-class _Recipe(NamedTuple):
+class _Scaling(NamedTuple):
+    microphones: NDArray[np.intp]
+    """Those in use."""
     ears: NDArray[np.intp]
-    """Positions among the microphones in use."""
+    """(beams, ears): positions among those."""
     ear_gains: Reals
-    most_restored: float
-    scratch: Vector
+    """(beams, ears)"""
+    most_restored: np.float32
+    rows: Reals
 
 
-class Finisher:
-    def __init__(self, aim: Aim, settings: Settings, bank: FilterBank) -> None:
-        (size, bins), microphones = aim.manifold.shape, np.array(aim.manifold.microphones)
-        ears = ear_microphones(aim.manifold) if settings.binaural else np.zeros(1, np.intp)
-        most_restored = 1.0 if settings.is_baseline else MOST_RESTORED
-        # Above the adaptive band the array is many wavelengths wide, and delay-and-sum is the best fixed beam.
-        steering = aim.changed(manifold=aim.manifold.at(bank.frequencies_hz)).steering
-        ear_gains = _making_up(steering, ears, bank) if settings.binaural else np.ones(1, np.float32)
-        if isinstance(model := aim.manifold.array.model, Signatures):
-            own, gain = model.output_for(aim.target)
-            if own in microphones:
-                ears, ear_gains = np.flatnonzero(microphones == own), np.full(1, gain, np.float32)
-        self._recipe = _Recipe(ears, ear_gains, most_restored, np.zeros((size, 2, bins), np.float32))
-        weights = np.zeros((len(steering), len(aim.manifold.array)), complex)
-        weights[:, microphones] = steering / np.vecdot(steering, steering)[:, None]
-        reference, falls_back = int(microphones[0]), not settings.is_baseline
-        self._fixed = Filter(split(weights), split(steering[:, ears]), microphones[ears], reference, falls_back)
-        blocking, mask = np.zeros((wiener.blocking_rows(size), 2, bins), np.float32), np.zeros(bins, np.float32)
-        lowest_gain, learned = 10 ** (-settings.post_filter_db / 20), settings.post_filter_kind == "learned"
-        self._guide = Guide(blocking, mask, 0.0, 1.0, False, microphones, lowest_gain, learned, NO_ECHO)
-        self._latest: tuple[object, Filter, Vector] | None = None
+class OutputScaling:
+    """For one set of aims.
 
-    def idle(self) -> tuple[Filter, Guide]:
-        """Delay-and-sum, with no post-filter."""
-        return self._fixed, self._guide._replace(lowest_gain=1.0)
+    Attributes:
+        delay_and_sum: The parameters of fixed beams. Above the adaptive band the array is many wavelengths wide, and
+            these are the best there are.
+    """
 
-    def finish(self, beamformer: Beamformer, gains: Reals) -> tuple[Filter, Guide]:
-        """`gains` are those by which the front end has corrected the microphones."""
-        (weights, ears, ear_microphones, reference, falls_back), models = self._fixed, beamformer.models
-        blocking, _, _, _, _, microphones, lowest_gain, learned, echo = self._guide
-        echo = beamformer.leak.echo.copy() if beamformer.leak else echo
-        seen = models.mask.copy(), beamformer.high_snr, beamformer.pace, beamformer.is_idle
-        if self._latest and (latest := self._latest)[0] is beamformer.version:
-            return latest[1], Guide(latest[2], *seen, microphones, lowest_gain, learned, echo)
-        filter = Filter(weights.copy(), ears.copy(), ear_microphones, reference, falls_back)
-        guide = Guide(np.empty(blocking.shape, np.float32), *seen, microphones, lowest_gain, learned, echo)
-        _fill_in(self._recipe, beamformer.statistics, beamformer.weights, models.rtf.shape, gains, filter, guide)
-        self._latest = beamformer.version, filter, guide.blocking
-        return filter, guide
+    def __init__(self, aims: Sequence[Aim], bank: FilterBank, tuning: BeamTuning, *, binaural: bool) -> None:
+        manifold = aims[0].manifold.at(bank.frequencies_hz)
+        microphones = np.array(manifold.microphones)
+        steering = np.array([aim.on(manifold).steering for aim in aims])
+        chosen = [_ears(aim, own, bank, binaural=binaural) for aim, own in zip(aims, steering, strict=True)]
+        ears = np.array([own for own, _ in chosen])
+        weights = np.zeros((*steering.shape[:2], len(manifold.array)), complex)
+        weights[..., microphones] = steering / np.vecdot(steering, steering)[..., None]
+        self.delay_and_sum = BeamParameters(
+            weights=np.array(list(map(split, weights))),
+            ears=np.array([split(own[:, sides]) for own, sides in zip(steering, ears, strict=True)]),
+            ear_microphones=microphones[ears],
+            reference=int(microphones[0]),
+            falls_back=tuning.falls_back,
+        )
+        self._latest = self.delay_and_sum
+        ear_gains = np.array([gains for _, gains in chosen], np.float32)
+        rows = np.zeros((2, aims[0].manifold.shape[1]), np.float32)
+        self._state = fixed(_Scaling(microphones, ears, ear_gains, np.float32(tuning.most_restored), rows))
+
+    def parameters(self, beams: Sequence[Beamformer], solved: Sequence[int], gains: Reals) -> BeamParameters:
+        """With new weights for the beams that have been `solved`. The front end applied `gains` to the microphones."""
+        if solved:
+            weights, ears, *rest = self._latest
+            self._latest = latest = BeamParameters._make([weights.copy(), ears.copy(), *rest])
+            for k in solved:
+                beam = beams[k]
+                learnt = beam.weights, beam.statistics.steering, beam.estimators.rtf.covariance
+                _scale(self._state, k, *learnt, gains, latest.weights, latest.ears)
+        return self._latest
+
+
+def _ears(aim: Aim, steering: Complexes, bank: FilterBank, *, binaural: bool) -> tuple[NDArray[np.intp], Reals]:
+    """The microphones at which a beam's target is to be heard, as positions among those in use, and a gain for each."""
+    manifold = aim.manifold
+    if isinstance(model := manifold.array.model, Signatures):
+        own, gain = model.output_for(aim.target)
+        if own in manifold.microphones:
+            return np.array([manifold.microphones.index(own)]), np.array([gain])
+    if not binaural:
+        return np.zeros(1, np.intp), np.ones(1)
+    ears = ear_microphones(manifold)
+    return ears, _window_compensation(steering, ears, bank)
 
 
 def ear_microphones(manifold: Manifold) -> NDArray[np.intp]:
     """Among those in use, the leftmost and rightmost microphones; for a line from front to back, its ends."""
-    x, y, _ = manifold.positions_m.T.round(4)
+    x, y, _ = manifold.array.positions_m[list(manifold.microphones)].T.round(4)
     sideways = y if np.ptp(y) > 0 else x
     return np.array([sideways.argmax(), sideways.argmin()])
 
 
-def _making_up(steering: Complexes, ears: NDArray[np.intp], bank: FilterBank) -> Reals:
+def _window_compensation(steering: Complexes, ears: NDArray[np.intp], bank: FilterBank) -> Reals:
     """For each ear, the gain that makes up for what the windows take from it.
 
     For the nearer ear the other microphones' sound must be advanced, and short windows pass less of that.
@@ -91,54 +103,47 @@ def _making_up(steering: Complexes, ears: NDArray[np.intp], bank: FilterBank) ->
     low = np.searchsorted(bank.frequencies_hz, TIMING_HZ)
     leads = np.angle(steering[low]) / (2 * np.pi) * bank.size / low
     passed = bank.gain_when_advanced(leads[[0, *ears], None] - leads).mean(axis=1)
-    return (passed[0] / passed[1:]).astype(np.float32)
+    return passed[0] / passed[1:]
 
 
 @pinned
 @kernel
-def _fill_in(
-    recipe: _Recipe,
-    statistics: Statistics,
+def _scale(
+    state: _Scaling,
+    k: int,
     weights: Vector,
+    steering: Vector,
     target: hermitian.Packed,
     gains: Reals,
-    filter: Filter,
-    guide: Guide,
+    all_weights: Reals,
+    all_ears: Reals,
 ) -> None:
-    level, high_snr = recipe.scratch[0, 0], guide.high_snr
-    _place(weights, gains, guide.microphones, filter.weights)
-    _restoring_gain(weights, target, recipe.most_restored, recipe.scratch[1, 0], level)
-    _place_ears(statistics.steering, target, gains, recipe, level, filter.ears)
-    if guide.lowest_gain < 1:
-        wiener.set_blocking(statistics, gains, high_snr, recipe.scratch, guide.blocking)
+    """Fill in beam k's part of the last two, over the adaptive bins."""
+    for i, microphone in enumerate(state.microphones):
+        scaled(weights[i], gains[i], all_weights[k, microphone])
+    level = state.rows[0]
+    _restoring_gain(weights, target, state.most_restored, state.rows[1], level)
+    for side, ear in enumerate(state.ears[k]):
+        gain = state.ear_gains[k, side] / gains[ear]
+        _ear_factor(steering[ear], target[ear, ear], target[0, 0], gain, level, all_ears[k, side])
 
 
 @kernel
-def _place(weights: Vector, gains: Reals, microphones: NDArray[np.intp], out: Vector) -> None:
-    for i, microphone in enumerate(microphones):
-        scaled(weights[i], gains[i], out[microphone])
-
-
-@kernel
-def _restoring_gain(weights: Vector, target: hermitian.Packed, most: float, passed: Reals, out: Reals) -> None:
+def _restoring_gain(weights: Vector, target: hermitian.Packed, most: np.float32, passed: Reals, out: Reals) -> None:
     """√(T₀₀/wᴴTw). Without it, the reverberation that a beam drops, more in some bins, colours the voice."""
     hermitian.quadratic(target, weights, passed)
-    reference, highest = target[0, 0], np.float32(most)
+    reference = target[0, 0]
     for f in range(len(out)):
-        out[f] = np.sqrt(min(max(reference[f] / (passed[f] + TINY), ONE / highest), highest))
+        out[f] = np.sqrt(min(max(reference[f] / (passed[f] + TINY), ONE / most), most))
 
 
 @kernel
-def _place_ears(
-    steering: Vector, target: hermitian.Packed, gains: Reals, recipe: _Recipe, level: Reals, out: Vector
-) -> None:
-    """Each ear gets the response's phase, and a level halfway between the response's and the covariance's.
+def _ear_factor(response: Reals, own: Reals, reference: Reals, gain: np.float32, level: Reals, out: Reals) -> None:
+    """An ear gets the response's phase, and a level halfway between the response's and the covariance's.
 
     The response leaves out the reverberation that evens the ears out, and the covariance takes in some of the noise.
+    `own` and `reference` are the target's power at the ear and at the reference microphone.
     """
-    reference = target[0, 0]
-    for side, ear in enumerate(recipe.ears):
-        response, own, placed, gain = steering[ear], target[ear, ear], out[side], recipe.ear_gains[side] / gains[ear]
-        for f in range(len(level)):
-            excess = own[f] / (reference[f] * power(get(response, f)) + TINY)
-            put(placed, f, get(response, f) * (gain * level[f] * np.sqrt(np.sqrt(excess))))
+    for f in range(len(level)):
+        excess = own[f] / (reference[f] * power(get(response, f)) + TINY)
+        put(out, f, get(response, f) * (gain * level[f] * np.sqrt(np.sqrt(excess))))

@@ -1,23 +1,11 @@
-"""What the scene hands to a beam's statistics, and what those hand to a method."""
+"""What a beam hands to its method."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hearbeam.aliases import Complexes, Floats
-from hearbeam.kernels.layout import Matrix, Reals, Vector
-
-
-class Sighting(NamedTuple):
-    """A talker in the latest frame. All are views of the scene, and the last three hold one number each."""
-
-    mask: Reals
-    presence: Reals
-    """Their mixture weight."""
-    ceiling: Reals
-    """The most of the sound that the fixed priors would give them."""
-    pace: Reals
-    """From 1 while they talk to 0 in a long pause."""
+from hearbeam.aliases import Complexes
+from hearbeam.kernels.layout import Matrix, Vector
 
 
 class Statistics(NamedTuple):
@@ -36,5 +24,3 @@ class Statistics(NamedTuple):
     interferers: Complexes = np.zeros((0, 0, 0), complex)
     """For each interferer, what has been learnt of their response over what the model says, entry by entry, as
     (bins, microphones, interferers). It is empty if nothing has been, and is replaced when it changes."""
-    directness: Floats = np.zeros((0, 0))
-    """(bins, interferers): the share of each one's sound that their response explains."""

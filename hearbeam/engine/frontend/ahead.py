@@ -2,7 +2,7 @@
 
 That lets WPE converge before it is applied, a microphone be left out before it breaks, and the beams hear the start
 twice. The samples travel as (taps, signals, samples, microphones): the ring's `echo_free` and `clean`, and with
-playback its `echo` and `doubt`. The verdicts wait in a `Log`.
+playback its `echo` and `uncertainty`. The verdicts wait in a `Log`.
 """
 
 import array as compact
@@ -16,12 +16,13 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.engine.frontend.cleaner import Cleaning
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.frontend.echo.preconvergence import rehearsed
+from hearbeam.engine.frontend.echo.preconvergence import preconverged
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.polarity import upright
 from hearbeam.engine.frontend.wpe.predictor import Predictor
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.tuning import FrontEndTuning, Tuning, WPETuning
 from hearbeam.stft.chunks import in_chunks
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S, FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -55,13 +56,23 @@ class Ahead:
     """Runs the front end over a recording."""
 
     def __init__(
-        self, array: Array, bank: FilterBank, settings: Settings, signals: int = 1, playback: Playback | None = None
+        self,
+        array: Array,
+        bank: FilterBank,
+        settings: Settings,
+        tuning: Tuning,
+        signals: int = 1,
+        playback: Playback | None = None,
     ) -> None:
-        self.log, self.front_end = Log(), FrontEnd(array, bank, signals)
+        self.log = Log()
+        self._array = array
+        self._bank = bank
+        self._dereverberates = settings.dereverberates
+        self._tuning = settings.tuned(tuning)
+        self._in_use = tuple(range(len(array)))
+        self.front_end = FrontEnd(array, bank, tuning, signals)
         if playback:
-            self.front_end.cancel_echo_of(playback)
-        self._bank, self._settings, self._causal = bank, settings, settings.changed(dereverb=False)
-        self._array, self._in_use = array, tuple(range(len(array)))
+            self.front_end.connect(playback)
 
     def cleaned(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
         """From blocks of (signals, samples, microphones). The log is always far enough ahead of what has come out.
@@ -70,12 +81,12 @@ class Ahead:
         """
         from hearbeam.engine.frontend.wpe.offline import dereverberated
 
-        blocks = upright(iter(blocks), self._array, self._bank)
+        blocks = upright(iter(blocks), self._array, self._bank, self._tuning.front_end)
         if self.front_end.echo:
-            blocks = rehearsed(self.front_end.echo, blocks, len(self._in_use), self._bank)
+            blocks = preconverged(self.front_end.echo, blocks, len(self._in_use), self._bank)
         for _, stretch in itertools.groupby(self._by_faults(self._held_back(blocks)), key=lambda each: each[0]):
             taps = (taps for _, taps in stretch)
-            yield from dereverberated(taps, self._bank.sample_rate) if self._settings.dereverberates else taps
+            yield from dereverberated(taps, self._bank.sample_rate, self._tuning.wpe) if self._dereverberates else taps
 
     def _by_faults(self, blocks: Iterable[Samples]) -> Iterator[tuple[list[int], Samples]]:
         """Pieces with their faulty microphones. Their clean sound is silence, so WPE predicts nothing from it."""
@@ -100,7 +111,8 @@ class Ahead:
         front_end, period, rings = self.front_end, self._bank.period, self.front_end.rings
         taps = np.zeros((4 if front_end.echo else 2, *block.shape), np.float32)
         for piece in rings[0].pieces(block.shape[1], period):
-            front_end.write(signals := block[:, piece], front_end.cleaning(self._causal))
+            signals = block[:, piece]
+            front_end.write(signals, front_end.cleaning(self._tuning.front_end, dereverberates=False))
             for k, ring in enumerate(rings):
                 for tap, samples in zip(taps[:, k, piece], ring.latest(signals.shape[1]), strict=False):
                     tap[:] = samples
@@ -120,7 +132,7 @@ class Replay:
     def __init__(self, log: Log, microphones: int, bank: FilterBank, signals: int = 1) -> None:
         self.rings = [SampleRing(microphones, bank) for _ in range(signals)]
         self._log, self._period = log, bank.period
-        self._cleaning = Cleaning(Predictor.create(microphones, bank.sample_rate).switched_off(), False)
+        self._cleaning = Cleaning(Predictor.create(microphones, bank.sample_rate, WPETuning()).switched_off(), False)
 
     def write(self, taps: Samples, cleaning: Cleaning) -> None:
         for k, ring in enumerate(self.rings):
@@ -129,11 +141,11 @@ class Replay:
     def review(self, end: int) -> Condition:
         return self._log.at((end - self.rings[0].origin) // self._period - 1)
 
-    def cleaning(self, settings: Settings) -> Cleaning:
+    def cleaning(self, tuning: FrontEndTuning, *, dereverberates: bool) -> Cleaning:
         return self._cleaning
 
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
-        """That has been done."""
+        """The front end that ran ahead has done this."""
 
     def learn(self, end: int, *, usable: bool) -> None:
-        """So has this."""
+        """The front end that ran ahead has done this."""

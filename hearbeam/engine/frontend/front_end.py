@@ -13,7 +13,7 @@ from hearbeam.engine.frontend.health.monitor import HealthMonitor
 from hearbeam.engine.frontend.polarity import Polarity
 from hearbeam.engine.frontend.rumble import RumbleDetector
 from hearbeam.engine.frontend.wpe.online import OnlineWPE
-from hearbeam.engine.settings import Settings
+from hearbeam.engine.tuning import FrontEndTuning, Tuning
 from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -29,23 +29,28 @@ class FrontEnd:
     and influence nothing. They hold no echo, so none is taken from them.
     """
 
-    def __init__(self, array: Array, bank: FilterBank, signals: int = 1) -> None:
+    def __init__(self, array: Array, bank: FilterBank, tuning: Tuning, signals: int = 1) -> None:
+        self._bank = bank
+        self._tuning = tuning
+        self._microphones = tuple(range(len(array)))
         self.rings = [SampleRing(len(array), bank) for _ in range(signals)]
-        self.cleaners = [first := Cleaner.create(len(array), bank)]
-        self.cleaners += [Cleaner.create(len(array), bank, first) for _ in range(signals - 1)]
-        self._cleaners = list(map(fixed, self.cleaners))
-        self._health, self._rumble = HealthMonitor(array, bank), RumbleDetector(bank)
-        self.polarity, self._turns = Polarity(array, bank), 0
-        self._upright = np.zeros((bank.period, len(array)), np.float32)
-        self._wpe = OnlineWPE(first.predictor, bank.sample_rate)
-        self.alarms = Alarms(self._health, self.rings[0], bank.sample_rate)
-        self._alarms_every, self._reference = ALARMS_EVERY * bank.period, 0
         self.echo: EchoControl | None = None
-        self._bank, self._microphones = bank, tuple(range(len(array)))
 
-    def cancel_echo_of(self, playback: Playback) -> None:
-        """From the next sample on."""
-        self.echo = EchoControl(playback, self.rings[0], self._bank)
+        first = Cleaner.create(len(array), bank, tuning)
+        self.cleaners = [first, *(Cleaner.create(len(array), bank, tuning, first) for _ in range(signals - 1))]
+        self._cleaners = list(map(fixed, self.cleaners))
+        self._rumble = RumbleDetector(bank)
+        self._wpe = OnlineWPE(first.predictor, bank.sample_rate, tuning.wpe)
+
+        self._health = HealthMonitor(array, bank, tuning.health)
+        self.alarms = Alarms(self._health, self.rings[0], bank.sample_rate)
+        self.polarity = Polarity(array, bank, tuning.front_end)
+        self._polarity_changes = 0
+        self._upright = np.zeros((bank.period, len(array)), np.float32)
+
+    def connect(self, playback: Playback) -> None:
+        """Take what a loudspeaker plays as a further input, and cancel its echo from the next sample on."""
+        self.echo = EchoControl(playback, self.rings[0], self._bank, self._tuning.echo)
         self.echo.use_microphones(self._microphones)
 
     def write(self, signals: Samples, cleaning: Cleaning) -> None:
@@ -62,21 +67,21 @@ class FrontEnd:
     def review(self, end: int) -> Condition:
         """Judge the update period before sample number `end`."""
         before, condition = self._health.faults, self._health.check(self.rings[0], end)
-        if condition.faults is not before or end % self._alarms_every == 0:
+        if condition.faults is not before or end % (ALARMS_EVERY * self._bank.period) == 0:
             self.alarms.review(end)
         if self.polarity.check(self.rings[0], end):
-            self._turns += 1
+            self._polarity_changes += 1
             self._wpe.forget()
-        return condition._replace(turns=self._turns) if self._turns else condition
+        return condition._replace(polarity_changes=self._polarity_changes) if self._polarity_changes else condition
 
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
-        self._reference, self._microphones = microphones[0], microphones
+        self._microphones = microphones
         if self.echo:
             self.echo.use_microphones(microphones)
         self._wpe.use_microphones(microphones)
 
     def learn(self, end: int, *, usable: bool) -> None:
-        self._rumble.check(self.rings[0], self._reference, end)
+        self._rumble.check(self.rings[0], self._microphones[0], end)
         if self.echo:
             self.echo.update(end)
         if usable:
@@ -84,9 +89,10 @@ class FrontEnd:
         else:
             self._wpe.skip(end)
 
-    def cleaning(self, settings: Settings) -> Cleaning:
-        self._wpe.switch(settings.dereverberates)
-        return Cleaning(self._wpe.prediction, self._rumble.rumbling and not settings.is_baseline)
+    def cleaning(self, tuning: FrontEndTuning, *, dereverberates: bool) -> Cleaning:
+        """What the audio half should take out now."""
+        self._wpe.switch(dereverberates)
+        return Cleaning(self._wpe.prediction, self._rumble.is_needed(tuning))
 
     def finish(self) -> None:
         """Warn of whatever has not been reviewed yet."""

@@ -1,12 +1,13 @@
 """The frame that the scene and every beam learn from, and how far each of its bins can be trusted."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.frontend import gains, tones, wind
 from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import ObservationTuning, in_float32
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, Vector
@@ -35,20 +36,27 @@ class Observation(NamedTuple):
 class Observer:
     """Keeps `observation` up to date, in place."""
 
-    def __init__(self, manifold: Manifold, *, learns_gains: bool) -> None:
+    def __init__(self, manifold: Manifold, tuning: ObservationTuning) -> None:
         size, bins = manifold.shape
         self._manifold = manifold
         self._tones = tones.Tones.create(manifold.frequencies_hz)
-        self.wind = gusts = wind.Wind.create(manifold)
-        frame, outer, level = (np.zeros(shape, np.float32) for shape in [(size, 2, bins), (size, size, bins), bins])
-        self.observation = Observation(frame, outer, level, gusts.reliability, gusts.share, gusts.levels)
-        self.restart_gains(learns_gains)
+        self.wind = wind.Wind.create(manifold)
+        self.observation = Observation(
+            frame=np.zeros((size, 2, bins), np.float32),
+            outer=np.zeros((size, size, bins), np.float32),
+            level=np.zeros(bins, np.float32),
+            reliability=self.wind.reliability,
+            wind_share=self.wind.share,
+            wind_levels=self.wind.levels,
+        )
+        self.restart_gains(tuning)
 
-    def restart_gains(self, learns: bool) -> None:
-        """Channels with no positions have their gains in their model."""
-        learns &= bool(self._manifold.array.positions_m.any())
+    def restart_gains(self, tuning: ObservationTuning) -> None:
+        """Channels with no positions have their gains in their model, and learn none."""
+        learns = tuning.calibrates_gains and bool(self._manifold.array.positions_m.any())
         self.calibration = gains.GainCalibration.create(self._manifold, learn_gains=learns)
-        self._fixed = fixed(self.calibration), fixed(self.wind), fixed(self._tones), fixed(self.observation)
+        parts = in_float32(tuning), self.calibration, self.wind, self._tones, self.observation
+        self._fixed: tuple[Any, ...] = tuple(map(fixed, parts))
 
     def observe(self, analysis: Analysis, ring: Samples, end: int) -> bool:
         """Take the frame before sample number `end`, and return whether it holds any sound."""
@@ -64,6 +72,7 @@ def _observe(
     analysis: Analysis,
     ring: Samples,
     end: int,
+    tuning: ObservationTuning,
     calibration: gains.GainCalibration,
     gusts: wind.Wind,
     whistles: tones.Tones,
@@ -79,7 +88,8 @@ def _observe(
     if total < SILENCE:
         return False
     hermitian.outer(out.frame, out.outer)
-    wind.measure(gusts, out.outer, out.level)
-    tones.distrust_tone(whistles, out.level, out.reliability)
+    wind.measure(gusts, tuning, out.outer, out.level)
+    if tuning.distrusts_tones:
+        tones.distrust_tone(whistles, tuning.opening_frames, out.level, out.reliability)
     gains.learn_gains(calibration, out.outer, out.reliability)
     return True

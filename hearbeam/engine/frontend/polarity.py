@@ -1,4 +1,4 @@
-"""Microphones that are wired the wrong way round are turned over.
+"""Microphones that are wired the wrong way round are inverted again.
 
 Wherever sound comes from, microphones within a sixth of a wavelength of each other move together.
 """
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.engine.tuning import FrontEndTuning
 from hearbeam.errors import HearbeamWarning
 from hearbeam.stft.filterbank import FilterBank, hann
 from hearbeam.stft.ring import SampleRing
@@ -23,17 +24,15 @@ LOOKS, EVERY, LATER_EVERY = 12, 2, 16
 """A verdict rests on so many frames. They are so many updates apart, and further once all has seemed well twice."""
 AHEAD_S = 10.0
 """The most of a recording that is heard for a verdict before any of it goes on."""
-OPPOSED = -0.6
-"""The mean coherence of a pair, one of which is inverted. Wind gives 0, and a channel that is late at least -0.4."""
 
 
-def inverted(agreement: Floats, opposed: float = OPPOSED) -> NDArray[np.bool_]:
+def inverted(agreement: Floats, opposed: float) -> NDArray[np.bool_]:
     """From the mean coherence of each pair that should agree: the minority, or in a tie those unlike the first."""
     if agreement.min() >= opposed:
         return np.zeros(len(agreement), bool)
     signs = np.sign(np.linalg.eigh(agreement)[1][:, -1].round(6))
-    turned = signs * (signs.sum() or signs[np.flatnonzero(signs)[0]]) < 0
-    return turned & ((agreement * np.outer(1 - 2 * turned, 1 - 2 * turned)).min() > opposed / 2)
+    flipped = signs * (signs.sum() or signs[np.flatnonzero(signs)[0]]) < 0
+    return flipped & ((agreement * np.outer(1 - 2 * flipped, 1 - 2 * flipped)).min() > opposed / 2)
 
 
 class Polarity:
@@ -44,7 +43,8 @@ class Polarity:
         verdicts: How many there have been since the last change.
     """
 
-    def __init__(self, array: Array, bank: FilterBank) -> None:
+    def __init__(self, array: Array, bank: FilterBank, tuning: FrontEndTuning) -> None:
+        self._opposed = tuning.opposed_coherence
         self.signs: Samples | None = None
         self.verdicts, self._looks, self._channels, self._period = 0, 0, array.channels, bank.period
         size, distances_m = round(FRAME_S * bank.sample_rate), spacings(array.positions_m)
@@ -68,23 +68,26 @@ class Polarity:
         if self._looks:
             return False
         phases = np.exp(1j * np.angle(self._spectra.T)) * (self._spectra.T != 0)
-        turned = inverted(np.sum(self._weights * (phases @ phases.conj().mT).real, axis=0) / LOOKS)
-        self.verdicts = 0 if turned.any() else self.verdicts + 1
-        if turned.any():
-            self._turn(turned)
-        return bool(turned.any())
+        coherence = np.sum(self._weights * (phases @ phases.conj().mT).real, axis=0) / LOOKS
+        flipped = inverted(coherence, self._opposed)
+        self.verdicts = 0 if flipped.any() else self.verdicts + 1
+        if flipped.any():
+            self._flip(flipped)
+        return bool(flipped.any())
 
-    def _turn(self, turned: NDArray[np.bool_]) -> None:
-        signs = np.where(turned, -1, 1).astype(np.float32) * (1 if self.signs is None else self.signs)
+    def _flip(self, flipped: NDArray[np.bool_]) -> None:
+        signs = np.where(flipped, -1, 1).astype(np.float32) * (1 if self.signs is None else self.signs)
         self.signs = signs if signs.min() < 0 else None
-        for microphone in np.flatnonzero(turned & (signs < 0)):
+        for microphone in np.flatnonzero(flipped & (signs < 0)):
             message = f"Channel {self._channels[microphone]} has the opposite polarity to the others"
             warnings.warn(f"{message}, and is turned over. Swap its two wires.", HearbeamWarning, stacklevel=2)
 
 
-def upright(blocks: Iterator[Samples], array: Array, bank: FilterBank) -> Iterator[Samples]:
+def upright(blocks: Iterator[Samples], array: Array, bank: FilterBank, tuning: FrontEndTuning) -> Iterator[Samples]:
     """The same blocks of (signals, samples, microphones), with an inverted microphone turned over from the start."""
-    trial, ring, held = Polarity(array, bank), SampleRing(len(array), bank), collections.deque[Samples]()
+    trial = Polarity(array, bank, tuning)
+    ring = SampleRing(len(array), bank)
+    held = collections.deque[Samples]()
 
     def pieces() -> Iterator[Samples]:
         for block in blocks:

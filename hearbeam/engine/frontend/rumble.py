@@ -3,14 +3,13 @@
 import numpy as np
 
 from hearbeam.aliases import Floats, Samples
+from hearbeam.engine.tuning import FrontEndTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank, forgetting_factor
 from hearbeam.stft.highpass import DCBlocker, RumbleFilter, block_dc, remove_rumble
 from hearbeam.stft.ring import SampleRing, stretch
 
-ON, OFF = 2.0, 1.25
-"""Ratios of all the power to what the filter would pass. The deepest voices come to about 1.4 in a word."""
 FORGETTING = float(forgetting_factor(2.0)), float(forgetting_factor(0.3))
 """It takes both memories to switch the filter on, and the short one to switch it off, as after a gust."""
 
@@ -19,13 +18,19 @@ class RumbleDetector:
     """Tries the filter on one microphone."""
 
     def __init__(self, bank: FilterBank) -> None:
-        self.rumbling = False
+        self._ratio = 1.0
+        self._is_on = False
         filters = DCBlocker.create(bank.sample_rate, 1), RumbleFilter.create(bank.sample_rate, 1)
         filters[1].shares[:] = 1
         self._state = fixed(filters[0]), fixed(filters[1]), np.zeros(bank.period, np.float32), np.zeros((2, 2))
 
     def check(self, ring: SampleRing, microphone: int, end: int) -> None:
-        self.rumbling = _ratio(*self._state, ring.echo_free, microphone, end) > (OFF if self.rumbling else ON)
+        self._ratio = _ratio(*self._state, ring.echo_free, microphone, end)
+
+    def is_needed(self, tuning: FrontEndTuning) -> bool:
+        """Whether the filter should be on now."""
+        self._is_on = self._ratio > (tuning.rumble_off if self._is_on else tuning.rumble_on)
+        return self._is_on
 
 
 @pinned
@@ -33,6 +38,7 @@ class RumbleDetector:
 def _ratio(
     blocker: DCBlocker, trial: RumbleFilter, block: Samples, powers: Floats, ring: Samples, microphone: int, end: int
 ) -> float:
+    """Of all the power to what the filter would pass."""
     block_dc(blocker, 0, ring[microphone, stretch(ring, end - len(block), len(block))], block)
     heard = _energy(block)
     remove_rumble(trial, 0, True, block)

@@ -18,8 +18,6 @@ from hearbeam.stft.filterbank import forgetting_factor
 LOWEST_HZ, WIDTH_HZ = 500, 150
 """A voice's lowest harmonic can stand alone too. A tone counts with its skirts, up to this far on either side."""
 RECENT_RATE, FLOOR_RATE = 1 - forgetting_factor(0.05), 1 - forgetting_factor(15.0)
-OPENING = np.float32(16)
-"""What sounds in the first so many frames is floor, since there is nothing else to know its source by."""
 ABOVE_FLOOR, ALONE = np.float32(3), np.float32(20)
 """Its power above the floor is so many times that of all else within an octave, where a voice has more harmonics."""
 
@@ -49,10 +47,10 @@ class Tones(NamedTuple):
 
 
 @kernel
-def distrust_tone(state: Tones, level: Reals, reliability: Reals) -> None:
+def distrust_tone(state: Tones, opening_frames: float, level: Reals, reliability: Reals) -> None:
     recent, floor, excess = state.recent, state.floor, state.excess
-    state.frames[0] = min(state.frames[0] + ONE, OPENING)
-    rate = FLOOR_RATE if state.frames[0] == OPENING else ONE
+    state.frames[0] = min(state.frames[0] + ONE, opening_frames)
+    rate = FLOOR_RATE if state.frames[0] == opening_frames else ONE
     for f in range(len(level)):
         recent[f] += RECENT_RATE * (level[f] - recent[f])
         floor[f] = min(floor[f] + rate * (recent[f] - floor[f]), recent[f])

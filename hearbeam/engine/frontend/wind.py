@@ -11,6 +11,7 @@ import numpy as np
 
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import ObservationTuning
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
@@ -24,12 +25,8 @@ MISFIT = 0.01
 """The share of a wave's power that a real array's departure from its model puts into those eigenvectors."""
 FORGETTING = forgetting_factor(0.03)
 GUST_FORGETTING, GUST_HELD, LOUD = forgetting_factor(4.0), forgetting_factor(0.15), np.float32(4)
-STRONG_GUST = np.float32(0.15)
-"""The strength that stops learning. It is the share of such noise, times its power over `LOUD` times the usual."""
 USUAL_FRAMES = np.float32(125)
 HIGHEST_HZ = 4000
-HALF_RELIABLE = np.float32(0.05)
-"""A bin with this share teaches half as much."""
 
 
 class Wind(NamedTuple):
@@ -75,7 +72,11 @@ class Wind(NamedTuple):
 
 
 @kernel
-def measure(state: Wind, snapshot: Packed, level: Reals) -> None:
+def measure(state: Wind, tuning: ObservationTuning, snapshot: Packed, level: Reals) -> None:
+    """Update `share`, `levels` and `reliability`.
+
+    A gust's strength is the share of such noise in the lowest bins, times their power over `LOUD` times the usual.
+    """
     low, total = len(state.measured), state.measured
     hermitian.evaluate(state.form, snapshot, state.measured)
     for i in range(len(state.powers)):
@@ -100,9 +101,9 @@ def measure(state: Wind, snapshot: Packed, level: Reals) -> None:
         strength += state.share[f] * min(level[f] / (usual[f] + TINY), LOUD) / (LOUD * np.float32(low // 8))
     state.strengths[0] += (ONE - GUST_FORGETTING) * (strength - state.strengths[0])
     state.strengths[1] = max(strength - np.float32(2) * state.strengths[0], GUST_HELD * state.strengths[1])
-    lull = max(ONE - state.strengths[1] / STRONG_GUST, np.float32(0.01)) ** 4
+    lull = max(ONE - state.strengths[1] / tuning.strong_gust, np.float32(0.01)) ** 4
     for f in range(len(state.reliability)):
-        state.reliability[f] = lull / (ONE + (state.share[f] / HALF_RELIABLE) ** 2)
+        state.reliability[f] = lull / (ONE + (state.share[f] / tuning.half_reliable) ** 2)
     for i in range(len(snapshot)):
         own = state.levels[i]
         for f in range(low):

@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hearbeam.vad.features import band_of_bins
-from hearbeam.engine.mixer.cues import CUES, Cues
 from hearbeam.engine.bands import BANDS, CENTRES_HZ
 from hearbeam.engine.scene.activity import Activity, quiet_heard
 from hearbeam.engine.settings import MOST_BEAMS
@@ -17,7 +16,8 @@ from hearbeam.kernels.linalg import ONE, TINY, logarithm
 OUTPUT, FILTERED, MASKED, MICROPHONE = range(POWERS := 4)
 """A beam's band powers: before and after its post-filter, what its mask gives to its talker, and the reference's."""
 RATIOS = 8
-FEATURES = RATIOS + 1 + CUES
+SCENE_FEATURES = 7
+FEATURES = RATIOS + 1 + SCENE_FEATURES
 PER_NEPER, LARGEST = np.float32(0.3), np.float32(3)
 RECENT_S, MEMORY_S, FLOOR_S = 0.15, 3.0, 1.0
 """The floor is the least power in the last one or two stretches of `FLOOR_S`."""
@@ -29,14 +29,14 @@ _VAD_BANDS = band_of_bins(CENTRES_HZ)
 
 @kernel
 def describe_scene(activity: Activity, k: int, out: Reals) -> None:
-    """A beam's `Cues.values`: the voice detector's view of it, and how much of the sound is its sector's, and when."""
+    """A beam's scene features: the voice detector's view of it, and how much of the sound is its own, and when."""
     for b in range(BANDS):
         out[0, b] = 2 * activity.vad.shares[k, _VAD_BANDS[b]] - 1
     for row in range(3):
-        share = activity.means[row - 1, k] if row else activity.presence[k]
+        share = activity.means[row - 1, k] if row else activity.mixture_weights[k]
         fill(out[1 + row], np.log(share + 0.003) / 2 + 1.5)
     fill(out[4], 2.0 * activity.vad.presence[k] - 1)
-    fill(out[5], 2.0 * activity.talking[k] - 1)
+    fill(out[5], 2.0 * activity.speech[k] - 1)
     fill(out[6], quiet_heard(activity))
 
 
@@ -59,9 +59,9 @@ class Features(NamedTuple):
 
 
 @kernel
-def measure(state: Features, powers: Reals, cues: Cues) -> None:
+def measure(state: Features, powers: Reals, scene_features: Reals, voice: float) -> None:
     """Take a step, from powers shaped (beams, `POWERS`, bands). Digital silence says nothing, and is passed over."""
-    beams, least, counts, total, recent_total = len(cues.values), TINY, state.counts, state.totals[0], state.totals[1]
+    beams, least, counts, total, recent_total = len(scene_features), TINY, state.counts, state.totals[0], state.totals[1]
     for b in range(BANDS):
         least += DEPTH * powers[0, MICROPHONE, b]
     if least < np.float32(3) * TINY:
@@ -74,15 +74,15 @@ def measure(state: Features, powers: Reals, cues: Cues) -> None:
             total[b] += filtered[b] + least
             recent_total[b] += recent[b]
     is_first, counts[0] = counts[1] + counts[2] == 0, (counts[0] + state.step_s) % FLOOR_S
-    quiet_rate = _mean_rate(state.step_s / MEMORY_S * (1 - cues.voice) ** 2, counts[1:])
-    talking_rate = _mean_rate(state.step_s / MEMORY_S * cues.voice**2, counts[2:])
+    quiet_rate = _mean_rate(state.step_s / MEMORY_S * (1 - voice) ** 2, counts[1:])
+    talking_rate = _mean_rate(state.step_s / MEMORY_S * voice**2, counts[2:])
     for b in range(BANDS):
         total[b] = logarithm(total[b])
         state.talking[b] += talking_rate * (total[b] - state.talking[b])
     for k in range(beams):
         _remember(state.memory[k], powers[k, OUTPUT], least, is_first, counts[0] < state.step_s, quiet_rate)
         _compare(state, state.memory[k], powers[k], least, state.values[k])
-        copy(cues.values[k], state.values[k, RATIOS + 1 :])
+        copy(scene_features[k], state.values[k, RATIOS + 1 :])
 
 
 @kernel
@@ -93,10 +93,10 @@ def _mean_rate(rate: float, filled: Reals) -> np.float32:
 
 
 @kernel
-def _remember(memory: Reals, output: Reals, least: np.float32, is_first: bool, turns: bool, rate: np.float32) -> None:
+def _remember(memory: Reals, output: Reals, least: np.float32, is_first: bool, new_stretch: bool, rate: np.float32) -> None:
     for b in range(BANDS):
         now = logarithm(output[b] + least)
-        if is_first or turns:
+        if is_first or new_stretch:
             memory[LEAST_BEFORE, b], memory[LEAST, b] = now if is_first else memory[LEAST, b], now
         memory[LEAST, b] = min(memory[LEAST, b], now)
         memory[QUIET, b] += rate * (now - memory[QUIET, b])

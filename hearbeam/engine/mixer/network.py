@@ -25,7 +25,7 @@ from hearbeam.kernels.layout import Reals, fill
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 UNITS = 20
-VOTE, GATE = range(2)
+WEIGHT, GATE = range(2)
 
 
 class Weights(NamedTuple):

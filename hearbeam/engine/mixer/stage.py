@@ -1,7 +1,7 @@
-"""The audio half's side of the mixer. In each band, the beams share a gain of 1 by their votes.
+"""The audio half's side of the mixer. In each band, the beams share a gain of 1 by their mixing weights.
 
 That is an automatic microphone mixer's gain sharing. Every beam gives its talker as the reference microphone hears
-them, so one whom two beams hear keeps their level. One vote for all bands would chop two people who talk at once.
+them, so one whom two beams hear keeps their level. One weight for all bands would chop two people who talk at once.
 """
 
 from typing import NamedTuple, Self
@@ -9,16 +9,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hearbeam.aliases import Spectra
-from hearbeam.engine.mixer import features, network
-from hearbeam.engine.mixer.cues import Cues
 from hearbeam.engine import bands
 from hearbeam.engine.bands import BANDS, Bands
-from hearbeam.engine.postfilter.gains import frames_per_step
+from hearbeam.engine.frames import Frames, Span
+from hearbeam.engine.mixer import features, network
+from hearbeam.engine.mixer.features import FILTERED, MASKED, MICROPHONE, OUTPUT, POWERS
+from hearbeam.engine.mixer.parameters import MixerParameters
 from hearbeam.engine.settings import MOST_BEAMS
+from hearbeam.engine.tuning import MixerTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layers import gate
-from hearbeam.kernels.layout import Reals, copy, fill
+from hearbeam.kernels.layout import Reals, Row, copy, fill, get, power
 from hearbeam.kernels.linalg import ONE, exponential
 from hearbeam.stft.filterbank import FilterBank
 
@@ -26,92 +28,123 @@ SQUARED = np.float32(2 / features.PER_NEPER)
 """Turns the first feature into the logarithm of the power's square."""
 
 
-class Votes(NamedTuple):
-    every: int
-    """It takes a step on one frame in so many, as the post-filter does."""
-    powers: Reals
-    """(frames, beams, powers, bands), for up to an update period. They come before each beam's level is restored."""
-    gains: Reals
+class Mixer(NamedTuple):
+    weights: Reals
     """(frames, beams, bands): the result."""
     latest: Reals
+    """(beams, bands): the latest step's."""
+    network_weight: np.float32
+    powers: Reals
+    """(beams, powers, bands). They are those before each beam's level is restored."""
     features: features.Features
     network: network.Network
+    to_bands: Bands
+    to_bins: Bands
+    bins: Reals
     rows: Reals
 
     @classmethod
-    def create(cls, bank: FilterBank, frames: int) -> Self:
-        every, step = frames_per_step(bank), (MOST_BEAMS, BANDS)
-        powers = np.zeros((frames, MOST_BEAMS, features.POWERS, BANDS), np.float32)
-        gains, latest, rows = (np.zeros(shape, np.float32) for shape in [(frames, *step), step, (2, BANDS)])
-        parts = (
-            features.Features.create(every * bank.hop / bank.sample_rate),
-            network.Network.create(network.trained_weights()),
+    def create(cls, frames: Frames, bank: FilterBank, tuning: MixerTuning) -> Self:
+        frequencies_hz = bank.frequencies_hz
+        return cls(
+            weights=np.zeros((frames.capacity, MOST_BEAMS, BANDS), np.float32),
+            latest=np.zeros((MOST_BEAMS, BANDS), np.float32),
+            network_weight=np.float32(tuning.network_weight),
+            powers=np.zeros((MOST_BEAMS, POWERS, BANDS), np.float32),
+            features=features.Features.create(frames.step * bank.hop / bank.sample_rate),
+            network=network.Network.create(network.trained_weights()),
+            to_bands=Bands.create(bands.averages(frequencies_hz[frequencies_hz <= bands.TOP_HZ])),
+            to_bins=Bands.create(bands.triangles(frequencies_hz)),
+            bins=np.zeros((POWERS + 1, len(frequencies_hz) + LANES), np.float32),
+            rows=np.zeros((2, BANDS), np.float32),
         )
-        return cls(every, powers, gains, latest, *parts, rows)
-
-
-class Mixer(NamedTuple):
-    spectra: Spectra
-    """(beams, frames, outputs, bins). The mix replaces the first beam's."""
-    bands: Bands
-    bins: Reals
-
-    @classmethod
-    def create(cls, bank: FilterBank, frames: int, outputs: int) -> Self:
-        spectra = np.zeros((MOST_BEAMS, frames, outputs, bins := len(bank.frequencies_hz)), np.complex64)
-        return cls(spectra, Bands.create(bands.triangles(bank.frequencies_hz)), np.zeros(bins + LANES, np.float32))
 
 
 @pinned
 @kernel
-def vote(state: Votes, cues: Cues, first: int, frames: int) -> None:
-    """Find the gains for so many frames, from frame number `first` on."""
-    for t in range(frames):
-        if (first + t) % state.every == 0:
-            features.measure(state.features, state.powers[t], cues)
-            if cues.voices_only:
-                network.judge(state.network, state.features.values[: len(cues.values)])
+def find_mixing_weights(
+    state: Mixer,
+    frames: Frames,
+    parameters: MixerParameters,
+    classic_gains: Reals,
+    masks: Reals,
+    reference: int,
+    span: Span,
+) -> None:
+    """From `frames.beams`, with each beam's classic gains and mask."""
+    beams = len(masks)
+    for t in range(span.length):
+        if (span.first + t) % frames.step == 0:
+            microphone = frames.microphones[0, t, reference]
+            for k in range(beams):
+                _measure(state, frames.beams[0, k, t], microphone, classic_gains[k, t], masks[k], state.powers[k])
+            features.measure(state.features, state.powers, parameters.scene_features, parameters.voice)
+            if parameters.voices_only:
+                network.judge(state.network, state.features.values[:beams])
             else:
                 fill(state.network.outputs, 0)
-            _share_out(state, cues)
-        copy(state.latest, state.gains[t])
+            _share_out(state, parameters)
+        copy(state.latest, state.weights[t])
 
 
 @kernel
-def _share_out(state: Votes, cues: Cues) -> None:
-    """A vote is the square of a beam's power, times the network's factor. Its gate then takes out what is no voice."""
-    most, total, outputs, lowest = state.rows[0], state.rows[1], state.network.outputs, np.float32(cues.lowest_gate)
+def _measure(state: Mixer, output: Row, microphone: Row, gains: Reals, mask: Reals, out: Reals) -> None:
+    rows = state.bins[:POWERS]
+    heard = rows[OUTPUT, : len(mask)]
+    for f in range(len(heard)):
+        heard[f] = power(get(output, f))
+        rows[MICROPHONE, f] = power(get(microphone, f))
+    for f in range(len(heard)):
+        rows[FILTERED, f] = gains[f] * gains[f] * heard[f]
+        rows[MASKED, f] = mask[f] * heard[f]
+    bands.gather_pairs(state.to_bands, rows, out)
+
+
+@kernel
+def _share_out(state: Mixer, parameters: MixerParameters) -> None:
+    """A weight is the square of a beam's power, times the network's factor. Its gate then takes out what is no voice."""
+    weights = state.latest[: len(parameters.bias)]
+    outputs = state.network.outputs
+    most = state.rows[0]
+    total = state.rows[1]
     fill(most, -1e30)
     fill(total, 0)
-    for k in range(len(cues.values)):
+    for k in range(len(weights)):
         for b in range(BANDS):
-            state.latest[k, b] = SQUARED * state.features.values[k, 0, b] + outputs[k, network.VOTE, b] + cues.favour[k]
-            most[b] = max(most[b], state.latest[k, b])
-    for k in range(len(cues.values)):
+            learned = state.network_weight * outputs[k, network.WEIGHT, b]
+            weights[k, b] = SQUARED * state.features.values[k, 0, b] + learned + parameters.bias[k]
+            most[b] = max(most[b], weights[k, b])
+    for k in range(len(weights)):
         for b in range(BANDS):
-            state.latest[k, b] = exponential(max(state.latest[k, b] - most[b], np.float32(-20)))
-            total[b] += state.latest[k, b]
-    for k in range(len(cues.values)):
+            weights[k, b] = exponential(max(weights[k, b] - most[b], np.float32(-20)))
+            total[b] += weights[k, b]
+    lowest = np.float32(parameters.lowest_gate)
+    highest = np.float32(parameters.highest_gate)
+    for k in range(len(weights)):
         for b in range(BANDS):
             opening = lowest + (ONE - lowest) * gate(outputs[k, network.GATE, b])
-            state.latest[k, b] *= min(opening, np.float32(cues.highest_gate)) / total[b]
+            weights[k, b] *= min(opening, highest) / total[b]
 
 
 @pinned
 @kernel
-def mix(state: Mixer, gains: Reals, beams: int, frames: int) -> None:
+def mix(state: Mixer, spectra: Spectra, beams: int, span: Span) -> None:
+    """`spectra` is (signals, beams, frames, rows, bins). The weighted sum of the beams replaces the first."""
+    gains = state.bins[POWERS]
     for k in range(beams):
-        for t in range(frames):
-            if t == 0 or _differ(gains[t, k], gains[t - 1, k]):
-                bands.spread(state.bands, gains[t, k], state.bins)
-            for side in range(state.spectra.shape[2]):
-                own, total = state.spectra[k, t, side], state.spectra[0, t, side]
-                if k == 0:
-                    for f in range(len(total)):
-                        total[f] *= state.bins[f]
-                else:
-                    for f in range(len(total)):
-                        total[f] += state.bins[f] * own[f]
+        for t in range(span.length):
+            if t == 0 or _differ(state.weights[t, k], state.weights[t - 1, k]):
+                bands.spread(state.to_bins, state.weights[t, k], gains)
+            for signal in range(len(spectra)):
+                for row in range(spectra.shape[3]):
+                    own = spectra[signal, k, t, row]
+                    total = spectra[signal, 0, t, row]
+                    if k == 0:
+                        for f in range(len(total)):
+                            total[f] *= gains[f]
+                    else:
+                        for f in range(len(total)):
+                            total[f] += gains[f] * own[f]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The post-filter's work on the echo that the canceller and the beam leave. `leak.py` says how much that is."""
+"""The post-filter's work on the echo that the canceller and the beam leave. `residual_echo` says how much."""
 
 from typing import NamedTuple, Self
 
@@ -9,7 +9,7 @@ from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.gains import GainCalibration
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine import bands
-from hearbeam.engine.bands import BANDS, CENTRES_HZ, Bands
+from hearbeam.engine.bands import BANDS, Bands
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power
@@ -19,23 +19,20 @@ from hearbeam.stft.filterbank import UPDATE_PERIOD_S, FilterBank
 from hearbeam.stft.ring import SampleRing
 
 RELEASE_S = 0.06
-SPREAD, SPREAD_HZ = 0.03, 1500
-"""A loudspeaker that distorts puts sound into bands that the playback left empty: up to this share of the mean's."""
-LEAK, NOISE = range(2)
-"""The rows of `Guide.echo`."""
+COUPLING, NOISE = range(2)
+"""The rows of a beam's `PostFilterParameters.echo`."""
 
 
 class EchoLevels(NamedTuple):
-    """Z: the estimated echo's power in each band, held over its reverberation and spread as distortion is."""
+    """Z: the estimated echo's power in each band, held over its reverberation."""
 
     analysis: Analysis
     bands: Bands
     kept: float
-    spread: Reals
     levels: Reals
     """(frames, bands), for up to an update period."""
     powers: Reals
-    """The latest, before they are held and spread."""
+    """The latest, before they are held."""
     held: Reals
     bins: Reals
 
@@ -43,9 +40,8 @@ class EchoLevels(NamedTuple):
     def create(cls, microphones: int, bank: FilterBank, step_s: float) -> Self:
         analysis, hertz = Analysis.create(microphones, bank), bank.frequencies_hz[bank.frequencies_hz <= bands.TOP_HZ]
         shapes = (len(analysis.spectra), BANDS), BANDS, BANDS, len(hertz) + LANES
-        spread = (SPREAD / (1 + (CENTRES_HZ / SPREAD_HZ) ** 2)).astype(np.float32)
         arrays = (np.zeros(shape, np.float32) for shape in shapes)
-        return cls(analysis, Bands.create(bands.averages(hertz)), float(np.exp(-step_s / RELEASE_S)), spread, *arrays)
+        return cls(analysis, Bands.create(bands.averages(hertz)), float(np.exp(-step_s / RELEASE_S)), *arrays)
 
 
 class EchoFrame(NamedTuple):
@@ -54,8 +50,8 @@ class EchoFrame(NamedTuple):
     frame: Vector
     powers: Reals
     levels: Reals
-    doubt: Samples
-    """One number, as in `SampleRing.doubt`."""
+    uncertainty: Samples
+    """One number, as in `SampleRing.uncertainty`."""
 
 
 class EchoObserver:
@@ -67,7 +63,7 @@ class EchoObserver:
     def observe(self, ring: SampleRing, end: int, calibration: GainCalibration) -> EchoFrame:
         """The next call overwrites the result."""
         _observe(self._levels, ring.echo, end, calibration.microphones, calibration.gains, self._frame.frame)
-        self._frame.doubt[:] = ring.doubt[0, ring.before(end, 1)]
+        self._frame.uncertainty[:] = ring.uncertainty[0, ring.before(end, 1)]
         return self._frame
 
 
@@ -94,22 +90,21 @@ def measure_echo(state: EchoLevels, ring: Samples, first_end: int, frames: int, 
 
 @kernel
 def _find_levels(state: EchoLevels, spectrum: Row, out: Reals) -> None:
-    mean = np.float32(0)
     for f in range(len(state.bins) - LANES):
         state.bins[f] = power(get(spectrum, f))
     bands.gather(state.bands, state.bins, state.powers)
     for b in range(BANDS):
         state.held[b] = max(state.powers[b], np.float32(state.kept) * state.held[b] + TINY)
-        mean += state.held[b] / np.float32(BANDS)
-    for b in range(BANDS):
-        out[b] = state.held[b] + state.spread[b] * mean
+        out[b] = state.held[b]
 
 
 @kernel
 def suppress(echo: Reals, levels: Reals, output: Reals, gains: Reals, floors: Reals) -> None:
-    """Per band, from `Guide.echo`, Z and the beam's power O: the gain O/(O + leak·Z), and the share of the usual floor
-    that brings the echo down to where the noise is left."""
+    """Per band, from the coupling C, the echo's level Z and the beam's power O: the gain O/(O + CZ).
+
+    `floors` gets the share of the usual floor that brings the echo down to where the noise is left.
+    """
     for b in range(BANDS):
-        left = echo[LEAK, b] * levels[b]
+        left = echo[COUPLING, b] * levels[b]
         gains[b] = (output[b] + TINY) / (output[b] + left + TINY)
         floors[b] = np.sqrt((echo[NOISE, b] + TINY) / (echo[NOISE, b] + min(left, output[b]) + TINY))

@@ -19,7 +19,7 @@ RATIOS, SHARES, WITH_NEIGHBOURS, PER_BAND, FEATURES = 9, 12, 14, 18, 25
 ABOVE_FLOOR, CLASSIC_SHARE = 3, 9
 USUAL_OUTPUT, USUAL_NOISE, SMOOTHED, QUIETEST = range(4)
 GATE, AGREEMENT = range(2)
-"""Rows that describe the votes: their sum, and the sum of their squared shares."""
+"""Rows that describe the mixing weights: their sum, and the sum of their squared shares."""
 USUAL_S, SMOOTHING_S, RISE_DB_PER_S = 1.5, 0.04, 10.0
 DEPTH = np.float32(1e-8)
 """Powers further below the frame's than this are rounding errors."""
@@ -42,7 +42,7 @@ class Features(NamedTuple):
 
 @kernel
 def describe(
-    state: Features, powers: Reals, votes: Reals, harmonics: pitch.Pitch, microphones: int, voice: float, out: Reals
+    state: Features, powers: Reals, mixing: Reals, harmonics: pitch.Pitch, microphones: int, voice: float, out: Reals
 ) -> None:
     """Fill in `out`, (features, bands). `voice` is the probability of one, or −1 if any sound is wanted."""
     if not _compare(state, powers, out):
@@ -55,7 +55,7 @@ def describe(
         out[SHARES + 1, b] = 3 * harmonics.fit[b]
         out[WITH_NEIGHBOURS, b] = 2 - 2 * powers[row.ECHO_GAIN, b]
         out[WITH_NEIGHBOURS + 1, b] = PER_NEPER * logarithm(ONE + powers[row.ECHO, b] / heard)
-        out[WITH_NEIGHBOURS + 2, b], out[WITH_NEIGHBOURS + 3, b] = 2 - 2 * votes[GATE, b], 2 - 2 * votes[AGREEMENT, b]
+        out[WITH_NEIGHBOURS + 2, b], out[WITH_NEIGHBOURS + 3, b] = 2 - 2 * mixing[GATE, b], 2 - 2 * mixing[AGREEMENT, b]
     fill(out[PER_BAND], mean(out[CLASSIC_SHARE + 1]))
     fill(out[PER_BAND + 1], mean(powers[row.HIGH_SNR]))
     fill(out[PER_BAND + 2], state.constants[3])

@@ -1,4 +1,7 @@
-"""The learned post-filter, which comes once, after the mixer. It hears of each beam as much as that beam's vote."""
+"""The learned post-filter, which comes once, after the mixer.
+
+Its inputs are the beams' reports, averaged with the mixing weights.
+"""
 
 from typing import NamedTuple, Self
 
@@ -6,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Spectra
-from hearbeam.engine.postfilter import bands, features, network, pitch, powers
+from hearbeam.engine import bands
+from hearbeam.engine.postfilter import features, network, pitch, powers
 from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.features import AGREEMENT, GATE
-from hearbeam.engine.postfilter.gains import frames_per_step
+from hearbeam.engine.frames import Frames, Span, frames_per_step
+from hearbeam.engine.tuning import PostFilterTuning
 from hearbeam.engine.postfilter.network import Weights
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES, aligned_zeros
@@ -20,50 +25,53 @@ from hearbeam.stft.filterbank import FilterBank
 
 KEPT_STEPS = 16
 PITCH_EVERY = 2
-LONG_PAUSE, STEADY = 0.3, 0.3
-"""Below this pace, and this mean of the feature that compares the output with its floor, the network keeps its idea of
-the scene. Left with steady noise for seconds, it would take that for the target."""
+STEADY = 0.3
+"""The sound is steady noise if the feature that compares the output with its floor has a lower mean than this."""
 
 
 class LearnedFilter(NamedTuple):
-    every: int
+    long_pause: float
     gains: Reals
-    """(frames, bins) for up to an update period, with bins to spare. After those comes the latest step's row."""
+    """The latest step's, for each bin and some to spare."""
     features: features.Features
     pitch: pitch.Pitch
     network: network.Network
     bands: bands.Bands
     powers: Reals
-    votes: Reals
+    """The averaged report."""
+    mixing: Reals
+    """What the network is told of the mixing weights."""
     band_gains: Reals
     steps: NDArray[np.intp]
     inputs: Reals
     """A ring of the features of the latest `steps`, which training reads."""
 
     @classmethod
-    def create(cls, bank: FilterBank, frames: int, weights: Weights) -> Self:
-        every = frames_per_step(bank)
+    def create(cls, bank: FilterBank, weights: Weights, tuning: PostFilterTuning) -> Self:
         return cls(
-            every,
-            np.ones((frames + 1, len(bank.frequencies_hz) + LANES), np.float32),
-            features.Features.create(bank, every * bank.hop / bank.sample_rate),
-            pitch.Pitch.create(bank),
-            network.Network.create(weights),
-            bands.Bands.create(bands.triangles(bank.frequencies_hz)),
-            aligned_zeros((powers.POWERS, BANDS)),
-            aligned_zeros((2, BANDS)),
-            aligned_zeros((1, BANDS)),
-            np.zeros(1, np.intp),
-            aligned_zeros((KEPT_STEPS, features.FEATURES, BANDS)),
+            long_pause=tuning.long_pause,
+            gains=np.ones(len(bank.frequencies_hz) + LANES, np.float32),
+            features=features.Features.create(bank, frames_per_step(bank) * bank.hop / bank.sample_rate),
+            pitch=pitch.Pitch.create(bank),
+            network=network.Network.create(weights),
+            bands=bands.Bands.create(bands.triangles(bank.frequencies_hz)),
+            powers=aligned_zeros((powers.POWERS, BANDS)),
+            mixing=aligned_zeros((2, BANDS)),
+            band_gains=aligned_zeros((1, BANDS)),
+            steps=np.zeros(1, np.intp),
+            inputs=aligned_zeros((KEPT_STEPS, features.FEATURES, BANDS)),
         )
 
 
-class Hearing(NamedTuple):
-    """What stays the same between two designs."""
+class Context(NamedTuple):
+    """What stays the same through a block."""
 
     first_beam: int
+    """The beam whose spectra are filtered."""
     beams: int
+    """How many beams have been mixed into that one."""
     microphones: int
+    """How many the noise is measured on."""
     voice: float
     """As `features.describe` takes it."""
     lowest_gain: float
@@ -72,49 +80,36 @@ class Hearing(NamedTuple):
 @pinned
 @kernel
 def post_filter(
-    state: LearnedFilter, hearing: Hearing, reports: Reals, votes: Reals, first: int, frames: int, spectra: Spectra
+    state: LearnedFilter, frames: Frames, context: Context, reports: Reals, mixing_weights: Reals, span: Span
 ) -> None:
-    """In place, on so many of (frames, outputs, bins), from frame number `first` on.
-
-    `reports` is (beams, frames, powers, bands), and `votes` (frames, beams, bands).
-    """
-    latest = state.gains[-1]
-    for t in range(frames):
-        if (first + t) % state.every == 0:
-            _weigh_reports(state, hearing, reports, t, votes[t])
-            _step(state, hearing, spectra[t, 0], latest)
-        copy(latest, state.gains[t])
-    _apply(state.gains, frames, spectra)
-
-
-@kernel
-def _apply(gains: Reals, frames: int, spectra: Spectra) -> None:
-    for t in range(frames):
-        for side in range(spectra.shape[1]):
-            spectrum, own = spectra[t, side], gains[t]
-            for f in range(len(spectrum)):
-                spectrum[f] *= own[f]
-
-
-apply_gains = pinned(_apply)
-"""For a shadow."""
+    """In place, on `frames.ears`. `reports` is (beams, frames, powers, bands), and the weights (frames, beams, bands)."""
+    gains = state.gains
+    for t in range(span.length):
+        if (span.first + t) % frames.step == 0:
+            _weigh_reports(state, context, reports, t, mixing_weights[t])
+            _step(state, context, frames.ears[0, context.first_beam, t, 0], gains)
+        for signal in range(len(frames.ears)):
+            for side in range(frames.ears.shape[3]):
+                spectrum = frames.ears[signal, context.first_beam, t, side]
+                for f in range(len(spectrum)):
+                    spectrum[f] *= gains[f]
 
 
 @kernel
-def _weigh_reports(state: LearnedFilter, hearing: Hearing, reports: Reals, t: int, votes: Reals) -> None:
-    gate, agreement, shares = state.votes[GATE], state.votes[AGREEMENT], state.band_gains[0]
-    if hearing.beams == 1:
-        copy(reports[hearing.first_beam, t], state.powers)
-        fill(state.votes, 1)
+def _weigh_reports(state: LearnedFilter, context: Context, reports: Reals, t: int, weights: Reals) -> None:
+    gate, agreement, shares = state.mixing[GATE], state.mixing[AGREEMENT], state.band_gains[0]
+    if context.beams == 1:
+        copy(reports[context.first_beam, t], state.powers)
+        fill(state.mixing, 1)
         return
     fill(state.powers, 0)
-    fill(state.votes, 0)
-    for k in range(hearing.beams):
+    fill(state.mixing, 0)
+    for k in range(context.beams):
         for b in range(BANDS):
-            gate[b] += votes[k, b]
-    for k in range(hearing.beams):
+            gate[b] += weights[k, b]
+    for k in range(context.beams):
         for b in range(BANDS):
-            shares[b] = votes[k, b] / (gate[b] + TINY)
+            shares[b] = weights[k, b] / (gate[b] + TINY)
             agreement[b] += shares[b] * shares[b]
         for row in range(powers.POWERS):
             total, own = state.powers[row], reports[k, t, row]
@@ -123,16 +118,16 @@ def _weigh_reports(state: LearnedFilter, hearing: Hearing, reports: Reals, t: in
 
 
 @kernel
-def _step(state: LearnedFilter, hearing: Hearing, spectrum: Spectra, gains: Reals) -> None:
+def _step(state: LearnedFilter, context: Context, spectrum: Spectra, gains: Reals) -> None:
     inputs, heard, kept = state.inputs[state.steps[0] % KEPT_STEPS], state.powers, state.band_gains[0]
     if state.steps[0] % PITCH_EVERY == 0:
         for b in range(BANDS):
             kept[b] = heard[powers.CLASSIC, b] / (heard[powers.OUTPUT, b] + TINY)
         pitch.find_pitch(state.pitch, spectrum, kept)
-    features.describe(state.features, heard, state.votes, state.pitch, hearing.microphones, hearing.voice, inputs)
-    holds = mean(heard[powers.PACE]) < LONG_PAUSE and mean(inputs[features.ABOVE_FLOOR]) < STEADY
+    features.describe(state.features, heard, state.mixing, state.pitch, context.microphones, context.voice, inputs)
+    holds = mean(heard[powers.ADAPTATION_RATE]) < state.long_pause and mean(inputs[features.ABOVE_FLOOR]) < STEADY
     network.step(state.network, inputs, state.band_gains, holds)
     bands.spread(state.bands, state.band_gains[0], gains)
     for f in range(len(gains)):
-        gains[f] = min(max(gains[f], np.float32(hearing.lowest_gain)), ONE)
+        gains[f] = min(max(gains[f], np.float32(context.lowest_gain)), ONE)
     state.steps[0] += 1

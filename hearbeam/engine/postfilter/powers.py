@@ -1,4 +1,4 @@
-"""What a beam reports to the learned post-filter, per band. The mixer's votes weigh the beams' reports.
+"""What a beam reports to the learned post-filter, per band. Reports are averaged with the mixing weights.
 
 A frame is much longer than the stretch that its gains apply to. So powers are measured twice: over the whole frame, and
 "now", under a short window around that stretch. The window is applied as a convolution along the bins.
@@ -10,19 +10,17 @@ import numpy as np
 
 from hearbeam.engine import bands
 from hearbeam.engine.bands import Bands
-from hearbeam.engine.postfilter.guide import Guide
-from hearbeam.engine.postfilter.wiener import Wiener
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.entries import leave, plus_conjugate_product, take
 from hearbeam.kernels.lanes import LANES, Lanes, aligned_zeros, either_side, load, store, zeros
 from hearbeam.kernels.layout import Reals, Row, Vector, fill, get, power, split
 from hearbeam.stft.filterbank import FilterBank
 
-OUTPUT, OUTPUT_NOW, NOISE, NOISE_NOW, MICROPHONE, MICROPHONE_NOW, CLASSIC, MASKED, AMPLITUDE, CROSS = range(
-    OF_BINS := 10
-)
-ECHO, ECHO_GAIN, HIGH_SNR, PACE = range(OF_BINS, POWERS := OF_BINS + 4)
-"""`CROSS` is between the output and the microphone. The last four are not measured here, but passed on."""
+OF_BINS, POWERS = 10, 14
+OUTPUT, OUTPUT_NOW, NOISE, NOISE_NOW, MICROPHONE, MICROPHONE_NOW, CLASSIC, MASKED, AMPLITUDE, CROSS = range(OF_BINS)
+"""The rows of a report that are measured here. `CROSS` is between the output and the microphone."""
+ECHO, ECHO_GAIN, HIGH_SNR, ADAPTATION_RATE = range(OF_BINS, POWERS)
+"""And those that are passed on."""
 REACH = 4
 """Bins on either side that the short window takes in."""
 
@@ -50,15 +48,29 @@ class Meter(NamedTuple):
 
 
 @kernel
-def measure(state: Meter, wiener: Wiener, guide: Guide, frame: Vector, output: Row, classic: Reals, out: Reals) -> None:
-    """Fill in `out`, (powers, bands), but for the echo's rows. `wiener` has just found the `classic` gains."""
-    rows, reference, scale = state.bins, frame[guide.microphones[0]], guide.blocking[-1, 0]
+def measure(
+    state: Meter,
+    residual: Vector,
+    noise: Reals,
+    scale: Reals,
+    mask: Reals,
+    reference: Row,
+    output: Row,
+    classic: Reals,
+    out: Reals,
+) -> None:
+    """Fill in the first `OF_BINS` rows of `out`, which is (powers, bands).
+
+    The Wiener filter has just found the `classic` gains from the `residual`, whose squared norm is `noise`. The power
+    of the noise in the output is that times `scale`.
+    """
+    rows = state.bins
     for row in OUTPUT_NOW, MICROPHONE_NOW, NOISE_NOW:
         fill(rows[row], 0)
     _add_power_now(state, output, rows[OUTPUT_NOW])
     _add_power_now(state, reference, rows[MICROPHONE_NOW])
-    for i in range(min(len(guide.microphones), len(wiener.residual))):
-        _add_power_now(state, wiener.residual[i], rows[NOISE_NOW])
+    for i in range(len(residual)):
+        _add_power_now(state, residual[i], rows[NOISE_NOW])
     heard, cross = rows[OUTPUT, : state.shift.shape[1]], rows[CROSS]
     for f in range(len(heard)):
         heard[f] = power(get(output, f))
@@ -67,12 +79,10 @@ def measure(state: Meter, wiener: Wiener, guide: Guide, frame: Vector, output: R
     for f in range(len(heard)):
         rows[MICROPHONE, f], rows[AMPLITUDE, f] = power(get(reference, f)), np.sqrt(heard[f])
     for f in range(len(heard)):
-        rows[NOISE, f], rows[NOISE_NOW, f] = scale[f] * wiener.unscaled[f], scale[f] * rows[NOISE_NOW, f]
+        rows[NOISE, f], rows[NOISE_NOW, f] = scale[f] * noise[f], scale[f] * rows[NOISE_NOW, f]
     for f in range(len(heard)):
-        rows[CLASSIC, f], rows[MASKED, f] = classic[f] * heard[f], guide.mask[f] * heard[f]
+        rows[CLASSIC, f], rows[MASKED, f] = classic[f] * heard[f], mask[f] * heard[f]
     bands.gather_pairs(state.bands, rows, out)
-    fill(out[HIGH_SNR], guide.high_snr)
-    fill(out[PACE], guide.pace)
 
 
 @kernel

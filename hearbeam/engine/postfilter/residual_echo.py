@@ -1,7 +1,7 @@
 """How much of the echo is left in a beam, and whether anybody near is talking over it.
 
-In each band that is LGZ. Z is the estimated echo's power, and G the beam's gain on that estimate. L is what the
-canceller leaves: a high quantile, learnt while only the far end talks. Sound well above LGZ and the noise in several
+In each band that is LGZ. Z is the estimated echo's power, and G the beam's gain on that estimate. L is the coupling
+that the canceller leaves: a high quantile, learnt while only the far end talks. Sound well above LGZ and the noise in several
 bands is the near end's. Without any, far more is taken for echo, since the far end notices even a trace of their voice.
 """
 
@@ -10,28 +10,30 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine import bands
 from hearbeam.engine.bands import BANDS, CENTRES_HZ, Bands
-from hearbeam.engine.postfilter.echo import LEAK, NOISE, EchoFrame, suppress
+from hearbeam.engine.postfilter.echo import COUPLING, NOISE, EchoFrame, EchoObserver, suppress
+from hearbeam.engine.tuning import ResidualEchoTuning, in_float32
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power
 from hearbeam.kernels.linalg import ONE, TINY, inner
-from hearbeam.stft.filterbank import forgetting_factor
+from hearbeam.stft.filterbank import FilterBank, forgetting_factor
+from hearbeam.stft.ring import SampleRing
 
 FIRST, LEAST, MOST = 0.02, np.float32(1e-5), np.float32(0.3)
 RISE, FALL = np.float32(0.12), np.float32(0.03)
 """L's steps, whose ratio sets the quantile."""
 WHILE_NEAR = 0.03
-"""The share of them that is taken while the near end talks, lest a leak that is too low pass for a talker for ever."""
+"""The share of them that is taken while the near end talks, lest too low an L make echo pass for a talker for ever."""
 SCATTERED, GAIN_KEPT = np.float32(0.05), forgetting_factor(0.2)
 """What is left does not all come as the echo does, so this is added to G."""
 ABOVE_ECHO, ABOVE_NOISE, NOISE_RISE, SMOOTHING = np.float32(4), np.float32(6), np.float32(1.01), np.float32(0.3)
 FEW, MANY = 0.1, 0.26
 """From the first of these shares of the speech bands to the second, they come to be the near end's."""
-NEAR_HELD, ALONE = float(forgetting_factor(0.5)), 100.0
-"""While the far end is alone, L counts so many times."""
+NEAR_FORGETTING = float(forgetting_factor(0.5))
 BURST = 0.03
 """A loudspeaker's distortion can reach this share of the echo's power in a loud syllable."""
 FIRST_BAND, LAST_BAND = (int(np.searchsorted(CENTRES_HZ, hertz)) for hertz in (200, 5000))
@@ -39,13 +41,16 @@ NEAR, SHARE = range(2)
 OUTPUT, SMOOTHED, PASSED, PASSED_SUM, HEARD_SUM, GAINS, FLOORS = range(ROWS := 7)
 
 
-class Leak(NamedTuple):
+class Coupling(NamedTuple):
+    """One beam's."""
+
+    tuning: ResidualEchoTuning
     gather: Bands
     spread: Bands
     ratios: Reals
     """L"""
     echo: Reals
-    """As `Guide.echo`."""
+    """As a beam's `PostFilterParameters.echo`."""
     values: Reals
     """How surely the near end talks, and the share of the latest frame that is not echo."""
     gains: Reals
@@ -54,17 +59,20 @@ class Leak(NamedTuple):
     rows: Reals
 
     @classmethod
-    def create(cls, manifold: Manifold) -> Self:
+    def create(cls, manifold: Manifold, tuning: ResidualEchoTuning) -> Self:
         hertz = manifold.frequencies_hz
         shapes = (2, BANDS), 2, len(hertz) + LANES, (2, len(hertz)), (ROWS, BANDS)
         matrices = Bands.create(bands.averages(hertz)), Bands.create(bands.triangles(hertz))
-        return cls(*matrices, np.full(BANDS, FIRST, np.float32), *(np.zeros(each, np.float32) for each in shapes))
+        arrays = (np.zeros(each, np.float32) for each in shapes)
+        return cls(in_float32(tuning), *matrices, np.full(BANDS, FIRST, np.float32), *arrays)
 
 
 @pinned
 @kernel
-def track_leak(state: Leak, weights: Vector, frame: Vector, echo: EchoFrame) -> None:
-    rows, noise, doubt = state.rows, state.echo[NOISE], echo.doubt[0]
+def track_coupling(state: Coupling, weights: Vector, frame: Vector, echo: EchoFrame) -> None:
+    rows = state.rows
+    noise = state.echo[NOISE]
+    uncertainty = state.tuning.uncertainty_weight * echo.uncertainty[0]
     output, smooth, passed, gains = rows[OUTPUT], rows[SMOOTHED], rows[PASSED], rows[GAINS]
     _band_powers(state, weights, frame, output)
     _band_powers(state, weights, echo.frame, passed)
@@ -77,21 +85,22 @@ def track_leak(state: Leak, weights: Vector, frame: Vector, echo: EchoFrame) -> 
         noise[b] = min(NOISE_RISE * noise[b], smooth[b]) if noise[b] > 2 * TINY else smooth[b]
     above = 0.0
     for b in range(FIRST_BAND, LAST_BAND):
-        excess = output[b] / (ABOVE_ECHO * (state.ratios[b] + doubt) * passed[b] + ABOVE_NOISE * noise[b])
+        excess = output[b] / (ABOVE_ECHO * (state.ratios[b] + uncertainty) * passed[b] + ABOVE_NOISE * noise[b])
         above += min(max(excess - 0.5, 0), 1) / (LAST_BAND - FIRST_BAND)
-    near = state.values[NEAR] = max(min((above - FEW) / (MANY - FEW), 1), NEAR_HELD * state.values[NEAR] + TINY)
-    pace, factor = max((1 - near) ** 2, WHILE_NEAR), 1 + ALONE * (1 - near) ** 4
+    near = state.values[NEAR] = max(min((above - FEW) / (MANY - FEW), 1), NEAR_FORGETTING * state.values[NEAR] + TINY)
+    rate = max((1 - near) ** 2, WHILE_NEAR)
+    factor = 1 + state.tuning.far_end_alone * (1 - near) ** 4
     for b in range(BANDS):
         left = state.ratios[b] * passed[b]
         if passed[b] > ABOVE_NOISE * noise[b]:
             step = RISE if output[b] > left + ABOVE_NOISE * noise[b] else -FALL * left / (left + noise[b])
-            state.ratios[b] = min(max(state.ratios[b] * (ONE + pace * step), LEAST), MOST)
-        state.echo[LEAK, b] = factor * (state.ratios[b] + doubt) * gains[b]
+            state.ratios[b] = min(max(state.ratios[b] * (ONE + rate * step), LEAST), MOST)
+        state.echo[COUPLING, b] = factor * (state.ratios[b] + uncertainty) * gains[b]
     _find_shares(state, echo.levels)
 
 
 @kernel
-def _band_powers(state: Leak, weights: Vector, frame: Vector, out: Reals) -> None:
+def _band_powers(state: Coupling, weights: Vector, frame: Vector, out: Reals) -> None:
     inner(weights, frame, state.output)
     for f in range(state.output.shape[1]):
         state.gains[f] = power(get(state.output, f))
@@ -99,7 +108,7 @@ def _band_powers(state: Leak, weights: Vector, frame: Vector, out: Reals) -> Non
 
 
 @kernel
-def _find_shares(state: Leak, levels: Reals) -> None:
+def _find_shares(state: Coupling, levels: Reals) -> None:
     output, gains, kept, total = state.rows[OUTPUT], state.rows[GAINS], TINY, TINY
     suppress(state.echo, levels, output, gains, state.rows[FLOORS])
     for b in range(BANDS):
@@ -109,11 +118,37 @@ def _find_shares(state: Leak, levels: Reals) -> None:
     bands.spread(state.spread, gains, state.gains)
 
 
-def clearances(leaks: Sequence[Leak]) -> Reals:
-    """For each beam, the logarithm of a share: 0 for the best, and less as a burst would outdo the quietest beam.
+class ResidualEcho:
+    """That of all the beams on one set of microphones."""
 
-    In the loudspeaker's own beam a burst looks like a talker. The other beams hardly hear it.
-    """
-    rows = np.array([leak.rows[:, FIRST_BAND:LAST_BAND] for leak in leaks])
-    bursts = np.log1p(BURST * rows[:, PASSED] / rows[:, SMOOTHED].min(axis=0)).mean(axis=1)
-    return 2 * (bursts.min() - bursts)
+    def __init__(self, manifold: Manifold, bank: FilterBank, tuning: ResidualEchoTuning, beams: int) -> None:
+        self._new_coupling = lambda: Coupling.create(manifold, tuning)
+        self._couplings = [self._new_coupling() for _ in range(beams)]
+        self._echo_observer = EchoObserver(manifold, bank)
+
+    def update(self, ring: SampleRing, end: int, observer: Observer, weights: Sequence[Vector]) -> None:
+        """With the frame that the `observer` has just taken, and each beam's weights."""
+        echo = self._echo_observer.observe(ring, end, observer.calibration)
+        for coupling, own in zip(self._couplings, weights, strict=True):
+            track_coupling(coupling, own, observer.observation.frame, echo)
+
+    def reorder(self, origins: Sequence[int | None]) -> None:
+        """For new beams. `origins` says which earlier beam each is, if any."""
+        self._couplings = [self._new_coupling() if k is None else self._couplings[k] for k in origins]
+
+    def parameters(self) -> Reals:
+        """`PostFilterParameters.echo`"""
+        return np.array([coupling.echo for coupling in self._couplings])
+
+    def near_end_shares(self) -> list[tuple[Reals, np.float32]]:
+        """For each beam, the share of its latest output that is no echo: in each bin, and in all."""
+        return [(coupling.gains[:-LANES], coupling.values[SHARE]) for coupling in self._couplings]
+
+    def clearances(self) -> Reals:
+        """For each beam, the logarithm of a share: 0 for the best, and less as a burst would outdo the quietest beam.
+
+        In the loudspeaker's own beam a burst of distortion looks like a talker. The other beams hardly hear it.
+        """
+        rows = np.array([coupling.rows[:, FIRST_BAND:LAST_BAND] for coupling in self._couplings])
+        bursts = np.log1p(BURST * rows[:, PASSED] / rows[:, SMOOTHED].min(axis=0)).mean(axis=1)
+        return 2 * (bursts.min() - bursts)

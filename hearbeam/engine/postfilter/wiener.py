@@ -9,60 +9,66 @@ M − 1 gives way to their share of it.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hearbeam.engine.beams.statistics import Statistics
-from hearbeam.engine.postfilter.guide import Guide
+from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.kernels import linalg
-from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.entries import leave, less_product, take
 from hearbeam.kernels.lanes import LANES, load, store, zeros
-from hearbeam.kernels.layout import Reals, Row, Vector, copy, fill, five_bins, get, power
+from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, five_bins, get, power
 from hearbeam.kernels.linalg import TINY
 from hearbeam.stft.filterbank import FilterBank
 
 MEMORY_S = 0.011
 STRENGTH = 0.9
 """How much of the measured noise the gain believes in. Half of that at a high SNR, where it is the talker's echo."""
-MOST_ENTRIES = 4
-"""Their cost grows with the square of their number, and more would tell little more."""
 
 
 class Wiener(NamedTuple):
-    forgetting: float
+    forgetting: np.float32
     noise: Reals
+    """(beams, bins + 4): the smoothed power of the noise, with two bins of padding at each end."""
     output: Reals
-    """Smoothed powers, with two bins of padding at each end."""
+    """The same of the beam's output."""
     residual: Vector
-    """L⁻¹(x − ay)"""
+    """L⁻¹(x − ay), for the latest beam and frame."""
     unscaled: Reals
     """Its squared norm."""
 
     @classmethod
-    def create(cls, microphones: int, bank: FilterBank, step_s: float) -> Self:
+    def create(cls, entries: int, bank: FilterBank, step_s: float) -> Self:
         bins = len(bank.adaptive_frequencies_hz)
-        shapes = bins + 4, bins + 4, (min(microphones, MOST_ENTRIES), 2, bins), bins
-        return cls(float(np.exp(-step_s / MEMORY_S)), *(np.zeros(shape, np.float32) for shape in shapes))
+        return cls(
+            forgetting=np.float32(np.exp(-step_s / MEMORY_S)),
+            noise=np.zeros((MOST_BEAMS, bins + 4), np.float32),
+            output=np.zeros((MOST_BEAMS, bins + 4), np.float32),
+            residual=np.zeros((entries, 2, bins), np.float32),
+            unscaled=np.zeros(bins, np.float32),
+        )
 
 
-def blocking_rows(microphones: int) -> int:
-    entries = min(microphones, MOST_ENTRIES)
+def blocking_rows(entries: int) -> int:
     return entries * (entries + 3) // 2
 
 
+@pinned
 @kernel
-def set_blocking(statistics: Statistics, gains: Reals, high_snr: float, scratch: Vector, blocking: Vector) -> None:
+def set_blocking(
+    factor: Matrix, steering: Vector, gains: Reals, high_snr: float, entries: int, scratch: Vector, blocking: Vector
+) -> None:
     """The blocking and whitening matrices. For each microphone i: aᵢ, L left of the diagonal, and a row with 1/Lᵢᵢ.
 
     They are for the microphones before their `gains`. The very last real row is the factor on the squared norm.
     """
-    factor, row, entries = statistics.noise_factor, 0, min(len(gains), MOST_ENTRIES)
+    row = 0
     for i in range(entries):
-        linalg.scaled(statistics.steering[i], 1 / gains[i], blocking[row])
+        linalg.scaled(steering[i], 1 / gains[i], blocking[row])
         for k in range(i):
             linalg.scaled(factor[i, k], 1 / gains[i], blocking[row + 1 + k])
         linalg.scaled(factor[i, i], gains[i], blocking[row + 1 + i])
         row += i + 2
-    copy(statistics.steering, scratch)
+    copy(steering, scratch)
     linalg.forward_substitute(factor, scratch)
     scale, whole, strength = blocking[-1, 0], scratch[0, 0], np.float32(STRENGTH * (1 - high_snr / 2))
     linalg.squared_norm(scratch[:entries], scale)
@@ -75,10 +81,17 @@ def set_blocking(statistics: Statistics, gains: Reals, high_snr: float, scratch:
 
 
 @kernel
-def find_gains(state: Wiener, guide: Guide, frame: Vector, output: Row, gains: Reals) -> None:
-    _whitened_residual(guide, frame, output, state.residual[: len(guide.microphones)], state.unscaled)
-    bins, forgetting = len(state.unscaled), np.float32(state.forgetting)
-    noise, heard, residual, scale = state.noise, state.output, state.unscaled, guide.blocking[-1, 0]
+def find_gains(
+    state: Wiener, k: int, blocking: Vector, microphones: NDArray[np.intp], frame: Vector, output: Row, gains: Reals
+) -> None:
+    """For beam k, whose `output` is that for this `frame`."""
+    _whitened_residual(blocking, microphones, frame, output, state.residual[: len(microphones)], state.unscaled)
+    bins = len(state.unscaled)
+    forgetting = state.forgetting
+    noise = state.noise[k]
+    heard = state.output[k]
+    residual = state.unscaled
+    scale = blocking[-1, 0]
     for f in range(bins):
         noise[f + 2] = forgetting * noise[f + 2] + scale[f] * residual[f] + TINY
         heard[f + 2] = forgetting * heard[f + 2] + power(get(output, f)) + TINY
@@ -89,15 +102,15 @@ def find_gains(state: Wiener, guide: Guide, frame: Vector, output: Row, gains: R
 
 
 @kernel
-def _whitened_residual(guide: Guide, frame: Vector, output: Row, out: Vector, squared_norm: Reals) -> None:
+def _whitened_residual(blocking: Vector, microphones: NDArray[np.intp], frame: Vector, output: Row, out: Vector, squared_norm: Reals) -> None:
     """L⁻¹(x − ay), by forward substitution."""
     for first in range(0, len(squared_norm), LANES):
         f, row, total = min(first, len(squared_norm) - LANES), 0, zeros()
         for i in range(len(out)):
-            rest = less_product(take(frame[guide.microphones[i]], f), take(guide.blocking[row], f), take(output, f))
+            rest = less_product(take(frame[microphones[i]], f), take(blocking[row], f), take(output, f))
             for k in range(i):
-                rest = less_product(rest, take(guide.blocking[row + 1 + k], f), take(out[k], f))
-            inverse = load(guide.blocking[row + 1 + i, 1], f)
+                rest = less_product(rest, take(blocking[row + 1 + k], f), take(out[k], f))
+            inverse = load(blocking[row + 1 + i, 1], f)
             real, imaginary = inverse * rest[0], inverse * rest[1]
             leave(out[i], f, (real, imaginary))
             total, row = total + real * real + imaginary * imaginary, row + i + 2

@@ -46,16 +46,16 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
     past = frames[lags].transpose(2, 0, 1, 3)
     z = past[..., wpe.sources].reshape(wpe.bins, len(frames), -1)
     predicted, reverberation, u = np.zeros_like(frames), np.zeros_like(frames), np.zeros((wpe.bins, len(frames)))
-    filters, trust = np.zeros((wpe.bins, wpe.unknowns, size)), np.zeros(wpe.bins)
+    filters, shrinkage = np.zeros((wpe.bins, wpe.unknowns, size)), np.zeros(wpe.bins)
     agreement, usual, solved_at = np.zeros((5, wpe.bins)), np.zeros(wpe.bins), 0
     for t in range(1, len(frames) - wpe.delay):
         x, ahead = frames[t], t + wpe.delay
         predicted[ahead] = (filters.conj().mT @ z[:, ahead, :, None])[..., 0]
-        reverberation[ahead] = eq.held_back(trust, predicted[ahead], x)[:, None] * predicted[ahead]
+        reverberation[ahead] = eq.held_back(shrinkage, predicted[ahead], x)[:, None] * predicted[ahead]
         usual += (eq.power(x) - usual) / min(t, int(steps.USUAL_FRAMES))
-        u[:, t] = eq.prediction_weight(x - trust[:, None] * predicted[t], past[:, t], usual + eq.TINY, wpe)
-        agreement = np.exp(-hop_s / online.TRUST_MEMORY_S) * agreement + eq.agreement(predicted[t], x, u[:, t])
-        trust = eq.trust(agreement, wpe)
+        u[:, t] = eq.prediction_weight(x - shrinkage[:, None] * predicted[t], past[:, t], usual + eq.TINY, wpe)
+        agreement = np.exp(-hop_s / online.SHRINKAGE_MEMORY_S) * agreement + eq.agreement(predicted[t], x, u[:, t])
+        shrinkage = eq.shrinkage(agreement, wpe)
         if t - solved_at >= min(online.SOLVE_EVERY_S / hop_s, t / 8):
             kept, solved_at = np.exp(np.arange(-t, 1) * hop_s / online.MEMORY_S), t
             so_far = z[:, : t + 1], frames[: t + 1].swapaxes(0, 1), kept * u[:, : t + 1]

@@ -60,17 +60,17 @@ def agreement(p: Complexes, x: Complexes, weight: Floats) -> Floats:
     return np.array([weight * matched, weight * power(p), matched, power(p), power(x)])
 
 
-def trust(sums: Floats, design: wpe.Design) -> Floats:
+def shrinkage(sums: Floats, design: wpe.Design) -> Floats:
     """α = Σu·Re(pᴴx)/Σu·‖p‖², from sums of the `agreement`. It falls to 0 for a held note, which p explains whole."""
     matched, predicted = (nearby(each, 2 * wpe.AGREEMENT_REACH + 1) for each in sums[:2])
     explained = nearby(np.maximum(sums[2], 0) ** 2 / (sums[3] + TINY), 3) / (nearby(sums[4], 3) + TINY)
     return np.clip(np.minimum(matched / (predicted + TINY), (design.held - explained) / (1 - design.held)), 0, 1)
 
 
-def held_back(trust: Floats, p: Complexes, x: Complexes) -> Floats:
+def held_back(shrinkage: Floats, p: Complexes, x: Complexes) -> Floats:
     """α·min(1, 1.5‖x‖²/‖αp‖²) for the newest frame x, with each power summed over five bins."""
-    heard, predicted = (nearby(power(each), 5) + TINY for each in (x, trust[:, None] * p))
-    return trust * np.minimum(wpe.MOST_PREDICTED * heard / predicted, 1)
+    heard, predicted = (nearby(power(each), 5) + TINY for each in (x, shrinkage[:, None] * p))
+    return shrinkage * np.minimum(wpe.MOST_PREDICTED * heard / predicted, 1)
 
 
 # The mask: a complex angular central Gaussian mixture model (cACGMM)

@@ -1,1 +1,1 @@
-"""Who is where, and who is heard in each bin. It runs once for all beams."""
+"""Who is where, who is heard in each bin, and who is talking. It fills in the table of `sources`."""

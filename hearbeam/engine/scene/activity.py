@@ -5,96 +5,112 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hearbeam.aliases import Floats
-from hearbeam.vad import VAD, detect
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.entries import beamform
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power
 from hearbeam.kernels.linalg import clipped
 from hearbeam.stft.filterbank import forgetting_factor
+from hearbeam.vad import VAD, detect
 
-FULL_PRESENCE = 0.15
-"""A class with this much of the frame holds a talker, and not an echo of one."""
+# The mixer's network was trained on the results, so these are no tuning values.
+FULL_WEIGHT = 0.15
+"""A class with this mixture weight holds a talker, and not a reflection of one."""
 TALKS = 0.5
-"""From this much `talking` on, somebody does."""
-HELD, LATELY, MEMORY_RATE = forgetting_factor(0.15), float(forgetting_factor(0.25)), 1 - forgetting_factor(3.0)
+"""A target with a higher probability of speech is talking."""
+SPEECH_FORGETTING = forgetting_factor(0.15)
+VOICE_FORGETTING = float(forgetting_factor(0.25))
+MEAN_RATE = 1 - forgetting_factor(3.0)
 QUIET, TALKING = range(2)
+"""The rows of `Activity.means`."""
 
 
 class Activity(NamedTuple):
-    """The first five have an entry for each beam's talker."""
-
-    talking: Reals
-    """From 0 to 1: how surely they talk just now. It is held between syllables."""
+    speech: Reals
+    """(targets,): the probability that each talks just now. It is held between syllables."""
     powers: Reals
-    """That of their own sound in the latest frame."""
-    presence: Reals
-    """Their class's mixture weight in that frame."""
+    """(targets,): the power of their own sound in the latest frame."""
+    mixture_weights: Reals
+    """(targets,), in that frame."""
     means: Floats
-    """Its means while nobody talks and while somebody does, as two rows. A fan has more of the first."""
+    """(2, targets): the mean mixture weight while nobody talks, and while somebody does. A fan's first is larger."""
     sums: Floats
+    """(2, targets): the running sums behind those means."""
     weights: Floats
-    """Of those two rows."""
+    """(2,): the total weight of each row of sums."""
     voice: Floats
-    """The probability that there is a voice in any beam, and that held over a word's weak sounds."""
+    """The probability that there is a voice in any beam, and the same held over a word's weak sounds."""
     vad: VAD
     output: Row
     spectrum: Reals
 
     @classmethod
-    def create(cls, manifold: Manifold, talkers: int) -> Self:
-        hertz = manifold.frequencies_hz
-        talking, powers, presence = np.zeros((3, talkers), np.float32)
-        memory = np.zeros((2, talkers)), np.zeros((2, talkers)), np.full(2, 1e-6), np.zeros(2)
-        scratch = np.zeros((2, len(hertz)), np.float32), np.zeros(len(hertz), np.float32)
-        return cls(talking, powers, presence, *memory, VAD.create(hertz, talkers), *scratch)
+    def create(cls, manifold: Manifold, targets: int) -> Self:
+        bins = len(manifold.frequencies_hz)
+        return cls(
+            speech=np.zeros(targets, np.float32),
+            powers=np.zeros(targets, np.float32),
+            mixture_weights=np.zeros(targets, np.float32),
+            means=np.zeros((2, targets)),
+            sums=np.zeros((2, targets)),
+            weights=np.full(2, 1e-6),
+            voice=np.zeros(2),
+            vad=VAD.create(manifold.frequencies_hz, targets),
+            output=np.zeros((2, bins), np.float32),
+            spectrum=np.zeros(bins, np.float32),
+        )
 
 
-def listen(state: Activity, frame: Vector, weights: list[Vector], masks: Reals, presence: Reals) -> None:
-    """To each beam's output for the latest frame, given the scene's view of it."""
-    for talker, own in enumerate(weights):
-        _listen(state, talker, own, frame, masks)
-    _attribute(state, presence)
+def detect_speech(state: Activity, frame: Vector, weights: list[Vector], masks: Reals, mixture_weights: Reals) -> None:
+    """In the output of each beam's `weights` for the latest frame."""
+    for target, own in enumerate(weights):
+        _listen(state, target, own, frame, masks)
+    _attribute(state, mixture_weights)
 
 
 @kernel
 def quiet_heard(state: Activity) -> float:
-    """From 0 to 1: how much the means while nobody talks rest on."""
+    """From 0 to 1: how much sound the means while nobody talks rest on."""
     return min(10 * state.weights[QUIET], 1.0)
 
 
 @kernel
-def machine(state: Activity, talker: int) -> float:
-    """From 0 to 1: how surely this one's class fills the scene while nobody talks."""
-    return clipped(state.means[QUIET, talker] / FULL_PRESENCE - 1) * quiet_heard(state)
+def machine(state: Activity, target: int) -> float:
+    """From 0 to 1: how surely this target's class fills the scene while nobody talks."""
+    return clipped(state.means[QUIET, target] / FULL_WEIGHT - 1) * quiet_heard(state)
 
 
 @pinned
 @kernel
-def _listen(state: Activity, talker: int, weights: Vector, frame: Vector, masks: Reals) -> None:
+def _listen(state: Activity, target: int, weights: Vector, frame: Vector, masks: Reals) -> None:
     beamform(weights, frame, state.output)
-    spectrum, mask, total = state.spectrum, masks[talker], np.float32(0)
+    spectrum = state.spectrum
+    mask = masks[target]
+    total = np.float32(0)
     for f in range(len(spectrum)):
         spectrum[f] = power(get(state.output, f))
         total += mask[f] * spectrum[f]
-    detect(state.vad, talker, spectrum)
-    state.powers[talker] = total
+    detect(state.vad, target, spectrum)
+    state.powers[target] = total
 
 
 @pinned
 @kernel
-def _attribute(state: Activity, presence: Reals) -> None:
+def _attribute(state: Activity, mixture_weights: Reals) -> None:
+    """A voice in a beam is its target's as far as their class has a share of the frame, above a machine's own."""
     voice = 0.0
-    for k in range(len(presence)):
-        voice, state.presence[k] = max(voice, state.vad.presence[k]), presence[k]
-    state.voice[0], state.voice[1] = voice, max(voice, LATELY * state.voice[1])
+    for k in range(len(mixture_weights)):
+        voice = max(voice, state.vad.presence[k])
+        state.mixture_weights[k] = mixture_weights[k]
+    state.voice[0] = voice
+    state.voice[1] = max(voice, VOICE_FORGETTING * state.voice[1])
     for row in range(2):
-        rate = MEMORY_RATE * (voice if row == TALKING else 1 - voice) ** 2
+        rate = MEAN_RATE * (voice if row == TALKING else 1 - voice) ** 2
         state.weights[row] += rate * (1 - state.weights[row])
-        for k in range(len(presence)):
-            state.sums[row, k] += rate * (presence[k] - state.sums[row, k])
+        for k in range(len(mixture_weights)):
+            state.sums[row, k] += rate * (mixture_weights[k] - state.sums[row, k])
             state.means[row, k] = state.sums[row, k] / state.weights[row]
-    for k in range(len(presence)):
+    for k in range(len(mixture_weights)):
         quiet = state.means[QUIET, k]
-        own_share = clipped((presence[k] - quiet * (quiet > state.means[TALKING, k])) / FULL_PRESENCE)
-        state.talking[k] = max(state.vad.presence[k] * own_share, HELD * state.talking[k])
+        own_share = clipped((mixture_weights[k] - quiet * (quiet > state.means[TALKING, k])) / FULL_WEIGHT)
+        state.speech[k] = max(state.vad.presence[k] * own_share, SPEECH_FORGETTING * state.speech[k])

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
+from hearbeam.engine.tuning import MaskTuning
 from hearbeam.kernels import hermitian
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
@@ -22,7 +23,6 @@ from hearbeam.kernels.layout import Reals, Vector, fill
 from hearbeam.kernels.linalg import ONE
 
 BAND_HZ, BINS = (300, 5000), 64
-SHARPNESS = 3
 
 
 def chosen_bins(frequencies_hz: Floats) -> NDArray[np.intp]:
@@ -34,23 +34,34 @@ class Anchors(NamedTuple):
     """Named interferers have none."""
 
     bins: NDArray[np.intp]
+    diffuse: int
+    """The class of diffuse sound."""
     neighbours: NDArray[np.intp]
-    """Pairs of classes. A class paired with itself is no pair."""
+    """Pairs of classes, two for each target. A class paired with itself is no pair."""
     ceilings: Reals
-    """For each talker, half their wins over those of the best class that is neither diffuse nor a neighbour."""
+    """For each target, half their wins over those of the best class that is neither diffuse nor a neighbour."""
     precision: Packed
     """Each prior's inverse, scaled to a determinant of 1, so that the likeliest class has the least xᴴP⁻¹x."""
     distance: Reals
     frame: Vector
     snapshot: Packed
     wins: Reals
+    """For each class, one more than the number of bins in which its prior is the likeliest."""
 
     @classmethod
-    def create(cls, microphones: int, frequencies_hz: Floats, talkers: int, classes: int) -> Self:
+    def create(cls, microphones: int, frequencies_hz: Floats, targets: int, classes: int, diffuse: int) -> Self:
         packed = microphones, microphones, BINS
-        shapes = (classes, *packed), (classes, BINS), (microphones, 2, BINS), packed, classes
-        bins, neighbours = chosen_bins(frequencies_hz), np.zeros((2 * talkers, 2), np.intp)
-        return cls(bins, neighbours, np.ones(talkers, np.float32), *(np.zeros(each, np.float32) for each in shapes))
+        return cls(
+            bins=chosen_bins(frequencies_hz),
+            diffuse=diffuse,
+            neighbours=np.zeros((2 * targets, 2), np.intp),
+            ceilings=np.ones(targets, np.float32),
+            precision=np.zeros((classes, *packed), np.float32),
+            distance=np.zeros((classes, BINS), np.float32),
+            frame=np.zeros((microphones, 2, BINS), np.float32),
+            snapshot=np.zeros(packed, np.float32),
+            wins=np.zeros(classes, np.float32),
+        )
 
     def pair(self, neighbours: list[tuple[int, int]]) -> None:
         self.neighbours[:] = [*neighbours, *[(0, 0)] * (len(self.neighbours) - len(neighbours))]
@@ -62,7 +73,7 @@ class Anchors(NamedTuple):
 
 
 @kernel
-def find_rates(state: Anchors, frame: Vector, out: Reals) -> None:
+def find_rates(state: Anchors, tuning: MaskTuning, frame: Vector, out: Reals) -> None:
     """How fast each class learns from this frame, from 0 to 1, by how many bins each prior wins."""
     wins, distance = state.wins, state.distance
     for i in range(len(frame)):
@@ -79,18 +90,22 @@ def find_rates(state: Anchors, frame: Vector, out: Reals) -> None:
         wins[best] += ONE
     fill(out, 1)
     for pair in range(len(state.neighbours)):
-        talker, other = state.neighbours[pair, 0], state.neighbours[pair, 1]
-        lead = (wins[other] / wins[talker]) ** SHARPNESS
-        out[talker], out[other] = min(out[talker], ONE / lead), min(out[other], lead)
-    _find_ceilings(state)
+        target = state.neighbours[pair, 0]
+        other = state.neighbours[pair, 1]
+        lead = (wins[other] / wins[target]) ** tuning.anchor_sharpness
+        out[target] = min(out[target], ONE / lead)
+        out[other] = min(out[other], lead)
+    if tuning.limits_snr:
+        _find_ceilings(state)
 
 
 @kernel
 def _find_ceilings(state: Anchors) -> None:
-    wins, talkers = state.wins, len(state.ceilings)
-    for talker in range(talkers):
-        best, first, second = ONE, state.neighbours[2 * talker, 1], state.neighbours[2 * talker + 1, 1]
-        for k in range(len(wins)):
-            if k != talker and k != talkers and k != first and k != second:
-                best = max(best, wins[k])
-        state.ceilings[talker] = wins[talker] / (best + best)
+    for target in range(len(state.ceilings)):
+        first = state.neighbours[2 * target, 1]
+        second = state.neighbours[2 * target + 1, 1]
+        best = ONE
+        for k in range(len(state.wins)):
+            if k != target and k != state.diffuse and k != first and k != second:
+                best = max(best, state.wins[k])
+        state.ceilings[target] = state.wins[target] / (best + best)

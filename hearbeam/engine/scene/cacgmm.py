@@ -1,184 +1,104 @@
-"""Each talker's mask, from an online complex angular central Gaussian mixture model (cACGMM).
+"""The complex angular central Gaussian mixture model (cACGMM), as steps on one frame.
 
-The classes are the talkers, diffuse noise, sectors for all other directions, and each named interferer. Each starts
-from what the array model says of its directions and learns the room's version, except the diffuse class, which would
-learn to be a reverberant talker. The mixture weights are common to all bins, which stops them from swapping places
-between bins. Neighbouring bins say much the same, so only some are heard.
+In each bin, class k has a spatial covariance Bₖ. For a frame x of M microphones:
+
+    qₖ = xᴴBₖ⁻¹x
+    γₖ ∝ πₖ/(det Bₖ·qₖᴹ)           the posterior, which is the class's mask
+    Sₖ ← λSₖ + M·γₖ·xxᴴ/qₖ         the scatter
+    Bₖ ∝ Sₖ + νₖPₖ                 with a prior Pₖ that counts as νₖ frames
+
+The mixture weights π are common to all bins, which keeps the classes from swapping places between bins. Two drivers
+run these steps: `masks` as the sound comes in, and `batch` over a stretch of a recording.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.aliases import Complexes, Floats
-from hearbeam.engine.spatial.manifold import Manifold
-from hearbeam.engine.scene.anchors import Anchors, find_rates
-from hearbeam.engine.scene.pauses import Pauses, find_paces
-from hearbeam.engine.schedule import SETTLED
 from hearbeam.kernels import hermitian, linalg
-from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.hermitian import Packed
-from hearbeam.kernels.layout import Matrix, Reals, Vector, copy, fill, five_bins
+from hearbeam.kernels.layout import Matrix, Reals, Vector, copy, fill
 from hearbeam.kernels.linalg import ONE, TINY
-from hearbeam.stft.filterbank import forgetting_factor
 
-STRIDE = 2
-TALKER_PRIOR, SECTOR_PRIOR = np.float32(5), np.float32(15)
-"""In the snapshots learnt from. A talker's class learns faster, so that it claims one whom the model fits badly."""
-SENSOR_NOISE = np.float32(0.03)
-"""Added to every shape. A real array puts sound where its model allows none, and without this the first class to learn
-that would take everything, interferers included."""
-LEARN_EVERY = 2
-FORGETTING = forgetting_factor(3.0) ** LEARN_EVERY
-FAINT = np.float32(1e-3)
-"""A bin at this share of the frame's mean power counts half towards the mixture weights."""
-WEIGHTS_FORGETTING = np.float32(0.7)
-
-
-def importance(frequencies_hz: Floats) -> Floats:
-    return np.select([frequencies_hz < 180, frequencies_hz > 5000], [0, 0.3], 1)
+LEAST_LIKELIHOOD = 1e-6
+"""Relative to the best class's."""
+LEAST_WEIGHT = np.float32(1e-4)
+"""No class's mixture weight falls to 0, from where it could never come back."""
 
 
 class CACGMM(NamedTuple):
-    """The first eight arrays start with an axis of classes."""
-
     prior: Packed
+    """P, as (classes, M, M, bins), with a trace of M."""
+    prior_frames: Reals
+    """ν, as (classes,)."""
     scatter: Packed
+    """S, shaped like P."""
     precision: Packed
-    """The precision matrix B⁻¹, where B is the class's shape: its scatter and prior together."""
+    """B⁻¹, shaped like P."""
     density: Reals
-    """1/det B, in float64."""
+    """1/det B, as (classes, bins) in float64."""
     distance: Reals
-    """q = xᴴB⁻¹x"""
+    """q, as (classes, bins)."""
     posterior: Reals
-    mixture_weights: Reals
-    rates: Reals
-    """How fast each class learns from the present frame, from 0 to 1."""
-    anchors: Anchors
-    pauses: Pauses
-    importance: Reals
-    reliability: Reals
-    bin_weights: Reals
-    """How much each bin counts towards the mixture weights."""
-    frame: Vector
-    snapshot: Packed
+    """γ, as (classes, bins). Between `find_likelihoods` and `find_posteriors` it holds the likelihoods."""
+    weights: Reals
+    """π, as (classes,)."""
+    loading: np.float32
+    """Added to the diagonal of every B."""
+    sharpened: bool
+    """Whether the likelihoods are squared, which makes harder masks."""
+    outer: Packed
+    """xxᴴ"""
     rows: Reals
     wide_rows: Reals
     matrices: Matrix
-    talkers: int
-    """How many there are, and so the number of the diffuse class."""
 
     @classmethod
-    def create(cls, manifold: Manifold, talkers: int, sectors: int, interferers: int) -> "CACGMM":
-        """With no priors yet. The manifold has only the bins that are heard."""
-        (size, bins), frequencies_hz = manifold.shape, manifold.frequencies_hz
-        classes = talkers + 1 + sectors + interferers
-        bin_weights = importance(frequencies_hz)
+    def create(cls, classes: int, microphones: int, bins: int, loading: float, *, sharpened: bool) -> Self:
+        """With no priors, and nothing learnt."""
+        packed = microphones, microphones, bins
         return cls(
-            prior=np.zeros((classes, size, size, bins), np.float32),
-            scatter=np.zeros((classes, size, size, bins), np.float32),
-            precision=np.zeros((classes, size, size, bins), np.float32),
+            prior=np.zeros((classes, *packed), np.float32),
+            prior_frames=np.zeros(classes, np.float32),
+            scatter=np.zeros((classes, *packed), np.float32),
+            precision=np.zeros((classes, *packed), np.float32),
             density=np.zeros((classes, bins)),
             distance=np.zeros((classes, bins), np.float32),
             posterior=np.zeros((classes, bins), np.float32),
-            mixture_weights=np.full(classes, 1 / classes, np.float32),
-            rates=np.ones(classes, np.float32),
-            anchors=Anchors.create(size, frequencies_hz, talkers, classes - interferers),
-            pauses=Pauses.create(talkers, bins),
-            importance=bin_weights.astype(np.float32),
-            reliability=np.ones(bins, np.float32),
-            bin_weights=(bin_weights / bin_weights.sum()).astype(np.float32),
-            frame=np.zeros((size, 2, bins), np.float32),
-            snapshot=np.zeros((size, size, bins), np.float32),
+            weights=np.full(classes, 1 / classes, np.float32),
+            loading=np.float32(loading),
+            sharpened=sharpened,
+            outer=np.zeros(packed, np.float32),
             rows=np.zeros((2, bins), np.float32),
             wide_rows=np.zeros((classes + 2, bins)),
-            matrices=np.zeros((2, size, size, 2, bins), np.float32),
-            talkers=talkers,
+            matrices=np.zeros((2, microphones, microphones, 2, bins), np.float32),
         )
 
-    def set_prior(self, k: int, prior: Complexes, *, anchored: bool = False) -> None:
-        self.prior[k] = hermitian.pack(prior)
-        if anchored:
-            self.anchors.place(k, prior[self.anchors.bins] + SENSOR_NOISE * np.eye(prior.shape[-1]))
-
-    def inherit(self, other: "CACGMM", classes: dict[int, int]) -> None:
-        """Take over what another has learnt. `classes` maps those here to those there."""
-        for name in "prior", "scatter":
-            getattr(self, name)[list(classes)] = getattr(other, name)[list(classes.values())]
-        for k in classes.keys() & range(self.talkers):
-            for own, theirs in zip(self.pauses[:-1], other.pauses[:-1], strict=True):
-                own[k] = theirs[classes[k]]
-        self.pauses.bins[:] = other.pauses.bins
-        if self.talkers == other.talkers and self.anchors.precision.shape == other.anchors.precision.shape:
-            self.anchors.precision[:], self.anchors.neighbours[:] = other.anchors.precision, other.anchors.neighbours
-
-
-@pinned
-@kernel
-def estimate_masks(state: CACGMM, frame: Vector, reliability: Reals, age: int, out: Reals) -> None:
-    """Write each talker's mask, and learn. `age` 0 refreshes every shape."""
-    for i in range(len(frame)):
-        for part in range(2):
-            source, thinned = frame[i, part], state.frame[i, part]
-            for f in range(len(thinned)):
-                thinned[f] = source[STRIDE * f]
-    _weigh_bins(state, reliability)
-    every = LEARN_EVERY * (1 + (age > SETTLED))  # frames between one class's turn and the next's
-    for k in range(len(state.prior)):
-        if age == 0 or (k != state.talkers and age % (every * len(state.prior)) == every * k + 1):
-            _refresh_shape(state, k)
-    hermitian.outer(state.frame, state.snapshot)
-    even = (ONE - WEIGHTS_FORGETTING) / np.float32(len(state.prior))
-    for k in range(len(state.prior)):
-        hermitian.evaluate(state.precision[k], state.snapshot, state.distance[k])
-        state.mixture_weights[k] = WEIGHTS_FORGETTING * state.mixture_weights[k] + even
-    _likelihoods(state)
-    for _ in range(2):
-        _reestimate_weights(state)
-    _posteriors(state)
-    linalg.squared_norm(state.frame, state.rows[0])
-    find_paces(state.pauses, state.posterior, state.mixture_weights, state.rows[0], state.bin_weights)
-    if age % LEARN_EVERY == 0:
-        find_rates(state.anchors, state.frame, state.rates)
-        _learn(state)
-    for k in range(state.talkers):
-        _spread(state.posterior[k], out[k])
-
 
 @kernel
-def _weigh_bins(state: CACGMM, reliability: Reals) -> None:
-    """A bin that is far below the rest has little say, or the hiss between a note's harmonics would outweigh them."""
-    level, bin_weights, floor, total = state.rows[0], state.bin_weights, TINY, TINY
-    linalg.squared_norm(state.frame, level)
-    for f in range(len(bin_weights)):
-        state.reliability[f] = reliability[STRIDE * f]
-    for f in range(len(bin_weights)):
-        bin_weights[f] = state.reliability[f] * state.importance[f]
-        floor += FAINT / np.float32(len(bin_weights)) * bin_weights[f] * level[f]
-    for f in range(len(bin_weights)):
-        bin_weights[f] *= level[f] / (level[f] + floor)
-        total += bin_weights[f]
-    for f in range(len(bin_weights)):
-        bin_weights[f] /= total
+def update_covariance(state: CACGMM, k: int) -> None:
+    """B, with a trace of M before its loading, and from that its inverse and determinant. It overwrites `outer`."""
+    covariance = state.outer
+    size = np.float32(len(covariance))
+    scatter_scale = state.rows[0]
+    prior_scale = state.rows[1]
+    hermitian.trace(state.scatter[k], scatter_scale)
+    for f in range(len(scatter_scale)):
+        scatter_scale[f] = size / (scatter_scale[f] + size * state.prior_frames[k] + np.float32(1e-20))
+        prior_scale[f] = scatter_scale[f] * state.prior_frames[k]
+    copy(state.prior[k], covariance)
+    hermitian.blend(scatter_scale, state.scatter[k], prior_scale, covariance)
+    for i in range(len(covariance)):
+        for f in range(len(scatter_scale)):
+            covariance[i, i, f] += state.loading
 
-
-@kernel
-def _refresh_shape(state: CACGMM, k: int) -> None:
-    shape, size = state.snapshot, np.float32(len(state.snapshot))
-    learnt, prior, density = state.rows[0], state.rows[1], state.density[k]
-    matrix, factor, weight = state.matrices[0], state.matrices[1], TALKER_PRIOR if k < state.talkers else SECTOR_PRIOR
-    hermitian.trace(state.scatter[k], learnt)
-    for f in range(len(learnt)):
-        learnt[f] = size / (learnt[f] + size * weight)
-        prior[f] = learnt[f] * weight
-    copy(state.prior[k], shape)
-    hermitian.blend(learnt, state.scatter[k], prior, shape)
-    for i in range(len(shape)):
-        for f in range(len(learnt)):
-            shape[i, i, f] += SENSOR_NOISE
-    hermitian.unpack(shape, matrix)
+    matrix = state.matrices[0]
+    factor = state.matrices[1]
+    hermitian.unpack(covariance, matrix)
     linalg.cholesky(matrix, factor)
     hermitian.invert(factor, matrix, state.precision[k])
+    density = state.density[k]
     fill(density, 1)
     for i in range(len(factor)):
         inverse = factor[i, i, 1]
@@ -187,88 +107,86 @@ def _refresh_shape(state: CACGMM, k: int) -> None:
 
 
 @kernel
-def _likelihoods(state: CACGMM) -> None:
-    """(det B·qᴹ)⁻², relative to the best class's, left in `posterior`. In float64 it needs no logarithm."""
-    nearest, ratio, best = state.rows[0], state.wide_rows[-2], state.wide_rows[-1]
+def find_likelihoods(state: CACGMM, frame: Vector) -> None:
+    """1/(det B·qᴹ), relative to the best class's. In float64 it needs no logarithm."""
+    nearest = state.rows[0]
+    ratio = state.wide_rows[-2]
+    best = state.wide_rows[-1]
+    hermitian.outer(frame, state.outer)
     fill(nearest, 1e37)
     fill(best, 1e-300)
-    for k in range(len(state.prior)):
+    for k in range(len(state.weights)):
         distance = state.distance[k]
+        hermitian.evaluate(state.precision[k], state.outer, distance)
         for f in range(len(best)):
             distance[f] = max(distance[f], TINY)
             nearest[f] = min(nearest[f], distance[f])
-    for k in range(len(state.prior)):
-        likelihood, distance, density = state.wide_rows[k], state.distance[k], state.density[k]
+    for k in range(len(state.weights)):
+        likelihood = state.wide_rows[k]
+        distance = state.distance[k]
+        density = state.density[k]
         for f in range(len(best)):
             ratio[f] = nearest[f] / distance[f]
             likelihood[f] = density[f] * ratio[f]
-        for _ in range(len(state.frame) - 1):
+        for _ in range(len(frame) - 1):
             for f in range(len(best)):
                 likelihood[f] *= ratio[f]
         for f in range(len(best)):
             best[f] = max(best[f], likelihood[f])
     for f in range(len(best)):
         best[f] = 1 / best[f]
-    for k in range(len(state.prior)):
-        likelihood, posterior = state.wide_rows[k], state.posterior[k]
+    sharpened = state.sharpened
+    for k in range(len(state.weights)):
+        likelihood = state.wide_rows[k]
+        posterior = state.posterior[k]
         for f in range(len(best)):
-            relative = np.float32(max(likelihood[f] * best[f], 1e-6))
-            posterior[f] = relative * relative
+            relative = np.float32(max(likelihood[f] * best[f], LEAST_LIKELIHOOD))
+            posterior[f] = relative * relative if sharpened else relative
+
+
+@kernel
+def reestimate_weights(state: CACGMM, bin_weights: Reals) -> None:
+    """One step of expectation-maximisation: π becomes the mean posterior. The `bin_weights` add up to 1."""
+    inverse = state.rows[0]
+    _inverse_evidence(state, inverse)
+    for k in range(len(state.weights)):
+        total = LEAST_WEIGHT
+        likelihood = state.posterior[k]
+        for f in range(len(inverse)):
+            total += bin_weights[f] * likelihood[f] * inverse[f]
+        state.weights[k] *= total
+
+
+@kernel
+def find_posteriors(state: CACGMM) -> None:
+    inverse = state.rows[0]
+    _inverse_evidence(state, inverse)
+    for k in range(len(state.weights)):
+        weight = state.weights[k]
+        posterior = state.posterior[k]
+        for f in range(len(inverse)):
+            posterior[f] *= weight * inverse[f]
+
+
+@kernel
+def add_to_scatter(state: CACGMM, k: int, forgetting: np.float32, rate: np.float32, bin_weights: Reals) -> None:
+    """S ← λS + rate·M·γ·xxᴴ/q, with a weight for each bin."""
+    weight = state.rows[0]
+    posterior = state.posterior[k]
+    distance = state.distance[k]
+    scale = rate * np.float32(len(state.outer))
+    for f in range(len(weight)):
+        weight[f] = scale * bin_weights[f] * posterior[f] / distance[f]
+    hermitian.accumulate(forgetting, weight, state.outer, state.scatter[k])
 
 
 @kernel
 def _inverse_evidence(state: CACGMM, out: Reals) -> None:
     fill(out, 0)
-    for k in range(len(state.prior)):
-        share, likelihood = state.mixture_weights[k], state.posterior[k]
+    for k in range(len(state.weights)):
+        weight = state.weights[k]
+        likelihood = state.posterior[k]
         for f in range(len(out)):
-            out[f] += share * likelihood[f]
+            out[f] += weight * likelihood[f]
     for f in range(len(out)):
         out[f] = ONE / out[f]
-
-
-@kernel
-def _reestimate_weights(state: CACGMM) -> None:
-    inverse, bin_weights = state.rows[0], state.bin_weights
-    _inverse_evidence(state, inverse)
-    for k in range(len(state.prior)):
-        total, likelihood = np.float32(1e-4), state.posterior[k]
-        for f in range(len(inverse)):
-            total += bin_weights[f] * likelihood[f] * inverse[f]
-        state.mixture_weights[k] *= total
-
-
-@kernel
-def _posteriors(state: CACGMM) -> None:
-    inverse = state.rows[0]
-    _inverse_evidence(state, inverse)
-    for k in range(len(state.prior)):
-        share, posterior = state.mixture_weights[k], state.posterior[k]
-        for f in range(len(inverse)):
-            posterior[f] *= share * inverse[f]
-
-
-@kernel
-def _learn(state: CACGMM) -> None:
-    """S ← S + rate·Mγ·xxᴴ/q"""
-    weight, reliability, size = state.rows[0], state.reliability, np.float32(len(state.frame))
-    for k in range(len(state.prior)):
-        if k == state.talkers:
-            continue
-        pace = state.pauses.paces[k] if k < state.talkers else ONE
-        posterior, distance, rate = state.posterior[k], state.distance[k], size * pace * state.rates[k]
-        for f in range(len(weight)):
-            weight[f] = rate * reliability[f] * posterior[f] / distance[f]
-        hermitian.accumulate(ONE - pace * (ONE - FORGETTING), weight, state.snapshot, state.scatter[k])
-
-
-@kernel
-def _spread(posterior: Reals, out: Reals) -> None:
-    """Give every bin the mean of the five nearest that were heard."""
-    for f in range(len(posterior) - 4):
-        mean = five_bins(posterior, f) * np.float32(0.2)
-        for between in range(STRIDE):
-            out[STRIDE * (f + 2) + between] = mean
-    end = STRIDE * (len(posterior) - 2)
-    fill(out[: 2 * STRIDE], out[2 * STRIDE])
-    fill(out[end:], out[end - 1])

@@ -1,4 +1,4 @@
-"""Who leads the conversation, and how far the target "auto" favours them."""
+"""The dominant talker: the loudest of the last second or so, among those who still talk."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,108 +9,151 @@ from hearbeam.aliases import Floats
 from hearbeam.arrays import Direction, unit_vectors
 from hearbeam.arrays.directions import direction_of
 from hearbeam.engine.scene.activity import TALKS, Activity
+from hearbeam.engine.tuning import DominanceTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals
 from hearbeam.kernels.linalg import clipped
-from hearbeam.stft.filterbank import forgetting_factor
+from hearbeam.kernels.records import fixed
 
-ENERGY_RATE, OVERLAP_RATE = 1 - forgetting_factor(0.5), 1 - forgetting_factor(0.5)
-LEAD = 1.5
-"""It takes this many times the foremost talker's power to take their place."""
-BRIEF, LASTING = 0.3, 0.6
-"""Of the overlap: up to the first, people only take turns, and from the second two go on talking at once."""
-EXPONENT, FAVOUR = 4.0, 8.0
-"""A vote is multiplied by this power of its talker's claim, over a range of so many nepers."""
-NEAR = 0.25
-"""Beams that point this near each other, in 1 - cos of the angle, mostly share one talker on their border."""
-SHARED = 0.05, 0.3
+NOBODY = -1
+BIAS_EXPONENT = 4.0
+"""Under "auto", a mixing weight is multiplied by this power of its target's score."""
+APART, TOGETHER = 0.05, 0.3
 """From the first of these nearnesses to the second, two beams come to be on one talker."""
-SURE = 0.8
-"""Nobody becomes foremost with less `talking`. A voice gets there in three frames, and clicks and bangs seldom do."""
-MOST_RIVALRY = 10.0
-"""While they talk, another's frame counts for at most so many times their energy. A louder voice lasts, a bang not."""
-OVERHEAD = 0.6
-"""The share of its claim that a beam overhead gives up, since it also gathers everyone's reverberation."""
+NOTHING = 1e-300
 
 
-class Contest(NamedTuple):
-    """With an entry for each beam's talker, or for each pair."""
-
+class Dominance(NamedTuple):
+    tuning: DominanceTuning
     vectors: Floats
-    """Towards where they are heard."""
-    near: Floats
+    """(targets, 3): towards where each is heard."""
+    nearness: Floats
+    """(targets, targets): from 1 in the same direction to 0 far apart."""
     energies: Floats
-    claims: Floats
-    seconds: Floats
-    """From 0 to 1: how far each beam is second to a stronger one on the same talker."""
-    favour: Floats
-    """It is graded, so that a near thing does little harm, and it ends when they stop."""
+    """(targets,): the recent power of their speech."""
+    scores: Floats
+    """(targets,): that energy, with a share of their neighbours'."""
+    duplicates: Floats
+    """(targets,): from 0 to 1, how far each beam is second to a stronger one on the same talker."""
+    bias: Floats
+    """(targets,): in nepers, for the mixer under "auto". It is graded, so that a close call does little harm."""
     overlap: Floats
-    """One number."""
+    """One number, from 0 to 1: how much two people have lately talked at once."""
     towards: Floats
-    """Where the foremost talker was last heard, as one vector of any length."""
+    """Where the dominant talker was last heard, as a vector of any length."""
 
 
-class Foremost:
-    """The loudest talker of the last second or so, among those who still talk.
+class DominantTalker:
+    """Starts from the `direction` of an earlier one, if there was one.
 
     Attributes:
-        talker: Their beam. It is `None` until someone has talked.
+        target: Their beam. It is `None` until someone has talked.
+        places: Where each target is heard.
     """
 
-    def __init__(self, talkers: int, direction: Direction | None = None) -> None:
-        self.talker: int | None = None
-        self._directions: Sequence[Direction] = ()
-        layout, (energies, claims) = (np.zeros((talkers, 3)), np.eye(talkers)), np.full((2, talkers), 1e-300)
-        towards = unit_vectors(*direction) if direction else np.zeros(3)
-        self.contest = Contest(*layout, energies, claims, np.zeros(talkers), np.zeros(talkers), np.zeros(1), towards)
+    def __init__(self, targets: int, tuning: DominanceTuning, direction: Direction | None = None) -> None:
+        self.target: int | None = None
+        self.places: Sequence[Direction] = ()
+        self.state = Dominance(
+            tuning=tuning,
+            vectors=np.zeros((targets, 3)),
+            nearness=np.eye(targets),
+            energies=np.full(targets, NOTHING),
+            scores=np.full(targets, NOTHING),
+            duplicates=np.zeros(targets),
+            bias=np.zeros(targets),
+            overlap=np.zeros(1),
+            towards=unit_vectors(*direction) if direction else np.zeros(3),
+        )
+        self._fixed = fixed(self.state)
 
     @property
     def direction(self) -> Direction | None:
         """Where they were last heard."""
-        return direction_of(self.contest.towards) if self.contest.towards.any() else None
+        return direction_of(self.state.towards) if self.state.towards.any() else None
 
-    def update(self, activity: Activity, directions: Sequence[Direction]) -> None:
-        if directions != self._directions:
-            self.contest.vectors[:], self._directions = (vectors := unit_vectors(*np.transpose(directions))), directions
-            self.contest.near[:] = np.exp((vectors @ vectors.T - 1) / NEAR)
-        talker = _compete(self.contest, activity.talking, activity.powers, -1 if self.talker is None else self.talker)
-        self.talker = None if talker < 0 else talker
+    def favoured(self) -> list[bool]:
+        """For each target, whether "auto" lets them through."""
+        return (self.state.bias.max() - self.state.bias < self.state.tuning.most_bias / 2).tolist()
 
-    def turn(self, angle_deg: float) -> None:
-        """The room has turned to the left by this much."""
-        if direction := self.direction:
-            self.contest.towards[:] = unit_vectors(*direction.turned(angle_deg))
+    def update(self, activity: Activity, places: Sequence[Direction]) -> None:
+        if places != self.places:
+            self.places = places
+            self.state.vectors[:] = vectors = unit_vectors(*np.transpose(places))
+            self.state.nearness[:] = np.exp((vectors @ vectors.T - 1) / self.state.tuning.near)
+        target = _update(self._fixed, activity.speech, activity.powers, NOBODY if self.target is None else self.target)
+        self.target = None if target == NOBODY else target
 
 
 @pinned
 @kernel
-def _compete(state: Contest, talking: Reals, powers: Reals, talker: int) -> int:
-    """Return who is foremost now. −1 is nobody."""
-    energies, claims, best, at_once = state.energies, state.claims, 0, 0.0
-    most = MOST_RIVALRY * energies[talker] if talker >= 0 and talking[talker] > TALKS else 1e300
-    for k in range(len(claims)):
-        energies[k] += ENERGY_RATE * (talking[k] * min(powers[k], 1e300 if k == talker else most) - energies[k])
-    for k in range(len(claims)):
-        claims[k], state.seconds[k] = 1e-300, 0.0
-        for j in range(len(claims)):
-            near = state.near[k, j]
-            claims[k] += near * energies[j] * talking[j] * (1 - OVERHEAD * abs(state.vectors[j, 2]))
-            ratio = energies[j] * talking[j] ** 2 / (energies[k] * talking[k] ** 2 + 1e-300)
-            shared = clipped((near - SHARED[0]) / (SHARED[1] - SHARED[0]))
-            state.seconds[k] = max(state.seconds[k], shared * clipped((ratio - 1) / (LEAD - 1)))
-            at_once = max(at_once, (1 - near) * talking[k] * talking[j])
-        best = k if claims[k] > claims[best] else best
-    if talking[best] > SURE and (talker < 0 or claims[best] > LEAD * claims[talker]):
-        talker = best
-    state.overlap[0] += OVERLAP_RATE * (at_once - state.overlap[0])
-    lasting = clipped((state.overlap[0] - BRIEF) / (LASTING - BRIEF))
-    for k in range(len(claims)):
-        state.favour[k] = lasting * max(FAVOUR + EXPONENT * np.log(claims[k] / claims[best]), 0.0)
-    for axis in range(3 if talker >= 0 and talking[talker] > TALKS else 0):
+def _update(state: Dominance, speech: Reals, powers: Reals, dominant: int) -> int:
+    """Return who is dominant now."""
+    _add_energies(state, speech, powers, dominant)
+    best = _find_scores(state, speech)
+    leads = dominant == NOBODY or state.scores[best] > state.tuning.lead * state.scores[dominant]
+    if leads and speech[best] > state.tuning.sure_speech:
+        dominant = best
+    _find_bias(state, speech, best)
+    if dominant != NOBODY and speech[dominant] > TALKS:
+        _find_direction(state, dominant)
+    return dominant
+
+
+@kernel
+def _add_energies(state: Dominance, speech: Reals, powers: Reals, dominant: int) -> None:
+    """A rival's frames are limited, since a louder voice lasts and a bang does not."""
+    energies = state.energies
+    is_talking = dominant != NOBODY and speech[dominant] > TALKS
+    most = state.tuning.most_rivalry * energies[dominant]
+    for k in range(len(energies)):
+        counted = min(powers[k], most) if is_talking and k != dominant else powers[k]
+        energies[k] += state.tuning.energy_rate * (speech[k] * counted - energies[k])
+
+
+@kernel
+def _find_scores(state: Dominance, speech: Reals) -> int:
+    """Find `scores` and `duplicates`, and return the target with the best score."""
+    energies = state.energies
+    best = 0
+    for k in range(len(energies)):
+        state.scores[k] = NOTHING
+        state.duplicates[k] = 0.0
+        for j in range(len(energies)):
+            nearness = state.nearness[k, j]
+            discount = state.tuning.overhead_discount * abs(state.vectors[j, 2])
+            state.scores[k] += nearness * energies[j] * speech[j] * (1 - discount)
+            ratio = energies[j] * speech[j] ** 2 / (energies[k] * speech[k] ** 2 + NOTHING)
+            same_talker = clipped((nearness - APART) / (TOGETHER - APART))
+            is_stronger = clipped((ratio - 1) / (state.tuning.lead - 1))
+            state.duplicates[k] = max(state.duplicates[k], same_talker * is_stronger)
+        if state.scores[k] > state.scores[best]:
+            best = k
+    return best
+
+
+@kernel
+def _find_bias(state: Dominance, speech: Reals, best: int) -> None:
+    """There is none while people only take turns, so that nobody's first words are lost."""
+    tuning = state.tuning
+    at_once = 0.0
+    for k in range(len(speech)):
+        for j in range(len(speech)):
+            at_once = max(at_once, (1 - state.nearness[k, j]) * speech[k] * speech[j])
+    state.overlap[0] += tuning.energy_rate * (at_once - state.overlap[0])
+    lasting = clipped((state.overlap[0] - tuning.brief_overlap) / (tuning.lasting_overlap - tuning.brief_overlap))
+    for k in range(len(speech)):
+        behind = BIAS_EXPONENT * np.log(state.scores[k] / state.scores[best])
+        state.bias[k] = lasting * max(tuning.most_bias + behind, 0.0)
+
+
+@kernel
+def _find_direction(state: Dominance, dominant: int) -> None:
+    """A talker on a sector's border lies between the places at which the two beams hear them."""
+    for axis in range(3):
         total = 0.0
-        for j in range(len(claims)):
-            near = state.near[talker, j]
-            total += np.sqrt(near * energies[j]) * (near > 0.2) * state.vectors[j, axis]
+        for j in range(len(state.energies)):
+            nearness = state.nearness[dominant, j]
+            if nearness > 0.2:
+                total += np.sqrt(nearness * state.energies[j]) * state.vectors[j, axis]
         state.towards[axis] = total
-    return talker

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from hearbeam.aliases import Complexes, Floats
+from hearbeam.aliases import Complexes
 from hearbeam.engine.spatial.region import Region
-from hearbeam.engine.scene.cacgmm import STRIDE
+from hearbeam.engine.scene.masks import STRIDE
 
 MODEL_WEIGHT = 10.0
 """The array model counts as this many snapshots."""
 
 
-def learnt_responses(scatter: Complexes, region: Region) -> tuple[Complexes, Floats]:
-    """`Statistics.interferers` and `directness`, from the scatter of each interferer that the region can tell apart.
+def learnt_responses(scatter: Complexes, region: Region) -> Complexes:
+    """`Statistics.interferers`, from the scatter of each interferer that the region can tell apart.
 
     Like the target's RTF, each is a regression on a beam towards the model: here, delay-and-sum.
     """
@@ -22,10 +22,8 @@ def learnt_responses(scatter: Complexes, region: Region) -> tuple[Complexes, Flo
     models = models * np.sqrt(size / np.vecdot(models, models).real)[..., None]
     pulled = (scatter @ models[..., None])[..., 0] + MODEL_WEIGHT * size * models
     along = np.vecdot(models, pulled).real[..., None] / size
-    explained = np.vecdot(pulled, pulled).real / along[..., 0] / size - MODEL_WEIGHT * size / 2
-    ratios, directness = np.ones((bins, size, len(aim.interferers)), complex), np.zeros((bins, len(aim.interferers)))
+    ratios = np.ones((bins, size, len(aim.interferers)), complex)
     departures = (pulled / along - models) * models.conj() / np.maximum(abs(models) ** 2, 0.1)
     ratios[..., distinct] += np.moveaxis(departures, 0, -1)
-    directness[:, distinct] = (explained / (np.einsum("kfii->kf", scatter).real + MODEL_WEIGHT * size)).T
     heard = np.arange(aim.manifold.shape[1]) // STRIDE
-    return ratios[heard], directness[heard]
+    return ratios[heard]

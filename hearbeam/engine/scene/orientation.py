@@ -1,28 +1,23 @@
-"""Which way the array faces: as a tracker says, or else, for a head, as the sound does."""
+"""Which way the array faces: as a head tracker says, or else, for a head, as the sound does."""
 
 import math
 
 import numpy as np
 
-from hearbeam.arrays import Array
+from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.measured import Measured
 from hearbeam.arrays.models import RigidSphere
-from hearbeam.engine.frontend.observation import Observation
-from hearbeam.engine.spatial.manifold import Manifold
-from hearbeam.engine.scene.compass import Compass, find_heading
-from hearbeam.engine.settings import Settings
-from hearbeam.engine.spatial.aim import Aim
+from hearbeam.arrays.yaw import STRAIGHT_AHEAD, Yaw
+from hearbeam.engine.scene.yaw_filter import YawFilter, estimate_yaw
 from hearbeam.engine.spatial.headings import Headings
-from hearbeam.stft.filterbank import forgetting_factor
+from hearbeam.engine.tuning import YawTuning
+from hearbeam.kernels.layout import Reals
+from hearbeam.kernels.records import fixed
 
 SMALLEST_HEAD_M = 0.06
-SLACK_DEG, LEAST_TURN_DEG = 1.0, 0.5
-"""The beams stay while an estimate is this near them, so that its noise does not shake them."""
-REST_RATE, REST_REACH_DEG = 1 - float(forgetting_factor(4.0)), 10.0
-"""The heading at rest follows the head slowly, and no faster than if it were so far aside."""
-FIRST_FRAMES = 30
-SWAY_DEG = 25.0, 35.0
-"""Between these a turn begins to be meant. Without `follow`, the beams then go with the head."""
+LEAST_TURN_DEG = 0.5
+DELIBERATE_DEG = 10.0
+"""A turn that is this much larger than a sway is wholly deliberate."""
 
 
 def is_worn(array: Array) -> bool:
@@ -30,58 +25,65 @@ def is_worn(array: Array) -> bool:
     return isinstance(array.model, RigidSphere | Measured) and bool(radius_m > SMALLEST_HEAD_M)
 
 
-class Heading:
-    """An estimate is only taken as a departure from the heading at rest, so an aim is never carried off for good.
+class Orientation:
+    """An estimate is only taken as a departure from the yaw at rest, so an aim is never carried off for good.
 
     Attributes:
-        given: Set this to a tracker's record, for a recording.
-        is_tracked: Set this once a tracker sends turns of its own.
-        listens: Whether it can be told from the sound.
-        degrees: The heading that the beams have been turned for, apart from those turns.
+        yaw: The latest.
+        can_estimate: Whether the yaw is to be told from the sound: the array is on a head, and no tracker has spoken.
     """
 
-    def __init__(self, array: Array) -> None:
-        self.given: Headings | None = None
-        self.is_tracked, self.degrees = False, 0.0
-        self.listens = is_worn(array) and len(array) > 2  # two hear a source behind turn the wrong way
-        self._rest_deg, self._frames = 0.0, 0
-        self._compass: tuple[Compass, Manifold] | None = None
+    def __init__(self, array: Array, headings: Headings | None, tuning: YawTuning) -> None:
+        self.yaw = STRAIGHT_AHEAD
+        self.can_estimate = not headings and is_worn(array) and len(array) >= tuning.fewest_microphones
+        self._headings = headings
+        self._tuning = tuning
+        self._recorded_deg = 0.0
+        self._commanded_deg = 0.0
+        self._filter: tuple[YawFilter, YawFilter] | None = None
+        """As it is, and `fixed`."""
+        self._rest_deg = 0.0
 
-    @property
-    def is_known(self) -> bool:
-        return self.is_tracked or bool(self.given)
+    def command(self, heading_deg: float) -> None:
+        """Take a live tracker's heading."""
+        if heading_deg != self._commanded_deg:
+            self._commanded_deg = heading_deg
+            self.can_estimate = False
+            self._take_known_yaw()
 
-    def start_over(self) -> None:
-        """The user has given other directions, for the array as it is now."""
-        self._compass, self._rest_deg, self.degrees = None, 0.0, 0.0
+    def read_record(self, time_s: float) -> None:
+        """Take the heading at this time, if there is a tracker's record."""
+        if self._headings:
+            self._recorded_deg = float(self._headings.at(time_s))
+            self._take_known_yaw()
+
+    def estimate(self, ring_scores: Reals, target: Direction, *, follows: bool) -> None:
+        """From one frame's steered response. Unless the target is followed, a deliberate turn takes the beams along."""
+        tuning = self._tuning
+        if not self._filter:
+            state = YawFilter.create(target.azimuth_deg, tuning)
+            self._filter = state, fixed(state)
+        aside_deg = math.remainder(estimate_yaw(self._filter[1], ring_scores, self._rest_deg) - self._rest_deg, 360)
+        self._rest_deg += tuning.rest_rate * min(max(aside_deg, -tuning.rest_reach_deg), tuning.rest_reach_deg)
+        if not follows:
+            aside_deg *= 1 - min(max((abs(aside_deg) - tuning.sway_deg) / DELIBERATE_DEG, 0), 1)
+        error_deg = aside_deg - self.yaw.degrees
+        if abs(error_deg) >= tuning.slack_deg + LEAST_TURN_DEG:
+            self.yaw = Yaw(aside_deg - math.copysign(tuning.slack_deg, error_deg))
+
+    def drop_estimate(self) -> None:
+        """As when the user gives other directions, which are for the array as it is now."""
+        if self._filter:
+            self._filter = None
+            self._rest_deg = 0.0
+            self._take_known_yaw()
 
     def rewind(self) -> None:
         """The same recording is about to be heard again."""
         self._rest_deg = 0.0
-        if self._compass:
-            self._compass[0].recentre()
+        if self._filter:
+            self._filter[0].recentre()
 
-    def turn_at(self, time_s: float, seen: Observation | None, aim: Aim, settings: Settings) -> float:
-        """How far the room has turned to the left since the last call."""
-        if self.given:
-            heading_deg = float(self.given.at(time_s))
-        elif not self.listens or self.is_tracked or settings.is_baseline or not settings.aim:
-            heading_deg = 0.0
-        else:
-            off_deg = self._listen(seen, aim, settings) - self.degrees if seen else 0
-            if abs(off_deg) < SLACK_DEG + LEAST_TURN_DEG:
-                return 0.0
-            heading_deg = self.degrees + off_deg - math.copysign(SLACK_DEG, off_deg)
-        turn_deg, self.degrees = math.remainder(self.degrees - heading_deg, 360), heading_deg
-        return turn_deg
-
-    def _listen(self, seen: Observation, aim: Aim, settings: Settings) -> float:
-        if not self._compass or self._compass[1] is not aim.manifold:
-            self._compass = Compass.create(aim.manifold, aim.target.turned(self.degrees)), aim.manifold
-            self._rest_deg, self._frames = 0.0, 0
-        aside_deg = math.remainder(find_heading(self._compass[0], seen, self._rest_deg) - self._rest_deg, 360)
-        self._frames += 1
-        rate = max(REST_RATE, 1 / (self._frames + FIRST_FRAMES))  # the head need not have started at rest
-        self._rest_deg += rate * min(max(aside_deg, -REST_REACH_DEG), REST_REACH_DEG)
-        meant = min(max((abs(aside_deg) - SWAY_DEG[0]) / (SWAY_DEG[1] - SWAY_DEG[0]), 0), 1)
-        return aside_deg if settings.follow else aside_deg * (1 - meant)
+    def _take_known_yaw(self) -> None:
+        if (degrees := self._recorded_deg + self._commanded_deg) != self.yaw.degrees:
+            self.yaw = Yaw(degrees)

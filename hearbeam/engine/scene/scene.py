@@ -1,140 +1,193 @@
-"""One picture of the room for all beams: a mask for each talker, from one cACGMM."""
+"""One picture of the room for all beams. It owns the table of sources, and keeps it up to date."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.arrays import Direction, unit_vectors
-from hearbeam.arrays.directions import angle_between_deg, direction_of
-from hearbeam.engine.spatial.region import Region
-from hearbeam.engine.beams.statistics import Sighting
+from hearbeam.arrays import Direction
+from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.frontend.observation import Observation
-from hearbeam.engine.spatial.manifold import Manifold
-from hearbeam.engine.scene import cacgmm, interferers, sectors
+from hearbeam.engine.scene import interferers, sectors
+from hearbeam.engine.scene.activity import Activity, detect_speech
+from hearbeam.engine.scene.dominant import DominantTalker
+from hearbeam.engine.scene.locator import Locator
+from hearbeam.engine.scene.masks import OnlineMasks, estimate_masks
 from hearbeam.engine.scene.priors import Priors
+from hearbeam.engine.scene.sources import Kind, Source, SourceTable
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.spatial.region import Region
+from hearbeam.engine.tuning import Tuning
 from hearbeam.kernels import hermitian
-from hearbeam.kernels.layout import Reals, split
+from hearbeam.kernels.layout import Reals, Vector, split
 from hearbeam.kernels.records import fixed
 
 SECTORS_STAY_DEG = 15.0
-"""The sectors between the talkers are placed again once one of those has moved this far."""
+"""The background's sectors are laid out again once a target has moved this far."""
 SAME_INTERFERER_DEG = 20.0
+"""An interferer who has moved less than this keeps what has been learnt of them."""
 
 
 class Scene:
-    """The classes are a talker for each beam, diffuse sound, sectors for all other directions, and the interferers.
+    """For one set of microphones. There is a region for each target, and its aim names the interferers.
 
     Attributes:
-        masks: (talkers, bins): each one's share of the latest frame.
-        presence: Each one's mixture weight in that frame.
-        sightings: What each one's beam learns from.
+        sources: The table.
+        masks: The cACGMM and its online driver.
         age: How many frames have been learnt from since the classes last changed.
     """
 
-    model: cacgmm.CACGMM
+    masks: OnlineMasks
 
-    def __init__(self, manifold: Manifold, regions: Sequence[Region]) -> None:
-        self._bins, self._priors = manifold.shape[1], Priors(manifold)
+    def __init__(self, regions: Sequence[Region], tuning: Tuning) -> None:
+        self.sources = SourceTable()
+        self.age = 0
+        self._tuning = tuning
+        self._manifold = regions[0].aim.manifold
+        self._priors = Priors(self._manifold)
         self._regions: Sequence[Region] = ()
+        self._layout = sectors.Layout([], [])
         self._laid_out_for: list[Aim] = []
-        self._sectors = sectors.Layout([], [])
-        self._interferers: list[Direction] = []
-        self._aims: list[Aim] = []
-        self._has_turned = False
         self.lay_out(regions, [None] * len(regions))
 
-    def update(self, observation: Observation) -> None:
-        cacgmm.estimate_masks(self._fixed, observation.frame, observation.reliability, self.age, self.masks)
-        self.presence[:] = self.model.mixture_weights[: len(self.presence)]
+    # What happens in each update
+
+    def take_located(self, locator: Locator) -> None:
+        self.sources.located = locator.sources
+        self.sources.now_s = locator.tracker.now_s
+
+    def update_masks(self, observation: Observation, given_mask: Floats | None = None) -> None:
+        """From the latest frame. A `given_mask` replaces the first target's."""
+        sources = self.sources
+        estimate_masks(self._fixed_masks, observation.frame, observation.reliability, self.age, sources.masks)
+        sources.mixture_weights[:] = self.masks.model.weights[: len(sources.masks)]
         self.age += 1
+        if given_mask is not None:
+            sources.masks[0] = given_mask
+            sources.mixture_weights[0] = given_mask.mean()
+            sources.adaptation_rates[0] = 1
 
-    def discount(self, talker: int, shares: Reals, share: np.float32) -> None:
-        """Only so much of the latest frame can be theirs: in each bin, and in all."""
-        self.masks[talker] *= shares
-        self.presence[talker] *= share
-        self.model.pauses.paces[talker] = min(self.model.pauses.paces[talker], share)
+    def discount(self, target: int, shares: Reals, share: np.float32) -> None:
+        """Only so much of the latest frame can be this target's: in each bin, and in all."""
+        self.sources.masks[target] *= shares
+        self.sources.mixture_weights[target] *= share
+        self.sources.adaptation_rates[target] = min(self.sources.adaptation_rates[target], share)
 
-    def turn(self, angle_deg: float) -> None:
-        """The room has turned to the left by this much. Each class takes what it has learnt along."""
-        if not angle_deg:
-            return
-        centres = [direction_of(unit_vectors(*sector).mean(axis=0)) for sector in self._sectors.sectors]
-        for k, centre in enumerate([*(aim.target for aim in self._aims), None, *centres, *self._interferers]):
-            if centre:
-                phases = split(np.exp(1j * self._priors.manifold.phase_changes(centre, angle_deg)))
-                hermitian.shift(phases, self.model.scatter[k])
-                hermitian.shift(phases, self.model.precision[k])
-        self._aims, self._laid_out_for = (
-            [aim.turned(angle_deg) for aim in each] for each in (self._aims, self._laid_out_for)
-        )
-        self._interferers = [each.turned(angle_deg) for each in self._interferers]
-        self._sectors, self._has_turned = self._sectors.turned(angle_deg), True
+    def update_speech(self, frame: Vector, weights: list[Vector], places: Sequence[Direction]) -> None:
+        """Find out who is talking, from each beam's weights and the place at which it hears its target."""
+        sources = self.sources
+        detect_speech(self._fixed_activity, frame, weights, sources.masks, sources.mixture_weights)
+        sources.dominant.update(sources.activity, places)
 
-    def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
-        """Take new aims. `origins` says which of the earlier talkers each one is, if any."""
-        same, aims = list(origins) == list(range(len(self._regions))), [region.aim for region in regions]
-        moved = not same or any(map(_has_moved, aims, self._laid_out_for))
-        layout = sectors.lay_out(regions) if moved or (self._has_turned and self._sectors.along_line) else self._sectors
-        targets = [aim.target for aim in aims]
-        named = [each for region in regions for each in region.interferer_directions if each not in targets]
-        named = list(dict.fromkeys(named))
-        stay = len(named) == len(self._interferers) and all(map(_is_same_interferer, named, self._interferers))
-        if renewed := not (same and stay and len(layout.sectors) == len(self._sectors.sectors)):
-            self._renew_classes(origins, len(layout.sectors), named)
-        if moved or renewed or self._has_turned:
-            for k, prior in enumerate(self._priors.of_the_rest(layout), len(regions)):
-                self.model.set_prior(k, prior, anchored=True)
-            self.model.anchors.pair(layout.neighbours)
-        if moved:
-            self._laid_out_for, self.age = aims, 0
-        for k, direction in enumerate(named, len(self.model.prior) - len(named)):
-            self.model.set_prior(k, self._priors.of_interferer(direction))
-        self._regions, self._aims, self._sectors, self._interferers = regions, aims, layout, named
-        self._whole_regions, self._has_turned = [self._priors.of_talker(region) for region in regions], False
-        for k, prior in enumerate(self._whole_regions):
-            self.model.set_prior(k, prior, anchored=True)
-
-    def narrow(self, talker: int, heard: Aim) -> None:
-        """Take a better idea of where in their region a talker is."""
-        self.model.set_prior(talker, self._priors.narrowed(self._whole_regions[talker], self._regions[talker], heard))
-
-    def forget(self, kept: Mapping[int, float]) -> None:
-        """Keep a share of what each talker's class has learnt, and the least of those of what the others have."""
-        for k, scatter in enumerate(self.model.scatter):
-            scatter *= kept.get(k, min(kept.values(), default=0))
-        for talker, share in kept.items():
-            self.model.pauses.squares[talker] *= share
-
-    def interferers_of(self, talker: int) -> tuple[Complexes, Floats]:
-        """What has been learnt of this talker's interferers. One who has a beam too is learnt in that beam's class."""
-        region, first = self._regions[talker], len(self.model.scatter) - len(self._interferers)
-        class_of = {each.aim.target: k for k, each in enumerate(self._regions)}
-        class_of |= {direction: k for k, direction in enumerate(self._interferers, first)}
-        scatter = self.model.scatter[[class_of[direction] for direction in region.interferer_directions]]
+    def interferers_of(self, target: int) -> Complexes:
+        """What has been learnt of a target's interferers. One who has a beam too is learnt in that beam's class."""
+        named = [*self.sources.of_kind(Kind.TARGET), *self.sources.of_kind(Kind.INTERFERER)]
+        signatures = {source.direction: source.signature for source in named}
+        region = self._regions[target]
+        scatter = self.masks.model.scatter[np.array([signatures[each] for each in region.interferer_directions])]
         return interferers.learnt_responses(hermitian.unpacked(scatter).astype(complex), region)
 
-    def _renew_classes(self, origins: Sequence[int | None], sector_count: int, named: list[Direction]) -> None:
-        talkers, earlier = len(origins), len(self._regions)
-        new = cacgmm.CACGMM.create(self._priors.manifold, talkers, sector_count, len(named))
-        inherited = {k: origin for k, origin in enumerate(origins) if origin is not None}
-        if talkers == earlier and sector_count == len(self._sectors.sectors):
-            inherited |= {k: k for k in range(talkers, talkers + 1 + sector_count)}
-        for k, direction in enumerate(named, talkers + 1 + sector_count):
-            angles_deg = [angle_between_deg(direction, other) for other in self._interferers]
-            if min(angles_deg, default=180) < SAME_INTERFERER_DEG:
-                inherited[k] = earlier + 1 + len(self._sectors.sectors) + int(np.argmin(angles_deg))
-        if earlier:
-            new.inherit(self.model, inherited)
-        self.model, self._fixed, self.age = new, fixed(new), 0
-        self.masks, self.presence = np.zeros((talkers, self._bins), np.float32), np.zeros(talkers, np.float32)
-        numbers = (each[:, None] for each in (self.presence, new.anchors.ceilings, new.pauses.paces))
-        self.sightings = list(map(Sighting, self.masks, *numbers))
+    # What happens when the aims or the yaw change
+
+    def forget(self, kept: Mapping[int, float]) -> None:
+        """Keep a share of what each target's class has learnt, and the least of those shares of what the others have."""
+        for k, scatter in enumerate(self.masks.model.scatter):
+            scatter *= kept.get(k, min(kept.values(), default=0))
+        for target, share in kept.items():
+            self.masks.pauses.squares[target] *= share
+
+    def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
+        """Give the cACGMM its classes for new aims or a new yaw. `origins` says which earlier target each is, if any."""
+        aims = [region.aim for region in regions]
+        has_turned = self._follow_yaw(aims[0])
+        same_targets = list(origins) == list(range(len(self._regions)))
+        moved = not same_targets or any(map(_has_moved, aims, self._laid_out_for))
+        if moved or (has_turned and self._layout.along_line):
+            self._layout = sectors.lay_out(regions)
+
+        earlier = self.sources.modelled
+        self.sources.modelled = modelled = _modelled_sources(regions, self._layout)
+        inherited = _inherited_classes(modelled, earlier, origins)
+        renewed = len(modelled) != len(earlier) or inherited != {k: k for k in range(len(modelled))}
+        if renewed:
+            self._renew_classes(inherited)
+        if not same_targets:
+            self._restart_speech(len(regions))
+        if moved:
+            self._laid_out_for = aims
+            self.age = 0
+        self._regions = regions
+        self._set_priors(with_background=moved or renewed or has_turned)
+
+    def _follow_yaw(self, aim: Aim) -> bool:
+        """Return whether the array has turned. If so, each class's phases change as those of its direction do."""
+        turn_deg = aim.manifold.yaw.since(self._priors.manifold.yaw)
+        if not turn_deg:
+            return False
+        for source in self.sources.modelled:
+            if source.direction:
+                phases = split(np.exp(1j * self._priors.manifold.phase_changes(source.direction, turn_deg)))
+                hermitian.shift(phases, self.masks.model.scatter[source.signature])
+                hermitian.shift(phases, self.masks.model.precision[source.signature])
+        self._priors.manifold = self._priors.manifold.facing(aim.manifold.yaw)
+        return True
+
+    def _renew_classes(self, inherited: dict[int, int]) -> None:
+        kinds = [source.kind for source in self.sources.modelled]
+        masks = OnlineMasks.create(self._priors.manifold, kinds, self._tuning.masks)
+        if self._regions:
+            masks.inherit(self.masks, inherited)
+        self.masks = masks
+        self._fixed_masks = fixed(masks)
+        self.sources.set_columns(self._manifold.shape[1], masks.anchors.ceilings, masks.pauses.adaptation_rates)
+        self.age = 0
+
+    def _restart_speech(self, targets: int) -> None:
+        direction = self.sources.dominant.direction if self._regions else None
+        self.sources.dominant = DominantTalker(targets, self._tuning.dominance, direction)
+        self.sources.activity = Activity.create(self._manifold, targets)
+        self._fixed_activity = fixed(self.sources.activity)
+
+    def _set_priors(self, *, with_background: bool) -> None:
+        regions = iter(self._regions)
+        background = iter(self._layout.sectors)
+        for k, source in enumerate(self.sources.modelled):
+            if source.kind is Kind.TARGET:
+                self.masks.set_prior(k, self._priors.of_target(next(regions)))
+            elif source.kind is Kind.INTERFERER and source.direction:
+                self.masks.set_prior(k, self._priors.of_interferer(source.direction))
+            elif source.kind is Kind.BACKGROUND and with_background:
+                self.masks.set_prior(k, self._priors.of_sector(next(background)))
+            elif source.kind is Kind.DIFFUSE and with_background:
+                self.masks.set_prior(k, self._priors.manifold.diffuse)
+        self.masks.anchors.pair(self._layout.neighbours)
 
 
-def _is_same_interferer(one: Direction, other: Direction) -> bool:
-    return angle_between_deg(one, other) < SAME_INTERFERER_DEG
+def _modelled_sources(regions: Sequence[Region], layout: sectors.Layout) -> list[Source]:
+    targets = [region.aim.target for region in regions]
+    named = dict.fromkeys(each for region in regions for each in region.interferer_directions if each not in targets)
+    rows: list[tuple[Kind, Direction | None]] = [
+        *((Kind.TARGET, direction) for direction in targets),
+        *((Kind.BACKGROUND, sector.centre) for sector in layout.sectors),
+        (Kind.DIFFUSE, None),
+        *((Kind.INTERFERER, direction) for direction in named),
+    ]
+    return [Source(kind, direction, signature) for signature, (kind, direction) in enumerate(rows)]
+
+
+def _inherited_classes(new: list[Source], old: list[Source], origins: Sequence[int | None]) -> dict[int, int]:
+    """For each new class that carries on an old one, which that is."""
+    inherited = {k: origin for k, origin in enumerate(origins) if origin is not None}
+    new_kinds, old_kinds = ([each.kind for each in rows if each.kind is not Kind.INTERFERER] for rows in (new, old))
+    if new_kinds == old_kinds:
+        inherited |= {k: k for k, kind in enumerate(new_kinds) if kind is not Kind.TARGET}
+    before = {k: each.direction for k, each in enumerate(old) if each.kind is Kind.INTERFERER and each.direction}
+    for k, source in enumerate(new):
+        if source.kind is Kind.INTERFERER and source.direction:
+            apart_deg = {j: angle_between_deg(source.direction, direction) for j, direction in before.items()}
+            if min(apart_deg.values(), default=180) < SAME_INTERFERER_DEG:
+                inherited[k] = min(apart_deg, key=apart_deg.__getitem__)
+    return inherited
 
 
 def _has_moved(aim: Aim, before: Aim) -> bool:

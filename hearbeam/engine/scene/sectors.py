@@ -14,7 +14,7 @@ import numpy as np
 
 from hearbeam.aliases import Floats
 from hearbeam.arrays import unit_vectors
-from hearbeam.arrays.directions import direction_of
+from hearbeam.arrays.directions import Direction, direction_of
 from hearbeam.arrays.models import dimensions
 from hearbeam.engine.spatial.region import Region
 
@@ -28,15 +28,23 @@ Span = tuple[float, float]
 """Of azimuths or of cosines, in either order."""
 
 
-class Layout(NamedTuple):
-    sectors: list[tuple[Floats, Floats]]
-    """For each, the azimuths and elevations of some directions that cover it. Those next to a talker come first."""
-    neighbours: list[tuple[int, int]]
-    """Each talker's class with the two nearest others. The classes are the talkers, diffuse sound, then the sectors."""
-    along_line: bool = False
+class Sector(NamedTuple):
+    """Some directions that cover it."""
 
-    def turned(self, angle_deg: float) -> "Layout":
-        return self._replace(sectors=[(azimuths + angle_deg, elevations) for azimuths, elevations in self.sectors])
+    azimuths_deg: Floats
+    elevations_deg: Floats
+
+    @property
+    def centre(self) -> Direction:
+        return direction_of(unit_vectors(*self).mean(axis=0))
+
+
+class Layout(NamedTuple):
+    sectors: list[Sector]
+    """Those next to a target come first."""
+    neighbours: list[tuple[int, int]]
+    """Each target with the two nearest others. They are numbered as the targets followed by the sectors."""
+    along_line: bool = False
 
 
 def lay_out(regions: Sequence[Region]) -> Layout:
@@ -56,7 +64,7 @@ def lay_out(regions: Sequence[Region]) -> Layout:
         elif last > first:
             narrow += itertools.pairwise(np.linspace(first, last, math.ceil((last - first) / (1.3 * NARROW_DEG)) + 1))
     spans = [*narrow, *wide]
-    sectors = [(a + SHARES * (b - a), ELEVATIONS_DEG) for a, b in spans]
+    sectors = [Sector(a + SHARES * (b - a), ELEVATIONS_DEG) for a, b in spans]
     return Layout(sectors, _neighbours(taken, spans, lambda apart: abs((apart + 180) % 360 - 180)))
 
 
@@ -81,7 +89,7 @@ def _along_line(regions: Sequence[Region], axis: Floats) -> Layout:
 
 
 def _neighbours(taken: list[Floats], spans: list[Span], distance: Callable[[Floats], Floats]) -> list[tuple[int, int]]:
-    edges = {**dict(enumerate(taken)), **dict(enumerate(map(np.array, spans), len(taken) + 1))}
+    edges = dict(enumerate([*taken, *map(np.array, spans)]))
     pairs = []
     for talker, own in enumerate(taken):
         apart = {k: distance(ends - own.mean()).min() for k, ends in edges.items() if k != talker}
@@ -89,8 +97,8 @@ def _neighbours(taken: list[Floats], spans: list[Span], distance: Callable[[Floa
     return pairs
 
 
-def _at_cosines(axis: Floats, cosines: Floats) -> tuple[Floats, Floats]:
+def _at_cosines(axis: Floats, cosines: Floats) -> Sector:
     across = np.cross(axis, [0, 0, 1] if abs(axis[2]) < 0.9 else [0, 1, 0])
     vectors = np.outer(cosines, axis) + np.outer(np.sqrt(1 - cosines**2), across / np.linalg.norm(across))
     azimuths_deg, elevations_deg = np.transpose([direction_of(vector) for vector in vectors])
-    return azimuths_deg, elevations_deg
+    return Sector(azimuths_deg, elevations_deg)

@@ -1,4 +1,4 @@
-"""Where one beam points."""
+"""Where in the room one beam points."""
 
 import dataclasses
 import functools
@@ -33,23 +33,22 @@ class Aim:
     def changed(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
-    def turned(self, angle_deg: float) -> Self:
-        """The same talkers, so much further to the left."""
-        interferers = tuple(each.turned(angle_deg) for each in self.interferers)
-        return self.changed(target=self.target.turned(angle_deg), interferers=interferers)
+    def on(self, manifold: Manifold) -> "Aim":
+        """The same place in the room, for another yaw or other microphones."""
+        return Aim(manifold, self.target, self.tolerance_deg, self.interferers, self.distance_m, self.tightening)
 
     def around(self, left_deg: ArrayLike, up_deg: ArrayLike) -> tuple[Floats, Floats]:
         """The azimuths and elevations at angles from the target, as one who faces it measures them, even overhead."""
         azimuth, elevation = self.target
         left, up = np.radians(left_deg), np.radians(np.add(elevation, up_deg))
-        turn = np.arctan2(np.sin(left), np.cos(left) * np.cos(up))
-        return azimuth + np.degrees(turn), np.degrees(np.arcsin(np.cos(left) * np.sin(up)))
+        offset = np.arctan2(np.sin(left), np.cos(left) * np.cos(up))
+        return azimuth + np.degrees(offset), np.degrees(np.arcsin(np.cos(left) * np.sin(up)))
 
     @functools.cached_property
     def steering(self) -> Complexes:
         """The target's relative response by the model and any calibration, before any detail of it has been learnt."""
         manifold = self.manifold
-        response = manifold.array.target_response(manifold.frequencies_hz, self.target)[:, manifold.microphones]
+        response = manifold.target_response(self.target)
         if self.distance_m < math.inf:
             response *= manifold.wavefront(unit_vectors(*self.target), self.distance_m)
         response = response / response[:, :1]

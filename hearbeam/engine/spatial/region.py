@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.arrays.directions import Direction
+from hearbeam.arrays.directions import Direction, parse_direction
 from hearbeam.arrays.models import SPEED_OF_SOUND
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.kernels import hermitian
@@ -72,7 +72,7 @@ class Region:
         self.interferers, self._interferer_responses = self._distinct_interferers()
 
         steps = min(2 * round(self.half_width_deg / STEP_DEG) + 1, MOST_STEPS)
-        self._places, responses = self._open(self._grid(self.half_width_deg, steps, HEIGHTS, self._curvatures()))
+        self._places, responses = self._open(self._grid(steps, HEIGHTS, self._curvatures()))
         left, up, curvature = self._places
         self._prior = -((left / self.half_width_deg) ** 2) - (up / up.max()) ** 2 - curvature
         self._first_spread_deg = self._moments(self._prior)[1]
@@ -84,13 +84,12 @@ class Region:
     def interferer_directions(self) -> list[Direction]:
         return [self.aim.interferers[index].direction for index in self.interferers]
 
-    def sketch(self, heard: Aim | None = None) -> tuple[Floats, Floats, Floats]:
-        """A few azimuths, elevations and distances that cover the region, or the part of it around where `heard` is."""
-        width_deg = self.half_width_deg if heard is None else MARGIN_DEG
-        curvatures = self._curvatures()[[0, -1]] / 2 if heard is None else [1 / heard.distance_m]
-        places = self._grid(width_deg, 2 * round(width_deg / 6) + 1, 3, np.unique(curvatures))
-        left, up, curvature = self._open(places, heard)[0] if self.interferers else places
-        return *(heard or self.aim).around(left, up), 1 / (curvature + 1e-300)
+    def sketch(self) -> tuple[Floats, Floats, Floats]:
+        """A few azimuths, elevations and distances that cover the region."""
+        curvatures = np.unique(self._curvatures()[[0, -1]] / 2)
+        places = self._grid(2 * round(self.half_width_deg / 6) + 1, 3, curvatures)
+        left, up, curvature = self._open(places)[0] if self.interferers else places
+        return *self.aim.around(left, up), 1 / (curvature + 1e-300)
 
     def fit(self, total: Packed, evidence: Reals) -> Aim:
         """The aim at the posterior mean, from the target's summed covariance and the evidence for it."""
@@ -101,7 +100,7 @@ class Region:
     def likeliest(self, scores: Reals) -> Aim:
         (left, up, curvature), spread_deg = self._moments(SHARPNESS * scores + self._prior)
         return self.aim.changed(
-            target=Direction(*map(float, self.aim.around(left, up))).turned(0),
+            target=parse_direction(self.aim.around(left, up)),
             distance_m=1 / curvature if curvature else math.inf,
             tightening=min(max((spread_deg - SURE_DEG) / max(self._first_spread_deg - SURE_DEG, 0.1), TIGHTEST), 1.0),
         )
@@ -113,8 +112,9 @@ class Region:
         mean = self._places @ near / near.sum()
         return mean.tolist(), math.sqrt((left - mean[0]) ** 2 @ posterior / posterior.sum()) + 1e-3
 
-    def _grid(self, half_width_deg: float, steps: int, heights: int, curvatures: Floats) -> Floats:
+    def _grid(self, steps: int, heights: int, curvatures: Floats) -> Floats:
         """Rows of degrees to the left, degrees up and 1/distance."""
+        half_width_deg = self.half_width_deg
         tilt_deg = min(math.sqrt(half_width_deg**2 - MARGIN_DEG**2), MOST_TILT_DEG)
         up = np.linspace(-BELOW_DEG - tilt_deg, ABOVE_DEG + tilt_deg, heights)
         return np.reshape(np.meshgrid(np.linspace(-half_width_deg, half_width_deg, steps), up, curvatures), (3, -1))
@@ -127,12 +127,11 @@ class Region:
         steps = round(math.pi * 4000 / SPEED_OF_SOUND * radius_m**2 * most / CURVATURE_STEP)
         return np.linspace(0, most, 1 if self.aim.manifold.array.targets else min(1 + steps, MOST_CURVATURES))
 
-    def _open(self, places: Floats, centre: Aim | None = None) -> tuple[Floats, Complexes]:
+    def _open(self, places: Floats) -> tuple[Floats, Complexes]:
         """The places that sound less like any interferer than like the aim, and their whitened responses."""
-        responses = self._whitened(*(centre or self.aim).around(*places[:2]), 1 / (places[2] + 1e-300))
-        lead = _likeness(responses, self._centre)[:, 0] - _likeness(responses, self._interferer_responses).max(
-            1, initial=0
-        )
+        responses = self._whitened(*self.aim.around(*places[:2]), 1 / (places[2] + 1e-300))
+        like_an_interferer = _likeness(responses, self._interferer_responses).max(axis=1, initial=0)
+        lead = _likeness(responses, self._centre)[:, 0] - like_an_interferer
         chosen = lead >= min(0, lead.max())
         return places[:, chosen], responses[..., chosen]
 

@@ -1,1 +1,1 @@
-"""Where the beam points: what the user asked for, whom it follows, and whether anyone is there."""
+"""From what the user asks for, and from the table of sources, to an aim for each beam."""

@@ -1,26 +1,41 @@
-"""What is sent to the owner of the aim."""
+"""What a user asks of a running stream. Python, the keys, the page and OSC all send one of these."""
 
-import math
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
+from hearbeam.arrays.yaw import Yaw
 from hearbeam.engine.settings import Settings
 
 HeadingDegrees = Annotated[float, Field(ge=-1e6, le=1e6)]
+DIRECTIONS = "target", "also", "interferers"
 
 
 class Command(NamedTuple):
-    """What a user asks for. It never says where the beam is, which the sender could only know too late."""
+    """It never says where a beam is, which the sender could only know too late."""
 
     settings: Settings
+    """With the room's directions."""
+    heading_deg: float = 0.0
+    """The array's yaw, as a head tracker gives it."""
     names_target: bool = False
     """The beam goes to the settings' target, even if it has been there before and followed someone away."""
-    turn_deg: float = 0.0
-    """The scene has turned to the left by this much, as the array hears it."""
 
-    @classmethod
-    def changing(cls, settings: Settings, changes: Mapping[str, Any], turn_deg: float = 0.0) -> Self:
-        turn_deg = math.remainder(turn_deg, 360)
-        return cls(settings.turned(turn_deg).changed(**changes), "target" in changes, turn_deg)
+    @property
+    def facing(self) -> Settings:
+        """The settings with the directions as the array sees them, which is how a user gives and reads them."""
+        return self.settings.with_directions(Yaw(self.heading_deg).to_array) if self.heading_deg else self.settings
+
+    def changed(self, changes: Mapping[str, Any], heading_deg: float | None = None) -> "Command":
+        """The next command. Any directions among the changes are as the array sees them at the new heading."""
+        heading_deg = self.heading_deg if heading_deg is None else heading_deg
+        settings = self.settings.changed(**changes)
+        in_room = settings.with_directions(Yaw(heading_deg).to_room)
+        given = {name: getattr(in_room, name) for name in DIRECTIONS if name in changes}
+        return Command(settings.model_copy(update=given), heading_deg, "target" in changes)
+
+    def redirects(self, earlier: "Command") -> bool:
+        """Whether it gives other directions, or starts or stops following."""
+        names = *DIRECTIONS, "follow"
+        return self.names_target or any(getattr(self.settings, n) != getattr(earlier.settings, n) for n in names)

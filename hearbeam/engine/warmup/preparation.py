@@ -15,45 +15,49 @@ import numpy as np
 from hearbeam.arrays import Direction
 from hearbeam.engine.audio_half import AudioHalf
 from hearbeam.engine.beams.beamformer import Beamformer
-from hearbeam.engine.beams.finishing import Finisher
 from hearbeam.engine.beams.methods.interface import load_method
-from hearbeam.engine.spatial.region import Region
+from hearbeam.engine.beams.scaling import OutputScaling
 from hearbeam.engine.beams.statistics import Statistics
-from hearbeam.engine.design import Beam, Design
+from hearbeam.engine.coefficients import CoefficientMaker
+from hearbeam.engine.configuration import Configuration
+from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.spatial.manifold import Manifold
-from hearbeam.engine.mixer.briefing import for_named, for_sectors
-from hearbeam.engine.mixer.foremost import Foremost
-from hearbeam.engine.mixer.stage import Mixer, Votes, mix, vote
-from hearbeam.engine.bands import BANDS
-from hearbeam.engine.postfilter.learned import Hearing, LearnedFilter, post_filter
+from hearbeam.engine.mixer.parameters import for_voices
+from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
+from hearbeam.engine.postfilter.files.signals import find_feature_signals
+from hearbeam.engine.postfilter.gains import BeamGains
+from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.model import load_model
-from hearbeam.engine.postfilter.powers import POWERS
-from hearbeam.engine.scene.activity import Activity, listen
+from hearbeam.engine.postfilter.parameters import NO_ECHO, PostFilterSetUp
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.spatial.region import Region
+from hearbeam.engine.tuning import TUNING
 from hearbeam.engine.warmup.spare import (
     ARRAY,
     SAMPLE_RATE,
     noise,
     spare_stream,
-    warm_up_compass,
+    warm_up_yaw,
     warm_up_echo,
     warm_up_methods,
 )
 from hearbeam.engine.warmup.workers import on_all_cores
 from hearbeam.kernels.cache import store
 from hearbeam.kernels.layout import split
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.analysis import Analysis
-from hearbeam.stft.filterbank import FilterBank
 
 NOTICE = "Compiling kernels for this computer. Each kind of job needs it once: up to half a minute on two cores."
 
-_BANK = FilterBank.design(SAMPLE_RATE, 5)
-_AIM = Aim(Manifold(ARRAY, _BANK.adaptive_frequencies_hz, (0, 1, 2)), Direction(0.0), 5.0)
 _FIXED = Settings.parse({"target": 0, "method": "delay-and-sum", "dereverb": True})
+_CONFIGURATION = Configuration(ARRAY, SAMPLE_RATE, _FIXED)
+_BANK = _CONFIGURATION.bank
+_AIM = Aim(Manifold(ARRAY, _BANK.adaptive_frequencies_hz, (0, 1, 2)), Direction(0.0), 5.0)
+_ONE_FRAME = Span(0, 1)
 
 
 def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
@@ -65,70 +69,98 @@ def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
     on_all_cores(longest_first, lambda name: advance(seconds[name] / sum(seconds.values())))
 
 
+def _observer() -> Observer:
+    return Observer(_AIM.manifold, TUNING.observation)
+
+
+def _frames() -> Frames:
+    return Frames.create(_BANK, len(ARRAY))
+
+
 def _front_end() -> None:
-    front_end, period = FrontEnd(ARRAY, _BANK), _BANK.period
-    front_end.write(noise(period)[None], front_end.cleaning(_FIXED))
-    front_end.review(period)
-    Observer(_AIM.manifold, learns_gains=True).observe(Analysis.create(3, _BANK), front_end.rings[0].clean, period)
+    front_end = FrontEnd(ARRAY, _BANK, TUNING)
+    front_end.write(noise(_BANK.period)[None], front_end.cleaning(TUNING.front_end, dereverberates=True))
+    front_end.review(_BANK.period)
+    _observer().observe(Analysis.create(3, _BANK), front_end.rings[0].clean, _BANK.period)
 
 
 def _scene() -> None:
-    Scene(_AIM.manifold, [Region(_AIM)]).update(Observer(_AIM.manifold, learns_gains=True).observation)
+    Scene([Region(_AIM)], TUNING).update_masks(_observer().observation)
 
 
 def _statistics() -> None:
-    observer = Observer(_AIM.manifold, learns_gains=True)
-    (beam := Beamformer(_AIM, _FIXED, _BANK, observer.observation)).turn(_AIM, 0.0, exactly=False)
-    beam.models.rtf.move(_AIM, _AIM, 1.0)
-    beam.region.fit(beam.models.rtf.total, beam.models.rtf.evidence + 1)
-    Finisher(_AIM, _FIXED, _BANK).finish(beam, observer.calibration.gains)
+    observer = _observer()
+    sources = Scene([Region(_AIM)], TUNING).sources
+    beam = Beamformer(_AIM, _FIXED, TUNING.beams, _BANK, observer.observation)
+    beam.learn(sources.posteriors[0], 0, estimates=True)
+    beam.follow_yaw(_AIM.manifold, exactly=False)
+    beam.estimators.rtf.move(_AIM, _AIM, 1.0)
+    beam.fit_place()
+    gains = observer.calibration.gains
+    OutputScaling([_AIM], _BANK, TUNING.beams, binaural=False).parameters([beam], [0], gains)
+    set_up = PostFilterSetUp(_AIM.manifold, 1, _FIXED, TUNING.post_filter)
+    set_up.parameters([beam], [0], gains, sources.adaptation_rates, [False], NO_ECHO)
 
 
 def _output() -> None:
-    front_end = FrontEnd(ARRAY, _BANK)
-    design = Design(front_end.cleaning(_FIXED), (Beam(*Finisher(_AIM, _FIXED, _BANK).idle()),), for_named(1), 0.0)
-    audio = AudioHalf(front_end.rings, _BANK, design, None, load_model().causal, mixes=True)
-    audio.process(design, noise(_BANK.period, 1)[None])
+    front_end = FrontEnd(ARRAY, _BANK, TUNING)
+    cleaning = front_end.cleaning(TUNING.front_end, dereverberates=True)
+    coefficients = CoefficientMaker([_AIM], _FIXED, TUNING, _BANK).unprocessed(cleaning)
+    frames = _frames()
+    analysis = Analysis.filling(frames.microphones[0], _BANK)
+    audio = AudioHalf(_CONFIGURATION, front_end.rings, frames, analysis, coefficients, load_model().causal)
+    audio.process(coefficients, noise(_BANK.period, 1)[None])
 
 
 def _post_filter() -> None:
-    state, reports = LearnedFilter.create(_BANK, 1, load_model().causal), np.zeros((1, 1, POWERS, BANDS), np.float32)
-    spectra = Mixer.create(_BANK, 1, 1).spectra[0]
-    post_filter(state, Hearing(0, 1, 2, 0.0, 0.0), reports, Votes.create(_BANK, 1).gains, 0, 1, spectra)
+    frames = _frames()
+    state = LearnedFilter.create(_BANK, load_model().causal, TUNING.post_filter)
+    reports = BeamGains.create(frames, _BANK, TUNING.post_filter).reports
+    weights = Mixer.create(frames, _BANK, TUNING.mixer).weights
+    post_filter(fixed(state), fixed(frames), Context(0, 1, 2, 0.0, 0.0), reports, weights, _ONE_FRAME)
 
 
 def _mixer() -> None:
-    vote(votes := Votes.create(_BANK, 1), for_named(2), 0, 1)
-    mix(Mixer.create(_BANK, 1, 1), votes.gains, 2, 1)
-    frame, mask = split(_AIM.steering), np.ones((1, len(_AIM.steering)), np.float32)
-    listen(activity := Activity.create(_AIM.manifold, 1), frame, [frame], mask, mask[0, :1])
-    (foremost := Foremost(1)).update(activity, [_AIM.target])
-    for_sectors(activity, foremost, np.zeros(0), _FIXED)
+    scene = Scene([Region(_AIM)], TUNING)
+    frame = split(_AIM.steering)
+    scene.update_speech(frame, [frame], [_AIM.target])
+    parameters = for_voices(scene.sources, None, _FIXED.changed(target="auto"), TUNING.mixer)
+    frames = _frames()
+    mixer = fixed(Mixer.create(frames, _BANK, TUNING.mixer))
+    classic = BeamGains.create(frames, _BANK, TUNING.post_filter).classic
+    find_mixing_weights(mixer, fixed(frames), parameters, classic, scene.sources.masks, 0, _ONE_FRAME)
+    mix(mixer, frames.ears, 1, _ONE_FRAME)
 
 
 def _weights() -> None:
-    steering, identity = split(_AIM.steering), split(np.tile(np.eye(3), (len(_AIM.steering), 1, 1)))
-    method = load_method("picmv")(_AIM, _FIXED)
+    steering = split(_AIM.steering)
+    identity = split(np.tile(np.eye(3), (len(_AIM.steering), 1, 1)))
+    method = load_method("picmv")(_AIM, _FIXED, TUNING.beams)
     method.solve(Statistics(identity, identity, steering, identity, steering), steering.copy())
 
 
 def _directions() -> None:
-    from hearbeam.doa.locator import locate_blocks
+    from hearbeam.doa.bearing_map import BearingMap
 
-    locate_blocks([noise(2000)], ARRAY, _BANK.sample_rate)
+    BearingMap(ARRAY, _BANK.sample_rate).add(noise(2000))
 
 
 def _files() -> None:
     from hearbeam.engine.frontend.wpe.offline import dereverberated
     from hearbeam.engine.postfilter.files import cells, network
+    from hearbeam.engine.scene.batch import Stretch
 
-    list(dereverberated([noise(4000).reshape(2, 1, 2000, -1)], _BANK.sample_rate))
+    list(dereverberated([noise(4000).reshape(2, 1, 2000, -1)], _BANK.sample_rate, TUNING.wpe))
     network.run(load_model().file, np.zeros((1, cells.CELLS, cells.FEATURES), np.float32))
+    frames = _frames()
+    gains = fixed(BeamGains.create(frames, _BANK, TUNING.post_filter))
+    find_feature_signals(fixed(frames), gains, np.zeros((0, 1), np.float32), 0, _ONE_FRAME, frames.ears)
+    Stretch(np.ones((4, 2, 3), complex), np.ones((4, 3)), slice(0, 4)).fit(np.ones((4, 2, 2, 2), complex), np.ones((2, 3)), 1)
 
 
 def _live_dereverberation() -> None:
-    front_end = FrontEnd(ARRAY, _BANK)
-    front_end.cleaning(_FIXED)
+    front_end = FrontEnd(ARRAY, _BANK, TUNING)
+    front_end.cleaning(TUNING.front_end, dereverberates=True)
     front_end.learn(2000, usable=True)
 
 
@@ -146,7 +178,7 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "mixer": (3.7, _mixer),
     "weights": (3.5, _weights),
     "directions": (2, _directions),
-    "heading": (0.7, warm_up_compass),
+    "yaw": (1.5, warm_up_yaw),
     "live dereverberation": (1.5, _live_dereverberation),
     "echo": (5, warm_up_echo),
     "every method": (12, _every_method),

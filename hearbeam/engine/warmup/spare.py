@@ -12,12 +12,15 @@ from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.spatial.manifold import Manifold
-from hearbeam.engine.postfilter.echo import EchoLevels, EchoObserver, measure_echo
-from hearbeam.engine.postfilter.residual_echo import Leak, track_leak
+from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
+from hearbeam.engine.postfilter.residual_echo import ResidualEcho
 from hearbeam.engine.registry import METHODS
-from hearbeam.engine.scene.compass import Compass, find_heading
+from hearbeam.engine.scene.orientation import Orientation
+from hearbeam.engine.tuning import TUNING
+from hearbeam.engine.configuration import Configuration
+from hearbeam.doa.grid import Grid
+from hearbeam.doa.srp import SteeredResponse
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import FilterBank
@@ -28,7 +31,7 @@ ARRAY, SAMPLE_RATE = Array(0.05 * np.eye(3)), 8000
 
 
 def spare_stream(method: str) -> Stream:
-    return Stream(ARRAY, SAMPLE_RATE, Settings.parse({"target": 0, "method": method}))
+    return Stream(Configuration(ARRAY, SAMPLE_RATE, Settings.parse({"target": 0, "method": method})))
 
 
 def warm_up(stream: Stream, stages: Sequence[str]) -> None:
@@ -37,7 +40,7 @@ def warm_up(stream: Stream, stages: Sequence[str]) -> None:
     with warnings.catch_warnings(action="ignore"):
         play(12, 0, dereverb=True, target=30, interferers=[120])
         play(1, 10, target=30)
-        warm_up_compass()
+        warm_up_yaw()
         for stage in stages:
             ON_DEMAND[stage](stream)
 
@@ -47,7 +50,8 @@ def warm_up_tracker(stream: Stream) -> None:
 
 
 def warm_up_mixer(stream: Stream) -> None:
-    _player(stream)(9, target="all")
+    for target in "all", "auto":
+        _player(stream)(9, target=target)
 
 
 def warm_up_methods(stream: Stream) -> None:
@@ -69,30 +73,31 @@ def needed_by(settings: Settings) -> list[str]:
 
 
 def _player(stream: Stream) -> Callable[..., None]:
-    settings = stream.adaptation.settings
+    first = stream.adaptation.command
 
     def play(updates: int, turn_deg: float = 1, **changes: object) -> None:
         with contextlib.suppress(InputError):  # it will be refused in the same way if it is asked for
-            stream.adaptation.steer(Command.changing(settings, changes, turn_deg))
+            stream.adaptation.steer(first.changed(changes, stream.adaptation.command.heading_deg + turn_deg))
             stream.process(noise(updates * stream.bank.period, len(stream.ring.samples)))
 
     return play
 
 
-def warm_up_compass() -> None:
-    manifold = Manifold(ARRAY, FilterBank.design(SAMPLE_RATE, 5).adaptive_frequencies_hz, (0, 1, 2))
-    find_heading(Compass.create(manifold, Direction(0.0)), Observer(manifold, learns_gains=True).observation, 0.0)
+def warm_up_yaw() -> None:
+    response = SteeredResponse(ARRAY, (0, 1, 2), Grid(ARRAY), SAMPLE_RATE)
+    response.hear(SampleRing(len(ARRAY), FilterBank.design(SAMPLE_RATE, 5)).samples, 0)
+    Orientation(ARRAY, None, TUNING.yaw).estimate(response.ring_scores(), Direction(0.0), follows=False)
 
 
 def warm_up_echo() -> None:
     """They would otherwise load only once an echo has been found."""
     bank = FilterBank.design(SAMPLE_RATE, 5)
     manifold, ring = Manifold(ARRAY, bank.adaptive_frequencies_hz, (0, 1, 2)), SampleRing(len(ARRAY), bank)
-    echo = EchoControl(Playback.whole([noise(1, 1)], SAMPLE_RATE, SAMPLE_RATE), ring, bank)
+    echo = EchoControl(Playback.whole([noise(1, 1)], SAMPLE_RATE, SAMPLE_RATE), ring, bank, TUNING.echo)
     echo.place(0.0)
     echo.write(1)
-    frame = EchoObserver(manifold, bank).observe(ring, 0, Observer(manifold, learns_gains=True).calibration)
-    track_leak(Leak.create(manifold), frame.frame, frame.frame, frame)
+    observer = Observer(manifold, TUNING.observation)
+    ResidualEcho(manifold, bank, TUNING.residual_echo, 1).update(ring, 0, observer, [observer.observation.frame])
     measure_echo(EchoLevels.create(1, bank, 1.0), ring.echo[:1], 0, 1, 1)
 
 

@@ -83,10 +83,10 @@ def test_the_dereverberation(settled):
 def test_holding_the_prediction_back():
     generator = np.random.default_rng(0)
     x, p = generator.normal(size=(2, 48, 4, 2)) @ [1, 1j]
-    trust, p = generator.uniform(0.5, 1, 48).astype(np.float32), p * np.geomspace(0.1, 10, 48)[:, None]
-    heard, out = np.sum(abs(x) ** 2, axis=1).astype(np.float32), np.zeros_like(trust)
-    wpe.hold_back(wpe.Design.create(4, 16000, RECIPE), trust, split(p), heard, np.zeros((2, 52), np.float32), out)
-    np.testing.assert_allclose(out, reference.held_back(trust, p, x), rtol=1e-4)
+    shrinkage, p = generator.uniform(0.5, 1, 48).astype(np.float32), p * np.geomspace(0.1, 10, 48)[:, None]
+    heard, out = np.sum(abs(x) ** 2, axis=1).astype(np.float32), np.zeros_like(shrinkage)
+    wpe.hold_back(wpe.Design.create(4, 16000, RECIPE), shrinkage, split(p), heard, np.zeros((2, 52), np.float32), out)
+    np.testing.assert_allclose(out, reference.held_back(shrinkage, p, x), rtol=1e-4)
     assert out[-1] < 0.1 < out[0]
 
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from hearbeam.engine.mixer.features import FEATURES
-from hearbeam.engine.mixer.network import GATE, UNITS, VOTE, Weights
+from hearbeam.engine.mixer.network import GATE, UNITS, WEIGHT, Weights
 from hearbeam.engine.mixer.stage import SQUARED
 from hearbeam.engine.bands import BANDS
 from tools.training.network import gate, layer
@@ -28,7 +28,7 @@ def run(weights: Weights, features: jax.Array, lowest_gate: jax.Array) -> jax.Ar
         part = slice(k * UNITS, (k + 1) * UNITS)
         joint += layer(units, weights.joint[:, part]) + layer(units.mean(-2, keepdims=True), weights.across[:, part])
     outputs = layer(jax.nn.relu(joint), weights.out) + weights.out_bias.T
-    shares = jax.nn.softmax(SQUARED * features[..., 0] + outputs[..., VOTE], axis=-2)
+    shares = jax.nn.softmax(SQUARED * features[..., 0] + outputs[..., WEIGHT], axis=-2)
     return shares * (lowest_gate + (1 - lowest_gate) * gate(outputs[..., GATE]))
 
 

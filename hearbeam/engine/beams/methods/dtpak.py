@@ -4,6 +4,7 @@ from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.layout import Vector, split
 from hearbeam.kernels.linalg import make_distortionless
 from hearbeam.solvers.cone_kernel import new_cone, solve_cone
@@ -12,7 +13,7 @@ from hearbeam.solvers.cone_kernel import new_cone, solve_cone
 class DTPAK:
     """ε²AᴴA is the covariance of the response's error. Staying complex makes the problem half the size of RMVB's."""
 
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         self._cone = new_cone(*aim.manifold.shape)
         self.steer(aim, settings)
 

@@ -6,13 +6,14 @@ from hearbeam.aliases import Complexes
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.layout import Vector, split
 
 
 class DelayAndSum:
     """Lines the target up across the microphones and averages: the best beam against uncorrelated noise."""
 
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         self.steer(aim, settings)
 
     def steer(self, aim: Aim, settings: Settings) -> None:

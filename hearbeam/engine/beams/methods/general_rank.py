@@ -6,6 +6,7 @@ from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Vector, copy
 from hearbeam.kernels.linalg import TINY, inner, make_distortionless, multiply, scale
@@ -17,7 +18,7 @@ them to another eigenvector that all but cancels that response."""
 
 
 class GeneralRank:
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         self._cone = new_cone(*aim.manifold.shape)
         self._centre = np.zeros_like(self._cone.pull)
         self.steer(aim, settings)

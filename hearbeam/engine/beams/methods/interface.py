@@ -7,13 +7,14 @@ from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.registry import METHODS, MethodFunction
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.layout import Vector
 
 
 class Method(Protocol):
     """Turns statistics into weights, some sixty times a second."""
 
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         """Allocate everything. Settings that cannot work raise an `InputError` that names them."""
 
     def steer(self, aim: Aim, settings: Settings) -> None:

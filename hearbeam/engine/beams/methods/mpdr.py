@@ -11,6 +11,7 @@ import numpy as np
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels import hermitian, linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import Matrix, Row, Vector, fill, split
@@ -29,7 +30,7 @@ class _State(NamedTuple):
 
 
 class MPDR:
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         size, bins = aim.manifold.shape
         mixture, packed = np.zeros((2, size, size, bins), np.float32)
         matrix, factor = np.zeros((2, size, size, 2, bins), np.float32)

@@ -5,12 +5,13 @@ import numpy as np
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.layout import Vector
 from hearbeam.kernels.linalg import minimum_variance
 
 
 class MVDR:
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         self._scratch = np.zeros((2, len(aim.manifold.frequencies_hz)), np.float32)
 
     def steer(self, aim: Aim, settings: Settings) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.errors import InputError
 from hearbeam.kernels.layout import Vector, join, split
 
@@ -12,7 +13,7 @@ LARGEST = 1e6
 
 
 class Own:
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         self.steer(aim, settings)
 
     def steer(self, aim: Aim, settings: Settings) -> None:

@@ -19,6 +19,7 @@ from hearbeam.arrays import unit_vectors
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import PICMVSettings, Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.errors import InputError
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
@@ -29,23 +30,19 @@ from hearbeam.solvers.penalised.problem import Bounds
 
 INTERFERENCE_TOLERANCE = 0.1
 """The paper's c_φ. Only its ratio to μ matters."""
-INDISTINCT = 0.02
-"""The squared sine of the angle between two responses at which an interferer's priority is halved."""
 SAME_INTERFERER_DEG = 20.0
 """An interferer that has moved less than this keeps its dual variables."""
 LEARNT_DEG = 5.0
 """An error of aim up to this is taken up by the RTF, and needs no constraints of its own."""
-REVERBERANT_WORTH, DRY_WORTH = 0.3, 3.0
-"""The factor on an interferer's priority, and what it gains if their sound is all direct.
-No null stops reverberation."""
-STEPS, COLD_ROUNDS = 2, 9
+STEPS = 2
+COLD_ROUNDS = 9
 STIFFNESS = 2.0
 
 
 class Directions(NamedTuple):
     steering: Matrix
     """Every constraint's vector. Those around the target come first, and follow its RTF."""
-    turns: Matrix
+    relative: Matrix
     """Those vectors over the target's response, entry by entry."""
     limit: float
     """2/(1 − c): the highest level that feasible weights can have once they are rescaled to a gain of 1."""
@@ -55,7 +52,8 @@ class PICMV:
     _rounds: int
     _learnt: Complexes | None
 
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
+        self._tuning = tuning
         self._set_problem(aim, settings)
 
     def steer(self, aim: Aim, settings: Settings) -> None:
@@ -73,11 +71,9 @@ class PICMV:
             self._advance(statistics, weights)
 
     def _take_interferers(self, statistics: Statistics) -> None:
-        """Constrain the interferers' learnt responses. Unless μ is set, the drier one is, the more it counts."""
-        settings, factors = self._settings.picmv, statistics.interferers
-        self._learnt, offsets = factors, len(settings.interferer_offsets_deg)
-        if "interference_weight" not in settings.model_fields_set:
-            factors = worth(factors, statistics.directness)
+        """Constrain the interferers' learnt responses."""
+        self._learnt = factors = statistics.interferers
+        offsets = len(self._settings.picmv.interferer_offsets_deg)
         if self._modelled.size:
             self._directions.steering[self._discs.hard :] = split((self._modelled * np.repeat(factors, offsets, -1)).mT)
 
@@ -87,28 +83,25 @@ class PICMV:
         return math.isfinite(residual)
 
     def _set_problem(self, aim: Aim, settings: Settings) -> None:
-        bounds = problem_of(aim, settings.picmv)
+        bounds = problem_of(aim, settings.picmv, self._tuning)
         tolerance = settings.picmv.target_tolerance
-        turns = _turns(bounds.steering[..., : bounds.hard] * tolerance) / tolerance
+        relative = _relative_responses(bounds.steering[..., : bounds.hard] * tolerance) / tolerance
         steering, shared = split(bounds.steering.mT), aim.manifold.shared
         if len(steering) == bounds.hard:  # then each solve writes all of it afresh
             steering = shared.setdefault((Directions, len(steering)), steering)
-        self._directions = Directions(steering, split(turns.mT), 2 / (1 - tolerance))
+        limit = 2 / (1 - tolerance) if self._tuning.keeps_feasible else 1e9
+        self._directions = Directions(steering, split(relative.mT), limit)
         self._modelled, self._learnt = bounds.steering[..., bounds.hard :], None
         self._discs, self._state = bounds.discs(np.float32), bounds.cold_start(np.float32)
         if (key := (Work, len(steering))) not in shared:
             shared[key] = fixed(Work.like(self._state))
         self._fixed = fixed(self._directions), fixed(self._discs), fixed(self._state), shared[key]
-        is_lone, is_sector = bounds.steering.shape[-1] == 1, not (settings.aim or aim.interferers)
-        self._steps = 1 if is_lone or is_sector else STEPS  # they have little to trade off
+        is_sector = not (settings.aim or aim.interferers)
+        self._steps = 1 if len(steering) == 1 else self._tuning.sector_steps if is_sector else STEPS
         self._aim, self._settings, self._rounds = aim, settings, COLD_ROUNDS
 
 
-def worth(responses: Complexes, directness: Floats) -> Complexes:
-    return responses * (REVERBERANT_WORTH + DRY_WORTH * directness[:, None] ** 4)
-
-
-def problem_of(aim: Aim, settings: PICMVSettings) -> Bounds:
+def problem_of(aim: Aim, settings: PICMVSettings, tuning: BeamTuning) -> Bounds:
     """Problem (13) for the model's responses: the target, the directions around it, and then each interferer's.
 
     Every response around the target is 1 at the reference, so the reference microphone alone meets the constraints
@@ -125,16 +118,16 @@ def problem_of(aim: Aim, settings: PICMVSettings) -> Bounds:
     azimuths, elevations, priorities = _interferers(aim, settings).T
     interferers = aim.manifold.response(azimuths, elevations) if priorities.size else targets[..., :0]
     interferers = interferers / np.sqrt(np.mean(abs(interferers) ** 2, axis=1, keepdims=True) + TINY)
-    limits = INTERFERENCE_TOLERANCE / (priorities * _distinctness(interferers, targets))
+    limits = INTERFERENCE_TOLERANCE / (priorities * _distinctness(interferers, targets, tuning.indistinct))
     tolerances = np.full(targets[:, 0].shape, settings.target_tolerance)
     price = settings.interference_weight * size
     return Bounds.of(targets, interferers, tolerances, limits, np.full(bins, settings.mismatch), np.full(bins, price))
 
 
 def _target_offsets(aim: Aim, settings: PICMVSettings) -> Floats:
-    """Those that are set, or else some that span what is still uncertain of the target's direction."""
+    """Those that the user gives, or else some that span what is still uncertain of the target's direction."""
     reach_deg = aim.uncertainty_deg
-    if "target_offsets_deg" in settings.model_fields_set or reach_deg <= LEARNT_DEG:
+    if any(settings.target_offsets_deg) or reach_deg <= LEARNT_DEG:
         return np.array(list(dict.fromkeys([0.0, *settings.target_offsets_deg])))
     return reach_deg * np.array([0, -1, 1] if reach_deg < 3 * LEARNT_DEG else [0, -1, 1, -0.5, 0.5])
 
@@ -146,7 +139,7 @@ def _interferers(aim: Aim, settings: PICMVSettings) -> Floats:
     return np.reshape(rows, (-1, 3))
 
 
-def _distinctness(interferers: Complexes, targets: Complexes) -> Floats:
+def _distinctness(interferers: Complexes, targets: Complexes, indistinct: float) -> Floats:
     """Near 1 where the array can tell an interferer from the target, and near 0 where it cannot.
 
     Only the worst interferer is penalised, so one that cannot be kept down would let all the others through.
@@ -155,10 +148,10 @@ def _distinctness(interferers: Complexes, targets: Complexes) -> Floats:
         return interferers.real[:, 0]
     unit = targets / np.linalg.norm(targets, axis=1, keepdims=True)
     squared_sine = 1 - np.max(abs(unit.conj().mT @ interferers), axis=1) ** 2 / interferers.shape[1]
-    return np.maximum(squared_sine / (squared_sine + INDISTINCT), 1e-6)
+    return np.maximum(squared_sine / (squared_sine + indistinct), 1e-6)
 
 
-def _turns(targets: Complexes) -> Complexes:
+def _relative_responses(targets: Complexes) -> Complexes:
     """Each response over the first, tending to 1 at a microphone that hardly hears the target."""
     centre = targets[..., :1]
     return 1 + (targets - centre) * centre.conj() / np.maximum(abs(centre) ** 2, 0.01)
@@ -193,9 +186,9 @@ def _track(
     """Iterate on the latest statistics, write protected weights and return the sum of the residuals."""
     for k in range(discs.hard):
         for i in range(len(steering)):
-            learnt, turn, out = steering[i], directions.turns[k, i], directions.steering[k, i]
+            learnt, ratio, out = steering[i], directions.relative[k, i], directions.steering[k, i]
             for f in range(out.shape[-1]):
-                put(out, f, get(learnt, f) * get(turn, f))
+                put(out, f, get(learnt, f) * get(ratio, f))
     for _ in range(rounds):
         run_round(noise, directions.steering, discs, state, work, steps, STIFFNESS)
     copy(state.weights, weights)

@@ -9,6 +9,7 @@ from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Matrix, Reals, Vector, copy
 from hearbeam.kernels.linalg import make_distortionless
@@ -30,7 +31,7 @@ class Stacked(NamedTuple):
 class RMVB:
     """A large array's bins are solved in tiles, which fit in the processor's cache, and in turns, to keep up live."""
 
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         size, bins = aim.manifold.shape
         width = bins if size <= MOST_UNTILED else min(TILE, bins)
         self._firsts = [min(first, bins - width) for first in range(0, bins, width)]
@@ -60,11 +61,11 @@ def response_errors(aim: Aim, settings: Settings) -> Ellipsoid:
     The response is 1 at the reference by definition, so the ellipsoid is flat there. It can therefore never reach
     the origin, and every bin is feasible: at worst, the weights pass the reference microphone alone.
     """
-    turns, gains, _ = mismatch(aim, settings)
+    aim_errors, gains, _ = mismatch(aim, settings)
     size = gains.shape[-1]
     others = np.eye(size)[:, 1:] * gains[..., None] * np.sqrt(size - 1)  # √k covers k discs at their edges together
     discs = np.concatenate([others, 1j * others], axis=-1)
-    return ellipsoid_sum([Ellipsoid.from_axes(np.zeros(size), axes) for axes in (turns, discs)])
+    return ellipsoid_sum([Ellipsoid.from_axes(np.zeros(size), axes) for axes in (aim_errors, discs)])
 
 
 @pinned

@@ -9,6 +9,7 @@ from hearbeam.engine.beams.methods.mismatch import mismatch
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import BeamTuning
 from hearbeam.kernels import linalg
 from hearbeam.kernels.layout import Vector, join, split
 from hearbeam.solvers import Sector
@@ -27,7 +28,7 @@ LEAST_SHARE = 1e-3
 
 
 class SteeringEstimation:
-    def __init__(self, aim: Aim, settings: Settings) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
         size, bins = aim.manifold.shape
         self._turns = min(bins, max(TURNS, math.ceil(bins * size**3 / MOST_WORK)))
         self._updates = 0

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.engine.frontend.echo import clock, kalman, mismatch
+from hearbeam.engine.tuning import EchoTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layout import copy, fill, get, power
@@ -21,9 +22,9 @@ from hearbeam.kernels.linalg import TINY
 from hearbeam.stft.filterbank import FilterBank, fast_size
 from hearbeam.stft.ring import store, stretch
 
-MOST_RISE, GUARD_S = 4.0, 0.008
-"""An estimate with over so many times the microphone's power is faded out: the loudspeaker may be muted."""
-DOUBT_KEPT, EMPHASIS_HZ = 0.9, 400
+GUARD_S = 0.008
+"""The estimate's power is compared with the microphone's over this long."""
+UNCERTAINTY_FORGETTING = 0.9
 HEARD, ESTIMATED, VARIANCE, SPECTRUM = range(4)
 
 
@@ -45,13 +46,14 @@ class Taps(NamedTuple):
     heard: Samples
     echo_free: Samples
     echo: Samples
-    doubt: Samples
+    uncertainty: Samples
 
 
 class Canceller(NamedTuple):
     kalman: kalman.Kalman
     clock: clock.Clock
     mismatch: mismatch.Mismatch
+    tuning: EchoTuning
     guard_rate: float
     emphasis: np.float32
     placed: NDArray[np.intp]
@@ -68,19 +70,25 @@ class Canceller(NamedTuple):
     rows: Samples
 
     @classmethod
-    def create(cls, microphones: int, bank: FilterBank) -> Self:
-        rate, block = bank.sample_rate, fast_size(kalman.BLOCK_S * bank.sample_rate)
-        parts = kalman.Kalman.create(microphones, block), clock.Clock.create(rate, block)
-        shapes = (
-            (2, 2 * block),
-            microphones + 2,
-            (2, microphones, block),
-            (microphones, block),
-            (microphones + 1, block),
+    def create(cls, microphones: int, bank: FilterBank, tuning: EchoTuning) -> Self:
+        rate = bank.sample_rate
+        block = fast_size(kalman.BLOCK_S * rate)
+        return cls(
+            kalman=kalman.Kalman.create(microphones, block),
+            clock=clock.Clock.create(rate, block),
+            mismatch=mismatch.Mismatch.create(rate, block, tuning.volume_rate),
+            tuning=tuning,
+            guard_rate=1 / (GUARD_S * rate),
+            emphasis=np.float32(np.exp(-2 * np.pi * tuning.emphasis_hz / rate)),
+            placed=np.zeros(1, np.intp),
+            powers=np.zeros(4),
+            history=aligned_zeros((2, 2 * block)),
+            latest=aligned_zeros(microphones + 2),
+            responses=aligned_zeros((2, microphones, block)),
+            pending=aligned_zeros((microphones, block)),
+            errors=aligned_zeros((microphones + 1, block)),
+            rows=aligned_zeros((2, block)),
         )
-        emphasis = np.float32(np.exp(-2 * np.pi * EMPHASIS_HZ / rate))
-        watched, arrays = mismatch.Mismatch.create(rate, block), map(aligned_zeros, [*shapes, (2, block)])
-        return cls(*parts, watched, 1 / (GUARD_S * rate), emphasis, np.zeros(1, np.intp), np.zeros(4), *arrays)
 
     def rewind(self, samples: int) -> None:
         """Go back so far in time, and keep the paths."""
@@ -128,7 +136,7 @@ def _start_afresh(state: Canceller, placement: Placement, lead: int) -> None:
     fill(watched.excitations, 0)
     fill(state.responses, 0)
     fill(state.pending, 0)
-    clock.set_lag(state.clock, placement.lag, placement.lag + lead >= clock.REACH)
+    clock.set_lag(state.clock, placement.lag, state.tuning.follows_clock and placement.lag + lead >= clock.REACH)
     state.placed[0] = placement.number
 
 
@@ -156,18 +164,16 @@ def _estimate(state: Canceller, references: int, microphone: int, is_first: bool
 def _subtract(state: Canceller, first: int, taps: Taps, start: int, count: int) -> None:
     heard = taps.heard
     place, at, powers = start % state.pending.shape[1], stretch(heard, start, count), state.powers
-    shares, out, samples, estimate = (
-        state.rows[0, :count],
-        state.rows[1, :count],
-        heard[first, at],
-        state.pending[first],
-    )
+    shares = state.rows[0, :count]
+    out = state.rows[1, :count]
+    samples = heard[first, at]
+    estimate = state.pending[first]
     for n in range(count):
         powers[HEARD] += state.guard_rate * (samples[n] ** 2 + TINY - powers[HEARD])
         powers[ESTIMATED] += state.guard_rate * (estimate[place + n] ** 2 + TINY - powers[ESTIMATED])
-        shares[n] = min(MOST_RISE * powers[HEARD] / powers[ESTIMATED], 1.0)
+        shares[n] = min(state.tuning.most_rise * powers[HEARD] / powers[ESTIMATED], 1.0)
     fill(out, min(powers[VARIANCE] / (powers[SPECTRUM] + TINY), 1e3))
-    store(out, 0, start, taps.doubt)
+    store(out, 0, start, taps.uncertainty)
     for m in range(len(heard)):
         samples, estimate = heard[m, at], state.pending[m, place:]
         for n in range(count):
@@ -190,8 +196,8 @@ def _next_block(state: Canceller, placement: Placement, references: int, t: int)
     variance, estimate, spectrum = kalman.expect(filter, t, references), filter.errors[-1], np.float32(0)
     for f in range(block):
         spectrum += power(get(estimate, f))
-    state.powers[VARIANCE] = DOUBT_KEPT * state.powers[VARIANCE] + variance * 0.25 + TINY
-    state.powers[SPECTRUM] = DOUBT_KEPT * state.powers[SPECTRUM] + spectrum + TINY
+    state.powers[VARIANCE] = UNCERTAINTY_FORGETTING * state.powers[VARIANCE] + variance * 0.25 + TINY
+    state.powers[SPECTRUM] = UNCERTAINTY_FORGETTING * state.powers[SPECTRUM] + spectrum + TINY
     clock.follow(state.clock, estimate, filter.errors[first], filter.expected)
     kalman.learn(filter, t, references, first)
     for r in range(references):

@@ -9,6 +9,7 @@ import numpy as np
 from hearbeam.engine.frontend.echo import clock, delay
 from hearbeam.engine.frontend.echo.canceller import Canceller, Placement, Taps, cancel
 from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.tuning import EchoTuning
 from hearbeam.errors import HearbeamWarning
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
@@ -49,14 +50,14 @@ class EchoControl:
         heard_s: For how long there has been an echo to learn from.
     """
 
-    def __init__(self, playback: Playback, ring: SampleRing, bank: FilterBank) -> None:
+    def __init__(self, playback: Playback, ring: SampleRing, bank: FilterBank, tuning: EchoTuning) -> None:
         self.playback, self.status, self.heard_s = playback, EchoStatus(), 0.0
-        self.canceller = Canceller.create(size := len(ring.samples), bank)
+        self.canceller = Canceller.create(size := len(ring.samples), bank, tuning)
         self._placement = Placement(0, 0.0, np.full(size, 1 / size, np.float32), 0)
         self._ring, self._rate, self._every = ring, bank.sample_rate, LOOK_EVERY * bank.period
         self._finder, self._taken, self._previous = delay.DelayFinder(self._rate), ring.count, -np.inf
         self._lead = self._slip = 0
-        self._taps = Taps(ring.samples, np.full_like(ring.samples, 0), ring.echo, ring.doubt)
+        self._taps = Taps(ring.samples, np.full_like(ring.samples, 0), ring.echo, ring.uncertainty)
         self._played_s = self._late_s = self._ahead = 0.0
         self._removed_db, self._told = collections.deque[float](maxlen=SHOWN_LOOKS), set[str]()
 
@@ -100,12 +101,12 @@ class EchoControl:
         if self._played_s > SHORTEST_S and not (self._placement.number or self._late_s > LATE_S):
             self._tell(UNHEARD, UNHEARD)
 
-    def carry_on_from(self, rehearsal: "EchoControl") -> None:
+    def carry_on_from(self, earlier: "EchoControl") -> None:
         """Start with the path that another found later in the same recording."""
-        if rehearsal._placement.number:
-            self.canceller, self._ahead = rehearsal.canceller, rehearsal._ahead
-            self._placement = self._placement._replace(number=rehearsal._placement.number, lag=rehearsal._placement.lag)
-            self.canceller.rewind(rehearsal._ring.count)
+        if earlier._placement.number:
+            self.canceller, self._ahead = earlier.canceller, earlier._ahead
+            self._placement = self._placement._replace(number=earlier._placement.number, lag=earlier._placement.lag)
+            self.canceller.rewind(earlier._ring.count)
 
     def _consider(self, seen: delay.Sighting | None, lead: int, seconds: float) -> None:
         rate, previous, self._previous = self._rate, self._previous, seen.delay - lead if seen else -np.inf

@@ -14,21 +14,21 @@ ECHO_STRETCHES = 3
 def hears_only_echo(ring: SampleRing, end: int, sample_rate: int) -> bool:
     """In the stretch before sample number `end`."""
     now, lately = (ring.before(end, round(each * STRETCH_S * sample_rate)) for each in (1, ECHO_STRETCHES))
-    return ring.has_echo and _is_only_echo(ring.clean[:, now], ring.echo[:, lately], ring.doubt[0, now.start])
+    return ring.has_echo and _is_only_echo(ring.clean[:, now], ring.echo[:, lately], ring.uncertainty[0, now.start])
 
 
 def near_end_only(taps: Samples, sample_rate: int) -> Samples:
     """The clean samples of (taps, samples, microphones), faded to silence wherever they hold only echo."""
     if len(taps) < 3 or not taps[2].any():
         return taps[1]
-    (_, clean, echo, doubt), length = taps, round(STRETCH_S * sample_rate)
+    (_, clean, echo, uncertainty), length = taps, round(STRETCH_S * sample_rate)
     starts, earlier = range(0, len(clean), length), (ECHO_STRETCHES - 1) * length
     kept = [
-        not _is_only_echo(clean[at : at + length], echo[max(at - earlier, 0) : at + length], doubt[at, 0])
+        not _is_only_echo(clean[at : at + length], echo[max(at - earlier, 0) : at + length], uncertainty[at, 0])
         for at in starts
     ]
     return clean * np.interp(np.arange(len(clean)) - length / 2, starts, kept).astype(np.float32)[:, None]
 
 
-def _is_only_echo(clean: Samples, echo: Samples, doubt: float) -> bool:
-    return bool(np.var(clean) < (MOST_LEFT + doubt) * np.var(echo))
+def _is_only_echo(clean: Samples, echo: Samples, uncertainty: float) -> bool:
+    return bool(np.var(clean) < (MOST_LEFT + uncertainty) * np.var(echo))

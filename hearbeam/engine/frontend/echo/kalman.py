@@ -94,7 +94,7 @@ def take_errors(state: Kalman, samples: Samples, in_use: Samples) -> None:
 @kernel
 def expect(state: Kalman, t: int, references: int) -> float:
     """Find S, and return how much of it, over all bins, is due to the paths' variance."""
-    expected, doubt = state.expected, np.float32(0)
+    expected, uncertainty = state.expected, np.float32(0)
     fill(expected, 0)
     for r in range(references):
         for p in range(PARTITIONS):
@@ -102,9 +102,9 @@ def expect(state: Kalman, t: int, references: int) -> float:
             for f in range(len(expected)):
                 expected[f] += variance[f] * heard[f]
     for f in range(len(expected)):
-        doubt += expected[f]
+        uncertainty += expected[f]
         expected[f] += NOISE_FACTOR * state.noise[f]
-    return float(doubt)
+    return float(uncertainty)
 
 
 @kernel

@@ -24,13 +24,12 @@ LEAST_CHANCE = np.float32(0.01)
 """Added in every block, so that a surprise fades when the playback stops."""
 RAISED, DECAY_DB, TAIL_DB, DEEPEST_DB = 8.0, 1.0, 4.0, 27.0
 """The variances come to so many times the change. They fall like a room's sound: per partition, and after the head."""
-RESCALED = np.float32(0.2)
-"""The share of the gain that would have fitted a block best, by which the paths then change as a whole."""
 
 
 class Mismatch(NamedTuple):
     low: int
     high: int
+    volume_rate: np.float32
     shape: Reals
     gradients: Matrix
     chances: Reals
@@ -39,12 +38,12 @@ class Mismatch(NamedTuple):
     rows: Reals
 
     @classmethod
-    def create(cls, sample_rate: int, block: int) -> Self:
+    def create(cls, sample_rate: int, block: int, volume_rate: float) -> Self:
         low, high = (min(round(hertz * 2 * block / sample_rate), block) for hertz in BAND_HZ)
         shape = 10 ** (-np.minimum(DECAY_DB * (p := np.arange(PARTITIONS)) + TAIL_DB * (p >= HEAD), DEEPEST_DB) / 10)
         shapes = (2, HEAD, 2, block), (2, HEAD, block), (2, HEAD, block), (3, block + 4)
         arrays = (np.zeros(each, np.float32) for each in shapes)
-        return cls(low, high, (RAISED * shape / shape.sum()).astype(np.float32), *arrays)
+        return cls(low, high, np.float32(volume_rate), (RAISED * shape / shape.sum()).astype(np.float32), *arrays)
 
 
 @kernel
@@ -75,17 +74,17 @@ def watch(state: Mismatch, kalman: Kalman, t: int, reference: int, microphone: i
         surprise = max(surprise, float(ratios) / (state.high - state.low))
     if surprise > SURPRISING:
         _raise_variances(state, reference, kalman.variances[reference])
-        _rescale(kalman.errors[-1], error, kalman.noise, kalman.paths[reference])
+        _rescale(state.volume_rate, kalman.errors[-1], error, kalman.noise, kalman.paths[reference])
 
 
 @kernel
-def _rescale(estimate: Row, error: Row, noise: Reals, paths: Matrix) -> None:
-    """That follows a change of volume at once, and drops a path that no longer holds."""
+def _rescale(rate: np.float32, estimate: Row, error: Row, noise: Reals, paths: Matrix) -> None:
+    """Scale the paths as a whole. That follows a change of volume at once, and drops a path that no longer holds."""
     matched, predicted = np.float32(0), np.float32(len(noise) / 4)
     for f in range(len(noise)):
         matched += (get(estimate, f).conjugate() * get(error, f)).real / noise[f]
         predicted += power(get(estimate, f)) / noise[f]
-    factor, values = np.float32(1) + RESCALED * matched / predicted, paths.flat
+    factor, values = np.float32(1) + rate * matched / predicted, paths.flat
     for i in range(paths.size):
         values[i] *= factor
 

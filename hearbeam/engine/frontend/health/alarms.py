@@ -16,11 +16,10 @@ class Alarms:
 
     Attributes:
         overload: A sentence, while the input is being overloaded.
-        absences: Whether a silent microphone is worth a warning. A recorder of its own may just start late.
     """
 
     def __init__(self, monitor: HealthMonitor, ring: SampleRing, sample_rate: int) -> None:
-        self.overload, self.absences = "", True
+        self.overload = ""
         self._overloads, self._overloaded_at = 0.0, -math.inf
         self._monitor, self._ring, self._sample_rate = monitor, ring, sample_rate
         self._told: set[object] = set()
@@ -36,6 +35,6 @@ class Alarms:
             troubles["repaired"] = "some samples are not numbers, or are absurdly large. They count as silence."
         for subject, message in troubles.items():
             absent = isinstance(subject, tuple) and subject[1] == SILENT
-            if subject not in self._told and (self.absences or not absent):
+            if subject not in self._told and (self._monitor.tuning.warns_of_silence or not absent):
                 self._told.add(subject)
                 warnings.warn(f"At {end / self._sample_rate:.1f} s, {message}", HearbeamWarning, stacklevel=2)

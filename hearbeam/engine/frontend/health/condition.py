@@ -32,8 +32,8 @@ class Condition(NamedTuple):
     usable: bool = True
     """Whether the latest frame may be learnt from. One that holds digital silence would teach that the room has gone
     quiet, and an overloaded one that the talker is somewhere else."""
-    turns: int = 0
-    """How often a microphone has been turned over, after which nothing that was learnt holds."""
+    polarity_changes: int = 0
+    """How often a microphone's polarity has been changed, after which nothing that was learnt holds."""
 
 
 def left_out(faults: tuple[Fault, ...], array: Array, target: Direction) -> dict[int, str]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.arrays.models import SPEED_OF_SOUND, FreeField, spacings
+from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.engine.frontend.health.condition import CLIPPING, COPY, CRACKLING, NOISY, SILENT, SOUND, Condition, Fault
 from hearbeam.engine.frontend.health.symptoms import (
     ALL_DB,
@@ -29,6 +29,7 @@ from hearbeam.engine.frontend.health.symptoms import (
     largest_step,
     measure,
 )
+from hearbeam.engine.tuning import HealthTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
@@ -40,10 +41,10 @@ FAULT_DB = 45.0
 """Blame, in decibels beyond the tolerance summed over updates, that makes a fault."""
 FORGIVEN_DB = 1.5
 """Per update without blame: a microphone is back after half a second."""
-HISS_DB, HISS_BLAME_DB, STEADY_UPDATES = 8.0, 5.0, 16
-CLICK_SHARE, CLICK_MARGIN_DB = 0.08, 6.0
-"""A click is one step with this share of the treble's energy. It is in conflict by so much sooner than a level."""
-GAIN_ERRORS_DB = 10.0
+HISS_BLAME_DB = 5.0
+STEADY_UPDATES = 16
+CLICK_MARGIN_DB = 6.0
+"""A click is in conflict with another microphone this much sooner than a level is."""
 CHANCE = 3.5
 """Standard deviations of the correlation between unrelated channels."""
 SAME = 1 - 1e-7
@@ -62,8 +63,7 @@ Counts = NDArray[np.int64]
 class _State(NamedTuple):
     """Each array has an entry per microphone, unless stated."""
 
-    is_blind: bool
-    """Then true copies have been left out already, and a voice that was panned between channels only looks like one."""
+    tuning: HealthTuning
     tolerance_db: Floats
     """Per pair."""
     lag: Counts
@@ -99,7 +99,8 @@ class HealthMonitor:
         faults: Those that there are now. The tuple is replaced only when one begins or ends.
     """
 
-    def __init__(self, array: Array, bank: FilterBank) -> None:
+    def __init__(self, array: Array, bank: FilterBank, tuning: HealthTuning) -> None:
+        self.tuning = tuning
         self.faults: tuple[Fault, ...] = ()
         self._numbers = np.array(array.numbers)
         self._period, self._frame, self._spoilt_end = bank.period, bank.size, -math.inf
@@ -107,8 +108,8 @@ class HealthMonitor:
         if not spacing_m.any():
             spacing_m += UNKNOWN_SPACING_M
         self._state = _State(
-            isinstance(array.model, FreeField) and not array.positions_m.any(),
-            _tolerances_db(array, spacing_m),
+            tuning,
+            tuning.gain_errors_db + _shadows_db(array, spacing_m),
             (1.6 * spacing_m / SPEED_OF_SOUND * bank.sample_rate + 2).astype(np.int64),  # the way round a head
             np.zeros((size, 5)),
             np.zeros(2),
@@ -125,8 +126,8 @@ class HealthMonitor:
         """Judge the update period before sample number `end`."""
         state = self._state
         news, spoilt = _check(self._fixed, ring.samples, (end - self._period) % ring.capacity, self._period)
-        self._spoilt_end = end if spoilt else self._spoilt_end
-        if news:
+        self._spoilt_end = end if spoilt and self.tuning.skips_unusable_frames else self._spoilt_end
+        if news and self.tuning.leaves_out_faults:
             found = enumerate(zip(state.fault.tolist(), state.original.tolist(), strict=True))
             self.faults = tuple(Fault(m, kind, original * (kind == COPY)) for m, (kind, original) in found if kind)
         return Condition(self.faults, end > self._spoilt_end + self._frame)
@@ -151,8 +152,7 @@ class HealthMonitor:
                 f"the input overflows: {_peaks_of(numbers[wraps])} wrap round to the opposite sign. {LOWER_GAIN}",
             )
         clips = (clipped >= FEWEST_CLIPPED) & (state.fault == SOUND) & (state.fault_score_db == 0)
-        if state.is_blind:  # the coarse steps of a telephone's codec make flat peaks at any level
-            clips &= abs(state.extremes).max(axis=1) > 0.5
+        clips &= abs(state.extremes).max(axis=1) >= self.tuning.least_clipping_level
         if clips.any():
             yield "clipped", f"the input is overloaded: {_peaks_of(numbers[clips])} have clipped. {LOWER_GAIN}"
 
@@ -162,12 +162,12 @@ def _peaks_of(microphones: NDArray[np.intp]) -> str:
     return f"the peaks of {whose}"
 
 
-def _tolerances_db(array: Array, spacing_m: Floats) -> Floats:
-    """Allows for errors of gain, for a shadow whether or not the model knows of it, and for a near talker."""
+def _shadows_db(array: Array, spacing_m: Floats) -> Floats:
+    """How far each pair's levels can differ: by a shadow, whether or not the model knows of it, and a near talker."""
     heard = np.mean(abs(array.response([2000, 3000, 4000, 5000, 6000], even_sphere(50))) ** 2, axis=0)
     heard_db = 10 * np.log10(heard + 1e-12)
     shadow_db = np.maximum(abs(heard_db[:, None] - heard_db).max(axis=-1), np.minimum(100 * spacing_m, 16))
-    return GAIN_ERRORS_DB + shadow_db + 20 * np.log10(1 + spacing_m)
+    return shadow_db + 20 * np.log10(1 + spacing_m)
 
 
 @pinned
@@ -209,7 +209,7 @@ def _plain_verdict(state: _State, ring: Samples, start: int, length: int, m: int
     found, unclipped = state.symptoms, 0
     if found[m, TREBLE_DB] == NOTHING_DB:
         return SILENT
-    for other in range(0 if state.is_blind else m):
+    for other in range(m if state.tuning.finds_copies else 0):
         gain_db = found[m, TREBLE_DB] - found[other, TREBLE_DB]
         alike = state.verdict[other] != COPY and abs(found[m, ALL_DB] - found[other, ALL_DB] - gain_db) < 0.01
         if alike and correlation(ring[m, start : start + length], ring[other, start : start + length], 0) > SAME:
@@ -230,7 +230,9 @@ def _hisses_alone(state: _State, ring: Samples, start: int, length: int, m: int)
         counts = other != m and state.verdict[other] == SOUND and state.fault[other] == SOUND
         if counts and (loudest < 0 or found[other, TREBLE_DB] > found[loudest, TREBLE_DB]):
             loudest = other
-    if loudest < 0 or found[m, TREBLE_DB] - found[loudest, TREBLE_DB] < HISS_DB or 8 * state.lag[m, loudest] > length:
+    if loudest < 0 or 8 * state.lag[m, loudest] > length:
+        return False
+    if found[m, TREBLE_DB] - found[loudest, TREBLE_DB] < state.tuning.hiss_db:
         return False
     stretch = slice(start, start + length)
     return correlation(ring[m, stretch], ring[loudest, stretch], state.lag[m, loudest]) < CHANCE / np.sqrt(length)
@@ -248,11 +250,11 @@ def _clicks_alone(state: _State, ring: Samples, start: int, length: int, m: int)
     if not witnesses or 8 * reach > length:
         return False
     step = largest_step(ring[m, start + reach : start + length - reach])
-    if step * step < CLICK_SHARE * 10 ** (found[m, TREBLE_DB] / 10):
+    if step * step < state.tuning.click_share * 10 ** (found[m, TREBLE_DB] / 10):
         return False
     for other in range(len(ring)):
         if other != m and state.verdict[other] == SOUND and state.fault[other] == SOUND:
-            allowed = 10 ** (max(state.tolerance_db[m, other] - CLICK_MARGIN_DB, GAIN_ERRORS_DB) / 20)
+            allowed = 10 ** (max(state.tolerance_db[m, other] - CLICK_MARGIN_DB, state.tuning.gain_errors_db) / 20)
             if step < allowed * largest_step(ring[other, start : start + length]):
                 return False
     return True

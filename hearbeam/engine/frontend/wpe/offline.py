@@ -15,6 +15,7 @@ import numpy as np
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.engine.frontend.wpe.chunks import Analysis, Synthesis
+from hearbeam.engine.tuning import WPETuning
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.entries import leave, plus_conjugate_product
 from hearbeam.kernels.lanes import LANES, aligned_zeros, load, zeros
@@ -24,13 +25,11 @@ from hearbeam.stft.chunks import in_chunks
 RECIPE = wpe.Recipe(
     hop_s=0.008, overlap=4, delay=3, unknowns=48, band_hz=8000, past_floor=0.03, usual_floor=0.001, held=0.87
 )
-ONE_MICROPHONE = RECIPE._replace(delay=RECIPE.overlap)
-"""A single microphone is often a close one, whose vowels would be predicted away by frames that overlap them."""
 CHUNK_FRAMES = 512
 REACH = 2
 """How many chunks on either side a filter learns from."""
 ITERATIONS = 3
-TRUST_FORGETTING = np.float32(0.94)
+SHRINKAGE_FORGETTING = np.float32(0.94)
 """Per batch of frames: half a second."""
 
 
@@ -42,7 +41,7 @@ class _Chunk(NamedTuple):
     sums: Reals
 
 
-def dereverberated(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samples]:
+def dereverberated(blocks: Iterable[Samples], sample_rate: int, tuning: WPETuning) -> Iterator[Samples]:
     """The same blocks of (taps, signals, samples, microphones), cut afresh, with no late reverberation in the second.
 
     Only the first signal is learnt from, and all get its filters.
@@ -51,7 +50,8 @@ def dereverberated(blocks: Iterable[Samples], sample_rate: int) -> Iterator[Samp
     if (first := next(blocks, None)) is None:
         return
     _, signals, _, microphones = first.shape
-    design = wpe.Design.create(microphones, sample_rate, RECIPE if microphones > 1 else ONE_MICROPHONE)
+    recipe = RECIPE if microphones > 1 else RECIPE._replace(delay=tuning.one_microphone_delay)
+    design = wpe.Design.create(microphones, sample_rate, recipe, tuning)
     analyse, synthesis = Analysis(design, microphones, signals), Synthesis(design, microphones, signals)
     filters, waiting = _Filters(design, microphones), collections.deque[_Chunk]()
     for taps, last in in_chunks(itertools.chain([first], blocks), CHUNK_FRAMES * design.hop):
@@ -67,7 +67,7 @@ class _Scratch(NamedTuple):
     """p for a batch of frames."""
     held: Reals
     """α for each of them, after `wpe.hold_back`."""
-    trust: Reals
+    shrinkage: Reals
     rows: Reals
 
 
@@ -118,19 +118,19 @@ def _go_through(
     sums: Reals,
     out: Spectra,
 ) -> None:
-    predictions, held, trust, rows = scratch
-    fill(trust, 1)
+    predictions, held, shrinkage, rows = scratch
+    fill(shrinkage, 1)
     for first in range(design.memory, len(powers), wpe.BATCH):
         _predict_batch(design, filters, signals[0], first, predictions)
-        wpe.forget(TRUST_FORGETTING, agreement)
+        wpe.forget(SHRINKAGE_FORGETTING, agreement)
         for b in range(wpe.BATCH):
-            wpe.weigh(design, work, signals[0], powers, first + b, predictions[b], trust, agreement)
-        wpe.find_trust(design, agreement, trust)
+            wpe.weigh(design, work, signals[0], powers, first + b, predictions[b], shrinkage, agreement)
+        wpe.find_shrinkage(design, agreement, shrinkage)
         if not len(out):
             wpe.accumulate(design, work, signals[0], first, sums)
             continue
         for b in range(wpe.BATCH):
-            wpe.hold_back(design, trust, predictions[b], powers[first + b], rows, held[b])
+            wpe.hold_back(design, shrinkage, predictions[b], powers[first + b], rows, held[b])
         for signal in range(len(out)):
             if signal:
                 _predict_batch(design, filters, signals[signal], first, predictions)

@@ -7,15 +7,11 @@ import numpy as np
 
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.engine.frontend.wpe.predictor import KEPT_FRAMES, Prediction, Predictor
+from hearbeam.engine.tuning import WPETuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import aligned_copy
 from hearbeam.kernels.layout import Reals
 from hearbeam.kernels.records import fixed
-
-MEMORY_S = 8.0
-TRUST_MEMORY_S = 1.35
-SOLVE_EVERY_S = 1.2
-"""For each tile. At the start, when every frame adds much to what is known, it is sooner."""
 
 
 class _State(NamedTuple):
@@ -33,18 +29,17 @@ class OnlineWPE:
         prediction: The latest, for the audio half.
     """
 
-    def __init__(self, predictor: Predictor, sample_rate: int) -> None:
+    def __init__(self, predictor: Predictor, sample_rate: int, tuning: WPETuning) -> None:
+        self._tuning = tuning
         design, size = predictor.design, len(predictor.recent)
         self.prediction = predictor.switched_off()
         self._predictor, self._hop_s = predictor, design.hop / sample_rate
-        agreement, forgetting = (
-            np.zeros((wpe.AGREEMENT_ROWS, design.bins), np.float32),
-            math.exp(-self._hop_s / TRUST_MEMORY_S),
-        )
+        agreement = np.zeros((wpe.AGREEMENT_ROWS, design.bins), np.float32)
+        forgetting = math.exp(-self._hop_s / tuning.shrinkage_memory_s)
         self._state = _State(wpe.Work.create(design, size), design.sums(size), agreement, forgetting)
         self._fixed, self._next, self._tile = (fixed(predictor), fixed(self._state)), 0, 0
         self._heard_s = self._unsolved_s = 0.0
-        self._reach = design.delay + design.taps
+        self._reach = design.delay + design.taps if tuning.skips_past_overloads else 0
 
     def switch(self, on: bool) -> None:
         if on != self.prediction.on:
@@ -72,7 +67,7 @@ class OnlineWPE:
         self._next = wpe.BATCH * math.ceil((self._frames_by(end) + self._reach) / wpe.BATCH)
 
     def _frames_by(self, end: int) -> int:
-        """In half batches, since the trust must keep up with a head that turns."""
+        """In half batches, since the shrinkage must keep up with a head that turns."""
         return (end // self._predictor.design.hop + 1) // (half := wpe.BATCH // 2) * half
 
     def update(self, end: int) -> None:
@@ -81,18 +76,18 @@ class OnlineWPE:
         first, stop = max(first, self._next // wpe.BATCH * wpe.BATCH - KEPT_FRAMES // 4), self._next
         if first == stop or not self.prediction.on:
             return
-        filters, trust = self.prediction.filters, self.prediction.trust.copy()
-        _learn(*self._fixed, first, stop, trust)
+        filters, shrinkage = self.prediction.filters, self.prediction.shrinkage.copy()
+        _learn(*self._fixed, first, stop, shrinkage)
         self._heard_s += (seconds := (stop - first) * self._hop_s)
         self._unsolved_s += seconds
         tiles = len(self._state.sums)
-        if self._unsolved_s * tiles >= min(SOLVE_EVERY_S, self._heard_s / 8):
+        if self._unsolved_s * tiles >= min(self._tuning.solve_every_s, self._heard_s / 8):
             filters, self._tile = aligned_copy(filters), (self._tile + 1) % tiles
             _solve(self._state.work, self._state.sums, self._tile, self._heard_s, filters)
-            kept = math.exp(-self._unsolved_s * tiles / MEMORY_S)
+            kept = math.exp(-self._unsolved_s * tiles / self._tuning.memory_s)
             self._state.sums[self._tile] *= kept
             self._heard_s, self._unsolved_s = self._heard_s * kept ** (1 / tiles), 0.0
-        self.prediction = Prediction(filters, trust, self.prediction.weighted, True)
+        self.prediction = Prediction(filters, shrinkage, self.prediction.weighted, True)
 
 
 _solve = pinned(wpe.solve)
@@ -100,12 +95,12 @@ _solve = pinned(wpe.solve)
 
 @pinned
 @kernel
-def _learn(predictor: Predictor, state: _State, first: int, stop: int, trust: Reals) -> None:
+def _learn(predictor: Predictor, state: _State, first: int, stop: int, shrinkage: Reals) -> None:
     design, frames, agreement = predictor.design, predictor.frames, state.agreement
     for t in range(first, stop):
         wpe.forget(np.float32(state.forgetting), agreement)
         prediction = predictor.predictions[t % KEPT_FRAMES]
-        wpe.weigh(design, state.work, frames, predictor.powers, t, prediction, trust, agreement)
+        wpe.weigh(design, state.work, frames, predictor.powers, t, prediction, shrinkage, agreement)
         if (t + 1) % wpe.BATCH == 0:
             wpe.accumulate(design, state.work, frames, t + 1 - wpe.BATCH, state.sums)
-    wpe.find_trust(design, agreement, trust)
+    wpe.find_shrinkage(design, agreement, shrinkage)

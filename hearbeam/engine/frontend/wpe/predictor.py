@@ -10,6 +10,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.wpe import steps as wpe
+from hearbeam.engine.tuning import WPETuning
 from hearbeam.kernels import linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.fourier import transform, transform_back
@@ -29,7 +30,7 @@ class Prediction(NamedTuple):
     """What the adaptation half has learnt. It never changes once published."""
 
     filters: Matrix
-    trust: Reals
+    shrinkage: Reals
     """α"""
     weighted: Samples
     """For each microphone, 1, or 0 if it is left out."""
@@ -50,26 +51,26 @@ class Predictor(NamedTuple):
     spectra: Spectra
     reverberation: Spectra
     rows: Reals
-    trusts: Reals
+    shrinkages: Reals
     """A ring of α as it was applied to each frame."""
     is_shadow: bool
 
     @classmethod
-    def create(cls, microphones: int, sample_rate: int, shadowed: "Predictor | None" = None) -> Self:
+    def create(cls, microphones: int, sample_rate: int, tuning: WPETuning, shadowed: "Predictor | None" = None) -> Self:
         """A shadow applies the α that the `shadowed` one found for the same frame, instead of its own."""
-        design = wpe.Design.create(microphones, sample_rate, RECIPE)
+        design = wpe.Design.create(microphones, sample_rate, RECIPE, tuning)
         frames, predictions = aligned_zeros((2, KEPT_FRAMES, microphones, 2, design.bins))
         recent, pending, windowed = np.zeros((3, microphones, OVERLAP * design.hop), np.float32)
         spectra, reverberation = np.zeros((2, microphones, design.hop + 1), np.complex64)
         powers = np.zeros((KEPT_FRAMES, design.bins), np.float32)
         scratch = windowed, spectra, reverberation, np.zeros((2, design.bins + 4), np.float32)
-        trusts = shadowed.trusts if shadowed else np.zeros_like(powers)
-        return cls(design, frames, powers, predictions, recent, pending, *scratch, trusts, shadowed is not None)
+        shrinkages = shadowed.shrinkages if shadowed else np.zeros_like(powers)
+        return cls(design, frames, powers, predictions, recent, pending, *scratch, shrinkages, shadowed is not None)
 
     def switched_off(self) -> Prediction:
         size = len(self.recent)
-        trust = np.zeros(self.design.bins, np.float32)
-        return Prediction(self.design.filters(size), trust, np.ones(size, np.float32), False)
+        shrinkage = np.zeros(self.design.bins, np.float32)
+        return Prediction(self.design.filters(size), shrinkage, np.ones(size, np.float32), False)
 
 
 @kernel
@@ -104,10 +105,10 @@ def _next_frame(state: Predictor, prediction: Prediction, t: int) -> None:
             take_spectrum(state.spectra[m], prediction.weighted[m], frame[m])
         linalg.squared_norm(frame, state.powers[t % KEPT_FRAMES])
         wpe.predict(state.design, prediction.filters, state.frames, t + OVERLAP, predicted)
-        trust = state.trusts[t % KEPT_FRAMES]
+        shrinkage = state.shrinkages[t % KEPT_FRAMES]
         if not state.is_shadow:
-            wpe.hold_back(state.design, prediction.trust, predicted, state.powers[t % KEPT_FRAMES], state.rows, trust)
-        wpe.scale_into(trust, predicted, state.reverberation)
+            wpe.hold_back(state.design, prediction.shrinkage, predicted, state.powers[t % KEPT_FRAMES], state.rows, shrinkage)
+        wpe.scale_into(shrinkage, predicted, state.reverberation)
         transform_back(state.reverberation, state.windowed)
     else:  # what is pending fades out with its window
         fill(frame, 0)

@@ -2,7 +2,8 @@
 
 In each bin, the reverberation in frame x is predicted as p = Gᴴz, where z stacks `taps` frames that lie at least
 `delay` frames back. The output is x − αp. G minimises Σu·|x − Gᴴz|², and u is the inverse of the output's power, so
-that pauses, in which reverberation is all there is, count most. α says how much of the prediction has been coming true.
+that pauses, in which reverberation is all there is, count most.
+The shrinkage α says how much of the prediction has been coming true.
 
 Frames are kept in rings, as (frames, microphones, 2, bins), and frame number t is at t modulo their length.
 """
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.tones import Reach, zero_at_tone
+from hearbeam.engine.tuning import WPETuning, in_float32
 from hearbeam.kernels import linalg
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.entries import Entry, leave, plus_conjugate_product, take
@@ -30,8 +32,6 @@ BATCH = 8
 """Frames that are added to the sums in one go."""
 LOADING, EARLY_LOADING = 1e-4, 0.0007
 """Diagonal loading. The second is divided by the seconds of sound that the sums hold."""
-MOST_PREDICTED = np.float32(1.5)
-"""Beside the power that is heard. They also differ by chance."""
 USUAL_FRAMES = np.float32(500)
 AGREEMENT_ROWS, AGREEMENT_REACH = 5, 4
 """α pools this many bins on either side."""
@@ -68,9 +68,10 @@ class Design(NamedTuple):
     past_floor: np.float32
     usual_floor: np.float32
     held: np.float32
+    tuning: WPETuning
 
     @classmethod
-    def create(cls, microphones: int, sample_rate: int, recipe: Recipe) -> Self:
+    def create(cls, microphones: int, sample_rate: int, recipe: Recipe, tuning: WPETuning) -> Self:
         hop_s, overlap, delay, unknowns, band_hz, *shares = recipe
         hop = fast_size(hop_s * sample_rate)
         size, sources = overlap * hop, np.linspace(0, microphones - 1, min(microphones, MOST_SOURCES)).round()
@@ -79,7 +80,7 @@ class Design(NamedTuple):
         taps = round(unknowns / len(sources))
         memory = BATCH * math.ceil((delay + taps) / BATCH)
         sizes, reach = (hop, delay, taps, memory, bins), Reach.create(sample_rate / size)
-        return cls(*sizes, sources.astype(np.intp), window, reach, *map(np.float32, shares))
+        return cls(*sizes, sources.astype(np.intp), window, reach, *map(np.float32, shares), in_float32(tuning))
 
     @property
     def unknowns(self) -> int:
@@ -127,7 +128,7 @@ def predict(design: Design, filters: Matrix, frames: Matrix, t: int, out: Vector
 
 
 @kernel
-def hold_back(design: Design, trust: Reals, prediction: Vector, heard: Reals, rows: Reals, out: Reals) -> None:
+def hold_back(design: Design, shrinkage: Reals, prediction: Vector, heard: Reals, rows: Reals, out: Reals) -> None:
     """α, less where αp would be louder than the newest frame's power. `rows` is two, with two bins of padding each end.
 
     Reverberation only dies away. A knock on the array has none, and the prediction would give it an echo.
@@ -135,24 +136,26 @@ def hold_back(design: Design, trust: Reals, prediction: Vector, heard: Reals, ro
     predicted, allowed = rows[0, 2:-2], rows[1, 2:-2]
     linalg.squared_norm(prediction, predicted)
     for f in range(len(out)):
-        predicted[f], allowed[f] = trust[f] * trust[f] * predicted[f], MOST_PREDICTED * heard[f]
+        predicted[f] *= shrinkage[f] * shrinkage[f]
+        allowed[f] = design.tuning.most_predicted * heard[f]
     for f in range(len(out)):
-        out[f] = trust[f] * linalg.share_within(five_bins(rows[1], f), five_bins(rows[0], f))
-    zero_at_tone(design.reach, heard, out)
+        out[f] = shrinkage[f] * linalg.share_within(five_bins(rows[1], f), five_bins(rows[0], f))
+    if design.tuning.spares_tones:
+        zero_at_tone(design.reach, heard, out)
 
 
 @kernel
-def scale_into(trust: Reals, prediction: Vector, out: Spectra) -> None:
+def scale_into(shrinkage: Reals, prediction: Vector, out: Spectra) -> None:
     """αp in the transform's layout. The bins above it are left as they are."""
     for m in range(len(prediction)):
         row, spectrum = prediction[m], out[m]
-        for f in range(len(trust)):
-            spectrum[f] = trust[f] * get(row, f)
+        for f in range(len(shrinkage)):
+            spectrum[f] = shrinkage[f] * get(row, f)
 
 
 @kernel
 def weigh(
-    design: Design, work: Work, frames: Matrix, powers: Reals, t: int, prediction: Vector, trust: Reals, out: Reals
+    design: Design, work: Work, frames: Matrix, powers: Reals, t: int, prediction: Vector, shrinkage: Reals, out: Reals
 ) -> None:
     """Put √u for frame t in its place in the batch, and add u·Re(pᴴx) and u·|p|² to the first two rows of `out`.
 
@@ -172,7 +175,7 @@ def weigh(
     usual[bins] = min(usual[bins] + ONE, USUAL_FRAMES)
     rate, share = ONE / usual[bins], design.past_floor / np.float32(design.taps)
     for f in range(bins):
-        output[f + 1] = max(heard[f] - trust[f] * (matched[f] + matched[f] - trust[f] * predicted[f]), ZERO)
+        output[f + 1] = max(heard[f] - shrinkage[f] * (matched[f] + matched[f] - shrinkage[f] * predicted[f]), ZERO)
     output[0], output[bins + 1] = output[1], output[bins]
     for f in range(bins):
         usual[f] += rate * (min(heard[f], np.float32(30) * usual[f] + np.float32(0.01) * heard[f]) - usual[f])
@@ -200,7 +203,7 @@ def forget(kept: np.float32, agreement: Reals) -> None:
 
 
 @kernel
-def find_trust(design: Design, agreement: Reals, out: Reals) -> None:
+def find_shrinkage(design: Design, agreement: Reals, out: Reals) -> None:
     """α = Σu·Re(pᴴx)/Σu·|p|², from 0 to 1: the factor on the prediction that would have done best.
 
     A held note can be predicted almost whole, as reverberation never can. Where that would be taken, α falls to 0.
@@ -213,8 +216,9 @@ def find_trust(design: Design, agreement: Reals, out: Reals) -> None:
         for near in range(max(f - 1, 0), min(f + 2, len(out))):
             taken += max(agreement[2, near], ZERO) * (agreement[2, near] / (agreement[3, near] + TINY))
             heard += agreement[4, near]
-        most = (design.held - taken / heard) / (ONE - design.held)
-        out[f] = max(min(matched / predicted, most, ONE), ZERO)
+        best = matched / predicted if design.tuning.shrinks else ONE
+        most = (design.held - taken / heard) / (ONE - design.held) if design.tuning.spares_held_notes else ONE
+        out[f] = max(min(best, most, ONE), ZERO)
 
 
 @kernel

@@ -43,13 +43,13 @@ def in_cells(values: Samples) -> Samples:
     return np.concatenate([values[..., :FINE], high], axis=-1)
 
 
-def describe(sides: Spectra, earlier: Samples | float = 0.0) -> tuple[Samples, Samples]:
-    """From (sides, frames, bins) to (frames, cells, features), and each cell's usual level.
+def describe(signals: Spectra, earlier: Samples | float = 0.0) -> tuple[Samples, Samples]:
+    """From (signals, frames, bins) to (frames, cells, features), and each cell's usual level.
 
     That is a mean of fourth roots, which neither a bang nor a gap moves far, and at least the `earlier` one.
     """
-    sides = sides[..., : BINS + 2]
-    powers = in_cells(sides.real**2 + sides.imag**2)
+    signals = signals[..., : BINS + 2]
+    powers = in_cells(signals.real**2 + signals.imag**2)
     powers += DEPTH * powers[MICROPHONE].mean(axis=-1, keepdims=True) + np.float32(1e-30)
     sounding, logs = powers[OUTPUT].max(axis=-1) > 1e-28, np.log(powers)
     heard = logs[OUTPUT][sounding] if sounding.any() else logs[OUTPUT]
@@ -59,7 +59,7 @@ def describe(sides: Spectra, earlier: Samples | float = 0.0) -> tuple[Samples, S
     ratios += [logs[side] - logs[OUTPUT] for side in (FILTERED, MASKED, NOISE, MICROPHONE)]
     amplitude = np.sqrt(powers[OUTPUT])
     agreements = [
-        2 * in_cells((sides[side] * sides[OUTPUT].conj()).real) / amplitude / np.sqrt(powers[over]) - 1
+        2 * in_cells((signals[side] * signals[OUTPUT].conj()).real) / amplitude / np.sqrt(powers[over]) - 1
         for side, over in ((MICROPHONE, MICROPHONE), (FILTERED, OUTPUT))
     ]
     values = np.broadcast_arrays(*(np.float32(PER_NEPER) * each for each in ratios), *agreements)

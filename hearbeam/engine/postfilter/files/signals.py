@@ -1,24 +1,50 @@
-"""The signals that a beam gives out beside its own, for the post-filter to judge it by. The mixer mixes them too."""
+"""The signals from which the network for files takes its features.
 
-import numpy as np
+That network has frames of its own, so these go back to samples, as the sound does. The mixer mixes them too.
+"""
 
 from hearbeam.aliases import Spectra
-from hearbeam.engine.postfilter.gains import APPLIED, CLASSIC, BeamGains
-from hearbeam.engine.postfilter.guide import Guide
-from hearbeam.kernels.compiler import kernel
-from hearbeam.kernels.layout import Row, get, power
-from hearbeam.kernels.linalg import TINY
+from hearbeam.engine.frames import Frames, Span
+from hearbeam.engine.postfilter.gains import BeamGains
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.layout import Reals, get
 
-OUTPUT, FILTERED, MASKED, NOISE, MICROPHONE = range(SIDES := 5)
+FEATURE_SIGNALS = 5
+OUTPUT, FILTERED, MASKED, NOISE, MICROPHONE = range(FEATURE_SIGNALS)
 """The beam, that through the classic filter and through the mask, the noise that it is thought to hold, and the
 reference microphone."""
 
 
+@pinned
 @kernel
-def fill_in_sides(state: BeamGains, guide: Guide, output: Row, reference: Row, out: Spectra) -> None:
-    applied, classic, residual = state.rows[APPLIED], state.rows[CLASSIC], state.wiener.residual[1]
-    for f in range(len(guide.mask)):
-        out[OUTPUT, f], out[FILTERED, f] = applied[f] * get(output, f), classic[f] * get(output, f)
-        out[MASKED, f], out[MICROPHONE, f] = guide.mask[f] * out[OUTPUT, f], get(reference, f)
-        noise = guide.blocking[-1, 0, f] * state.wiener.unscaled[f]
-        out[NOISE, f] = np.sqrt(noise) / np.sqrt(power(get(residual, f)) + TINY) * applied[f] * get(residual, f)
+def find_feature_signals(
+    frames: Frames, gains: BeamGains, masks: Reals, reference: int, span: Span, out: Spectra
+) -> None:
+    """`out` is shaped like `frames.ears`, with `FEATURE_SIGNALS` more rows after the ears. Every frame must be a step.
+
+    The ears are copied, since the network's gains apply to them before any unprocessed sound is added.
+    """
+    ears = frames.ears.shape[3]
+    for k in range(len(masks)):
+        for t in range(span.length):
+            for signal in range(len(out)):
+                for side in range(ears):
+                    _copy_spectrum(frames.ears[signal, k, t, side], out[signal, k, t, side])
+            output = frames.beams[0, k, t]
+            microphone = frames.microphones[0, t, reference]
+            applied = gains.applied[k, t]
+            classic = gains.classic[k, t]
+            noise = gains.noise[k, t]
+            rows = out[0, k, t, ears:]
+            for f in range(masks.shape[1]):
+                rows[OUTPUT, f] = applied[f] * get(output, f)
+                rows[FILTERED, f] = classic[f] * get(output, f)
+                rows[MASKED, f] = masks[k, f] * rows[OUTPUT, f]
+                rows[NOISE, f] = applied[f] * get(noise, f)
+                rows[MICROPHONE, f] = get(microphone, f)
+
+
+@kernel
+def _copy_spectrum(source: Spectra, out: Spectra) -> None:
+    for f in range(len(out)):
+        out[f] = source[f]

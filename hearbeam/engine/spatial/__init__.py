@@ -1,0 +1,1 @@
+"""What the array's model says of directions and regions in the room."""
