@@ -21,7 +21,8 @@ _drafted: ContextVar[list[Path]] = ContextVar("the files that this command is wr
 @contextlib.contextmanager
 def guarding_inputs() -> Iterator[None]:
     """Inside this block, no output replaces a file that has been passed to `note_input`."""
-    read, drafted = _read.set(set()), _drafted.set([])
+    read = _read.set(set())
+    drafted = _drafted.set([])
     try:
         yield
     finally:
@@ -50,22 +51,38 @@ def new_file(path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) ->
         _refuse_existing(path, force)
         if not final.parent.is_dir():
             raise InputError(f"Cannot write {path}: there is no folder {final.parent}. Create it first.")
-        draft = final.with_name(f".{final.name[:40]}.{secrets.token_hex(4)}.part")
-    (drafted := _drafted.get([])).append(path)
+    drafted = _drafted.get([])
+    drafted.append(path)
     try:
-        with write_errors(path):
-            draft.touch(exist_ok=False)
-        yield draft
-        with write_errors(path):
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            refuse_inputs([path], inputs)
-            _refuse_existing(path, force)
-            with contextlib.suppress(OSError):
-                shutil.copymode(final, draft)
-            draft.replace(final)
+        with contextlib.ExitStack() as stack:
+            with write_errors(path):
+                draft = stack.enter_context(replacing(final))
+            yield draft
+            with write_errors(path):
+                with draft.open("rb+") as file:
+                    os.fsync(file.fileno())
+                refuse_inputs([path], inputs)
+                _refuse_existing(path, force)
+                with contextlib.suppress(OSError):
+                    shutil.copymode(final, draft)
+                stack.close()
     finally:
         drafted.remove(path)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield an empty, hidden draft, which replaces `path` in one step if the block succeeds and is removed if not.
+
+    Nothing is checked, and failures are `OSError`s. That suits hearbeam's own files, such as caches. A file that the
+    user named goes through `new_file`.
+    """
+    draft = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
+    try:
+        draft.touch(exist_ok=False)
+        yield draft
+        draft.replace(path)
+    finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 

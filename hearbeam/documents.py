@@ -3,9 +3,9 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import pydantic
 
@@ -85,17 +85,9 @@ def _stop_at_first_bad_item(schema: object) -> None:
 
 
 class Table(pydantic.BaseModel):
-    """A validated, immutable table of values. Unknown keys and non-finite numbers are errors.
-
-    Journals and stamps know a run by its tables' `repr`, and old ones must keep their names. So the keys in
-    `later_keys`, which an earlier release did not have, are shown only where they are set.
-    """
+    """A validated, immutable table of values. Unknown keys and non-finite numbers are errors."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-    later_keys: ClassVar[tuple[str, ...]] = ()
-
-    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
-        return (pair for pair in super().__repr_args__() if pair[1] or pair[0] not in self.later_keys)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], source: object = None) -> Self:

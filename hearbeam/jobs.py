@@ -1,25 +1,22 @@
-"""Running many independent jobs: on this computer's cores or on a Dask cluster, and picking up where a run stopped."""
+"""Running many independent jobs: on this computer's cores or on a Dask cluster."""
 
 import contextlib
-import json
 import logging
-import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from hearbeam.atomic import write_errors
-from hearbeam.errors import HearbeamWarning, InputError
+import psutil
+
+from hearbeam.errors import InputError
 
 CONNECT_TIMEOUT_S = 10
-JOURNAL_HEADING = b'{"hearbeam_journal": 1}\n'
 
 Job = TypeVar("Job")
 
@@ -30,8 +27,6 @@ class Outcome(NamedTuple):
     name: str
     result: Any = None
     error: BaseException | None = None
-    resumed: bool = False
-    """The result comes from the journal."""
 
 
 def run_jobs(
@@ -40,8 +35,6 @@ def run_jobs(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    journal: Path | None = None,
-    edition: str = "",
 ) -> Generator[Outcome, None, None]:
     """Call `function` on each named job, and yield the outcomes as they come. A job that fails stops no other.
 
@@ -51,28 +44,8 @@ def run_jobs(
         function: Defined at the top level of a module, so that other processes can import it.
         workers: How many processes; one per core by default. A single worker runs in this process.
         scheduler: The address of a Dask scheduler, whose workers then run the jobs.
-        journal: A file that keeps each result as JSON. Jobs whose names are already in it are not run again.
-        edition: Kept with each result. Results of another edition are taken too, with a warning.
     """
-    done, editions = _read_journal(journal) if journal else ({}, {})
-    if older := sum(editions[name] != edition for name in jobs if name in done):
-        message = (
-            f"{older} of the results in {journal} come from another version of hearbeam, whose figures may differ. "
-            "They are used as they are. To do them again, name a new file."
-        )
-        warnings.warn(message, HearbeamWarning, stacklevel=2)
-    yield from (Outcome(name, done[name], resumed=True) for name in jobs if name in done)
-    waiting = {name: job for name, job in jobs.items() if name not in done}
-    with contextlib.closing(_run(function, waiting, min(workers or cores(), len(waiting)), scheduler)) as outcomes:
-        for outcome in outcomes:
-            if journal and outcome.error is None:
-                _append(journal, json.dumps([outcome.name, outcome.result, *filter(None, [edition])]).encode() + b"\n")
-            yield outcome
-
-
-def _run(
-    function: Callable[[Job], Any], jobs: Mapping[str, Job], workers: int, scheduler: str | None
-) -> Generator[Outcome, None, None]:
+    workers = min(workers or cores(), len(jobs))
     if workers <= 1 and not scheduler:
         yield from (_attempt(function, name, job) for name, job in jobs.items())
         return
@@ -80,7 +53,8 @@ def _run(
         names = {executor.submit(function, job): name for name, job in jobs.items()}
         try:
             for future in as_completed(names):
-                name, error = names.pop(future), CancelledError() if future.cancelled() else future.exception()
+                name = names.pop(future)
+                error = CancelledError() if future.cancelled() else future.exception()
                 if scheduler and isinstance(error, CancelledError | ConnectionError):
                     raise InputError(
                         f"The Dask scheduler at {scheduler} was lost. Finished files and journals are kept: start it "
@@ -100,18 +74,14 @@ def _attempt(function: Callable[[Job], Any], name: str, job: Job) -> Outcome:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use, given its affinity and a container's quota."""
+    import joblib  # it takes 0.1 s to import, and most commands never ask
+
+    return int(joblib.cpu_count())
 
 
-def free_memory_bytes() -> float:
-    """What Linux could hand out, within a container's limit too. Elsewhere it is taken to be ample."""
-    free = math.inf
-    with contextlib.suppress(OSError, IndexError):
-        free = 1024 * int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0])
-    with contextlib.suppress(OSError, ValueError, IndexError):  # the limit may be "max"
-        limit, usage = (Path("/sys/fs/cgroup", f"memory.{name}").read_text() for name in ("max", "stat"))
-        free = min(free, int(limit) - int(usage.partition("anon ")[2].split()[0]))
-    return free
+def free_memory_bytes() -> int:
+    return int(psutil.virtual_memory().available)
 
 
 def python_environment() -> dict[str, str]:
@@ -174,35 +144,11 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check that it is running.") from None
-    level = (log := logging.getLogger("distributed.client")).level
+    log = logging.getLogger("distributed.client")
+    level = log.level
     log.setLevel(logging.CRITICAL)  # it reports a lost scheduler with a traceback
     try:
         with client:
             yield client.get_executor(pure=False)
     finally:
         log.setLevel(level)
-
-
-def _read_journal(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
-    """The results by name, and their editions."""
-    _append(path, b"")
-    with path.open("rb+") as file:
-        heading = file.read(len(JOURNAL_HEADING))
-        if heading not in (b"", JOURNAL_HEADING):
-            raise InputError(f"{path} is not a journal of finished jobs. Name another file.")
-        lines = file.readlines()
-        if not heading:
-            file.write(JOURNAL_HEADING)
-        elif lines and not lines[-1].endswith(b"\n"):
-            file.write(b"\n")
-    results, editions = {}, {}
-    for line in lines:
-        with contextlib.suppress(ValueError, TypeError):  # cut short by a crash: that job runs again
-            name, result, *edition = json.loads(line)
-            results[name], editions[name] = result, "".join(edition)
-    return results, editions
-
-
-def _append(path: Path, line: bytes) -> None:
-    with write_errors(path), path.open("ab") as file:
-        file.write(line)

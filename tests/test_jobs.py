@@ -43,36 +43,16 @@ def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
         list(run_jobs(math.sqrt, JOBS, scheduler="inproc://none"))
 
 
-def test_a_journal_resumes_after_a_stop_in_mid_line(tmp_path):
-    journal = tmp_path / "journal"
-    outcomes = run_jobs(math.sqrt, JOBS, workers=1, journal=journal)
-    next(outcomes)
-    outcomes.close()
-    journal.write_bytes(journal.read_bytes() + b'["nine", 1')
-    for expected in {"four"}, {"four", "nine"}:
-        outcomes = by_name(run_jobs(math.sqrt, JOBS, workers=1, journal=journal))
-        check(outcomes)
-        assert {name for name, outcome in outcomes.items() if outcome.resumed} == expected
-
-
-def test_another_kind_of_file_is_not_used_as_a_journal(tmp_path):
-    notes = tmp_path / "notes.txt"
-    notes.write_text("mine")
-    with pytest.raises(InputError, match="not a journal"):
-        list(run_jobs(math.sqrt, JOBS, journal=notes))
-    assert notes.read_text() == "mine"
-
-
-def test_a_lost_scheduler_is_an_error_and_the_finished_work_is_kept(tmp_path, monkeypatch):
+def test_a_lost_scheduler_is_an_error_after_the_finished_outcomes(monkeypatch):
     monkeypatch.setattr("hearbeam.jobs.CONNECT_TIMEOUT_S", 1)
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "dashboard_address": None}
     with distributed.LocalCluster(protocol="inproc://", **options) as cluster:
-        jobs, journal = {str(k): 0.2 + k / 100 for k in range(20)}, tmp_path / "journal"
-        outcomes = run_jobs(time.sleep, jobs, scheduler=cluster.scheduler_address, journal=journal)
+        jobs = {str(k): 0.2 + k / 100 for k in range(20)}
+        outcomes = run_jobs(time.sleep, jobs, scheduler=cluster.scheduler_address)
         first = next(outcomes)
         cluster.sync(cluster.scheduler.close)
         cluster.shutdown_scheduler = False  # or Dask would try for 30 s to tell the closed scheduler to close
         with pytest.raises(InputError, match="was lost"):
             list(outcomes)
-    assert f'["{first.name}"' in journal.read_text()
+    assert first.error is None

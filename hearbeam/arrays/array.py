@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.arrays.directions import Direction, angle_between_deg, parse_direction, unit_vectors
+from hearbeam.arrays.directions import Direction, angle_between_deg, even_sphere, parse_direction, unit_vectors
 from hearbeam.arrays.learnt import LearntTarget
 from hearbeam.arrays.models import Directional, FreeField, ResponseModel, RigidSphere, spacings
 from hearbeam.errors import HearbeamWarning, InputError, suggest
@@ -92,6 +92,17 @@ class Array:
 
     def __repr__(self) -> str:
         return f"<Array {self.name}: {len(self)} microphones, {self.model}>"
+
+    def identifying_values(self) -> dict[str, Any]:
+        """For `identity.digest`: what decides the sound, and so not the name. A few responses stand for the model."""
+        responses = self.response([1000, 3000], even_sphere(6)).round(4)
+        return {
+            "positions_m": self.positions_m.round(9),
+            "responses": [responses.real, responses.imag],
+            "channels": self.channels,
+            "playback_channels": self.playback_channels,
+            "targets": self.targets,
+        }
 
     def response(self, frequencies_hz: ArrayLike, towards: ArrayLike) -> Complexes:
         """Responses to plane waves from unit vectors (..., 3), as (bins, microphones, ...)."""

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from hearbeam.atomic import STANDARD_STREAM, refuse_inputs, write_errors
+from hearbeam.audio.migration import old_stamp
 from hearbeam.audio.names import MEDIA_SUFFIXES, Listing, is_folder, list_audio, visible_entries, warn_of_stamped
 from hearbeam.audio.reading import Reading, open_audio
+from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.stamps import stamp_in
 from hearbeam.audio.takes import are_tracks
@@ -32,7 +34,7 @@ class Treatment(Protocol):
     def force(self) -> bool: ...
 
     @property
-    def stamp(self) -> str: ...
+    def recipe(self) -> Recipe: ...
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]: ...
 
@@ -144,12 +146,19 @@ def _is_done(job: Job) -> bool:
     return not job.treatment.force and os.path.isfile(job.destination)  # noqa: PTH113  never raises
 
 
+def _is_outdated(job: Job) -> bool:
+    """Whether the existing output's stamp shows that other settings made it."""
+    stamp = stamp_in(job.destination)
+    recipe = job.treatment.recipe
+    return stamp is not None and stamp != recipe.stamp and stamp != old_stamp(recipe)
+
+
 def run(jobs: Sequence[Job], *, workers: int | None, scheduler: str | None) -> Generator[Report, None, None]:
     """Yield a report for each job as it ends."""
     waiting = {job.name: job for job in jobs if not _is_done(job)}
     for job in jobs:
         if job.name not in waiting:
-            yield Report(job.name, skipped=True, outdated=stamp_in(job.destination) not in (None, job.treatment.stamp))
+            yield Report(job.name, skipped=True, outdated=_is_outdated(job))
     with contextlib.closing(run_jobs(_work, waiting, workers=workers, scheduler=scheduler)) as outcomes:
         for outcome in outcomes:
             yield outcome.result or Report(outcome.name, error=_describe(outcome.error))

@@ -12,9 +12,9 @@ from hearbeam.arrays import Array
 from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.preparing import Progress, decimated, fitted, heard_blocks
 from hearbeam.audio.reading import Reading, open_audio
+from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
-from hearbeam.audio.stamps import stamp_for
 from hearbeam.audio.writing import OutputFormat, create_audio, is_stream
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.leveller import FileLeveller
@@ -41,10 +41,19 @@ class Enhancing(NamedTuple):
     scratch: Path | None = None
 
     @property
-    def stamp(self) -> str:
-        chosen = ["latency_ms"] if self.mode is Mode.CAUSAL else []
-        later = *filter(None, [self.headings, self.playback, self.loudness_lufs]), *self.reading.facts
-        return stamp_for(self.array, self.settings, chosen, self.output_format, self.gain_db, *later)
+    def recipe(self) -> Recipe:
+        return Recipe(
+            "enhance",
+            self.settings,
+            self.output_format,
+            array=self.array,
+            headings=self.headings,
+            playback=self.playback,
+            loudness_lufs=self.loudness_lufs,
+            audio_stream=self.reading.audio_stream,
+            causal=self.mode is Mode.CAUSAL,
+            gain_db=self.gain_db,
+        )
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
         return open_audio(source, in_step=self.array is not None, **self.reading._asdict())
@@ -97,7 +106,7 @@ class Enhancing(NamedTuple):
             recording.sample_rate,
             ears,
             inputs=recording.paths,
-            stamp=self.stamp,
+            stamp=self.recipe.stamp,
             force=self.force,
             output_format=self.output_format,
             timecode=recording.timecode,

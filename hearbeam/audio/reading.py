@@ -32,11 +32,6 @@ class Reading(NamedTuple):
     join: bool = False
     audio_stream: int | None = None
 
-    @property
-    def facts(self) -> list[object]:
-        """What an output's stamp depends on."""
-        return [] if self.audio_stream is None else [self.audio_stream]
-
 
 @contextlib.contextmanager
 def open_audio(

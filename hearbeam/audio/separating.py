@@ -16,9 +16,10 @@ from hearbeam.audio.names import is_folder, visible_entries
 from hearbeam.audio.playback_file import with_playback
 from hearbeam.audio.preparing import Progress, decimated, fitted, heard_blocks
 from hearbeam.audio.reading import Reading, open_audio
+from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
-from hearbeam.audio.stamps import stamp_beside, stamp_for
+from hearbeam.audio.stamps import stamp_beside
 from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.channels.scratch import Scratch
 from hearbeam.errors import InputError
@@ -41,9 +42,19 @@ class Separating(NamedTuple):
     scratch: Path | None = None
 
     @property
-    def stamp(self) -> str:
-        later = *filter(None, [self.request.headings, self.playback, self.loudness_lufs]), *self.reading.facts
-        return stamp_for(*self.request[:4], self.output_format, *later)
+    def recipe(self) -> Recipe:
+        return Recipe(
+            "separate",
+            self.request.settings,
+            self.output_format,
+            array=self.request.array,
+            headings=self.request.headings,
+            playback=self.playback,
+            loudness_lufs=self.loudness_lufs,
+            audio_stream=self.reading.audio_stream,
+            talkers=self.request.talkers,
+            targets=self.request.targets,
+        )
 
     def open(self, source: Path | Sequence[Path]) -> contextlib.AbstractContextManager[Recording]:
         return open_audio(source, in_step=self.request.array is not None, **self.reading._asdict())
@@ -59,7 +70,7 @@ class Separating(NamedTuple):
         self._to_replace(folder, recording, [f"talker-1.{self.output_format.name}"])  # to refuse before the work
         with new_folder(folder), write_errors(folder), tempfile.TemporaryDirectory(".part", ".", folder) as hidden:
             drafts = Path(hidden)
-            summary: dict[str, Any] = {"format": FORMAT, "made_by": self.stamp}
+            summary: dict[str, Any] = {"format": FORMAT, "made_by": self.recipe.stamp}
             summary |= self._write_voices(recording, drafts, advance)
             outputs = [*summary["talkers"], *filter(None, [summary["others"]])]
             source = (
@@ -98,7 +109,7 @@ class Separating(NamedTuple):
                 original.sample_rate,
                 1,
                 output_format=self.output_format,
-                stamp=self.stamp,
+                stamp=self.recipe.stamp,
                 timecode=original.timecode,
                 loudness_lufs=self.loudness_lufs,
                 name=str(drafts.parent / name),

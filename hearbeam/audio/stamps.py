@@ -1,24 +1,18 @@
 """A line of text in each output's metadata, by which hearbeam knows its own files and the settings that made them."""
 
-import hashlib
 import os
 import re
 from pathlib import Path
 
-import numpy as np
-
-from hearbeam.arrays import Array
-from hearbeam.arrays.directions import even_sphere
+from hearbeam.identity import digest
 
 _STAMP = re.compile(rb"hearbeam output [0-9a-f]{12}")
 _END_BYTES = 256 * 1024
 """How much of each end of a file is searched. A video's own comment, tags and chapters lie beside the stamp."""
 
 
-def stamp_for(array: Array | None, *settings: object) -> str:
-    heard = array and np.round(array.response([1000, 3000], even_sphere(6)), 4) + 0
-    facts = array and (array.channels, array.targets, np.asarray(heard).tolist()), settings
-    return f"hearbeam output {hashlib.sha256(repr(facts).encode()).hexdigest()[:12]}"
+def stamp_for(values: object) -> str:
+    return f"hearbeam output {digest(values)[:12]}"
 
 
 def stamped_comment(comment: str, stamp: str) -> str:

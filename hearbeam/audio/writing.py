@@ -15,7 +15,7 @@ import soundfile
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
-from hearbeam.atomic import STANDARD_STREAM, new_file, write_errors
+from hearbeam.atomic import STANDARD_STREAM, new_file, replacing, write_errors
 from hearbeam.audio import clipping, ffmpeg, resampling, wav
 from hearbeam.audio.encoder import Encoder, Write
 from hearbeam.audio.pcm import ENCODINGS, Layout, encode, quantise
@@ -145,8 +145,8 @@ def create_audio(
         with write_errors(name):
             stack.close()
     if stamp and not piped and chosen.name in WITHOUT_METADATA:
-        with write_errors(name):
-            stamp_beside(path).write_text(stamp)
+        with write_errors(name), replacing(stamp_beside(path)) as draft:
+            draft.write_text(stamp)
 
 
 def _check_loudness(loudness_lufs: float | None) -> None:

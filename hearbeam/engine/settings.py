@@ -114,8 +114,6 @@ class Settings(Table):
     post_filter_model: Path | None = None
     """A file of weights for the learned post-filter, in place of the package's."""
 
-    later_keys = "also", "post_filter_model"
-
     @model_validator(mode="before")
     @classmethod
     def _auto_among_interferers(cls, values: Any) -> Any:

@@ -4,7 +4,6 @@ import contextlib
 import copy
 import hashlib
 import math
-import uuid
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +14,7 @@ from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array, unit_vectors
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import SPEED_OF_SOUND, phasors
+from hearbeam.atomic import replacing
 from hearbeam.evaluation import room as room_model
 from hearbeam.evaluation.room import Reflections, Room, reflections
 from hearbeam.kernels.cache import cache_folder
@@ -45,16 +45,15 @@ class Responses:
 
     def __call__(self, source_m: Floats) -> Samples:
         """(samples, microphones + 1). The last column is the direct sound alone at the reference microphone."""
-        identity = self._identity + repr(self._room).encode() + source_m.tobytes()
+        identity = self._identity + self._room.model_dump_json().encode() + source_m.tobytes()
         path = _folder() / f"{hashlib.sha256(identity).hexdigest()[:32]}.npy"
         with contextlib.suppress(OSError, ValueError, EOFError):
             return np.load(path)
         response = self._compute(source_m)
         with contextlib.suppress(OSError):  # nowhere to write: compute it every time
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_stem(uuid.uuid4().hex)
-            np.save(draft, response)
-            draft.replace(path)
+            with replacing(path) as draft, draft.open("wb") as file:
+                np.save(file, response)
         return response
 
     def _compute(self, source_m: Floats) -> Samples:

@@ -42,8 +42,6 @@ class Room(Table):
     response: Path | None = None
     """A SOFA file of measured impulse responses, for every source that has none of its own."""
 
-    later_keys = ("response",)
-
     @model_validator(mode="after")
     def _walls_can_absorb_enough(self) -> Self:
         if self.response and self.response.suffix.lower() != ".sofa":

@@ -108,18 +108,6 @@ class Scene(Table):
     head: Head | None = None
     loudspeaker: Loudspeaker | None = None
 
-    later_keys = (
-        "surround",
-        "wind",
-        "rumble",
-        "knocks",
-        "whole_file",
-        "other_targets",
-        "turn_taking",
-        "head",
-        "loudspeaker",
-    )
-
     @property
     def true_array(self) -> Array:
         return self.errors.true_array or self.array

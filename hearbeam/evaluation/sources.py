@@ -63,8 +63,6 @@ class Source(Table):
     turns_s: Turns | None = None
     """The only times at which it sounds."""
 
-    later_keys = "recording", "response", "turns_s"
-
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
         for key in sorted(self.model_fields_set & {"azimuth_deg", "elevation_deg", "distance_m"}):

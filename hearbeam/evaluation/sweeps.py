@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,21 +14,22 @@ from typing import Any, NamedTuple
 from hearbeam.atomic import new_file, refuse_inputs, write_errors
 from hearbeam.audio.recording import read_errors
 from hearbeam.engine.registry import MethodFunction
-from hearbeam.errors import InputError
+from hearbeam.engine.settings import Settings
+from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.evaluation.journal import Entry, Journal
 from hearbeam.evaluation.keys import files_in
-from hearbeam.evaluation.responses import fingerprint
+from hearbeam.evaluation.migration import old_identity
 from hearbeam.evaluation.results import Evaluation, assignments
 from hearbeam.evaluation.rows import Row, row_names, rows
 from hearbeam.evaluation.scene import Scene, SceneSource, load_scene
 from hearbeam.evaluation.scoring import Record, score, summarise
 from hearbeam.evaluation.simulation import Simulation, simulate
-from hearbeam.evaluation.speech import Speech, SpeechSource, find_speech
+from hearbeam.evaluation.speech import BUNDLED, Speech, SpeechSource, find_speech
+from hearbeam.identity import canonical, digest
 from hearbeam.jobs import run_jobs
 
 MAX_SEEDS = 1000
 MAX_COMBINATIONS = 1000
-NAMING = "0.1.0"
-"""The release whose names for runs are kept, so that its journals are resumed."""
 
 FilePath = str | os.PathLike[str]
 Progress = Callable[[float], None]
@@ -38,8 +40,11 @@ class Variant(NamedTuple):
     """One combination of values, as JSON would hold it."""
     scene: Scene
     identity: str
+    old_identity: str
+    """What journals of hearbeam 0.1.0 have in place of `identity`."""
 
     def job(self, seed: int) -> str:
+        """The name of one run, in the journal too."""
         return f"{self.identity}-{seed}"
 
 
@@ -88,25 +93,35 @@ def evaluate(
         workers = 1
     if seeds not in range(1, MAX_SEEDS + 1):
         raise InputError(f"seeds is how many to run, from 1 to {MAX_SEEDS}, not {seeds!r}.")
-    numbers, voices = list(range(base.seed, base.seed + int(seeds))), find_speech(speech)
-    variants, sent = _variants(base, vary or {}, voices), None if speech is None else voices
+    numbers = list(range(base.seed, base.seed + int(seeds)))
+    voices = find_speech(speech)
+    variants = _variants(base, vary or {}, voices)
+    sent = None if speech is None else voices
     refuse_inputs([Path(path) for path in (report, resume) if path], ())
     jobs = {
         variant.job(number): Run(variant.scene.model_copy(update={"seed": number}), sent)
         for variant in variants
         for number in numbers
     }
-    scores, share = {}, 1 / len(jobs)
+    scores: dict[str, list[Record]] = {}
+    share = 1 / len(jobs)
     with contextlib.ExitStack() as stack:
         draft = stack.enter_context(new_file(Path(report), force=force)) if report else None
         if report or (len(jobs) == 1 and not scheduler and not resume):
             name = next(iter(jobs))
             heard, kept, scores[name] = _run_here(jobs.pop(name), lambda done: progress(done * share))
-        journal = Path(resume) if resume else None
-        outcomes = run_jobs(_run, jobs, workers=workers, scheduler=scheduler, journal=journal, edition=_code())
+        journal = Journal(Path(resume)) if resume else None
+        version = _code_version()
+        for name, entry in (_finished(journal, variants, numbers, version) if journal else {}).items():
+            if jobs.pop(name, None):
+                scores[name] = entry.result
+                progress(share)
+        outcomes = run_jobs(_run, jobs, workers=workers, scheduler=scheduler)
         for outcome in stack.enter_context(contextlib.closing(outcomes)):
             if outcome.error:
                 raise outcome.error
+            if journal:
+                journal.add(Entry(outcome.name, outcome.result, version))
             scores[outcome.name] = outcome.result
             progress(share)
 
@@ -119,6 +134,22 @@ def evaluate(
             with write_errors(report):
                 draft.write_text(render(evaluation, heard, kept), encoding="utf-8")
     return evaluation
+
+
+def _finished(journal: Journal, variants: list[Variant], seeds: list[int], version: str) -> dict[str, Entry]:
+    """The journal's entries for these runs, by the runs' names. Those of another version are used, with a warning."""
+    found = {}
+    for variant, seed in itertools.product(variants, seeds):
+        name = variant.job(seed)
+        if entry := journal.entries.get(name) or journal.entries.get(f"{variant.old_identity}-{seed}"):
+            found[name] = entry
+    if others := sum(entry.version != version for entry in found.values()):
+        message = (
+            f"{others} of the results in {journal.path} come from another version of hearbeam, whose figures may "
+            "differ. They are used as they are. To do them again, name a new file."
+        )
+        warnings.warn(message, HearbeamWarning, stacklevel=3)
+    return found
 
 
 def _by_row(variant: Variant, seeds: list[int], scores: dict[str, list[Record]]) -> Iterator[tuple[Record, ...]]:
@@ -134,7 +165,9 @@ def _run(run: Run) -> list[Record]:
 
 def _run_here(run: Run, progress: Progress) -> tuple[Simulation, list[Row], list[Record]]:
     """Like `_run`, but keeping the audio, and telling of each row."""
-    heard, kept, scores = simulate(run.scene, speech=run.speech), [], []
+    heard = simulate(run.scene, speech=run.speech)
+    kept = []
+    scores = []
     for row in rows(heard):
         kept.append(row)
         scores.append(score(heard, row))
@@ -158,7 +191,15 @@ def _variants(base: Scene, vary: Mapping[str, Iterable[Any]], voices: Speech) ->
             row_names(scene := base.changed(varied))
         except InputError as error:
             raise InputError(": ".join([*assignments(varied), str(error)])) from None
-        variants.append(Variant(json.loads(json.dumps(varied, default=_plain)), scene, _identity(scene, voices)))
+        file_hashes = [_file_hash(path) for path in files_in(scene)]
+        variants.append(
+            Variant(
+                varied=json.loads(json.dumps(varied, default=_plain)),
+                scene=scene,
+                identity=_identity(scene, voices, file_hashes),
+                old_identity=old_identity(scene, voices, file_hashes),
+            )
+        )
     return variants
 
 
@@ -166,22 +207,32 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _identity(scene: Scene, voices: Speech) -> str:
-    """A name that changes with the scene, its files and the speech. Stored journals hold these names."""
-    arrays = fingerprint(scene.array), fingerprint(scene.true_array)
-    facts = NAMING, scene.model_copy(update={"seed": 0}), arrays, voices.speakers, *map(_contents, files_in(scene))
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+def _identity(scene: Scene, voices: Speech, file_hashes: list[str]) -> str:
+    """A hash of the scene's values without the seed, its files' contents and the speech files' names."""
+    values = canonical(scene)
+    values.pop("seed", None)
+    values["engine"] = canonical(Settings.parse({"target": 0} | scene.engine))  # the scene may spell out defaults
+    if "target" not in scene.engine:
+        del values["engine"]["target"]
+    speakers = [[_speech_name(path) for path in speaker] for speaker in voices.speakers]
+    return digest({"scene": values, "speakers": speakers, "files": file_hashes})[:24]
 
 
-def _contents(path: Path) -> str:
+def _speech_name(path: Path) -> str:
+    """The bundled voices are the same wherever hearbeam is installed."""
+    return path.name if path.parent == BUNDLED.resolve() else path.as_posix()
+
+
+def _file_hash(path: Path) -> str:
     with read_errors(str(path)), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _code() -> str:
+def _code_version() -> str:
     """Text that changes with the code that decides a run's figures."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    package = Path(__file__).parents[1]
+    code = hashlib.sha256()
     for layer in "engine", "stft", "solvers", "evaluation":
         for path in sorted(path for pattern in ("*.py", "*.npz") for path in (package / layer).rglob(pattern)):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+            code.update(path.read_bytes())
+    return code.hexdigest()[:16]

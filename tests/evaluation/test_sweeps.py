@@ -61,3 +61,40 @@ def test_a_cluster_gives_the_same_figures():
 def test_too_many_combinations_are_refused():
     with pytest.raises(InputError, match="1000000 combinations"):
         evaluate(SCENE, vary={"target.azimuth_deg": range(1000), "room.array_facing_deg": range(1000)})
+
+
+def test_a_default_that_is_spelt_out_is_the_same_run(tmp_path):
+    journal = tmp_path / "journal"
+    evaluate(SCENE, resume=journal)
+    spelt_out = {"level_dbfs": -32, "paper": {"mismatch": 0.01}, "engine": {"picmv": {"interference_weight": 0.001}}}
+    evaluate(SCENE | spelt_out, resume=journal)
+    assert len(journal.read_text().splitlines()) == 2
+    evaluate(SCENE | {"engine": {"target": 0}}, resume=journal)
+    assert len(journal.read_text().splitlines()) == 3
+
+
+def test_finished_runs_are_kept_when_a_sweep_fails_and_after_a_stop_in_mid_line(tmp_path, monkeypatch):
+    def run_or_fail(job):
+        if job.scene.seed in failing:
+            raise InputError("The Dask scheduler was lost.")
+        done.append(job.scene.seed)
+        return run(job)
+
+    done, failing, run = [], {1}, sweeps._run
+    monkeypatch.setattr(sweeps, "_run", run_or_fail)
+    journal = tmp_path / "journal"
+    with pytest.raises(InputError, match="was lost"):
+        evaluate(SCENE, seeds=2, resume=journal, workers=1)
+    journal.write_bytes(journal.read_bytes() + b'["cut short", 1')
+    failing.clear()
+    for _ in range(2):
+        evaluate(SCENE, seeds=2, resume=journal, workers=1)
+        assert done == [0, 1]
+
+
+def test_another_kind_of_file_is_not_used_as_a_journal(tmp_path):
+    notes = tmp_path / "notes.txt"
+    notes.write_text("mine")
+    with pytest.raises(InputError, match="not a journal"):
+        evaluate(SCENE, resume=notes)
+    assert notes.read_text() == "mine"

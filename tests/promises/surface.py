@@ -1,7 +1,8 @@
 """What commits 7028332 and 3fef67f offered, and the means to describe today's hearbeam in the same terms.
 
 surface.toml and the files in stored/ are of the first release. surface-3fef67f.toml and stored/3fef67f hold what the
-second added. If a test here fails, mend hearbeam and leave them alone.
+second added, and stored/78c5ebe what the third did.
+If a test here fails, mend hearbeam and leave them alone.
 """
 
 import functools

@@ -13,7 +13,10 @@ import pytest
 import soundfile
 
 import hearbeam
-from hearbeam.evaluation import Evaluation
+from hearbeam.evaluation import Evaluation, load_scene
+from hearbeam.evaluation.migration import old_identity
+from hearbeam.evaluation.responses import fingerprint
+from hearbeam.evaluation.speech import Speech
 from tests.promises.surface import LATER, STORED, leaves, run
 
 RESULTS = json.loads((STORED / "results.json").read_text())
@@ -90,3 +93,15 @@ def test_a_run_of_a_scene_with_the_later_keys_is_reused(tmp_path, speech):
     resumed = json.loads(run("evaluate", LATER / "scene.toml", "--json", "--resume", journal))
     assert lost(json.loads(before[-1])[1], resumed["runs"]) == {}
     assert len(journal.read_text().splitlines()) == len(before)
+
+
+@pytest.mark.parametrize(
+    ("keys", "text"),
+    json.loads((STORED / "78c5ebe/scene-texts.json").read_text()),
+    ids=["a call", "a conversation"],
+)
+def test_runs_with_the_keys_that_no_stored_journal_has_are_found_too(keys, text):
+    """`text` is the release's `repr` of the scene. The arrays' fingerprints may differ between computers."""
+    scene = load_scene(keys)
+    hashed = f"('0.1.0', {text}, {(fingerprint(scene.array),) * 2}, ())"
+    assert old_identity(scene, Speech("", ()), []) == hashlib.sha256(hashed.encode()).hexdigest()[:24]

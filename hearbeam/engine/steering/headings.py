@@ -55,6 +55,6 @@ class Headings:
             )
             warnings.warn(message, HearbeamWarning, stacklevel=3)
 
-    def __repr__(self) -> str:
-        """The same only for the same headings, since an output's stamp is made of it."""
-        return f"<Headings {hashlib.sha256(self.times_s.tobytes() + self.degrees.tobytes()).hexdigest()[:16]}>"
+    def identifying_values(self) -> str:
+        """For `identity.digest`. There may be millions of headings, so they are hashed as bytes."""
+        return hashlib.sha256(self.times_s.tobytes() + self.degrees.tobytes()).hexdigest()
