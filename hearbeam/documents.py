@@ -1,12 +1,12 @@
 """Reading and validating the small text files that people write: settings, arrays and scenes."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import chardet
 import pydantic
 
 from hearbeam.atomic import note_input
@@ -19,13 +19,8 @@ MAX_ENTRIES = 30_000
 
 _NUMBERS = (float, int, float | None, int | None)
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+"""Windows-1252 is the only code page, since a few bytes such as "°" cannot tell one code page from another."""
 
 # tomllib's time and memory grow with the square of a key's depth.
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\."""
@@ -33,7 +28,7 @@ _DEEP_KEY = re.compile(rf"(?:^[ \t]*+\[*+|[{{,])(?:{_KEY_PART}){{{MAX_KEY_PARTS}
 
 
 def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
-    """The text of a file in UTF-8, UTF-16 or UTF-32, with plain newlines."""
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain newlines."""
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -44,21 +39,12 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     note_input(path)
     if len(data) > most_bytes:
         raise InputError(f"{path} is over the limit of {most_bytes >> 20} MiB for a text file. Is it the right file?")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
+    data = data.rstrip(b"\x1a")  # the mark with which DOS ended a file
+    encoding = chardet.detect(data, max_bytes=most_bytes, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None:
+        raise InputError(f"{path} is not a text file. Save it as plain text or CSV, in UTF-8.")
+    text = data.decode(encoding, errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
 
 
 def read_toml(path: Path) -> dict[str, Any]:

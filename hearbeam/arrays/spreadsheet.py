@@ -9,32 +9,21 @@
   three bare numbers are always three microphones.
 """
 
-import csv
 import re
-import unicodedata
 from typing import Any, NamedTuple
 
+from hearbeam.delimited import DELIMITERS, Row, is_number, read_rows, to_number
 from hearbeam.errors import InputError
 
 MAX_LINES = 1000
-SEPARATORS = "\t;| ,"
-"""Where two would do, the earlier is taken, because a comma may be a decimal one."""
+MAX_LINE_LENGTH = 10_000
 PER_METRE = {"m": 1, "cm": 100, "mm": 1000, "in": 1 / 0.0254}
 
-NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _AXIS = re.compile(r"(?:(?:pos|position|mic|coord)[ _.-]?)?([xyz])(?:[ _-]?(?:pos|position|coord|coordinate|axis))?")
 _UNIT = re.compile(r"[ _/(\[]+(?:in )?([a-z]+)[)\]]?")
 _UNIT_NAMES = {"metre": "m", "centimetre": "cm", "millimetre": "mm", "inch": "in", "inche": "in"}
 _CHANNEL = re.compile(r"ch(an|annel)?s?(?![a-z])", re.IGNORECASE)
 _SUMMARY = re.compile(r"(totals?|sum|mean|average):?", re.IGNORECASE)
-COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
-"""A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    is_comment: bool
 
 
 class _Column(NamedTuple):
@@ -44,7 +33,10 @@ class _Column(NamedTuple):
 
 def parse_spreadsheet(text: str) -> dict[str, Any]:
     """One row per microphone, in channel order: x, y and perhaps z, in metres unless a header says otherwise."""
-    header, rows = _header_and_body(_rows(text))
+    lines = [line for line in text.split("\n") if line.strip(DELIMITERS)]
+    if len(lines) > MAX_LINES or any(len(line) > MAX_LINE_LENGTH for line in lines):
+        raise InputError("This is too long for a table with a row per microphone. Is it the right file?")
+    header, rows = _header_and_body(list(read_rows(text)))
     width = len((header or rows[0]).cells)
     for row in rows:
         if len(row.cells) > width or (header is None and len(row.cells) < width):
@@ -64,58 +56,25 @@ def parse_spreadsheet(text: str) -> dict[str, Any]:
     return {"positions_m": [([_metres(row, column) for column in columns] + [0.0])[:3] for row in rows]}
 
 
-def plain_lines(text: str) -> list[tuple[int, str]]:
-    """The lines that hold anything, with their numbers, and with typographic signs and spaces made plain."""
-    lines = unicodedata.normalize("NFKC", text).replace("−", "-").rstrip("\x1a").split("\n")
-    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(SEPARATORS)]
-
-
-def _rows(text: str) -> list[_Row]:
-    """Split by the separator that brings out the most numbers."""
-    filled = plain_lines(text)
-    if len(filled) > MAX_LINES or any(len(line) > 10_000 for _, line in filled):
-        raise InputError("This is too long for a table with a row per microphone. Is it the right file?")
-    tables = [[_split(number, line, separator) for number, line in filled] for separator in SEPARATORS]
-    rows = max(tables, key=lambda table: sum(_count_numbers(row) for row in table if not row.is_comment))
-    return [row for row in rows if row.cells]
-
-
-def _split(number: int, line: str, separator: str) -> _Row:
-    comment = COMMENT.match(line.lstrip())
-    if comment:
-        line = line.lstrip()[comment.end() :]
-    if separator == " ":
-        line = re.sub(r" (?=[(\[])", "", " ".join(line.split()))
-    try:
-        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-    except csv.Error:
-        cells = [line]
-    while cells and not cells[-1]:
-        cells.pop()
-    return _Row(number, cells, comment is not None)
-
-
-def _count_numbers(row: _Row) -> int:
-    return sum(NUMBER.fullmatch(cell) is not None for cell in row.cells)
-
-
-def _header_and_body(rows: list[_Row]) -> tuple[_Row | None, list[_Row]]:
+def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     """Above the first row with two numbers there may be titles and a header, which may be written as a comment."""
-    first = next((n for n, row in enumerate(rows) if not row.is_comment and _count_numbers(row) > 1), None)
+    first = next((n for n, row in enumerate(rows) if not row.is_comment and row.count_numbers() > 1), None)
     if first is None:
         raise InputError("No line gives a position. Write x, y, z in metres, one microphone per line.")
     body = [row for row in rows[first:] if not row.is_comment]
     if [row.cells[0].lower() for row in body[:2]] == ["x", "y"]:
         raise InputError("The rows are x, y and z. Transpose the table, so that each microphone has a row.")
     header = None
-    strays: list[_Row] = []
+    strays: list[Row] = []
     for row in rows[:first]:
         if {"x", "y"} <= {_axis(cell)[0] for cell in row.cells}:
             if not row.is_comment or len(row.cells) == len(body[0].cells):
-                header, strays = row, []
+                header = row
+                strays = []
         elif not row.is_comment and (header or len(row.cells) > 1 or re.match(r"[-+.]?\d", row.cells[0])):
             strays.append(row)
-    for row in strays:
+    if strays:
+        row = strays[0]
         raise InputError(f"Line {row.line} is neither a position nor a header naming x and y: {row.cells!s:.80}.")
     return header, body
 
@@ -130,7 +89,7 @@ def _axis(title: str) -> tuple[str | None, str]:
     return axis[1], _UNIT_NAMES.get(name, name)
 
 
-def _named_columns(header: _Row, rows: list[_Row]) -> list[_Column]:
+def _named_columns(header: Row, rows: list[Row]) -> list[_Column]:
     axes = sorted((axis, place, unit) for place, (axis, unit) in enumerate(map(_axis, header.cells)) if axis)
     if "".join(axis for axis, _, _ in axes) not in ("xy", "xyz"):
         raise InputError(f"Line {header.line} names an axis twice. Keep one column each for x, y and z.")
@@ -139,16 +98,17 @@ def _named_columns(header: _Row, rows: list[_Row]) -> list[_Column]:
         raise InputError(f"Line {header.line}: give every axis a unit out of {', '.join(PER_METRE)}, or give none.")
     for place, title in enumerate(header.cells if len(axes) == 2 else []):
         known = _axis(title)[0] or _CHANNEL.match(title) or _counts_rows(rows, place)
-        if not known and NUMBER.fullmatch(rows[0].cells[place]):
+        if not known and is_number(rows[0].cells[place]):
             raise InputError(
                 f"There is no column z, but there are numbers under {title!r:.40}. Call it z or remove it."
             )
     return [_Column(place, PER_METRE[unit or "m"]) for _, place, unit in axes]
 
 
-def _unnamed_columns(rows: list[_Row]) -> list[_Column]:
-    width, numbered = len(rows[0].cells), _counts_rows(rows, 0)
-    labelled = not any(NUMBER.fullmatch(row.cells[0]) for row in rows) or (numbered and width == 4)
+def _unnamed_columns(rows: list[Row]) -> list[_Column]:
+    width = len(rows[0].cells)
+    numbered = _counts_rows(rows, 0)
+    labelled = not any(is_number(row.cells[0]) for row in rows) or (numbered and width == 4)
     if width - labelled not in (2, 3) or (numbered and not labelled):
         raise InputError(
             f"It is not clear which of the {width} columns are x, y and z. Add a header that names them, "
@@ -157,18 +117,18 @@ def _unnamed_columns(rows: list[_Row]) -> list[_Column]:
     return [_Column(place) for place in range(labelled, width)]
 
 
-def _numbering(rows: list[_Row], place: int) -> list[int]:
+def _numbering(rows: list[Row], place: int) -> list[int]:
     """The numbers in a column such as 1, 2, 3 or mic1, mic2, mic3. Empty for any other column."""
     matches = [re.fullmatch(r"([^\d.,+-]*-?)(\d{1,9})(?:[.,]0*)?", row.cells[place]) for row in rows]
     found = [match for match in matches if match]
     return [int(match[2]) for match in found] if len(found) == len(rows) and len({m[1] for m in found}) == 1 else []
 
 
-def _counts_rows(rows: list[_Row], place: int) -> bool:
+def _counts_rows(rows: list[Row], place: int) -> bool:
     return sorted(_numbering(rows, place)) in (list(range(len(rows))), list(range(1, len(rows) + 1)))
 
 
-def _check_order(rows: list[_Row], place: int, title: str) -> None:
+def _check_order(rows: list[Row], place: int, title: str) -> None:
     """The rows' order is the channels' order, so a column that says otherwise must not be passed over."""
     numbers = _numbering(rows, place)
     names_channels = _CHANNEL.match(title) and numbers
@@ -179,8 +139,8 @@ def _check_order(rows: list[_Row], place: int, title: str) -> None:
         )
 
 
-def _metres(row: _Row, column: _Column) -> float:
+def _metres(row: Row, column: _Column) -> float:
     cell = row.cells[column.place]
-    if not NUMBER.fullmatch(cell):
+    if not is_number(cell):
         raise InputError(f"Line {row.line}, column {column.place + 1}: {cell!r:.40} is not a number.")
-    return float(cell.replace(",", ".")) / column.per_metre
+    return to_number(cell) / column.per_metre

@@ -9,7 +9,7 @@ import numpy as np
 from hearbeam.aliases import Samples
 from hearbeam.audio.encoder import FEWEST_DECODED_FRAMES, Encoder, Write
 from hearbeam.audio.recording import warn
-from hearbeam.audio.spool import Spool
+from hearbeam.channels.scratch import Scratch
 
 LOWERED_PEAK_DB = -1.0
 """The peak of a file that had to be lowered, in dBFS."""
@@ -39,21 +39,25 @@ def kept_whole(encoder: Encoder) -> Iterator[Write]:
 
 
 @contextlib.contextmanager
-def lowered_to_fit(encoder: Encoder, spool: Spool) -> Iterator[Write]:
-    """Write a file as the samples come. If it would clip, write it again from the `spool`, with one lower gain."""
+def lowered_to_fit(encoder: Encoder, scratch: Scratch) -> Iterator[Write]:
+    """Write a file as the samples come. If it would clip, write it again from `scratch`, with one lower gain."""
+    peak = 0.0
 
     def write(samples: Samples) -> None:
-        spool.append(samples)
+        nonlocal peak
+        peak = max(peak, _peak(samples))
+        scratch.append(samples)
         emit(np.clip(samples, -1, 1))  # a version in which this changes anything is replaced below
 
     with encoder.open() as emit:
         yield write
     gain = 1.0
-    peak = spool.peak if spool.peak > 1 else _decoded_peak(encoder, spool.frames)
+    if peak <= 1:
+        peak = _decoded_peak(encoder, scratch.length)
     while peak > 1:
         gain *= 10 ** (LOWERED_PEAK_DB / 20) / peak
-        encoder.store(block * gain for block in spool.blocks())
-        peak = _decoded_peak(encoder, spool.frames)
+        encoder.store(block * gain for block in scratch.blocks(scratch.channels))
+        peak = _decoded_peak(encoder, scratch.length)
     if gain < 1:
         warn(f"{encoder.name} would have clipped, so its level was lowered by {-_decibels(gain):.1f} dB.")
 

@@ -5,28 +5,27 @@
 - Columns: Time and heading, in that order. With more columns, a header names them: `time`, `t`, `seconds` or
   `elapsed`, and `heading`, `yaw` or `azimuth`.
 - Units: Seconds and degrees, unless a title says `ms`, `us`, `ns`, `min` or `rad`
-- Text: UTF-8 or UTF-16, up to 256 MiB. Commas, semicolons, tabs or spaces; decimal commas; quotes; `#` comments. A
-  mistake is named by its line.
+- Text: Unicode or Windows-1252, up to 256 MiB. Commas, semicolons, tabs or spaces; decimal commas; quotes; `#`
+  comments. A mistake is named by its line.
 """
 
-import csv
 import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from hearbeam.arrays.spreadsheet import COMMENT, NUMBER, SEPARATORS, plain_lines
+from hearbeam.delimited import Row, is_number, read_rows, to_number
 from hearbeam.documents import read_text
 from hearbeam.engine.steering.headings import LARGEST, Headings
 from hearbeam.errors import InputError
 
 HEADER = "time_s,heading_deg\n"
 MOST_BYTES = 256 * 2**20
-SAMPLED_LINES = 50
 LATEST_START_S = 3600
 """Times that start later than this are a clock's."""
-TIME_NAMES, HEADING_NAMES = ("elapsed", "time", "timestamp", "t", "seconds"), ("heading", "yaw", "azimuth")
+TIME_NAMES = ("elapsed", "time", "timestamp", "t", "seconds")
+HEADING_NAMES = ("heading", "yaw", "azimuth")
 """Words of a column's title. The earlier is preferred."""
 TIME_UNITS = {"ms": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 ANGLE_UNITS = dict.fromkeys(["rad", "radian", "radians"], math.degrees(1))
@@ -38,9 +37,9 @@ class _Column(NamedTuple):
 
 
 def read_headings(path: Path) -> Headings:
-    lines = plain_lines(read_text(path, MOST_BYTES))
+    text = read_text(path, MOST_BYTES).replace("°", "")
     try:
-        return _parse([(number, line) for number, line in lines if not line.lower().startswith("sep=")])
+        return _parse(read_rows(text))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -49,23 +48,26 @@ def line_of(time_s: float, heading_deg: float) -> str:
     return f"{time_s:.4f},{heading_deg:.3f}\n"
 
 
-def _parse(lines: list[tuple[int, str]]) -> Headings:
-    sample = [each for each in lines if not COMMENT.match(each[1])][:SAMPLED_LINES]
-    separator = max(SEPARATORS, key=lambda each: sum(_count_numbers(cells) for _, cells in _rows(sample, each)))
-    columns, width, times_s, headings_deg = None, 2, list[float](), list[float]()
-    for (number, cells), (_, line) in zip(_rows(lines, separator), lines, strict=True):
-        if not times_s and not _count_numbers(cells):  # a title, or the header
+def _parse(rows: Iterator[Row]) -> Headings:
+    columns = _Column(0), _Column(1)
+    width = 2
+    times_s: list[float] = []
+    headings_deg: list[float] = []
+    for row in rows:
+        number, cells = row.line, row.cells
+        if not times_s and not row.count_numbers():  # a title, or the header
             if named := _named_columns(cells):
-                columns, width = named, len(cells)
+                columns = named
+                width = len(cells)
             elif len(cells) == 2 and cells[1].lower().startswith(("pitch", "roll")):
                 raise InputError(f"line {number} names no heading. Save the yaw, which is the turn to the left.")
-        elif not COMMENT.match(line):
+        elif not row.is_comment:
             if len(cells) > width:
                 raise InputError(
                     f"line {number} has {len(cells)} columns, not {width}. Name them in a header, with time_s and "
                     "heading_deg among them. With decimal commas, separate them with semicolons."
                 )
-            time_s, heading_deg = (_value(number, cells, each) for each in columns or (_Column(0), _Column(1)))
+            time_s, heading_deg = (_value(number, cells, each) for each in columns)
             if times_s and time_s < times_s[-1]:
                 raise InputError(f"line {number} goes back in time, from {times_s[-1]:g} to {time_s:g} s.")
             if not times_s and abs(time_s) > LATEST_START_S:
@@ -77,21 +79,6 @@ def _parse(lines: list[tuple[int, str]]) -> Headings:
     return Headings(times_s, headings_deg)
 
 
-def _rows(lines: list[tuple[int, str]], separator: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in lines:
-        line = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
-        line = re.sub(r" (?=[(\[])", "", " ".join(line.split())) if separator == " " else line
-        try:
-            cells = next(csv.reader([line.rstrip(separator)], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            cells = [line]
-        yield number, [cell.strip().rstrip("°") for cell in cells]
-
-
-def _count_numbers(cells: list[str]) -> int:
-    return sum(NUMBER.fullmatch(cell) is not None for cell in cells)
-
-
 def _named_columns(cells: list[str]) -> tuple[_Column, _Column] | None:
     titles = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
 
@@ -100,13 +87,14 @@ def _named_columns(cells: list[str]) -> tuple[_Column, _Column] | None:
             return _Column(place, next((units[word] for word in titles[place] if word in units), 1))
         return None
 
-    time, heading = column(TIME_NAMES, TIME_UNITS), column(HEADING_NAMES, ANGLE_UNITS)
+    time = column(TIME_NAMES, TIME_UNITS)
+    heading = column(HEADING_NAMES, ANGLE_UNITS)
     return (time, heading) if time and heading and time.place != heading.place else None
 
 
 def _value(number: int, cells: list[str], column: _Column) -> float:
     cell = cells[column.place] if column.place < len(cells) else ""
-    value = float(cell.replace(",", ".")) * column.scale if NUMBER.fullmatch(cell) else math.nan
+    value = to_number(cell) * column.scale if is_number(cell) else math.nan
     if not abs(value) < LARGEST * 10:
         raise InputError(f"line {number}, column {column.place + 1}: {cell!r:.40} is not a time or an angle.")
     return value

@@ -9,8 +9,8 @@ from hearbeam.aliases import Samples
 from hearbeam.audio.encoder import FEWEST_DECODED_FRAMES, Encoder, Write
 from hearbeam.audio.loudness_meter import ABSOLUTE_GATE_LUFS, GATING_BLOCK_S, integrated_loudness
 from hearbeam.audio.recording import warn
-from hearbeam.audio.spool import Spool
 from hearbeam.audio.true_peak import amplified_and_limited, true_peak_db
+from hearbeam.channels.scratch import Scratch
 
 HIGHEST_PEAK_DB = -1.3
 """The highest true peak that is accepted. It is under -1 dBTP by more than meters differ."""
@@ -42,16 +42,16 @@ class _Level(NamedTuple):
 
 
 @contextlib.contextmanager
-def normalised(encoder: Encoder, spool: Spool, target_lufs: float) -> Iterator[Write]:
-    """Collect the samples in the `spool`, and write them at the target loudness when the block ends."""
+def normalised(encoder: Encoder, scratch: Scratch, sample_rate: int, target_lufs: float) -> Iterator[Write]:
+    """Collect the samples in `scratch`, and write them at the target loudness when the block ends."""
     with encoder.open() as emit:
-        yield spool.append
-        search = _GainSearch(spool)
+        yield scratch.append
+        search = _GainSearch(scratch, sample_rate)
         level = search.level_for(target_lufs, LOSSY_CEILING_DB if encoder.decoded else CEILING_DB)
-        for block in amplified_and_limited(spool, level.gain_db, level.ceiling_db):
+        for block in search.signal(level.gain_db, level.ceiling_db):
             emit(block)
     reached_lufs = level.loudness_lufs
-    if encoder.decoded and spool.frames >= FEWEST_DECODED_FRAMES:
+    if encoder.decoded and scratch.length >= FEWEST_DECODED_FRAMES:
         reached_lufs = _correct_for_codec(encoder, encoder.decoded, search, level, target_lufs)
     if not search.is_measurable:
         warn(
@@ -68,9 +68,10 @@ def normalised(encoder: Encoder, spool: Spool, target_lufs: float) -> Iterator[W
 class _GainSearch:
     """Finds the gain that gives a signal a loudness after limiting, by the secant method."""
 
-    def __init__(self, spool: Spool) -> None:
-        self.spool = spool
-        self._original_lufs = integrated_loudness(spool.blocks(), spool.sample_rate)
+    def __init__(self, scratch: Scratch, sample_rate: int) -> None:
+        self.sample_rate = sample_rate
+        self._scratch = scratch
+        self._original_lufs = integrated_loudness(scratch.blocks(scratch.channels), sample_rate)
         self.is_measurable = math.isfinite(self._original_lufs)
 
     def level_for(self, target_lufs: float, ceiling_db: float) -> _Level:
@@ -91,9 +92,11 @@ class _GainSearch:
             slope = max(slope, _LEAST_SLOPE)
         return level
 
+    def signal(self, gain_db: float, ceiling_db: float) -> Iterator[Samples]:
+        return amplified_and_limited(self._scratch, self.sample_rate, gain_db, ceiling_db)
+
     def _measured(self, gain_db: float, ceiling_db: float) -> _Level:
-        blocks = amplified_and_limited(self.spool, gain_db, ceiling_db)
-        return _Level(gain_db, ceiling_db, integrated_loudness(blocks, self.spool.sample_rate))
+        return _Level(gain_db, ceiling_db, integrated_loudness(self.signal(gain_db, ceiling_db), self.sample_rate))
 
 
 def _correct_for_codec(
@@ -104,12 +107,11 @@ def _correct_for_codec(
     A codec raises some peaks, and its low-pass filter can take some loudness. A lower ceiling makes up for the first,
     and a higher aim for the second. If a few corrections are not enough, the whole file is lowered until its peaks fit.
     """
-    spool = search.spool
     aim_lufs = target_lufs
     corrections = 0
     while True:
-        peak_db = true_peak_db(decoded(), spool.sample_rate)
-        reached_lufs = integrated_loudness(decoded(), spool.sample_rate)
+        peak_db = true_peak_db(decoded(), search.sample_rate)
+        reached_lufs = integrated_loudness(decoded(), search.sample_rate)
         lowering_db = peak_db - LOSSY_CEILING_DB if peak_db > HIGHEST_PEAK_DB else 0.0
         shortfall_lu = target_lufs - reached_lufs
         was_reachable = abs(level.loudness_lufs - aim_lufs) <= _PRECISION_LU
@@ -121,5 +123,5 @@ def _correct_for_codec(
             level = level.lowered_by(lowering_db)
         else:
             return reached_lufs
-        encoder.store(amplified_and_limited(spool, level.gain_db, level.ceiling_db))
+        encoder.store(search.signal(level.gain_db, level.ceiling_db))
         corrections += 1

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import natsort
+
 from hearbeam.audio.recording import warn
 from hearbeam.audio.stamps import stamp_in
 from hearbeam.errors import InputError
@@ -22,16 +24,14 @@ MEDIA_SUFFIXES = {
 """Those that a batch takes through ffmpeg."""
 RAW_SUFFIXES = {".raw", ".pcm"}
 
-
-def natural_key(path: Path) -> list[str | int]:
-    """Sorts 2 before 10, and ignores case."""
-    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", str(path).casefold()))]
+natural_key = natsort.natsort_keygen(key=str, alg=natsort.ns.IGNORECASE)
+"""Sorts 2 before 10, and ignores case."""
 
 
 def microphone_order(paths: Sequence[Path]) -> list[Path]:
     """Names that differ only in their numbers are sorted, since a shell puts 10 before 2. Others stay as given."""
-    numbered = len({tuple(natural_key(path.with_suffix(""))[::2]) for path in paths if path.name}) == 1
-    return sorted(paths, key=natural_key) if numbered else list(paths)
+    patterns = {re.sub(r"\d+", "0", str(path.with_suffix("")).casefold()) for path in paths if path.name}
+    return sorted(paths, key=natural_key) if len(patterns) == 1 else list(paths)
 
 
 def visible_entries(folder: Path) -> list[Path]:
@@ -53,7 +53,8 @@ class Listing(NamedTuple):
 
 def list_audio(folder: Path, *, raw: bool = False) -> Listing:
     """Files without a header count only if `raw`. Whoever acts on the inputs owes the user `warn_of_stamped`."""
-    suffixes, listing = AUDIO_SUFFIXES | RAW_SUFFIXES if raw else AUDIO_SUFFIXES, Listing([], [], [])
+    suffixes = AUDIO_SUFFIXES | RAW_SUFFIXES if raw else AUDIO_SUFFIXES
+    listing = Listing([], [], [])
     for path in visible_entries(folder):
         if path.suffix.lower() in suffixes | MEDIA_SUFFIXES and not is_folder(path):
             unstamped = listing.inputs if path.suffix.lower() in suffixes else listing.media

@@ -10,7 +10,7 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.signal import resample_poly
 
 from hearbeam.aliases import Samples
-from hearbeam.audio.spool import Spool
+from hearbeam.channels.scratch import Scratch
 
 OVERSAMPLED_RATE = 176400
 """Peaks are looked for at this rate or above, and at no less than twice the signal's."""
@@ -30,7 +30,7 @@ def true_peak_db(blocks: Iterable[Samples], sample_rate: int) -> float:
     return 20 * math.log10(peak) if peak else -math.inf
 
 
-def amplified_and_limited(spool: Spool, gain_db: float, ceiling_db: float) -> Iterator[Samples]:
+def amplified_and_limited(scratch: Scratch, sample_rate: int, gain_db: float, ceiling_db: float) -> Iterator[Samples]:
     """Yield the signal with a gain, turned down around each true peak that would pass the ceiling. It is not delayed.
 
     The gain that each frame needs is held for `HOLD_S` on both sides, and then smoothed by two moving averages.
@@ -38,15 +38,24 @@ def amplified_and_limited(spool: Spool, gain_db: float, ceiling_db: float) -> It
     the gain.
     """
     ceiling = 10 ** (ceiling_db / 20)
-    half_hold = round(HOLD_S * spool.sample_rate / 2)
+    half_hold = round(HOLD_S * sample_rate / 2)
     margin = 4 * half_hold + _FILTER_FRAMES
-    for block in spool.blocks(_BLOCK_FRAMES, margin):
+    for start in range(0, scratch.length, _BLOCK_FRAMES):
+        stop = min(start + _BLOCK_FRAMES, scratch.length)
+        block = _padded(scratch, start - margin, stop + margin)
         samples = block * 10 ** (gain_db / 20)
-        needed = ceiling / np.maximum(_envelope(samples, spool.sample_rate), ceiling)
+        needed = ceiling / np.maximum(_envelope(samples, sample_rate), ceiling)
         gains = minimum_filter1d(needed, 4 * half_hold + 1)
         gains = uniform_filter1d(gains, 2 * half_hold + 1)
         gains = uniform_filter1d(gains, 2 * half_hold + 1)
         yield (samples * gains[:, None])[margin:-margin]
+
+
+def _padded(scratch: Scratch, start: int, stop: int) -> Samples:
+    """Return the frames from `start` up to `stop`, with zeros for those outside the signal."""
+    first = max(start, 0)
+    samples = scratch.read(scratch.channels, first, stop - first)
+    return np.pad(samples, [(first - start, stop - first - len(samples)), (0, 0)])
 
 
 def _envelope(samples: Samples, sample_rate: int) -> NDArray[np.float32]:

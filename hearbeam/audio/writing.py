@@ -16,13 +16,15 @@ from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
 from hearbeam.atomic import STANDARD_STREAM, new_file, replacing, write_errors
-from hearbeam.audio import clipping, ffmpeg, resampling, wav
+from hearbeam.audio import clipping, ffmpeg, wav
+from hearbeam.audio.codec_rates import nearest_rate
 from hearbeam.audio.encoder import Encoder, Write
 from hearbeam.audio.pcm import ENCODINGS, Layout, encode, quantise
 from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Picture
-from hearbeam.audio.spool import new_spool
+from hearbeam.audio.scratch_space import unnamed_files
 from hearbeam.audio.stamps import stamp_beside
+from hearbeam.channels.scratch import Scratch
 from hearbeam.errors import InputError, notes
 
 BITS = {"16": ENCODINGS["s16le"], "24": ENCODINGS["s24le"], "32": ENCODINGS["s32le"], "float": ENCODINGS["f32le"]}
@@ -116,7 +118,7 @@ def create_audio(
     path = Path(destination)
     name = name or ("standard output" if path == STANDARD_STREAM else str(path))
     chosen = output_format or OutputFormat.choose(path)
-    layout = Layout(BITS[chosen.bits], resampling.nearest_rate(chosen.codec, sample_rate), channels)
+    layout = Layout(BITS[chosen.bits], nearest_rate(chosen.codec, sample_rate), channels)
     _check_loudness(loudness_lufs)
 
     def write(block: ArrayLike) -> None:
@@ -140,7 +142,9 @@ def create_audio(
             if layout.sample_rate != sample_rate:
                 message = "%s is resampled to %d Hz, since .%s cannot hold %d Hz."
                 notes.info(message, name, layout.sample_rate, chosen.name, sample_rate)
-                emit = stack.enter_context(resampling.resampled(emit, sample_rate, layout.sample_rate, channels))
+                from hearbeam.stft.resampling import resampling_into  # it imports numba, which is slow
+
+                emit = stack.enter_context(resampling_into(emit, sample_rate, layout.sample_rate, channels))
         yield write
         with write_errors(name):
             stack.close()
@@ -191,15 +195,15 @@ def _levelled(
         if loudness_lufs is not None:
             from hearbeam.audio.loudness import normalised  # it imports scipy.signal, which is slow
 
-            spool = stack.enter_context(new_spool(folder, layout.sample_rate, layout.channels))
-            stage = normalised(encoder, spool, loudness_lufs)
+            scratch = Scratch(layout.channels, stack.enter_context(unnamed_files(folder)))
+            stage = normalised(encoder, scratch, layout.sample_rate, loudness_lufs)
         elif chosen.bits == "float" and chosen.codec not in _LOSSY_CODECS:
             stage = clipping.kept_whole(encoder)
         elif folder is None:
             stage = clipping.limited(encoder, layout.sample_rate)
         else:
-            spool = stack.enter_context(new_spool(folder, layout.sample_rate, layout.channels))
-            stage = clipping.lowered_to_fit(encoder, spool)
+            scratch = Scratch(layout.channels, stack.enter_context(unnamed_files(folder)))
+            stage = clipping.lowered_to_fit(encoder, scratch)
         yield stack.enter_context(stage)
 
 

@@ -24,6 +24,7 @@ from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.calibration.excerpt import TINY, Excerpt, coherence
 from hearbeam.engine.frontend import polarity
 from hearbeam.errors import InputError
+from hearbeam.stft.gcc_phat import gcc_phat, in_deviations, phase_transform
 
 SILENT_DB = -30
 COPY_COHERENCE = 0.9999
@@ -76,19 +77,24 @@ def duplicated(excerpt: Excerpt, array: Array, microphones: list[int]) -> Findin
 def delays_s(excerpt: Excerpt, array: Array, microphones: list[int]) -> dict[int, float | None]:
     """How late each microphone is, if by more than the array's size explains. None if it shares no sound.
 
-    By whitened cross-correlation with the microphone that has most in common with the others.
+    By GCC-PHAT against the microphone that has most in common with the others.
     """
     shared = abs(coherence(excerpt.overall)[excerpt.band(100, 2000)]).mean(axis=0)[microphones][:, microphones]
-    anchor, rate = microphones[shared.sum(axis=0).argmax()], excerpt.sample_rate
-    reach, size = min(round(LONGEST_DELAY_S * rate), len(excerpt.samples) // 2), 1 << len(excerpt.samples).bit_length()
+    anchor = microphones[shared.sum(axis=0).argmax()]
+    rate = excerpt.sample_rate
+    reach = min(round(LONGEST_DELAY_S * rate), len(excerpt.samples) // 2)
+    lags = np.arange(-reach, reach)
     explained_s = 1.5 * spacings(array.positions_m).max() / SPEED_OF_SOUND + DELAY_MARGIN_S
-    near = abs(np.arange(2 * reach) - reach) <= explained_s * rate
-    reference, found = np.fft.rfft(excerpt.samples[:, anchor], size)[: size // 4].conj(), {}
+    near = abs(lags) <= explained_s * rate
+    size = 1 << len(excerpt.samples).bit_length()
+    band = slice(0, size // 4)
+    reference = phase_transform(excerpt.samples[:, anchor], size, band)
+    found = {}
     for microphone in microphones:
-        cross = np.fft.rfft(excerpt.samples[:, microphone], size)[: size // 4] * reference
-        correlation = abs(np.roll(np.fft.irfft(np.exp(1j * np.angle(cross)), size), reach)[: 2 * reach])
-        if correlation.max() > CLEAR_PEAK * np.sqrt(np.mean(correlation**2)):
-            found[microphone] = (np.argmax(correlation * (1 + near / 2)) - reach) / rate
+        phases = phase_transform(excerpt.samples[:, microphone], size, band)
+        correlation = in_deviations(gcc_phat(reference, phases, size)[lags])
+        if correlation.max() > CLEAR_PEAK:
+            found[microphone] = lags[np.argmax(correlation * (1 + near / 2))] / rate
     usual_s = np.quantile(list(found.values()) or 0, 0.5, method="lower")
     late_s = {microphone: found[microphone] - usual_s if microphone in found else None for microphone in microphones}
     return {microphone: each for microphone, each in late_s.items() if each is None or abs(each) > explained_s}

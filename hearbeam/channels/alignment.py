@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.aliases import Floats, Samples
+from hearbeam.aliases import Samples
 from hearbeam.channels.clocks import MARGIN, Clock, drift_of, read
 from hearbeam.channels.correlation import FARTHEST_S, Correlator
 from hearbeam.channels.scratch import Scratch
@@ -66,7 +66,7 @@ def _lag(first: Samples, other: Samples, sample_rate: int) -> int | None:
     return int(lags[match.argmax()]) if match.max() > SURE else None
 
 
-def _correlation(first: Samples, other: Samples, sample_rate: int) -> tuple[NDArray[np.intp], Floats]:
+def _correlation(first: Samples, other: Samples, sample_rate: int) -> tuple[NDArray[np.intp], Samples]:
     """Lags, and how alike the two are at each, in standard deviations."""
     correlator = Correlator(len(first), sample_rate)
     return correlator.lags, correlator.match(correlator.phases(first), correlator.phases(other))

@@ -60,7 +60,7 @@ def warm_up(array: Array, settings: Settings, mode: Mode = Mode.FILE) -> None:
 
 def _summary(reports: list[batch.Report], total: int, folder: Path, verb: str) -> list[str]:
     lines = []
-    for report in sorted(reports, key=lambda report: natural_key(Path(report.name))):
+    for report in sorted(reports, key=lambda report: natural_key(report.name)):
         lines += [f"{report.name}: {note}" for note in report.notes]
         lines += [f"Warning: {report.name}: {warning}" for warning in report.warnings]
         if report.error is not None:

@@ -4,14 +4,15 @@ from typing import Any
 
 import click
 
-from hearbeam.errors import InputError
+from hearbeam.audio.gain import parse_gain
 
 
 class WholeNumber(click.ParamType):
     name = "whole number"
 
     def __init__(self, least: int, most: int | None = None) -> None:
-        self._least, self._most = least, most
+        self._least = least
+        self._most = most
 
     def to_info_dict(self) -> Any:
         return click.INT.to_info_dict()
@@ -31,8 +32,5 @@ class Gain(click.ParamType):
         return click.FLOAT.to_info_dict()
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
-        if str(value).lower() == "auto":
-            return "auto"
-        if not -60 <= (gain_db := click.FLOAT.convert(value, param, ctx)) <= 30:
-            raise InputError(f"--gain must be from -60 to 30 dB, or auto, not {gain_db:g}.")
-        return gain_db
+        is_auto = str(value).lower() == "auto"
+        return parse_gain(value if is_auto else click.FLOAT.convert(value, param, ctx))

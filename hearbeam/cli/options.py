@@ -12,11 +12,12 @@ from pydantic import Field, PlainValidator, StrictBool
 
 from hearbeam.arrays import Array, load_array
 from hearbeam.arrays.presets import PRESETS
+from hearbeam.audio.gain import GAIN_RANGE, parse_gain
 from hearbeam.audio.recording import warn
 from hearbeam.cli.numbers import Gain
 from hearbeam.documents import read_toml
 from hearbeam.engine.registry import METHODS
-from hearbeam.engine.settings import Settings, parse_gain, spell_out_auto
+from hearbeam.engine.settings import Settings, spell_out_auto
 
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 PLAYBACK_HELP = (
@@ -105,7 +106,7 @@ _OPTIONS = [
         type=Gain(),
         default=0.0,
         metavar="DB|auto",
-        help="From -60 to 30. `auto` brings every talker near -23 dBFS.  [default: 0]",
+        help=f"From {GAIN_RANGE}. `auto` brings every talker near -23 dBFS.  [default: 0]",
     ),
     click.option(
         "--config", type=click.Path(path_type=Path), metavar="FILE", help="A settings file. Flags override it."

@@ -64,14 +64,6 @@ def _parse_target(value: Any) -> Direction | Literal["all", "auto"]:
     return "auto" if _is_auto(value) else parse_direction(value)
 
 
-def parse_gain(value: Any) -> float | Literal["auto"]:
-    if _is_auto(value):
-        return "auto"
-    if isinstance(value, bool) or not isinstance(value, int | float) or not -60 <= value <= 30:
-        raise InputError(f"A gain is from -60 to 30 dB, or 'auto', not {value!r:.60}.")
-    return float(value)
-
-
 def _parse_method(value: Any) -> str | MethodFunction:
     if callable(value) or (isinstance(value, str) and value in METHODS):
         return value

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 from pydantic import Field, StrictBool
 
+from hearbeam.audio.gain import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.documents import Table
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.steering.command import Command, HeadingDegrees
 from hearbeam.errors import InputError, suggest
 from hearbeam.live.messages import Steering
-
-MIN_GAIN_DB, MAX_GAIN_DB = -60, 30
 
 
 class Switches(Table):

@@ -1,11 +1,13 @@
 """Finding sound devices: PortAudio's, and a sound server's sources."""
 
+import contextlib
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from types import ModuleType
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from hearbeam.audio.recording import warn
 from hearbeam.errors import InputError
@@ -18,6 +20,10 @@ MME_NAME_LENGTH = 31
 PLUG_INS = "default", "pulse", "pipewire"
 """ALSA's ways to a sound server's default source."""
 
+LOOK_EVERY_S = 0.9
+"""How often a device that has not come yet is looked for. Each look restarts PortAudio."""
+
+Found = TypeVar("Found")
 Kind = Literal["input", "output"]
 
 
@@ -97,6 +103,19 @@ def look_afresh() -> None:
         portaudio()._initialize()
     except portaudio().PortAudioError as error:
         raise Missing(f"PortAudio could not start: {error}.") from None
+
+
+def wait_for_device(find: Callable[[], Found], announce: Callable[[Missing], None]) -> Found:
+    """Call `find` until it stops raising `Missing`. The first such error is announced. No stream may be open."""
+    try:
+        return find()
+    except Missing as missing:
+        announce(missing)
+    while True:
+        time.sleep(LOOK_EVERY_S)
+        with contextlib.suppress(Missing):
+            look_afresh()
+            return find()
 
 
 def list_devices() -> list[Device]:

@@ -1,9 +1,11 @@
 """Changing the sample rate of a signal that comes in blocks, and fitting a file's rate to the engine."""
 
+import contextlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
+import soxr
 
 from hearbeam.aliases import Samples
 from hearbeam.errors import InputError
@@ -18,14 +20,22 @@ def resampled(blocks: Iterable[Samples], from_rate: int, to_rate: int) -> Iterat
     if from_rate == to_rate:
         yield from blocks
         return
-    import soxr
-
     stream = None
     for block in blocks:
         stream = stream or soxr.ResampleStream(from_rate, to_rate, block.shape[1])
         yield stream.resample_chunk(np.ascontiguousarray(repaired(block)))
     if stream:
         yield stream.resample_chunk(np.zeros((0, block.shape[1]), np.float32), last=True)
+
+
+@contextlib.contextmanager
+def resampling_into(
+    write: Callable[[Samples], None], from_rate: int, to_rate: int, channels: int
+) -> Iterator[Callable[[Samples], None]]:
+    """Like `resampled`, for a caller that pushes blocks: yield a function that resamples them and calls `write`."""
+    stream = soxr.ResampleStream(from_rate, to_rate, channels)
+    yield lambda block: write(stream.resample_chunk(block))
+    write(stream.resample_chunk(np.zeros((0, channels), np.float32), last=True))
 
 
 class Decimation:

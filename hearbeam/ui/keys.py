@@ -11,9 +11,9 @@ from typing import Any
 
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import Direction, angle_between_deg
+from hearbeam.audio.gain import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
-from hearbeam.live.commands import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.live.status import Status
 from hearbeam.ui.talkers import other_talkers
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, unit_vectors
+from hearbeam.audio.gain import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.engine.registry import METHODS
 from hearbeam.kernels.layout import Vector, join
-from hearbeam.live.commands import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.live.session import Session
 from hearbeam.live.status import SILENCE_DB, recent_sound
 from hearbeam.ui.talkers import other_talkers, talkers_at

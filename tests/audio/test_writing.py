@@ -122,7 +122,7 @@ def test_running_out_of_room_leaves_no_file(tmp_path, name, share):
 
 @pytest.mark.parametrize("name", ["aiff", "flac", "ogg", "mp3"])
 @pytest.mark.parametrize("share", [0, 0.5, 0.9999])
-def test_an_encoder_that_runs_out_of_room_before_the_spool_leaves_no_file(tmp_path, monkeypatch, name, share):
+def test_an_encoder_that_runs_out_of_room_before_the_scratch_file_leaves_no_file(tmp_path, monkeypatch, name, share):
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: io.BytesIO())
     test_running_out_of_room_leaves_no_file(tmp_path, name, share)
 

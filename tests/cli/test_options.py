@@ -88,7 +88,7 @@ def test_an_array_file_is_found_beside_the_settings(configured, tmp_path):
         ("latency_ms = inf", "latency_ms.*finite"),
         ("post_filter_db = true", "post_filter_db is a number"),
         ("target = 90°", "not valid TOML.*line 1"),
-        ("target = 0\n# Réunion".encode("cp1252"), "line 2.*UTF-8"),
+        (b"PK\x03\x04\x14\x00\x06\x00\x08\x00\x00\x00!\x00" + bytes(range(256)), "not a text file"),
         ("array = “kinect”", "line 1.*curly quotes"),
         ("gain_db = 40", "from -60 to 30 dB, or 'auto'"),
         ("virtual_mic = 1", "true or false"),

@@ -1,8 +1,6 @@
 import contextlib
 import functools
-import itertools
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
@@ -18,7 +16,7 @@ from hearbeam.cli.progress import progress_bar
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 from hearbeam.live.commands import Controls, Switches
-from hearbeam.live.devices import Missing, look_afresh
+from hearbeam.live.devices import wait_for_device
 from hearbeam.live.messages import DEFAULT_LIMIT_DB, LiveError, Setup
 from hearbeam.live.recognition import connected_array
 from hearbeam.live.session import Session
@@ -144,17 +142,11 @@ def command(
 def _recognised(setup: Setup) -> tuple[int | str, Array]:
     if isinstance(setup.input, Path):
         raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
-    for attempt in itertools.count():
-        try:
-            device, array = connected_array(setup.input)
-            break
-        except Missing as missing:
-            if not setup.reconnect:
-                raise
-            if not attempt:
-                _say(f"{missing}\nWaiting for an array.")
-        time.sleep(1)
-        look_afresh()
+    find = functools.partial(connected_array, setup.input)
+    if setup.reconnect:
+        device, array = wait_for_device(find, lambda missing: _say(f"{missing}\nWaiting for an array."))
+    else:
+        device, array = find()
     _say(f"{device} is taken for the preset {array.name}.")
     return device.name if device.source else device.number, array
 

@@ -88,7 +88,7 @@ def warm_up_echo() -> None:
     """They would otherwise load only once an echo has been found."""
     bank = FilterBank.design(SAMPLE_RATE, 5)
     manifold, ring = Manifold(ARRAY, bank.adaptive_frequencies_hz, (0, 1, 2)), SampleRing(len(ARRAY), bank)
-    echo = EchoControl(Playback.whole([noise(1, 1)], SAMPLE_RATE, SAMPLE_RATE), ring, bank)
+    echo = EchoControl(Playback.whole([noise(1, 1)], 2 * SAMPLE_RATE, SAMPLE_RATE), ring, bank)
     echo.place(0.0)
     echo.write(1)
     frame = EchoObserver(manifold, bank).observe(ring, 0, Observer(manifold, learns_gains=True).calibration)

@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.kernels.compiler import kernel
 from hearbeam.live.sound.ring import Ring
+from hearbeam.stft.interpolation import interpolate, sinc_filters
 
-ZERO_CROSSINGS = 16
-PHASES = 256
 RESPONSE_S = 2.0
 """The time constant of the loop that follows the drift: slow, so that uneven callbacks do not bend the pitch."""
 MOST_CORRECTION = 0.003
@@ -33,14 +31,14 @@ class DriftResampler:
         self.dropouts = 0
         self._rate, self._ratio, self._limit = input_rate, input_rate / output_rate, limit
         self._ring = Ring(input_rate, channels)
-        self._filters = _sinc_filters(min(1 / self._ratio, 1))
+        self._filters = sinc_filters(self._ratio, cutoff=0.9, kaiser_beta=8)
         self._reach = self._filters.shape[1] // 2
         self._latest = (0, 0.0)
         self._longest_push = self._longest_pull = 0.0
         self._margin_s = FIRST_MARGIN_S
         self._playing = False
         self._position = self._error_s = self._drift = 0.0
-        _resample(self._ring.rows, 0.0, 1.0, self._filters, limit, np.zeros((1, channels), np.float32))
+        interpolate(self._ring.rows, 0.0, 1.0, self._filters, limit, np.zeros((1, channels), np.float32))
 
     def push(self, block: Samples, now_s: float) -> None:
         self._ring.write(block)
@@ -65,7 +63,7 @@ class DriftResampler:
         if end + self._reach >= count:
             self._run_dry(out)
             return
-        _resample(self._ring.rows, self._position, step, self._filters, self._limit, out)
+        interpolate(self._ring.rows, self._position, step, self._filters, self._limit, out)
         self._position, self.delay_s = end, lag / self._rate + self._error_s
 
     def _correction(self, error_s: float, elapsed_s: float) -> float:
@@ -81,27 +79,3 @@ class DriftResampler:
         out.fill(0)
         self.dropouts += 1
         self._playing, self._margin_s = False, min(2 * self._margin_s, MOST_MARGIN_S)
-
-
-def _sinc_filters(bandwidth: float) -> Samples:
-    """Low-pass filters, (phases + 1, taps), that interpolate from 0 to 1 sample after their middle tap."""
-    reach = math.ceil(ZERO_CROSSINGS / bandwidth)
-    offsets = np.arange(1 - reach, reach + 1) - np.linspace(0, 1, PHASES + 1)[:, None]
-    filters = np.sinc(0.9 * bandwidth * offsets) * np.i0(8 * np.sqrt(1 - (offsets / reach) ** 2))
-    return (filters / filters.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-@kernel
-def _resample(ring: Samples, position: float, step: float, filters: Samples, limit: float, out: Samples) -> None:
-    """Read the ring every `step` samples from `position`. Peaks between samples are held to the limit too."""
-    taps = filters.shape[1]
-    for n in range(len(out)):
-        whole, fraction = divmod(position + n * step, 1.0)
-        phase, between = divmod(fraction * PHASES, 1.0)
-        before, after = filters[int(phase)], filters[int(phase) + 1]
-        for c in range(out.shape[1]):
-            row, total = (int(whole) + 1 - taps // 2) % len(ring), 0.0
-            for k in range(taps):
-                total += ring[row, c] * (before[k] + between * (after[k] - before[k]))
-                row = row + 1 if row + 1 < len(ring) else 0
-            out[n, c] = min(max(total, -limit), limit)

@@ -14,10 +14,12 @@ Origin = list[int] | FileSource | Port
 
 class FarEnd:
     def __init__(self, origin: Origin, sample_rate: int, *, is_named: bool) -> None:
-        self.playback, self._origin = Playback(sample_rate, is_named=is_named), origin
+        self.playback = Playback(sample_rate, is_named=is_named)
+        self._origin = origin
         self._channels = np.array(origin if isinstance(origin, list) else (), np.intp)
         self._block = np.zeros((LONGEST_BLOCK, len(self._channels)), np.float32)
         self._resample = Resampler(origin.sample_rate if isinstance(origin, Port) else sample_rate, sample_rate)
+        self._resampled = np.full((self._resample.most_outputs(LONGEST_BLOCK), 2), 0, np.float32)
 
     def keep_up(self, heard: Samples) -> None:
         """For the input's callback, with all of its channels."""
@@ -28,4 +30,5 @@ class FarEnd:
 
     def capture(self, played: Samples) -> None:
         """For the callback of a device of its own. The canceller follows its clock."""
-        self.playback.write(self._resample(played))
+        for start in range(0, len(played), LONGEST_BLOCK):
+            self.playback.write(self._resample(played[start : start + LONGEST_BLOCK], self._resampled))

@@ -10,6 +10,7 @@ from hearbeam.aliases import Samples
 from hearbeam.audio.reading import open_audio
 from hearbeam.live.messages import LONGEST_BLOCK
 from hearbeam.live.sound.ring import Ring
+from hearbeam.stft.resampling import resampled
 
 PIECE_FRAMES = 1024
 
@@ -36,7 +37,7 @@ class FileSource:
         """Read the beginning, at the rate at which it will be played."""
         self._ring = Ring(sample_rate, self.width)
         self._lead = 2 * sample_rate + LONGEST_BLOCK
-        self._pieces = self._read() if sample_rate == self.file_rate else self._resampled(sample_rate)
+        self._pieces = resampled(self._read(), self.file_rate, sample_rate)
         self._top_up()
 
     def read_ahead(self) -> None:
@@ -67,11 +68,3 @@ class FileSource:
                 yield from recording.blocks(PIECE_FRAMES)
             if not self._loop:
                 return
-
-    def _resampled(self, sample_rate: int) -> Iterator[Samples]:
-        import soxr
-
-        resampler = soxr.ResampleStream(self.file_rate, sample_rate, self.width)
-        for piece in self._read():
-            yield resampler.resample_chunk(np.nan_to_num(piece, posinf=0, neginf=0))
-        yield resampler.resample_chunk(self._block[:0], last=True)

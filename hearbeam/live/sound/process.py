@@ -14,8 +14,8 @@ from typing import NoReturn
 from hearbeam.arrays.samples import array_for
 from hearbeam.engine.warmup.workers import stop_compiling
 from hearbeam.errors import HearbeamWarning
-from hearbeam.live.devices import Missing, look_afresh, release_devices
-from hearbeam.live.messages import RETRY_S, Absence, Compiling, Ended, Link, Request, Steering, Stop, explained
+from hearbeam.live.devices import release_devices, wait_for_device
+from hearbeam.live.messages import Absence, Compiling, Ended, Link, Request, Steering, Stop, explained
 from hearbeam.live.sound.capture import close_captures
 from hearbeam.live.sound.device_thread import DeviceThread
 from hearbeam.live.sound.route import Route, plan_route
@@ -58,18 +58,9 @@ def _leave() -> NoReturn:
 
 def _first_route(request: Request, link: Link) -> Route:
     """If it is to reconnect, it also waits for a device that is not there yet."""
-    told = False
-    while True:
-        try:
-            return plan_route(request)
-        except Missing as missing:
-            if not request.setup.reconnect:
-                raise
-            if not told:
-                link.send(Absence(str(missing)))
-        told = True
-        time.sleep(3 * RETRY_S)
-        look_afresh()
+    if not request.setup.reconnect:
+        return plan_route(request)
+    return wait_for_device(lambda: plan_route(request), lambda missing: link.send(Absence(str(missing))))
 
 
 def _serve(link: Link) -> None:

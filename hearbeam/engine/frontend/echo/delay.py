@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from hearbeam.aliases import Samples
+from hearbeam.stft.gcc_phat import gcc_phat_envelope, phase_transform
 
 RATE, WINDOW, SIZE = 4000, 4096, 6144
 """Both are decimated to about this rate, at which the window and the transform have these lengths."""
@@ -42,10 +42,9 @@ class DelayFinder:
 
     def look(self, played: Samples) -> Sighting | None:
         """Given `span` samples of playback that end with those. It finds nothing unless it is sure."""
-        heard, played = scipy.fft.rfft(self._window * [self._heard, self._decimated(played)], SIZE)
-        cross = heard / (abs(heard) + 1e-20) * (played / (abs(played) + 1e-20)).conj()
-        cross[:LOWEST_BIN] = 0
-        envelope = abs(scipy.fft.ifft(cross, SIZE)) ** 2
+        windowed = self._window * [self._heard, self._decimated(played)]
+        heard_phases, played_phases = phase_transform(windowed, SIZE, slice(LOWEST_BIN, None))
+        envelope = gcc_phat_envelope(played_phases, heard_phases, SIZE) ** 2
         envelope = np.concatenate([envelope[EARLIEST:], envelope[:LATEST]])
         best = int(envelope.argmax())
         start = max(best - BEFORE, 0)
