@@ -13,6 +13,7 @@ SAMPLED_LINES = 1000
 """The delimiter is chosen from so many lines at the top."""
 
 _NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_WITH_UNIT = re.compile(rf"{_NUMBER.pattern} ?([cm]?m|in|m?s|deg|rad)")
 _COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
 """A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
 
@@ -37,7 +38,7 @@ def read_rows(text: str) -> Iterator[Row]:
     lines = _filled_lines(text)
     uncommented = ((number, line) for number, line in lines if not _COMMENT.match(line.lstrip()))
     sample = list(itertools.islice(uncommented, SAMPLED_LINES))
-    delimiter = max(DELIMITERS, key=lambda tried: sum(_split(*line, tried).count_numbers() for line in sample))
+    delimiter = max(DELIMITERS, key=lambda tried: sum(_count_values(_split(*line, tried)) for line in sample))
     for number, line in lines:
         row = _split(number, line, delimiter)
         if row.cells:
@@ -51,6 +52,20 @@ def is_number(cell: str) -> bool:
 def to_number(cell: str) -> float:
     """The value of a cell that `is_number`, with either decimal mark."""
     return float(cell.replace(",", "."))
+
+
+def advice_on(cell: str) -> str:
+    """What to add to a message that a cell is not a number: a space and a sentence, or nothing."""
+    if _WITH_UNIT.fullmatch(cell):
+        return " Put the unit in the column's title."
+    if re.fullmatch(r"[-+]?\d{1,3}([ .,']\d{3})+([.,]\d+)?", cell):
+        return " Write it without a thousands separator."
+    return ""
+
+
+def _count_values(row: Row) -> int:
+    """Numbers with units count too, so that they stay in one cell and a message can name them."""
+    return row.count_numbers() + sum(_WITH_UNIT.fullmatch(cell) is not None for cell in row.cells)
 
 
 def _filled_lines(text: str) -> list[tuple[int, str]]:

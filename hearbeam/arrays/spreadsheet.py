@@ -3,16 +3,18 @@
 - Commas, semicolons, tabs, bars or spaces separate the columns. Numbers may have decimal commas.
 - Without a header the columns are x, y and perhaps z, in metres, after an optional label.
 - A header names columns `x`, `y` and perhaps `z` in any order, with units `m`, `cm`, `mm` or `in` as in `x (mm)` or
-  `x_mm`. Other columns are ignored, and so are titles above it and lines that start with `#`, `%` or `//`.
+  `x_mm`, or in a row of their own below. Other columns are ignored, and so are titles above the header and lines that
+  start with `#`, `%` or `//`.
 - What could be read two ways is refused: rows numbered out of order, three unnamed columns of which the first counts
   the rows, mixed decimal marks, or a table with a column per microphone. One case cannot be caught: three rows of
   three bare numbers are always three microphones.
 """
 
+import itertools
 import re
 from typing import Any, NamedTuple
 
-from hearbeam.delimited import DELIMITERS, Row, is_number, read_rows, to_number
+from hearbeam.delimited import DELIMITERS, Row, advice_on, is_number, read_rows, to_number
 from hearbeam.errors import InputError
 
 MAX_LINES = 1000
@@ -71,12 +73,22 @@ def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
             if not row.is_comment or len(row.cells) == len(body[0].cells):
                 header = row
                 strays = []
+        elif header and not row.is_comment and _is_units_row(row, header):
+            titles = itertools.zip_longest(header.cells, row.cells, fillvalue="")
+            header = header._replace(cells=[f"{title} {unit}".strip() for title, unit in titles])
         elif not row.is_comment and (header or len(row.cells) > 1 or re.match(r"[-+.]?\d", row.cells[0])):
             strays.append(row)
     if strays:
         row = strays[0]
         raise InputError(f"Line {row.line} is neither a position nor a header naming x and y: {row.cells!s:.80}.")
     return header, body
+
+
+def _is_units_row(row: Row, header: Row) -> bool:
+    """Whether it has a unit of length under each axis of a header that names none."""
+    places = [place for place, title in enumerate(header.cells) if _axis(title)[0]]
+    titles = [f"{header.cells[place]} {row.cells[place]}" for place in places if place < len(row.cells)]
+    return len(titles) == len(places) and all(_axis(title)[1] in PER_METRE for title in titles)
 
 
 def _axis(title: str) -> tuple[str | None, str]:
@@ -142,5 +154,5 @@ def _check_order(rows: list[Row], place: int, title: str) -> None:
 def _metres(row: Row, column: _Column) -> float:
     cell = row.cells[column.place]
     if not is_number(cell):
-        raise InputError(f"Line {row.line}, column {column.place + 1}: {cell!r:.40} is not a number.")
+        raise InputError(f"Line {row.line}, column {column.place + 1}: {cell!r:.40} is not a number.{advice_on(cell)}")
     return to_number(cell) / column.per_metre

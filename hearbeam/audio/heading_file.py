@@ -4,7 +4,7 @@
   round, so headings may wrap at 180 or 360. Beyond the ends they hold, with a warning past 2 s.
 - Columns: Time and heading, in that order. With more columns, a header names them: `time`, `t`, `seconds` or
   `elapsed`, and `heading`, `yaw` or `azimuth`.
-- Units: Seconds and degrees, unless a title says `ms`, `us`, `ns`, `min` or `rad`
+- Units: Seconds and degrees, unless a title, or a row of units below it, says `ms`, `us`, `ns`, `min` or `rad`
 - Text: Unicode or Windows-1252, up to 256 MiB. Commas, semicolons, tabs or spaces; decimal commas; quotes; `#`
   comments. A mistake is named by its line.
 """
@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from hearbeam.delimited import Row, is_number, read_rows, to_number
+from hearbeam.delimited import Row, advice_on, is_number, read_rows, to_number
 from hearbeam.documents import read_text
 from hearbeam.engine.steering.headings import LARGEST, Headings
 from hearbeam.errors import InputError
@@ -61,6 +61,9 @@ def _parse(rows: Iterator[Row]) -> Headings:
                 width = len(cells)
             elif len(cells) == 2 and cells[1].lower().startswith(("pitch", "roll")):
                 raise InputError(f"line {number} names no heading. Save the yaw, which is the turn to the left.")
+            elif not row.is_comment:  # perhaps a row of units, or titles in another language
+                units = [_evident_unit(cell) for cell in cells] + [""] * width
+                columns = _with_unit(columns[0], units, TIME_UNITS), _with_unit(columns[1], units, ANGLE_UNITS)
         elif not row.is_comment:
             if len(cells) > width:
                 raise InputError(
@@ -79,22 +82,42 @@ def _parse(rows: Iterator[Row]) -> Headings:
     return Headings(times_s, headings_deg)
 
 
-def _named_columns(cells: list[str]) -> tuple[_Column, _Column] | None:
-    titles = [re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", cell).lower()) for cell in cells]
-
-    def column(names: tuple[str, ...], units: dict[str, float]) -> _Column | None:
-        for place in (place for name in names for place, words in enumerate(titles) if name in words):
-            return _Column(place, next((units[word] for word in titles[place] if word in units), 1))
+def _named_columns(titles: list[str]) -> tuple[_Column, _Column] | None:
+    """The columns of the time and of the heading, if the titles name both."""
+    time = _named_column(titles, TIME_NAMES)
+    heading = _named_column(titles, HEADING_NAMES)
+    if time is None or heading is None or time == heading:
         return None
+    return _with_unit(time, titles, TIME_UNITS), _with_unit(heading, titles, ANGLE_UNITS)
 
-    time = column(TIME_NAMES, TIME_UNITS)
-    heading = column(HEADING_NAMES, ANGLE_UNITS)
-    return (time, heading) if time and heading and time.place != heading.place else None
+
+def _named_column(titles: list[str], names: tuple[str, ...]) -> _Column | None:
+    named = (_Column(place) for name in names for place, title in enumerate(titles) if name in _words(title))
+    return next(named, None)
+
+
+def _with_unit(column: _Column, titles: list[str], units: dict[str, float]) -> _Column:
+    """The column with the scale of the unit in its title, if there is one."""
+    scales = (units[word] for word in _words(titles[column.place]) if word in units)
+    return column._replace(scale=next(scales, column.scale))
+
+
+def _evident_unit(cell: str) -> str:
+    """The cell if it is one word, or else the word in brackets at its end. A title like "Walk of 5 min" has none."""
+    found = re.fullmatch(r"([^\W_]+)|.*[(\[](\w+)[)\]]", cell)
+    return (found[1] or found[2]) if found else ""
+
+
+def _words(title: str) -> list[str]:
+    """The words of a title such as "Time (μs)", "yaw_rad" or "elapsedMs", in lower case and with u for μ."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", title)
+    return re.findall("[a-z]+", spaced.lower().replace("μ", "u"))
 
 
 def _value(number: int, cells: list[str], column: _Column) -> float:
     cell = cells[column.place] if column.place < len(cells) else ""
     value = to_number(cell) * column.scale if is_number(cell) else math.nan
     if not abs(value) < LARGEST * 10:
-        raise InputError(f"line {number}, column {column.place + 1}: {cell!r:.40} is not a time or an angle.")
+        problem = f"{cell!r:.40} is not a time or an angle.{advice_on(cell)}"
+        raise InputError(f"line {number}, column {column.place + 1}: {problem}")
     return value

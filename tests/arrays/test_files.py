@@ -75,6 +75,7 @@ def test_odas_counts_channels_from_one(load):
         "# y x z\n0 0.032 0\n-0.0325 0 0\n# 1 1 1\n0.01 -0.032 0",
         "x (millimeters)  y (millimeters)\n32 0\n0 -32.5\n-32 10",
         ",pos_x,pos_y,pos_z,gain\n0,0.032,0,0,3\n1,0,-0.0325,0,3\n2,-0.032,0.01,0,1",
+        "mic,x,y,note\n,mm,[cm]\nA,32,0\nB,0,-3.25\nC,-32,1",
         "channel,x_m,y_m\n1,0.032,0\n2,0,-0.0325\n3,-0.032,0.01",
     ],
 )
@@ -107,6 +108,8 @@ def test_spreadsheet_dialects(load, text):
         ("a.csv", CSV.replace("x,y,z", "r,azimuth,elevation"), "Line 1 is neither"),
         ("a.csv", CSV.replace("x,y,z", "x_mm,y,z"), "every axis a unit"),
         ("a.csv", CSV.replace("x,y,z", "x_ft,y_ft,z_ft"), "every axis a unit"),
+        ("a.csv", CSV.replace("0.01", "10 mm"), "'10 mm'.*unit in the column's title"),
+        ("a.csv", "x_mm,y_mm\ncm,cm\n1,0\n0,1", "Line 2 is neither"),
         ("a.csv", CSV.replace("z", "x"), "twice"),
         ("a.csv", "0.1,0,0\n#N/A,0,0\n0,0.1,0", "Line 2"),
         ("a.csv", "0.1,o,o\n0.2,0,0\n0,0.1,0", "Line 1"),
