@@ -15,13 +15,16 @@ from hearbeam.channels.scratch import Scratch
 from hearbeam.channels.survey import WINDOW_S, Survey
 from hearbeam.errors import HearbeamWarning
 
-LISTEN_S = 30.0, 60.0, 90.0
-"""A clock is first set from so much sound, or from more if that shows no lag."""
+ESTIMATION_S = 30.0, 60.0, 90.0
+"""The initial lag and drift are estimated from the first of these lengths that shows a clear lag."""
 NEAREST_S = 0.003
 """A smaller lag is left as it is, since sound takes that long to cross a metre."""
-STRETCH_S, JUMP_S = 3.0, 0.02
-SURE = 8.0
-"""A peak of so many standard deviations is no chance."""
+SEGMENT_S = 3.0
+"""The lag and the drift are updated once in each segment."""
+JUMP_S = 0.02
+"""A larger change of lag cannot come from a talker's position, so samples were lost."""
+MIN_PEAK = 8.0
+"""The lowest peak of GCC-PHAT that is trusted, in standard deviations."""
 
 
 def align(scratch: Scratch, channels: list[int], survey: Survey, sample_rate: int) -> None:
@@ -38,11 +41,12 @@ def _warn(message: str) -> None:
 
 
 def _clock(scratch: Scratch, first: int, channel: int, survey: Survey, sample_rate: int) -> Clock:
-    """It is set where the two begin to share their sound. The survey notices a faint likeness one window late."""
+    """Estimate it from one window before the first that the two share, since the survey confirms a peak late."""
     window = next((peak.window for peak in survey.shared(first, channel)), 0)
     start = round(max(window - 1, 0) * WINDOW_S * sample_rate)
-    for seconds in LISTEN_S:
-        pair = scratch.read([first, channel], start, length := round(seconds * sample_rate))
+    for seconds in ESTIMATION_S:
+        length = round(seconds * sample_rate)
+        pair = scratch.read([first, channel], start, length)
         if clock := _first_clock(pair[:, 0], pair[:, 1], start, sample_rate):
             return clock
         if len(pair) < length:
@@ -51,36 +55,37 @@ def _clock(scratch: Scratch, first: int, channel: int, survey: Survey, sample_ra
 
 
 def _first_clock(first: Samples, other: Samples, start: int, sample_rate: int) -> Clock | None:
-    """From sound that begins at sample number `start`."""
+    """Estimate the lag and the drift from signals that begin at sample `start` of the recording, if they are clear."""
     if (lag := _lag(first, other, sample_rate)) is None:
         return None
     if drift := drift_of(first, read(other, lag, len(first), 0), sample_rate):
         lag = _lag(first, read(other, 0, len(first), drift), sample_rate) or 0
-    lag *= abs(lag) > NEAREST_S * sample_rate
+    if abs(lag) <= NEAREST_S * sample_rate:
+        lag = 0
     return Clock(lag - drift * start, drift, sample_rate)
 
 
 def _lag(first: Samples, other: Samples, sample_rate: int) -> int | None:
     """How many samples later the sound comes in `other`, if that is clear."""
-    lags, match = _correlation(first, other, sample_rate)
-    return int(lags[match.argmax()]) if match.max() > SURE else None
+    lags, correlation = _correlation(first, other, sample_rate)
+    return int(lags[correlation.argmax()]) if correlation.max() > MIN_PEAK else None
 
 
 def _correlation(first: Samples, other: Samples, sample_rate: int) -> tuple[NDArray[np.intp], Samples]:
-    """Lags, and how alike the two are at each, in standard deviations."""
+    """Return lags, and the GCC-PHAT at each, in standard deviations."""
     correlator = Correlator(len(first), sample_rate)
     return correlator.lags, correlator.match(correlator.phases(first), correlator.phases(other))
 
 
 def _in_step(blocks: Iterator[Samples], clocks: dict[int, Clock], sample_rate: int) -> Iterator[Samples]:
-    """There is a clock for every channel but the first, by its number in the recording."""
-    stretch, spare = round(STRETCH_S * sample_rate), round(FARTHEST_S * sample_rate) + 2 * MARGIN
+    """Yield aligned segments. `clocks` has every channel but the first, keyed by its number in the recording."""
+    segment, spare = round(SEGMENT_S * sample_rate), round(FARTHEST_S * sample_rate) + 2 * MARGIN
     held, place, done = np.zeros((0, 1 + len(clocks)), np.float32), 0, 0
     for block in itertools.chain(blocks, [None]):
         held = held if block is None else np.concatenate([held, block])
         ahead = spare + max(0, *(round(clock.lag) for clock in clocks.values()))
-        while place < len(held) and (block is None or place + stretch + ahead <= len(held)):
-            first = held[place : place + stretch, 0]
+        while place < len(held) and (block is None or place + segment + ahead <= len(held)):
+            first = held[place : place + segment, 0]
             pairs = zip(clocks.items(), held.T[1:], strict=True)
             others = [_follow(*each, first, own, place, done / sample_rate, sample_rate) for each, own in pairs]
             yield np.stack([first, *others], axis=1)
@@ -92,16 +97,17 @@ def _in_step(blocks: Iterator[Samples], clocks: dict[int, Clock], sample_rate: i
 def _follow(
     channel: int, clock: Clock, first: Samples, samples: Samples, place: int, time_s: float, rate: int
 ) -> Samples:
-    """A channel's next stretch. A jump that no talker's place could explain is undone, a smaller one reported."""
+    """Return a channel's next aligned segment. A jump of over `JUMP_S` is undone, and a smaller one is reported."""
     own = read(samples, place + clock.lag, len(first), clock.drift)
-    if len(first) < STRETCH_S * rate / 2:
+    if len(first) < SEGMENT_S * rate / 2:
         return own
-    lags, match = _correlation(first, own, rate)
-    jump, unmoved = int(lags[match.argmax()]), match[abs(lags) < JUMP_S * rate].max()
-    if jumped := bool(match.max() > 2 * max(SURE, unmoved)):
+    lags, correlation = _correlation(first, own, rate)
+    jump, peak_in_place = int(lags[correlation.argmax()]), correlation[abs(lags) < JUMP_S * rate].max()
+    jumped = bool(correlation.max() > 2 * max(MIN_PEAK, peak_in_place))
+    if jumped:
         clock.lag += jump
         tried = copy.copy(clock)
-        tried.advance(first, read(samples, place + clock.lag, len(first), clock.drift), snaps=True)
+        tried.advance(first, read(samples, place + clock.lag, len(first), clock.drift), after_jump=True)
         clock.lag = tried.lag - clock.drift * len(first)
         own = read(samples, place + clock.lag, len(first), clock.drift)
     clock.advance(first, own)

@@ -1,4 +1,4 @@
-"""Delays between channels, by the generalised cross-correlation with the phase transform (GCC-PHAT)."""
+"""GCC-PHAT between whole channels: in the band of speech, and over the lags that separate recorders can have."""
 
 import numpy as np
 import scipy.fft
@@ -15,7 +15,7 @@ class Correlator:
     """For signals of up to one length.
 
     Attributes:
-        lags: In samples, for each entry of a `match`.
+        lags: In samples, for each entry of a `match`. At a positive lag, the second signal is late.
     """
 
     def __init__(self, length: int, sample_rate: int) -> None:
@@ -29,5 +29,5 @@ class Correlator:
         return phase_transform(np.diff(samples), self._size, self._band)
 
     def match(self, first: Spectra, other: Spectra) -> Samples:
-        """From two signals' `phases`: how alike they are if `other` is late by each lag, in standard deviations."""
+        """Given two signals' `phases`, return their GCC-PHAT at each of `lags`, in standard deviations."""
         return in_deviations(gcc_phat(first, other, self._size)[self.lags])

@@ -15,10 +15,14 @@ from hearbeam.channels.survey import STEP_S, WINDOW_S, WINDOW_STEPS, Survey
 
 OFFSET_S = 0.03
 """Sound takes less than this from one microphone in a room to another."""
-MOST_WINDOWS, FEWEST_STEPS = 7, 6
-"""A long lag is checked in so many windows, each with so many steps of the owner's speech."""
-SAME_LAG_S, HEARD = 0.002, 5.5
-"""Only lags so near to the survey's are tried there, so a peak of so many standard deviations is no chance."""
+MOST_WINDOWS = 7
+"""A long lag is checked in up to so many windows."""
+FEWEST_STEPS = 6
+"""Each of those must have so many steps of speech from the microphone's own talker."""
+SAME_LAG_S = 0.002
+"""Only lags within this of one that the survey found are tried."""
+MIN_PEAK = 5.5
+"""The lowest peak of GCC-PHAT that is trusted among those few lags, in standard deviations."""
 ROUND_TRIP_DB = -9.0
 """Bleed from one channel to another and back loses more than this. Otherwise taking it out would silence both."""
 
@@ -42,7 +46,7 @@ class Crosstalk:
         return float(np.median([peak.lag_s for peak in self._survey.shared(first, second)] or 0))
 
     def has_long_lag(self, first: int, second: int) -> bool:
-        """That is an echo, or else two recorders that started apart."""
+        """Whether the usual lag is too long for one room. It is then an echo, or two recorders that started apart."""
         lags_s = [abs(peak.lag_s) for peak in self._survey.shared(first, second)]
         return bool(lags_s) and float(np.median(lags_s)) > OFFSET_S
 
@@ -89,7 +93,7 @@ class Crosstalk:
             pair = self._scratch.read([source, into], window * length, length)
             gate = _faded(own[self._windows == window], len(pair), STEP_S * rate)
             match = known * correlator.match(correlator.phases(gate * pair[:, 0]), correlator.phases(pair[:, 1]))
-            if match.max() > HEARD:
+            if match.max() > MIN_PEAK:
                 lags_s.append(correlator.lags[match.argmax()] / rate)
         return float(np.median(lags_s)) if len(lags_s) > len(windows) / 2 else 0.0
 

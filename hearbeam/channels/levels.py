@@ -19,11 +19,15 @@ CLEAR_SHARE = 0.5
 """A lead counts only where so much of the power is speech, so that no gust or knock on one microphone makes one."""
 DROPOUT_SHARE = 0.5
 """Digital silence during less than this share of another channel's speech is a dropout, and gives that one no lead."""
-OWNER_DB, AMPLE_LEAD_DB = 9.0, 30.0
-"""A channel's own speech is where its lead comes within the first of its largest, or of the second."""
-TALKER_SHARE, SURE_SHARE, SURE_STEPS = 0.2, 0.85, 8
-"""A channel is a talker's if the first share of all its sound is speech, or the second share of so many steps in a row.
-Music gets less."""
+OWNER_DB = 9.0
+"""A step holds a channel's own talker if its lead is within this of the channel's largest."""
+AMPLE_LEAD_DB = 30.0
+"""For that comparison, larger leads count as this."""
+TALKER_SHARE = 0.2
+"""A channel holds a talker if this share of all its sound is speech. Music gets less."""
+SURE_STEPS = 8
+SURE_SHARE = 0.85
+"""It also holds a talker if this share of `SURE_STEPS` steps in a row is speech."""
 OWN_SPEECH_DB = -15.0
 """Speech that is further below a channel's loudest may be somebody else's, and shows no lead."""
 DIGITAL_SILENCE_DB = -200.0
@@ -35,7 +39,7 @@ STEADY_DB = 6.0
 
 
 class Levels:
-    """Of all channels.
+    """Compares the levels that a `Survey` measured.
 
     Attributes:
         level_db: (steps, channels)

@@ -17,6 +17,7 @@ from hearbeam.stft.ring import repaired
 
 FRAME_S, MOST_FRAMES, BAND_HZ = 0.125, 24, (2000, 6000)
 UNEXPLAINED_DB = -36.0
+"""A channel is a mix if the residual of a non-negative least-squares fit by the others is below this."""
 EXCERPTS = 96
 
 
@@ -28,7 +29,7 @@ def excerpts(scratch: Scratch, channels: list[int], sample_rate: int) -> Samples
 
 
 def mix_tracks(samples: Samples, sample_rate: int) -> list[int]:
-    """Of (samples, channels). Two channels are always left. A copy of one other is no mix."""
+    """Return the columns of (samples, channels) that are mixes. Two are always left, and a plain copy is no mix."""
     size, channels = fast_size(FRAME_S * sample_rate), samples.shape[1]
     if channels < 3 or len(samples) < size:
         return []

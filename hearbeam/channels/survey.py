@@ -16,19 +16,23 @@ from hearbeam.stft.chunks import with_margins
 from hearbeam.stft.resampling import resampled
 
 RATE = 8000
-"""It listens at this sample rate, whatever the recording's is."""
-STEP_FRAMES, STEP_S = 8, 0.128
-"""Levels are kept for steps of so many of the voice detector's frames."""
+"""The recording is resampled to this rate for the survey."""
+STEP_FRAMES = 8
+"""Levels are averaged over steps of so many of the voice detector's frames."""
+STEP_S = 0.128
 WINDOW_STEPS = 32
 WINDOW_S = WINDOW_STEPS * STEP_S
 """Channels are correlated in windows of this length."""
-CERTAIN, LIKELY = 20.0, 6.5
-"""Peaks of the correlation, in standard deviations. Two unrelated voices can reach the second by chance, so such a peak
-counts only if one of the pair's last few was at the same lag."""
-REMEMBERED_PEAKS, SAME_LAG_S = 4, 0.0005
-COPY_RESIDUAL, WORST_RESIDUAL = 1e-4, 1e-6
-"""A copy differs from its original, at the best gain, by less than these shares: of all its energy, and in any one
-block of that of its loudest."""
+CERTAIN_PEAK = 20.0
+"""A higher peak of GCC-PHAT, in standard deviations, shows that two channels heard the same sound."""
+LIKELY_PEAK = 6.5
+"""Two unrelated voices can reach this by chance. Such a peak counts only if a recent one was at the same lag."""
+REMEMBERED_PEAKS = 4
+SAME_LAG_S = 0.0005
+COPY_RESIDUAL = 1e-4
+"""At the best gain, a copy differs from its original by less than this share of its whole energy."""
+WORST_RESIDUAL = 1e-6
+"""In each block, it differs by less than this share of its loudest block's energy."""
 
 
 class Peak(NamedTuple):
@@ -40,7 +44,7 @@ class Peak(NamedTuple):
 
 
 class Survey:
-    """It holds 70 bytes for each second and channel.
+    """The levels of every channel, and the delays of every pair. It takes 70 bytes for each second and channel.
 
     Attributes:
         power: (steps, channels), in the band of speech.
@@ -84,10 +88,10 @@ class Survey:
         phases = {channel: self._correlator.phases(each) for channel, each in enumerate(samples.T) if each.any()}
         for pair in itertools.combinations(phases, 2):
             match = self._correlator.match(*(phases[channel] for channel in pair))
-            if match.max() < LIKELY:
+            if match.max() < LIKELY_PEAK:
                 continue
             peak, recent = Peak(window, float(self._correlator.lags[match.argmax()] / RATE)), self._recent[pair]
-            if match.max() > CERTAIN or any(_same_lag(peak, earlier) for earlier in recent):
+            if match.max() > CERTAIN_PEAK or any(_same_lag(peak, earlier) for earlier in recent):
                 self._peaks[pair].append(peak)
             self._recent[pair] = [*recent, peak][-REMEMBERED_PEAKS:]
 

@@ -9,8 +9,12 @@ import select
 import time
 from pathlib import Path
 
-LONGEST_S, SPARE_S, WATCH_S = 0.1, 0.004, 0.4
-"""The most that ever waits, and what may be left in the pipe at its emptiest over a while, against late writes."""
+LONGEST_S = 0.1
+"""No more sound than this ever waits in the pipe."""
+SPARE_S = 0.004
+"""So much is left in the pipe at its emptiest, in case a write comes late."""
+WATCH_S = 0.4
+"""The pipe's emptiest is taken over this time."""
 
 
 class FreshPipe:
@@ -26,30 +30,40 @@ class FreshPipe:
         self.delay_s, self.written_at = 0.0, time.monotonic()
         self._path, self._frame_bytes, self._bytes_per_s = path, frame_bytes, sample_rate * frame_bytes
         self._descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
-        self._left, self._read_at, self._after = collections.deque[tuple[float, int]](), 0.0, 0
+        self._levels = collections.deque[tuple[float, int]]()
+        """The time of each recent write, and how many bytes were still waiting then."""
+        self._read_at = 0.0
+        self._bytes_after_write = 0
 
     @property
     def is_broken(self) -> bool:
-        (poll := select.poll()).register(self._descriptor, select.POLLERR)
+        poll = select.poll()
+        poll.register(self._descriptor, select.POLLERR)
         return bool(poll.poll(0))
 
     def write(self, data: bytes) -> None:
-        self.written_at, waiting = (now := time.monotonic()), self._waiting()
-        self._read_at = now if waiting < self._after else self._read_at
-        self._left.append((now, waiting))
-        excess = waiting - round(LONGEST_S * self._bytes_per_s)
+        now = self.written_at = time.monotonic()
+        waiting = self._waiting()
+        if waiting < self._bytes_after_write:
+            self._read_at = now
+        self._levels.append((now, waiting))
+        longest = round(LONGEST_S * self._bytes_per_s)
+        spare = round(SPARE_S * self._bytes_per_s)
+        excess = waiting - longest
         if now - self._read_at > LONGEST_S:  # nobody listens
-            excess = waiting - round(SPARE_S * self._bytes_per_s)
-        elif now - self._left[0][0] > WATCH_S:
-            least = min(left for _, left in self._left) - round(SPARE_S * self._bytes_per_s)
-            excess = max(excess, least * (least > SPARE_S * self._bytes_per_s))
-        while now - self._left[0][0] > 1.25 * WATCH_S:
-            self._left.popleft()
-        if (excess := excess // self._frame_bytes * self._frame_bytes) > 0:
+            excess = waiting - spare
+        elif now - self._levels[0][0] > WATCH_S:
+            never_read = min(level for _, level in self._levels) - spare
+            if never_read > SPARE_S * self._bytes_per_s:
+                excess = max(excess, never_read)
+        while now - self._levels[0][0] > 1.25 * WATCH_S:
+            self._levels.popleft()
+        excess -= excess % self._frame_bytes
+        if excess > 0:
             waiting -= self._drop(excess)
-            self._left.clear()
+            self._levels.clear()
         with contextlib.suppress(BlockingIOError):
-            self._after = waiting + os.write(self._descriptor, data[-round(LONGEST_S * self._bytes_per_s) :])
+            self._bytes_after_write = waiting + os.write(self._descriptor, data[-longest:])
         self.delay_s += 0.05 * ((waiting + len(data) / 2 * bool(waiting)) / self._bytes_per_s - self.delay_s)
 
     def close(self) -> None:
@@ -65,5 +79,6 @@ class FreshPipe:
         import fcntl
         import termios
 
-        fcntl.ioctl(self._descriptor, termios.FIONREAD, count := array.array("i", [0]))
+        count = array.array("i", [0])
+        fcntl.ioctl(self._descriptor, termios.FIONREAD, count)
         return count[0]

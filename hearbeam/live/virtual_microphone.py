@@ -60,7 +60,8 @@ class _Source:
 
     def write(self, data: bytes) -> float:
         """Return the delay."""
-        with self._using, contextlib.suppress(*[BrokenPipeError] * self._session.setup.reconnect):
+        tolerated = [BrokenPipeError] if self._session.setup.reconnect else []
+        with self._using, contextlib.suppress(*tolerated):
             self._pipe.write(data)
         return self._pipe.delay_s
 
