@@ -127,7 +127,8 @@ _WANTED = {
 
 def _describe(error: Mapping[str, Any]) -> str:
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
-    kind, context = error["type"], error.get("ctx", {})
+    kind = error["type"]
+    context = error.get("ctx", {})
     if kind == "missing":
         return f"'{key}' is missing."
     if kind == "value_error":

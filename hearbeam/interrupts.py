@@ -42,7 +42,8 @@ def interrupts_kept() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    usual, dropped = sys.unraisablehook, list[tuple[threading.Timer, BaseException]]()
+    usual = sys.unraisablehook
+    dropped = list[tuple[threading.Timer, BaseException]]()
 
     def notice(unraisable: Any) -> None:
         if not isinstance(stop := unraisable.exc_value, KeyboardInterrupt):

@@ -82,8 +82,10 @@ class Array:
     def _without_positions(cls, model: ResponseModel, channels: int, name: str) -> "Array":
         """For channels that only their model tells apart. All are put at the origin, and there may be just one."""
         array = cls(0.01 * np.eye(3), name=name)
-        array.positions_m, array.gains_db = _numbers(np.zeros((channels, 3))), _numbers(np.zeros(channels))
-        array.model, array.channel_count = model, channels
+        array.positions_m = _numbers(np.zeros((channels, 3)))
+        array.gains_db = _numbers(np.zeros(channels))
+        array.model = model
+        array.channel_count = channels
         array.channels = array.numbers = tuple(range(channels))
         return array
 

@@ -43,5 +43,7 @@ def _advice(count: int) -> str:
 def in_own_order(array: Array) -> Array:
     """A copy for samples whose channels are already the microphones, in the array's order."""
     plain = copy.copy(array)
-    plain.channels, plain.channel_count, plain.playback_channels = tuple(range(len(array))), len(array), ()
+    plain.channels = tuple(range(len(array)))
+    plain.channel_count = len(array)
+    plain.playback_channels = ()
     return plain

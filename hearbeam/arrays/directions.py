@@ -41,7 +41,8 @@ def parse_direction(value: Any) -> Direction:
     value = getattr(value, "direction", value)
     try:
         azimuth, elevation = Direction(**value) if isinstance(value, Mapping) else Direction(*_parts(value))
-        azimuth, elevation = _degrees(azimuth), _degrees(elevation)
+        azimuth = _degrees(azimuth)
+        elevation = _degrees(elevation)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{value!r:.60} is not a direction. Give an azimuth in degrees, or azimuth,elevation, such as -70,10."
@@ -69,10 +70,13 @@ def _degrees(value: Any) -> float:
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> NDArray[np.float64]:
     """Unit vectors, shaped (..., 3), for angles that broadcast together."""
-    azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
+    azimuth = np.radians(azimuth_deg)
+    elevation = np.radians(elevation_deg)
     ahead = (level := np.cos(elevation)) * np.cos(azimuth)
     vectors = np.empty((*ahead.shape, 3))
-    vectors[..., 0], vectors[..., 1], vectors[..., 2] = ahead, level * np.sin(azimuth), np.sin(elevation)
+    vectors[..., 0] = ahead
+    vectors[..., 1] = level * np.sin(azimuth)
+    vectors[..., 2] = np.sin(elevation)
     return vectors
 
 

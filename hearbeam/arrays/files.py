@@ -102,7 +102,8 @@ def load_array(source: ArraySource) -> Array:
             raise InputError("[[targets]] was learnt with another number of microphones. Remove it.")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    array.model, array.targets = model or array.model, tuple(stored.targets)
+    array.model = model or array.model
+    array.targets = tuple(stored.targets)
     return array
 
 

@@ -17,7 +17,8 @@ from hearbeam.arrays.models import SPEED_OF_SOUND, phasors
 STEP_HZ = 50
 KEPT_S = (-0.003, -0.002, 0.006, 0.012)
 """The corners of the window around each arrival. It leaves out a room's later reflections."""
-LOWEST_HZ, HIGHEST_HZ = 150, 20_000
+LOWEST_HZ = 150
+HIGHEST_HZ = 20_000
 USABLE_RANGE_DB = 40
 NEIGHBOURS = 6
 DIFFUSE_DIRECTIONS = 512
@@ -42,7 +43,9 @@ class Measured:
 
     def response(self, positions_m: Floats, frequencies_hz: Floats, towards: Floats) -> Complexes:
         place = np.minimum(frequencies_hz / STEP_HZ, self.spectra.shape[-1] - 1)
-        below, above, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+        below = np.floor(place).astype(int)
+        above = np.ceil(place).astype(int)
+        share = place % 1
         needed = self.spectra[..., : above.max(initial=0) + 1]
         spectra = np.zeros((len(towards), *needed.shape[1:]), np.complex64)
         leads_s = towards @ self.centres_m.T / SPEED_OF_SOUND

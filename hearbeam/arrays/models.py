@@ -62,9 +62,13 @@ class Directional:
         """From the means of 1, u and uuᵀ times exp(ik·uᵀr) over all directions u."""
         from scipy.special import spherical_jn
 
-        (omni, axes), offsets, distances = self._parts(), positions_m[:, None] - positions_m, spacings(positions_m)
-        pressure, along = omni + 1j * NULL_DEPTH, offsets / np.maximum(distances, 1e-12)[..., None]
-        first, second = np.vecdot(along, axes[:, None]), np.vecdot(along, axes)
+        (omni, axes) = self._parts()
+        offsets = positions_m[:, None] - positions_m
+        distances = spacings(positions_m)
+        pressure = omni + 1j * NULL_DEPTH
+        along = offsets / np.maximum(distances, 1e-12)[..., None]
+        first = np.vecdot(along, axes[:, None])
+        second = np.vecdot(along, axes)
         j0, j1, j2 = (spherical_jn(n, _wavenumbers(frequencies_hz)[:, None, None] * distances) for n in range(3))
         mixed = 1j * j1 * (pressure[:, None] * second + first * pressure.conj())
         return np.outer(pressure, pressure.conj()) * j0 + mixed + axes @ axes.T * (j0 + j2) / 3 - first * second * j2
@@ -97,7 +101,8 @@ class RigidSphere:
 
     def diffuse_covariance(self, positions_m: Floats, frequencies_hz: Floats) -> Complexes:
         terms, which, outwards = self._series(positions_m, frequencies_hz)
-        orders, terms = np.arange(terms.shape[1]), terms[which]
+        orders = np.arange(terms.shape[1])
+        terms = terms[which]
         legendre = _legendre(orders[-1], outwards @ outwards.T)
         return np.einsum("inf,jnf,ijn->fij", terms, terms.conj(), legendre / (2 * orders + 1), order="C")
 
@@ -133,7 +138,8 @@ def _spherical_hankel(orders: int, x: Floats) -> Complexes:
     """jₙ(x) − i·yₙ(x) along a new last axis."""
     from scipy.special import spherical_jn, spherical_yn  # only a sphere needs them
 
-    n, x = np.arange(orders), x[..., None]
+    n = np.arange(orders)
+    x = x[..., None]
     return spherical_jn(n, x) - 1j * spherical_yn(n, x)
 
 
@@ -163,11 +169,13 @@ def phasors(frequencies_hz: Floats, leads_s: Floats) -> Complexes:
     steps = np.exp(2j * np.pi * np.multiply.outer(steps_hz, leads_s))
     if (count := len(which)) < 16 or np.ptp(steps_hz[which[1:]]) > 1e-10:
         return np.cumprod(steps[which], axis=0, dtype=complex)
-    result, done = np.empty((count, *leads_s.shape), complex), 1
+    result = np.empty((count, *leads_s.shape), complex)
+    done = 1
     result[0], step = steps[which[:2]]
     while done < count:  # on an even grid, the step can double
         np.multiply(result[: min(done, count - done)], step, out=result[done : 2 * done])
-        done, step = 2 * done, step * step
+        done = 2 * done
+        step = step * step
     return result
 
 

@@ -17,7 +17,8 @@ DIRECT_S = 0.003
 """A response is cut down to about this much on either side of its first arrival."""
 FINER = 3
 """It is then kept on a grid so many times finer."""
-SEAT_DEG, SEAT_WIDTH_DEG = 360 / MOST_TALKERS, 40.0
+SEAT_DEG = 360 / MOST_TALKERS
+SEAT_WIDTH_DEG = 40.0
 
 
 def seat(talker: int) -> Direction:
@@ -44,7 +45,8 @@ class Signatures:
         direct = np.fft.rfft(pulses * np.exp(-0.5 * (since_s / DIRECT_S) ** 2), FINER * len(pulses), axis=0)
         bins = np.arange(len(direct))
         direct *= np.exp(1j * np.pi * bins / FINER)[:, None, None]
-        direct[-1], direct[-1, 0] = 0, 1
+        direct[-1] = 0
+        direct[-1, 0] = 1
         direct = direct * direct.shape[1] ** 0.5 / np.linalg.norm(direct, axis=1, keepdims=True) + 1e-4
         return cls(bins * step_hz / FINER, direct, diffuse_factor[(bins + FINER // 2) // FINER])
 
@@ -55,7 +57,8 @@ class Signatures:
         return "learnt from the talkers"
 
     def response(self, positions_m: Floats, frequencies_hz: Floats, towards: Floats) -> Complexes:
-        bins, azimuths_deg = self._bins(frequencies_hz), np.degrees(np.arctan2(towards[:, 1], towards[:, 0]))
+        bins = self._bins(frequencies_hz)
+        azimuths_deg = np.degrees(np.arctan2(towards[:, 1], towards[:, 0]))
         nearest = np.rint(azimuths_deg / SEAT_DEG).astype(int)
         talkers = nearest % MOST_TALKERS
         seated = (abs(azimuths_deg - nearest * SEAT_DEG) < SEAT_WIDTH_DEG / 2) & (talkers < self.responses.shape[-1])

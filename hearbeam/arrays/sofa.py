@@ -53,9 +53,11 @@ def read_nearest_response(path: Path, offset_m: Floats) -> tuple[Floats, float, 
     with _opened(path) as sofa:
         count, available, _ = sofa.Data_IR.shape
         offsets = np.broadcast_to(_source_offsets(sofa), (count, 3))
-        distances, distance = np.linalg.norm(offsets, axis=1) + 1e-12, np.linalg.norm(offset_m)
+        distances = np.linalg.norm(offsets, axis=1) + 1e-12
+        distance = np.linalg.norm(offset_m)
         row = np.lexsort([abs(distances - distance), -np.round(offsets @ offset_m / distances / distance, 4)])[0]
-        responses, sample_rate = _finite(sofa.Data_IR[row], "Data.IR"), _sample_rate(sofa)
+        responses = _finite(sofa.Data_IR[row], "Data.IR")
+        sample_rate = _sample_rate(sofa)
         delays = np.broadcast_to(_values(sofa, "Data_Delay", 0), (count, available))[row]
         delays = np.minimum(delays - delays.min(), sample_rate)
         size = responses.shape[1] + math.ceil(delays.max())
@@ -221,7 +223,8 @@ def _aligned_responses(
     """`align` for the measurements that are kept, read a few at a time so that a large file needs little memory."""
     length = round(LONGEST_S * sample_rate)
     batch = max(SAMPLES_AT_ONCE // (length * stored.shape[1]), 1)
-    spectra, delays_s = [], []
+    spectra = []
+    delays_s = []
     for rows in np.split(kept, np.flatnonzero(np.diff(kept // batch)) + 1):
         responses = _finite(stored[rows[0] : rows[-1] + 1, :, :length][rows - rows[0]][:, receivers], "Data.IR")
         for row, receiver in np.argwhere(abs(responses).max(-1) < 1e-15):
@@ -238,7 +241,8 @@ def _aligned_responses(
 def _positions(declared_m: Floats, centres_m: Floats, path: Path) -> Floats:
     """The file's own positions, unless they are placeholders or its responses contradict them."""
     spread_m = declared_m - declared_m.mean(0)
-    declared_size, heard_size = np.linalg.norm(spread_m), np.linalg.norm(centres_m)
+    declared_size = np.linalg.norm(spread_m)
+    heard_size = np.linalg.norm(centres_m)
     if heard_size < MIN_SPACING_M or heard_size < 0.2 * declared_size < 0.2 * MAX_WIDTH_M:
         raise InputError(
             "Sound reaches all its receivers at once, from every direction. Minimum-phase responses need their "

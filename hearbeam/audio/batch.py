@@ -69,7 +69,8 @@ def plan(sources: Sequence[Path], folder: Path, treatment: Treatment) -> list[Jo
     """One job for each recording in `sources`. The outputs keep their names and subfolders under `folder`."""
     if STANDARD_STREAM in sources:
         raise InputError(f"Standard input is one recording, so its output is a file, not the folder {folder}.")
-    folder, sources = _absolute(folder), [_absolute(source) for source in sources]
+    folder = _absolute(folder)
+    sources = [_absolute(source) for source in sources]
     listings = dict(found for source in sources for found in _search(source, folder, treatment))
     recordings = list(dict.fromkeys(found for each in listings.items() for found in _recordings(*each, treatment)))
     if not recordings:

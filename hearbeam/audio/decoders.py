@@ -73,9 +73,11 @@ def _read(stream: BinaryIO, most: int) -> bytes:
 
 def _decoded(pieces: Iterable[bytes], layout: Layout) -> Generator[Samples, None, int]:
     """Yield the whole frames in pieces of any size as they come, and return the number of bytes."""
-    pending, found = b"", 0
+    pending = b""
+    found = 0
     for piece in pieces:
-        pending, found = pending + piece, found + len(piece)
+        pending = pending + piece
+        found = found + len(piece)
         yield decode(pending, layout)
         pending = pending[len(pending) - len(pending) % layout.frame_bytes :]
     return found
@@ -115,13 +117,16 @@ def coded_recording(name: str, stream: BinaryIO, stack: contextlib.ExitStack) ->
     expected = file.frames if file.frames < _UNKNOWN_FRAMES else None
 
     def blocks(frames: int) -> Iterator[Samples]:
-        found, intact, length = 0, True, frames
+        found = 0
+        intact = True
+        length = frames
         while intact and length == frames:
             block = np.empty((frames, file.channels), np.float32)
             try:
                 length = len(file.read(out=block))
             except soundfile.LibsndfileError:
-                intact, length = False, _position(file, found) - found
+                intact = False
+                length = _position(file, found) - found
             found += length
             yield block[:length]
         if not intact or found < (expected or 0) or _LOGGED_AS_UNFINISHED.search(file.extra_info):

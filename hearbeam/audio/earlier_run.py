@@ -12,7 +12,8 @@ from hearbeam.audio.stamps import stamp_in
 from hearbeam.audio.writing import ALL_FORMATS
 from hearbeam.errors import InputError
 
-SUMMARY, TURNS = "talkers.json", "talkers.rttm"
+SUMMARY = "talkers.json"
+TURNS = "talkers.rttm"
 OUTPUT_FILE = re.compile(rf"(talker-[0-9]+|others)\.({'|'.join(ALL_FORMATS)})")
 
 

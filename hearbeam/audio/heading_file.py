@@ -54,7 +54,8 @@ def _parse(rows: Iterator[Row]) -> Headings:
     times_s: list[float] = []
     headings_deg: list[float] = []
     for row in rows:
-        number, cells = row.line, row.cells
+        number = row.line
+        cells = row.cells
         if not times_s and not row.count_numbers():  # a title, or the header
             if named := _named_columns(cells):
                 columns = named

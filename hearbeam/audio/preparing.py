@@ -21,7 +21,8 @@ class Progress:
     """Shares one bar out among a recording's passes. Each method takes a number of samples at the engine's rate."""
 
     def __init__(self, advance: Callable[[float], None], factor: int, *, has_audition: bool) -> None:
-        self._advance, self._factor = advance, factor
+        self._advance = advance
+        self._factor = factor
         self._reading_share = 0.05 if has_audition else 0.5
 
     def read(self, samples: float) -> None:
@@ -52,7 +53,9 @@ def fitted(recording: Recording, array: Array | None, *, may_assume: bool = Fals
     """The recording without its mix tracks, and its array, or an error. A header that says FuMa is believed."""
     is_ambisonic = isinstance(array.model, Ambisonic) if array else may_assume
     if recording.is_fuma and recording.channels in (4, 9, 16) and is_ambisonic:
-        whole, named, array = recording, array, load_array("fuma")
+        whole = recording
+        named = array
+        array = load_array("fuma")
         recording = dataclasses.replace(whole, channels=4, _blocks=lambda n: (each[:, :4] for each in whole.blocks(n)))
         if named is not array or whole.channels > 4:
             notes.info("The header of %s says that it is FuMa, so its first order is read as that.", whole.name)
@@ -87,7 +90,8 @@ def heard_blocks(
 def _checked(recording: Recording, array: Array, target: Direction | None) -> Iterator[Samples]:
     """The recording's blocks, with warnings of a wrong set-up."""
     found: list[str] = []
-    check, any_sound = SetUpCheck(array, recording.sample_rate, target, found.append), False
+    check = SetUpCheck(array, recording.sample_rate, target, found.append)
+    any_sound = False
     for block in recording.blocks(at_once=True):
         check.add(microphone_samples(block, array))
         any_sound = any_sound or bool(block.any())

@@ -96,7 +96,8 @@ def stacked(parts: Sequence[Recording], in_step: bool) -> Recording:
                 "Check that the files start at the same instant."
             )
 
-    expected, name = max(part.expected_frames or 0 for part in parts) or None, _name_for(parts)
+    expected = max(part.expected_frames or 0 for part in parts) or None
+    name = _name_for(parts)
     return dataclasses.replace(first, name=name, channels=edges[-1], expected_frames=expected, _blocks=blocks)
 
 
@@ -126,7 +127,8 @@ def joined(parts: Sequence[Recording], in_step: bool) -> Recording:
     def blocks(frames: int) -> Iterator[Samples]:
         return (block for part in parts for block in part.blocks(frames))
 
-    expected, name = sum(part.expected_frames or 0 for part in parts) or None, _name_for(parts)
+    expected = sum(part.expected_frames or 0 for part in parts) or None
+    name = _name_for(parts)
     return dataclasses.replace(parts[0], name=name, expected_frames=expected, _blocks=blocks, picture=None)
 
 
@@ -147,7 +149,8 @@ def without_mixes(recording: Recording, array: Array) -> Recording:
         return recording
     if array_for(array, recording.channels).channel_count == recording.channels and len(recording.paths) < 2:
         return recording
-    rest, head = recording.blocks(), list[Samples]()
+    rest = recording.blocks()
+    head = list[Samples]()
     head += itertools.islice(rest, round(LISTEN_S * recording.sample_rate / BLOCK_FRAMES))
     from hearbeam.channels.mixes import mix_tracks, say_mixes  # with SciPy and numba, which reading does not need
 

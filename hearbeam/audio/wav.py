@@ -18,7 +18,9 @@ PLACEHOLDER_BYTES = 0x7F000000
 """A program that writes to a pipe claims no audio, or at least this much."""
 LOOKAHEAD_BYTES = 4096
 
-_INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_INTEGER = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 _MAX_METADATA_BYTES = 2**26
 _B_FORMAT = bytes.fromhex("2107d3118644c8c1ca000000")
@@ -57,7 +59,10 @@ def read_header(stream: BinaryIO) -> Header:
     if not re.fullmatch(rb"(RIFF|RIFX|RF64|BW64)....WAVE", take(12), re.DOTALL):
         return Header(bytes(consumed))
     order: Literal["<", ">"] = ">" if consumed.startswith(b"RIFX") else "<"
-    layout, long_size, timecode, is_fuma = None, UNKNOWN_LENGTH, None, False
+    layout = None
+    long_size = UNKNOWN_LENGTH
+    timecode = None
+    is_fuma = False
     while len(start := take(8)) == 8 and _CHUNK_NAME.match(start):
         name, size = struct.unpack(f"{order}4sI", start)
         if name == b"data":
@@ -66,7 +71,8 @@ def read_header(stream: BinaryIO) -> Header:
             break
         body = take(size + size % 2)
         if name == b"fmt ":
-            layout, is_fuma = _layout(body, order), body[28:40] == _B_FORMAT
+            layout = _layout(body, order)
+            is_fuma = body[28:40] == _B_FORMAT
         elif name == b"bext":
             timecode = _timecode(body)
         elif name == b"ds64":
@@ -96,7 +102,8 @@ def _layout(body: bytes, order: Literal["<", ">"]) -> Layout | None:
     tag, channels, rate, _, frame_bytes, bits, subformat = struct.unpack_from(f"{order}HHIIHH8xI", body + bytes(28))
     if not channels or frame_bytes % channels:
         return None
-    width, coding = frame_bytes // channels, subformat if tag == _EXTENSIBLE else tag
+    width = frame_bytes // channels
+    coding = subformat if tag == _EXTENSIBLE else tag
     padding = int((tag, bits, width) == (_INTEGER, 24, 4))
     if (bits + 7) // 8 + padding != width:
         return None
@@ -119,7 +126,9 @@ def audio_goes_on(lookahead: bytes, data_bytes: int) -> bool:
 def header(layout: Layout, data_bytes: int | None, trailer_bytes: int = 0, timecode: Timecode | None = None) -> bytes:
     """A header whose size does not depend on the audio's: it keeps room to become RF64, which passes 4 GiB."""
     floating = layout.encoding.kind == "float"
-    rate, frame_bytes, bits = layout.sample_rate, layout.frame_bytes, 8 * layout.encoding.width
+    rate = layout.sample_rate
+    frame_bytes = layout.frame_bytes
+    bits = 8 * layout.encoding.width
     form = struct.pack(
         "<HHIIHH", _FLOAT if floating else _INTEGER, layout.channels, rate, rate * frame_bytes, frame_bytes, bits
     )
@@ -131,7 +140,8 @@ def header(layout: Layout, data_bytes: int | None, trailer_bytes: int = 0, timec
         described += _chunk(b"bext", _BEXT.pack(*timecode)) if timecode else b""
         return kind + _word(riff) + b"WAVE" + reserved + described + b"data" + _word(data)
 
-    unknown, room = [UNKNOWN_LENGTH] * 3, _chunk(b"JUNK", bytes(28))
+    unknown = [UNKNOWN_LENGTH] * 3
+    room = _chunk(b"JUNK", bytes(28))
     open_ended = assemble(b"RIFF", room, *unknown)
     if data_bytes is None:
         return open_ended

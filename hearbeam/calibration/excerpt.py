@@ -12,7 +12,8 @@ from hearbeam.arrays.samples import microphone_samples
 from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import SHORTEST_FRAME_S, FilterBank, hann
 
-SHORTEST_S, LONGEST_S = 1.0, 30.0
+SHORTEST_S = 1.0
+LONGEST_S = 30.0
 HIGHEST_RATE = 16_000
 TINY = 1e-30
 
@@ -93,7 +94,8 @@ def coherence(covariance: Complexes) -> Complexes:
 
 
 def _start_of(blocks: Iterable[ArrayLike], array: Array, rate: int) -> Samples:
-    kept, missing = [], round(LONGEST_S * rate)
+    kept = []
+    missing = round(LONGEST_S * rate)
     for block in blocks:
         kept.append(microphone_samples(block, array)[:missing])
         if not (missing := missing - len(kept[-1])):

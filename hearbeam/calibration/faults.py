@@ -28,10 +28,12 @@ from hearbeam.stft.gcc_phat import gcc_phat, in_deviations, phase_transform
 
 SILENT_DB = -30
 COPY_COHERENCE = 0.9999
-LONGEST_DELAY_S, DELAY_MARGIN_S = 2.0, 0.00015
+LONGEST_DELAY_S = 2.0
+DELAY_MARGIN_S = 0.00015
 CLEAR_PEAK = 8
 """In standard deviations of a cross-correlation. Unrelated signals reach about 4."""
-GATED_DB, NOISY_DB = 6, 10
+GATED_DB = 6
+NOISY_DB = 10
 RAW_ADVICE = "Beamforming needs raw microphones: pick those with --channels, or turn the device's processing off."
 
 Kind = Literal["silent", "duplicate", "unrelated", "processed", "noisy", "inverted", "order", "direction", "no-talker"]

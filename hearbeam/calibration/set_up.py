@@ -26,8 +26,12 @@ class SetUpCheck:
     """Listens to the first seconds that hold any sound, and then thinks on a thread of its own, so nothing waits."""
 
     def __init__(self, array: Array, sample_rate: int, target: Direction | None, say: Callable[[str], None]) -> None:
-        self._array, self._sample_rate, self._target, self._say = array, sample_rate, target, say
-        self.heard_nothing, self._slips = True, SlipCheck(array, sample_rate, say)
+        self._array = array
+        self._sample_rate = sample_rate
+        self._target = target
+        self._say = say
+        self.heard_nothing = True
+        self._slips = SlipCheck(array, sample_rate, say)
         self._blocks: list[Samples] = []
         self._missing = round(LISTEN_S * sample_rate)
         self._thinker = threading.Thread(target=self._think, name="hearbeam set-up check", daemon=True)
@@ -50,7 +54,8 @@ class SetUpCheck:
             self._think()
 
     def _think(self) -> None:
-        blocks, self._blocks = self._blocks, []
+        blocks = self._blocks
+        self._blocks = []
         try:
             with np.errstate(all="ignore"):
                 excerpt = Excerpt(blocks, in_own_order(self._array), self._sample_rate)

@@ -57,7 +57,8 @@ class _Waves(NamedTuple):
 
 class Wiring:
     def __init__(self, excerpt: Excerpt, array: Array) -> None:
-        self._array, self._grid = array, Grid(array)
+        self._array = array
+        self._grid = Grid(array)
         band = excerpt.band(200, self._grid.highest_hz)
         bins = slice(band.start, band.stop, 3)
         self._frequencies_hz = excerpt.frequencies_hz[bins]
@@ -83,7 +84,8 @@ class Wiring:
         return Fault("order", channels, f"{message} Confirm it with a recording from another side.")
 
     def direction_fault(self, heard: Direction, target: Direction) -> Fault | None:
-        misfits, vector = self._misfits(self._given.order, self._waves)[0], unit_vectors(*heard)
+        misfits = self._misfits(self._given.order, self._waves)[0]
+        vector = unit_vectors(*heard)
         near = [self._angle_deg(candidate, target) < TOLERANCE_DEG for candidate in self._grid.vectors]
         if self._angle_deg(vector, target) < TOLERANCE_DEG or (misfits[near] < AS_GOOD * self._given.misfit).any():
             return None
@@ -169,10 +171,8 @@ class Wiring:
         return fit
 
     def _after_swaps(self, fit: _Fit) -> Order:
-        wave, places = (
-            self._waves_from(np.array([fit.vector]), fit.distance_m).phases[..., 0],
-            np.arange(len(fit.order)),
-        )
+        wave = self._waves_from(np.array([fit.vector]), fit.distance_m).phases[..., 0]
+        places = np.arange(len(fit.order))
         model = self._diffuse + fit.share * (wave[:, :, None] * wave[:, None].conj() - self._diffuse)
         matches = np.tensordot(self._heard, model.conj(), (0, 0)).real
         swaps = np.tile(places, (1 + math.comb(len(places), 2), 1))

@@ -79,8 +79,11 @@ def _correlation(first: Samples, other: Samples, sample_rate: int) -> tuple[NDAr
 
 def _in_step(blocks: Iterator[Samples], clocks: dict[int, Clock], sample_rate: int) -> Iterator[Samples]:
     """Yield aligned segments. `clocks` has every channel but the first, keyed by its number in the recording."""
-    segment, spare = round(SEGMENT_S * sample_rate), round(FARTHEST_S * sample_rate) + 2 * MARGIN
-    held, place, done = np.zeros((0, 1 + len(clocks)), np.float32), 0, 0
+    segment = round(SEGMENT_S * sample_rate)
+    spare = round(FARTHEST_S * sample_rate) + 2 * MARGIN
+    held = np.zeros((0, 1 + len(clocks)), np.float32)
+    place = 0
+    done = 0
     for block in itertools.chain(blocks, [None]):
         held = held if block is None else np.concatenate([held, block])
         ahead = spare + max(0, *(round(clock.lag) for clock in clocks.values()))
@@ -89,9 +92,11 @@ def _in_step(blocks: Iterator[Samples], clocks: dict[int, Clock], sample_rate: i
             pairs = zip(clocks.items(), held.T[1:], strict=True)
             others = [_follow(*each, first, own, place, done / sample_rate, sample_rate) for each, own in pairs]
             yield np.stack([first, *others], axis=1)
-            place, done = place + len(first), done + len(first)
+            place = place + len(first)
+            done = done + len(first)
         spent = max(place - spare + min(0, *(round(clock.lag) for clock in clocks.values())), 0)
-        held, place = held[spent:], place - spent
+        held = held[spent:]
+        place = place - spent
 
 
 def _follow(
@@ -102,7 +107,8 @@ def _follow(
     if len(first) < SEGMENT_S * rate / 2:
         return own
     lags, correlation = _correlation(first, own, rate)
-    jump, peak_in_place = int(lags[correlation.argmax()]), correlation[abs(lags) < JUMP_S * rate].max()
+    jump = int(lags[correlation.argmax()])
+    peak_in_place = correlation[abs(lags) < JUMP_S * rate].max()
     jumped = bool(correlation.max() > 2 * max(MIN_PEAK, peak_in_place))
     if jumped:
         clock.lag += jump

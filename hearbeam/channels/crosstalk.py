@@ -38,7 +38,10 @@ class Bleed(NamedTuple):
 
 class Crosstalk:
     def __init__(self, survey: Survey, levels: Levels, scratch: Scratch, sample_rate: int) -> None:
-        self._survey, self._levels, self._scratch, self._sample_rate = survey, levels, scratch, sample_rate
+        self._survey = survey
+        self._levels = levels
+        self._scratch = scratch
+        self._sample_rate = sample_rate
         self._windows = np.arange(len(survey.voiced)) // WINDOW_STEPS
 
     def usual_lag_s(self, first: int, second: int) -> float:
@@ -83,10 +86,12 @@ class Crosstalk:
         The survey's peak in a window could be the other's voice. So here all but that speech is silenced.
         """
         rate = self._sample_rate
-        own, length = self._levels.own_steps(source, (into,), while_recording=into), round(WINDOW_S * rate)
+        own = self._levels.own_steps(source, (into,), while_recording=into)
+        length = round(WINDOW_S * rate)
         counts = np.bincount(self._windows, own)
         windows = [window for window in np.argsort(-counts)[:MOST_WINDOWS] if counts[window] >= FEWEST_STEPS]
-        correlator, lags_s = Correlator(length, rate), []
+        correlator = Correlator(length, rate)
+        lags_s = []
         known = np.isin(correlator.lags, [round(peak.lag_s * rate) for peak in self._survey.shared(source, into)])
         known = ndimage.maximum_filter1d(known, 2 * round(SAME_LAG_S * rate) + 1)
         for window in windows:

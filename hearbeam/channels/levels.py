@@ -50,7 +50,8 @@ class Levels:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         self._leads_db: dict[tuple[int, tuple[int, ...]], float] = {}
-        self.level_db, self._speech_db = _decibels(survey.power), _decibels(survey.speech)
+        self.level_db = _decibels(survey.power)
+        self._speech_db = _decibels(survey.speech)
         self._shares = survey.speech / (survey.power + np.float32(1e-30))
         self.has_voice = survey.voiced.sum(axis=0) > 0
         self.loudest_db = np.array([self._loudest_db(channel) for channel in range(len(self.has_voice))])
@@ -98,7 +99,8 @@ class Levels:
 
     def voice_share(self, channel: int) -> float:
         """How much of what rises above the channel's background is speech, weighted by amplitude."""
-        power, speech = self._survey.power[:, channel].astype(float), self._survey.speech[:, channel]
+        power = self._survey.power[:, channel].astype(float)
+        speech = self._survey.speech[:, channel]
         rise = np.maximum(power - 2 * np.quantile(power, BACKGROUND_QUANTILE), 0)
         return float(np.average(np.minimum(speech / (rise + 1e-30), 1), weights=np.sqrt(rise) + 1e-30))
 

@@ -15,7 +15,9 @@ from hearbeam.errors import notes
 from hearbeam.stft.filterbank import fast_size, hann
 from hearbeam.stft.ring import repaired
 
-FRAME_S, MOST_FRAMES, BAND_HZ = 0.125, 24, (2000, 6000)
+FRAME_S = 0.125
+MOST_FRAMES = 24
+BAND_HZ = (2000, 6000)
 UNEXPLAINED_DB = -36.0
 """A channel is a mix if the residual of a non-negative least-squares fit by the others is below this."""
 EXCERPTS = 96
@@ -30,7 +32,8 @@ def excerpts(scratch: Scratch, channels: list[int], sample_rate: int) -> Samples
 
 def mix_tracks(samples: Samples, sample_rate: int) -> list[int]:
     """Return the columns of (samples, channels) that are mixes. Two are always left, and a plain copy is no mix."""
-    size, channels = fast_size(FRAME_S * sample_rate), samples.shape[1]
+    size = fast_size(FRAME_S * sample_rate)
+    channels = samples.shape[1]
     if channels < 3 or len(samples) < size:
         return []
     from scipy.optimize import nnls
@@ -44,7 +47,8 @@ def mix_tracks(samples: Samples, sample_rate: int) -> list[int]:
     ]
     rows = np.concatenate([spectra.real, spectra.imag], axis=1)
     factors: Any = np.linalg.qr(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300), mode="r")
-    kept, copy = list(range(channels)), 1 - 10 ** (UNEXPLAINED_DB / 10)
+    kept = list(range(channels))
+    copy = 1 - 10 ** (UNEXPLAINED_DB / 10)
 
     def is_mix(channel: int) -> bool:
         alike = np.median(np.sum(factors * factors[..., [channel]], axis=1), axis=0)

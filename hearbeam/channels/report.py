@@ -12,7 +12,8 @@ def report(grouping: Grouping, clear_voices: int) -> None:
     """One line, and a warning if an array has lost a microphone."""
     arrays = [sorted(group.channels) for group in grouping.groups if group.channels[1:]]
     singles = {group.reference for group in grouping.groups if not group.channels[1:]}
-    close, overhearing = singles & {*grouping.close}, singles & {*grouping.overhearing}
+    close = singles & {*grouping.close}
+    overhearing = singles & {*grouping.overhearing}
     kinds = [f"an array ({_channels(each)})" for each in arrays]
     for channels, one, several in (
         (close, "a close microphone", "close microphones"),

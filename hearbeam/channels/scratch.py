@@ -24,7 +24,8 @@ class Scratch:
 
     def __init__(self, channels: int, new_file: NewFile = io.BytesIO) -> None:
         self._files = [new_file() for _ in range(channels)]
-        self.channels, self.length = range(channels), 0
+        self.channels = range(channels)
+        self.length = 0
 
     def append(self, block: Samples) -> None:
         self._write(self.channels, self.length, block)

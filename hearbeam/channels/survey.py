@@ -56,7 +56,8 @@ class Survey:
 
     def __init__(self, scratch: Scratch, sample_rate: int) -> None:
         channels = scratch.channels
-        band, copy_check = SpeechBand(RATE), _CopyCheck(len(channels))
+        band = SpeechBand(RATE)
+        copy_check = _CopyCheck(len(channels))
         detectors = [band.detector() for _ in channels]
         step = STEP_FRAMES * band.hop
         self._correlator = Correlator(WINDOW_STEPS * step + band.hop, RATE)
@@ -76,7 +77,8 @@ class Survey:
                 self.speech[rows, channel] = _step_means(speech)
                 self.voiced[rows, channel] = _step_means(speech > 0) > 0.5
             self._correlate(window, chunk[band.hop : band.hop + length])
-        self.sounding, self.copies = copy_check.sounding(), copy_check.copies()
+        self.sounding = copy_check.sounding()
+        self.copies = copy_check.copies()
 
     def shared(self, first: int, second: int) -> list[Peak]:
         """The windows in which two channels heard the same sound."""
@@ -90,7 +92,8 @@ class Survey:
             match = self._correlator.match(*(phases[channel] for channel in pair))
             if match.max() < LIKELY_PEAK:
                 continue
-            peak, recent = Peak(window, float(self._correlator.lags[match.argmax()] / RATE)), self._recent[pair]
+            peak = Peak(window, float(self._correlator.lags[match.argmax()] / RATE))
+            recent = self._recent[pair]
             if match.max() > CERTAIN_PEAK or any(_same_lag(peak, earlier) for earlier in recent):
                 self._peaks[pair].append(peak)
             self._recent[pair] = [*recent, peak][-REMEMBERED_PEAKS:]

@@ -36,7 +36,8 @@ def run_batch(
     workers: int | None,
     scheduler: str | None,
 ) -> None:
-    jobs, reports = batch.plan(sources, folder, treatment), list[batch.Report]()
+    jobs = batch.plan(sources, folder, treatment)
+    reports = list[batch.Report]()
     try:
         with (
             progress_bar(_recordings(len(jobs)), len(jobs)) as advance,

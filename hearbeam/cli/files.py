@@ -91,7 +91,8 @@ def raw_layout(encoding: str | None, rate: int | None, channels: int | None, arr
             raise InputError("--rate and --channels describe input with no header. Add --raw, such as --raw s16le.")
         return None
     if array:
-        rate, channels = rate or array.sample_rate, channels or array.channel_count
+        rate = rate or array.sample_rate
+        channels = channels or array.channel_count
     if rate is None or channels is None:
         reason = f", since {array.name} does not say" if array else ""
         raise InputError(f"--raw needs {'--channels' if rate else '--rate'} too{reason}.")

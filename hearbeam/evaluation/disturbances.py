@@ -50,7 +50,8 @@ class Knocks(Table):
 
     def sound(self, shape: tuple[int, int], sample_rate: int, generator: Generator) -> Floats:
         """At a power of 1 during a knock. There is one in each stretch of `every_s`, at a random time."""
-        length, knocks = round(KNOCK_S * sample_rate), np.zeros(shape)
+        length = round(KNOCK_S * sample_rate)
+        knocks = np.zeros(shape)
         count = max(round(shape[0] / sample_rate / self.every_s), 1)
         for start in ((np.arange(count) + generator.random(count)) * (shape[0] - length) / count).astype(int):
             knock = _filtered(generator.standard_normal((length, shape[1])), sample_rate, self.corner_hz)

@@ -17,9 +17,12 @@ from hearbeam.evaluation.scoring import METRICS, Record
 from hearbeam.evaluation.simulation import Simulation
 from hearbeam.evaluation.sources import Interferer, Source
 
-WIDTH_IN, NARROW_IN = 10.5, 4.2
+WIDTH_IN = 10.5
+NARROW_IN = 4.2
 """A `narrow` figure is for a phone."""
-TARGET, INTERFERER, MUTED = "#0072b2", "#d55e00", "#999999"
+TARGET = "#0072b2"
+INTERFERER = "#d55e00"
+MUTED = "#999999"
 PATTERN_COLOURS = {500: "#e69f00", 1000: "#000000", 3000: "#009e73"}
 PATTERN_RANGE_DB = -30, 10
 SPECTROGRAM_RANGE_DB = 60
@@ -28,7 +31,8 @@ MOST_WINDOWS = 60
 
 def room_plan(heard: Simulation) -> Figure:
     """From above, turned so that the array faces up, as it does in the beam patterns."""
-    scene, room = heard.scene, heard.scene.room
+    scene = heard.scene
+    room = heard.scene.room
 
     def on_page(points_m: Any) -> np.ndarray:
         ahead, left, _ = room.to_array(np.asarray(points_m, float)).T
@@ -90,7 +94,8 @@ def suppression(results: Sequence[Record], narrow: bool = False) -> Figure:
     axes = figure.subplots()
     image = axes.imshow(levels_db, cmap="RdBu", vmin=-25, vmax=25, aspect="auto")
     for (row, column), level_db in np.ndenumerate(levels_db):
-        text, colour = cell(None if np.isnan(level_db) else level_db, None, 1), "white" if abs(level_db) > 15 else "k"
+        text = cell(None if np.isnan(level_db) else level_db, None, 1)
+        colour = "white" if abs(level_db) > 15 else "k"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=9 if len(names) < 16 else 6)
     axes.set_xticks(range(len(names)), map(_short, names), rotation=90 if upright else 0)
     axes.set_yticks(range(len(results)), [result["method"] for result in results])
@@ -99,18 +104,18 @@ def suppression(results: Sequence[Record], narrow: bool = False) -> Figure:
 
 
 def gain_over_time(heard: Simulation, rows: Sequence[Row], narrow: bool = False) -> Figure:
-    rate, active = heard.scene.sample_rate, heard.scene.talking
+    rate = heard.scene.sample_rate
+    active = heard.scene.talking
     step = max(rate // 2, (active.stop - active.start) // MOST_WINDOWS)
     starts = np.arange(active.start, active.stop - 2 * step + 1, step)
 
     def ratios_db(row: Row) -> np.ndarray:
-        target, unwanted = row.target, row.unwanted
+        target = row.target
+        unwanted = row.unwanted
         return np.array([metrics.iw_snr_db(target[i : i + 2 * step], unwanted[i : i + 2 * step], rate) for i in starts])
 
-    times_s, gains_db = (
-        (starts + step) / rate,
-        np.array([ratios_db(row) for row in rows]) - ratios_db(unprocessed(heard)),
-    )
+    times_s = (starts + step) / rate
+    gains_db = np.array([ratios_db(row) for row in rows]) - ratios_db(unprocessed(heard))
     figure, panels = _panels([row.method for row in rows], 4, 2, narrow, sharex=True, sharey=True)
     for axes, own_db in zip(panels, gains_db, strict=True):
         axes.plot(times_s, gains_db.T, color="#dddddd", linewidth=0.7)
@@ -146,7 +151,8 @@ def sweep(evaluation: Evaluation, narrow: bool = False) -> Figure:
     keys = "iw_sinri_db", "iw_siri_db", "iw_snri_db", "iw_sd_db", "stoi", "si_sdr_db"
     results = evaluation.results
     values = [", ".join(map(str, swept(evaluation, result).values())) for result in results]
-    places, methods = list(dict.fromkeys(values)), dict.fromkeys(result["method"] for result in results)
+    places = list(dict.fromkeys(values))
+    methods = dict.fromkeys(result["method"] for result in results)
     figure, panels = _panels([METRICS[key].heading for key in keys], 3, 3, narrow, sharex=True)
     for axes, key in zip(panels, keys, strict=True):
         for number, method in enumerate(methods):

@@ -12,8 +12,10 @@ from hearbeam.engine.steering.headings import Headings
 
 STEP_S = 0.01
 SWAY_HZ = 0.1, 0.8
-GLANCE_S, HELD_S = (0.3, 0.5), (0.7, 2.0)
-"""How long a glance takes to get there, and how long it stays."""
+GLANCE_S = 0.3, 0.5
+"""The shortest and the longest time that the head takes to turn for a glance."""
+HELD_S = 0.7, 2.0
+"""The same for how long it stays there."""
 STEP_DEG = 4.0
 """Between the headings for which impulse responses are made."""
 
@@ -32,16 +34,20 @@ class Head(Table):
     """The engine is told the headings."""
 
     def draw(self, duration_s: float, generator: np.random.Generator) -> Headings:
-        times_s, (swaying, glancing) = np.arange(0, duration_s + STEP_S, STEP_S), generator.spawn(2)
-        hertz, phases = swaying.uniform(*SWAY_HZ, 8), swaying.uniform(0, 2 * np.pi, 8)
+        times_s = np.arange(0, duration_s + STEP_S, STEP_S)
+        (swaying, glancing) = generator.spawn(2)
+        hertz = swaying.uniform(*SWAY_HZ, 8)
+        phases = swaying.uniform(0, 2 * np.pi, 8)
         sway = np.sin(2 * np.pi * hertz * times_s[:, None] + phases) @ hertz**-0.5
         degrees = self.sway_deg * (sway - sway.mean()) / sway.std() + self._glances(times_s, glancing)
         return Headings(times_s, degrees + (read_headings(self.headings).at(times_s) if self.headings else 0))
 
     def _glances(self, times_s: Floats, generator: np.random.Generator) -> Floats:
-        degrees, start_s = np.zeros_like(times_s), generator.uniform(0.3, 0.6) * self.glance_every_s
+        degrees = np.zeros_like(times_s)
+        start_s = generator.uniform(0.3, 0.6) * self.glance_every_s
         while start_s < times_s[-1]:
-            turn_s, held_s = generator.uniform(*GLANCE_S), generator.uniform(*HELD_S)
+            turn_s = generator.uniform(*GLANCE_S)
+            held_s = generator.uniform(*HELD_S)
             corners_s = start_s + np.cumsum([0, turn_s, held_s, turn_s])
             eased = np.sin(np.pi / 2 * np.interp(times_s, corners_s, [0, 1, 1, 0])) ** 2
             degrees += generator.choice([-1, 1]) * generator.uniform(0.5, 1) * self.glance_deg * eased

@@ -80,7 +80,8 @@ def _spectra(first: ArrayLike, second: ArrayLike, sample_rate: int) -> Floats:
     """Welch's estimate. `scipy.signal.welch` gives the same, several times more slowly."""
     from scipy.signal import spectrogram
 
-    signals, segment = _pair(first, second), round(SEGMENT_S * sample_rate)
+    signals = _pair(first, second)
+    segment = round(SEGMENT_S * sample_rate)
     if signals.shape[1] < segment:
         raise InputError(f"The signals must last at least {SEGMENT_S} s, which is {segment} samples.")
     return spectrogram(signals, sample_rate, "hann", segment, segment // 2)[2].mean(axis=-1)

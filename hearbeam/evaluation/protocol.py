@@ -50,7 +50,8 @@ class Frames:
     """A simulation's images in the frequency domain."""
 
     def __init__(self, heard: Simulation) -> None:
-        self._heard, self._scene = heard, heard.scene
+        self._heard = heard
+        self._scene = heard.scene
         self._hop = round(HOP_S * heard.scene.sample_rate)
         self._framing: dict[str, Any] = {"window": "cosine", "nperseg": 2 * self._hop}
         self.frequencies_hz = np.fft.rfftfreq(2 * self._hop, 1 / heard.scene.sample_rate).astype(float)
@@ -68,7 +69,8 @@ class Frames:
         return istft(np.array(outputs), **self._framing)[1][:, : self._scene.samples]
 
     def _paper(self, solver: str, setup: str | None = None) -> Complexes:
-        scene, paper = self._scene, self._scene.paper
+        scene = self._scene
+        paper = self._scene.paper
         noise = self._covariance(self._heard.mixture[: _lead_in(scene)])
         directions = np.array([scene.aim, *(source.direction(scene.room) for source in scene.interferers)])
         steering = scene.array.steering(self.frequencies_hz[1:], unit_vectors(*directions.T))
@@ -90,7 +92,8 @@ class Frames:
 
     def _oracle(self) -> Complexes:
         """Capon's weights for the true covariance of everything but the target, and its true anechoic response."""
-        scene, heard = self._scene, self._heard
+        scene = self._scene
+        heard = self._heard
         steering = scene.true_array.steering(self.frequencies_hz[1:], unit_vectors(*scene.target.direction(scene.room)))
         return capon(self._covariance(sum(heard.images[2:], heard.noise)[scene.scored]), steering)
 

@@ -68,7 +68,8 @@ def _from_sofa(path: Path, array: Array, offset_m: Floats | None) -> tuple[Sampl
 
 def _read(path: Path, longest_s: float, channels: slice) -> tuple[Samples, float]:
     with open_audio(path) as recording:
-        wanted, blocks = math.ceil(longest_s * recording.sample_rate), []
+        wanted = math.ceil(longest_s * recording.sample_rate)
+        blocks = []
         for block in recording.blocks():
             blocks.append(block[:wanted, channels].copy())
             if not (wanted := wanted - len(blocks[-1])):

@@ -24,7 +24,8 @@ from hearbeam.evaluation.simulation import Simulation
 
 LISTENING_S = 20
 SPECTROGRAM_S = 5
-MIXTURE_PEAK, HIGHEST_PEAK = 0.6, 0.9
+MIXTURE_PEAK = 0.6
+HIGHEST_PEAK = 0.9
 
 # The browser draws the text, in any script, and a name with dollar signs is not taken for a formula.
 STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "text.usetex": False, "font.size": 10}
@@ -70,7 +71,8 @@ def _pictures(
     evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row], signals: dict[str, Samples]
 ) -> dict[str, list[str]]:
     """Each for a wide screen, and then for a narrow one if that differs."""
-    scene, rate = heard.scene, heard.scene.sample_rate
+    scene = heard.scene
+    rate = heard.scene.sample_rate
     start = max(scene.scored.start, scene.scored.stop - SPECTROGRAM_S * rate)
     endings = {name: signal[start : scene.scored.stop] for name, signal in signals.items()}
     beams = [row for row in rows if row.method != UNPROCESSED] or rows
@@ -99,7 +101,8 @@ def _picture(figure: Figure) -> str:
 def _player(name: str, signal: Samples, sample_rate: int) -> Player:
     excess = max(abs(signal).max() / HIGHEST_PEAK, 1)
     rate = 16000 if sample_rate <= 16000 else 48000
-    audio, file = soxr.resample(signal / excess, sample_rate, rate), io.BytesIO()
+    audio = soxr.resample(signal / excess, sample_rate, rate)
+    file = io.BytesIO()
     kind, media = ("MP3", "audio/mpeg") if "MP3" in soundfile.available_formats() else ("FLAC", "audio/flac")
     soundfile.write(file, audio, rate, format=kind)
     return Player(name, _address(media, file), float(decibels(excess**2)))

@@ -28,7 +28,9 @@ class Responses:
     """What an array hears in a room. Every reflection gets the array's response for its own direction."""
 
     def __init__(self, room: Room, array: Array, sample_rate: int) -> None:
-        self._room, self._array, self._sample_rate = room, array, sample_rate
+        self._room = room
+        self._array = array
+        self._sample_rate = sample_rate
         reach_s = np.linalg.norm(array.positions_m, axis=1).max() / SPEED_OF_SOUND
         self._taps = 2 * math.ceil((RINGING_S + reach_s) * sample_rate)
         self._frequencies_hz = np.fft.rfftfreq(self._taps, 1 / sample_rate).astype(np.float64)

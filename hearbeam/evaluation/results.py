@@ -110,7 +110,8 @@ def suppression_cells(evaluation: Evaluation) -> Cells:
     names = dict.fromkeys(name for result in evaluation.results for name in result["suppression_db"])
     lines = [["Method", *names]]
     for result in evaluation.results:
-        means, widths = result["suppression_db"], result["ci95"]["suppression_db"]
+        means = result["suppression_db"]
+        widths = result["ci95"]["suppression_db"]
         lines.append([label(evaluation, result), *(cell(means.get(name), widths.get(name), 1) for name in names)])
     return lines
 

@@ -77,7 +77,8 @@ class Room(Table):
 
     @property
     def _axes(self) -> Floats:
-        cos, sin = math.cos(math.radians(self.array_facing_deg)), math.sin(math.radians(self.array_facing_deg))
+        cos = math.cos(math.radians(self.array_facing_deg))
+        sin = math.sin(math.radians(self.array_facing_deg))
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
 

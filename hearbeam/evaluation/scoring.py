@@ -35,8 +35,10 @@ METRICS = {
 
 def score(heard: Simulation, row: Row) -> Record:
     """Figures over the scored part of the scene. One that has no meaning there is None."""
-    scene, before = heard.scene, unprocessed(heard)
-    rate, scored = scene.sample_rate, scene.scored
+    scene = heard.scene
+    before = unprocessed(heard)
+    rate = scene.sample_rate
+    scored = scene.scored
 
     def improvement_db(noise_in: Samples, noise_out: Samples) -> float:
         ratio_in_db = metrics.iw_snr_db(before.target[scored], noise_in[scored], rate)

@@ -76,11 +76,13 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     speech = find_speech(speech)
     # Separate streams, so that changing one part of a scene leaves the draws for the others alone.
     casting, placing, calibrating, hissing, humming, *others = np.random.default_rng(scene.seed).spawn(9)
-    cast, microphones = Cast(speech, scene.sample_rate, casting), _Microphones(scene, calibrating)
+    cast = Cast(speech, scene.sample_rate, casting)
+    microphones = _Microphones(scene, calibrating)
     positions_m = _scatter(scene, "babble", scene.babble.talkers, placing) if scene.babble else np.empty((0, 3))
 
     def sounding(source: Source, times_s: tuple[Turn, ...], takes_turns: bool) -> tuple[Samples, NDArray[np.bool_]]:
-        spans, active = [scene.span(*turn) for turn in times_s], np.zeros(scene.samples, bool)
+        spans = [scene.span(*turn) for turn in times_s]
+        active = np.zeros(scene.samples, bool)
         for span in spans:
             active[span] = True
         if takes_turns:  # with sound to spare, since pauses are skipped
@@ -138,7 +140,8 @@ def _level_db(source: Source) -> float:
 
 
 def _noises(scene: Scene, microphones: "_Microphones", *generators: np.random.Generator) -> dict[str, Samples]:
-    noises, shape = {}, (scene.samples, len(scene.array))
+    noises = {}
+    shape = (scene.samples, len(scene.array))
     if scene.surround:
         image = _surround(scene, scene.surround, microphones, generators[0])
         noises["surround"] = _at_level(image, scene.level_dbfs - scene.surround.snr_db)
@@ -180,7 +183,8 @@ class _Microphones:
         gains, phases = generator.uniform(-1, 1, (2, len(scene.array)))
         errors = 10 ** (gains * scene.errors.gain_db / 20) * np.exp(1j * phases * np.radians(scene.errors.phase_deg))
         self._errors = np.append(errors, errors[0])
-        headings, times_s = scene.headings, np.arange(scene.samples) / scene.sample_rate
+        headings = scene.headings
+        times_s = np.arange(scene.samples) / scene.sample_rate
         self._steps = (headings.at(times_s) / STEP_DEG).astype(np.float32) if headings else None
 
     @cached_property
@@ -201,7 +205,8 @@ class _Microphones:
         passing = route.times_s * scene.sample_rate
         edges = np.ceil(np.clip([0, *passing, len(dry)], 0, len(dry))).astype(int)
         for index, point in enumerate(route.points_m):
-            start, stop = edges[index], edges[index + 2]
+            start = edges[index]
+            stop = edges[index + 2]
             share = np.interp(np.arange(start, stop), passing, np.arange(len(passing)) == index).astype(np.float32)
             for heading_deg, first, part in self._by_heading(dry[start:stop] * share, start):
                 response = self._with_errors(self._simulated.turned(heading_deg)(point))
@@ -227,7 +232,8 @@ class _Microphones:
 
 
 def _scatter(scene: Scene, key: str, count: int, generator: np.random.Generator) -> Floats:
-    origin_m, nearest_m = scene.room.origin_m, getattr(scene, key).nearest_m
+    origin_m = scene.room.origin_m
+    nearest_m = getattr(scene, key).nearest_m
     points = generator.uniform(WALL_MARGIN_M, np.subtract(scene.room.size_m, WALL_MARGIN_M), (10000, 3))
     points[:, 2] = origin_m[2]
     points = points[np.linalg.norm(points - origin_m, axis=1) >= nearest_m]

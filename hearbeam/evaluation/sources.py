@@ -80,7 +80,9 @@ class Source(Table):
 
     def route(self, room: Room, start_s: float) -> Route:
         """Closely spaced points that it passes. Azimuth, elevation and distance change steadily during a move."""
-        times, places, walked_m = [start_s], [self._start(room)], 0.0
+        times = [start_s]
+        places = [self._start(room)]
+        walked_m = 0.0
         for index, move in enumerate(self.moves):
             if move.time_s <= times[-1]:
                 raise InputError(f"moves[{index}].time_s must be later than {times[-1]:g}, not {move.time_s:g}.")

@@ -67,7 +67,8 @@ class Cast:
 
     def __init__(self, speech: Speech, sample_rate: int, generator: np.random.Generator) -> None:
         self._speakers = [speech.speakers[index] for index in generator.permutation(len(speech.speakers))]
-        self._sample_rate, self._generator = sample_rate, generator
+        self._sample_rate = sample_rate
+        self._generator = generator
         self._talkers = 0
 
     def talk(self, samples: int) -> Samples:

@@ -65,7 +65,9 @@ class TurnTaking(Table):
     def draw(self, talkers: int, start_s: float, end_s: float, generator: Generator) -> list[tuple[Turn, ...]]:
         """Each talker's turns. Everyone speaks once before anyone speaks again, and nobody follows themselves."""
         turns_s: list[list[Turn]] = [[] for _ in range(talkers)]
-        waiting, talker, (shortest_s, longest_s) = generator.permutation(talkers).tolist(), 0, self.turn_s
+        waiting = generator.permutation(talkers).tolist()
+        talker = 0
+        (shortest_s, longest_s) = self.turn_s
         while waiting or end_s - start_s >= shortest_s:
             talker = waiting.pop() if waiting else (talker + int(generator.integers(1, talkers))) % talkers
             stop_s = min(start_s + generator.uniform(shortest_s, longest_s), end_s - self.least_s(len(waiting)))
@@ -80,7 +82,8 @@ def in_turns(sound: Samples, spans: Sequence[slice], samples: int, sample_rate: 
     powers = np.mean(np.resize(sound, (len(sound) // step + 1, step)) ** 2, axis=1)
     loud = powers > SPEECH_SHARE * powers.mean()
     onsets = step * np.flatnonzero(~loud[:-1] & loud[1:])
-    dry, place = np.zeros(samples, np.float32), 0
+    dry = np.zeros(samples, np.float32)
+    place = 0
     for span in spans:
         if len(onsets):
             place = onsets[np.searchsorted(onsets, place) % len(onsets)]

@@ -27,8 +27,11 @@ class FreshPipe:
     """
 
     def __init__(self, path: Path, sample_rate: int, frame_bytes: int) -> None:
-        self.delay_s, self.written_at = 0.0, time.monotonic()
-        self._path, self._frame_bytes, self._bytes_per_s = path, frame_bytes, sample_rate * frame_bytes
+        self.delay_s = 0.0
+        self.written_at = time.monotonic()
+        self._path = path
+        self._frame_bytes = frame_bytes
+        self._bytes_per_s = sample_rate * frame_bytes
         self._descriptor = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
         self._levels = collections.deque[tuple[float, int]]()
         """The time of each recent write, and how many bytes were still waiting then."""

@@ -166,7 +166,8 @@ class Link:
     """Messages over a pair of pipes. Any thread may send."""
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
-        self._incoming, self._outgoing = incoming, outgoing
+        self._incoming = incoming
+        self._outgoing = outgoing
         self._sending = threading.Lock()
 
     def send(self, message: object) -> None:

@@ -11,7 +11,8 @@ from hearbeam.aliases import Samples
 from hearbeam.audio.recording import warn
 from hearbeam.live.session import Session
 
-BACKLOG_S, DRAINING_S = 2.0, 2.0
+BACKLOG_S = 2.0
+DRAINING_S = 2.0
 
 
 class Outlet:
@@ -25,9 +26,13 @@ class Outlet:
     def __init__(self, session: Session, sample_rate: int | None, write: Callable[[Samples, int], None]) -> None:
         self.error: Exception | None = None
         self.delay_s = 0.0
-        self._session, self._rate, self._write = session, sample_rate, write
+        self._session = session
+        self._rate = sample_rate
+        self._write = write
         self._waiting: collections.deque[Samples | None] = collections.deque()
-        self._backlog, self._warned, self._news = 0, False, threading.Condition()
+        self._backlog = 0
+        self._warned = False
+        self._news = threading.Condition()
         self._thread = threading.Thread(target=self._work, name="hearbeam outlet", daemon=True)
         self._thread.start()
         session.on_sound.append(self._take)
@@ -61,8 +66,10 @@ class Outlet:
     def _work(self) -> None:
         if (samples := self._next()) is None:
             return
-        source_rate, channels = self._session.started.sample_rate, samples.shape[1]
-        rate, limit = self._rate or source_rate, 10 ** (self._session.setup.limit_db / 20)
+        source_rate = self._session.started.sample_rate
+        channels = samples.shape[1]
+        rate = self._rate or source_rate
+        limit = 10 ** (self._session.setup.limit_db / 20)
         resampler = soxr.ResampleStream(source_rate, rate, channels, quality="LQ") if rate != source_rate else None
         try:
             while samples is not None:

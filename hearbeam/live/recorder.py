@@ -31,7 +31,8 @@ class Take:
         if path.suffix.lower() != ".wav":
             raise InputError(f"Live recordings are WAV files, which survive a crash. End the name {path} in .wav.")
         self.paths = path, path.with_stem(f"{path.stem}-raw")
-        self._force, self._inputs = force, inputs
+        self._force = force
+        self._inputs = inputs
         self._files: list[_GrowingFile] = []
         self._end: int | None = None
         self._written = 0
@@ -44,7 +45,8 @@ class Take:
         return cls(_free_name(folder / time.strftime("hearbeam-%Y%m%d-%H%M%S.wav")))
 
     def begin(self, array: Array, started: Started, heading_deg: float, on_headings: Callable[[Path], None]) -> None:
-        self._sample_rate, self._headings = started.sample_rate, _HeadingLog(self.paths[0], on_headings)
+        self._sample_rate = started.sample_rate
+        self._headings = _HeadingLog(self.paths[0], on_headings)
         self._turns = [(0, heading_deg)] * bool(heading_deg)
         self._device_order = np.argsort(array.channels)  # which is how `hearbeam enhance` expects them
         layouts = [Layout(ENCODINGS["f32le"], started.sample_rate, count) for count in (started.outputs, len(array))]
@@ -57,7 +59,8 @@ class Take:
         missing = 0 if self._end is None else report.end - len(report.output) - self._end
         if missing:
             warn(f"The disk fell behind, and {self.paths[0]} skips {missing / self._sample_rate:.1f} s.")
-        self._end, self._written = report.end, self._written + len(report.output)
+        self._end = report.end
+        self._written += len(report.output)
         self._write_turns()
         for file, samples in zip(self._files, (report.output, report.microphones[:, self._device_order]), strict=True):
             file.append(samples)
@@ -91,11 +94,14 @@ class _HeadingLog:
     """A file for `enhance --heading`. It is made at the first turn, under a name that is free."""
 
     def __init__(self, take: Path, on_made: Callable[[Path], None]) -> None:
-        self._take, self._on_made, self._last = take, on_made, (0.0, 0.0)
+        self._take = take
+        self._on_made = on_made
+        self._last = (0.0, 0.0)
         self._file: IO[str] | None = None
 
     def append(self, time_s: float, heading_deg: float) -> None:
-        (last_s, last_deg), time_s = self._last, max(time_s, self._last[0])
+        (last_s, last_deg) = self._last
+        time_s = max(time_s, self._last[0])
         if heading_deg == last_deg:
             return
         with write_errors(self._take):
@@ -122,7 +128,9 @@ def _free_name(path: Path) -> Path:
 
 class _GrowingFile:
     def __init__(self, path: Path, layout: Layout) -> None:
-        self._path, self._layout, self._data_bytes = path, layout, 0
+        self._path = path
+        self._layout = layout
+        self._data_bytes = 0
         with write_errors(path):
             self._file = path.open("rb+")
 

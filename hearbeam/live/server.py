@@ -33,7 +33,8 @@ def look() -> Server | None:
     """None if there is no server, or no means to record from it."""
     with contextlib.suppress(InputError):
         if shutil.which("parec"):
-            about, listed = _fields(pactl("info")), re.split(r"(?m)^Source #", pactl("list", "sources"))[1:]
+            about = _fields(pactl("info"))
+            listed = re.split(r"(?m)^Source #", pactl("list", "sources"))[1:]
             sources = [source for source in map(_source, listed) if source and source.name != OWN_SOURCE]
             name = "PipeWire" if "PipeWire" in about.get("Server Name", "") else "PulseAudio"
             return Server(name, sources, about.get("Default Source", ""), about.get("Default Sink", ""))

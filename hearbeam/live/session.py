@@ -57,19 +57,25 @@ class Session:
         force: bool = False,
         steerable: bool = True,
     ) -> None:
-        self.array, self.setup, self.controls = array, setup, controls
+        self.array = array
+        self.setup = setup
+        self.controls = controls
         self.reports: tuple[Report, ...] = ()
         self.recordings: list[Path] = []
         self.on_compiling: Callable[[float], None] = lambda _: None
         self.on_sound: list[Callable[[Samples], None]] = []
         self.on_report: Callable[[Report], None] = lambda _: None
-        self._steerable, self.outlet_delay_s, self.absence = steerable, 0.0, ""
+        self._steerable = steerable
+        self.outlet_delay_s = 0.0
+        self.absence = ""
         self._findings: list[str] = []
         inputs = [each for each in (setup.input, setup.playback) if isinstance(each, Path)]
         self._take = Take(record, force, inputs) if record else None
         self._folder = (record.parent if record else Path()).absolute()
-        self._steering, self._recording = threading.Lock(), threading.RLock()
-        self._ready, self._ended = threading.Event(), threading.Event()
+        self._steering = threading.Lock()
+        self._recording = threading.RLock()
+        self._ready = threading.Event()
+        self._ended = threading.Event()
         self._awaited: collections.deque[queue.SimpleQueue[messages.Steered]] = collections.deque()
         self._error: Exception | None = None
         self._expecting_end = False
@@ -111,7 +117,8 @@ class Session:
             raise InputError(NOT_STARTED)
         ended = self._ended.wait(timeout_s)
         if ended and self._error:
-            error, self._error = self._error, None
+            error = self._error
+            self._error = None
             raise error
         return ended
 
@@ -131,7 +138,8 @@ class Session:
 
     def status(self) -> Status:
         elapsed_s = self._latest().end / self.started.sample_rate
-        (settings, switches), take = self.controls, self._take
+        (settings, switches) = self.controls
+        take = self._take
         measured = measure(self.reports, self.setup.limit_db)
         measured["warnings"] += (*self._findings, *unused_options(settings), *filter(None, [self.absence]))
         measured["delay_ms"] += 1000 * self.outlet_delay_s * (self.started.output == "none")
@@ -216,12 +224,15 @@ class Session:
             case messages.Steered():
                 self._awaited.popleft().put(message)
             case Started():
-                self.started, self.array, aim = message, message.array, self.controls.settings.aim
+                self.started = message
+                self.array = message.array
+                aim = self.controls.settings.aim
                 self._check = SetUpCheck(self.array, message.sample_rate, aim, self._findings.append)
                 self.absence = ""
                 self._record(self._take)
             case messages.Ended(error):
-                self._error, self._expecting_end = error or self._error, True
+                self._error = error or self._error
+                self._expecting_end = True
             case messages.Absence(reason):
                 self.absence = reason and f"{reason} Waiting for it."
                 notes.warning(self.absence or "The sound is back.")

@@ -20,7 +20,9 @@ def standard_output(session: Session, chosen: OutputFormat, sample_rate: int | N
     if sys.stdout.isatty():
         raise InputError("Standard output is a terminal. Pipe the sound to a program, or use --record FILE.")
     # Unbuffered, since a buffer's lock would hold up the exit if the reader has stalled.
-    stream, layouts, written = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer), list[Layout](), 0
+    stream = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+    layouts = list[Layout]()
+    written = 0
     start = rewindable_position(stream) if chosen.name == "wav" else None
 
     def write(samples: Samples, rate: int) -> None:

@@ -19,7 +19,9 @@ from hearbeam.live.outlet import Outlet
 from hearbeam.live.server import OWN_SOURCE, pactl
 from hearbeam.live.session import Session
 
-SAMPLE_RATE, PIPE, FILLING_S = 48000, "voice", 0.02
+SAMPLE_RATE = 48000
+PIPE = "voice"
+FILLING_S = 0.02
 _FOLDER = re.compile(rf"{OWN_SOURCE}-(\d+)-\w+")
 
 
@@ -52,8 +54,11 @@ class _Source:
     """If the session reconnects, it gives silence while a device is away, and comes back with the server."""
 
     def __init__(self, path: Path, session: Session) -> None:
-        self._path, self._session, self._channels = path, session, 1 + session.controls.settings.binaural
-        self._using, self._closed = threading.Lock(), threading.Event()
+        self._path = path
+        self._session = session
+        self._channels = 1 + session.controls.settings.binaural
+        self._using = threading.Lock()
+        self._closed = threading.Event()
         self._module, self._pipe = self._load()
         self._keeper = threading.Thread(target=self._keep, name="hearbeam microphone", daemon=True)
         self._keeper.start()
@@ -88,7 +93,8 @@ class _Source:
             if self._pipe.is_broken:
                 with contextlib.suppress(InputError):
                     self._path.unlink(missing_ok=True)
-                    loaded, broken = self._load(), self._pipe
+                    loaded = self._load()
+                    broken = self._pipe
                     with self._using:
                         self._module, self._pipe = loaded
                         broken.close()

@@ -23,7 +23,8 @@ HELP = (
     "x suppress   c clear   m method   d dereverb\n"
     "↑↓ volume   space bypass   r record   q quit"
 )
-TURN_DEG, GAIN_STEP_DB = 5, 2
+TURN_DEG = 5
+GAIN_STEP_DB = 2
 SAME_TALKER_DEG = 15
 
 _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}

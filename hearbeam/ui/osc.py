@@ -18,7 +18,8 @@ from hearbeam.ui.terminal import show_warning
 
 PREFIX = "/hearbeam/"
 MAX_DATAGRAM_BYTES = 1024
-TICK_S, MAX_DATAGRAMS_PER_TICK = 0.04, 100
+MAX_DATAGRAMS_PER_TICK = 100
+TICK_S = 0.04
 """A head tracker may send faster than the beam can turn. Of each tick's commands, the last of each name counts."""
 WARNING_EVERY_S = 1.0
 

@@ -23,7 +23,8 @@ from hearbeam.ui.view import View
 FRAME_S = 0.05
 MAX_CLIENTS = 8
 MAX_MESSAGE_BYTES = 8192
-MESSAGES_PER_S, MESSAGE_BURST = 30, 60
+MESSAGES_PER_S = 30
+MESSAGE_BURST = 60
 UNREAD_S = 3.0
 """A client that takes nothing for this long is dropped."""
 SEND_BUFFER_BYTES = 16_384
@@ -72,8 +73,10 @@ def page_server(session: Session, address: str | None, port: int, *, plays: bool
 
 class _Server:
     def __init__(self, session: Session, address: str | None, plays: bool) -> None:
-        self._plays, self.token = plays, secrets.token_urlsafe(18)
-        self._session, self._view = session, View(session)
+        self._plays = plays
+        self.token = secrets.token_urlsafe(18)
+        self._session = session
+        self._view = View(session)
         self._names = {"localhost", *([address.lower(), socket.gethostname().lower()] if address else [])}
         self._clients: set[asyncio.Transport] = set()
         self._listeners: set[asyncio.Transport] = set()
@@ -133,10 +136,8 @@ class _Server:
         transport = request.transport
         if not transport or len(self._listeners) >= MAX_CLIENTS:
             raise web.HTTPServiceUnavailable(text=f"At most {MAX_CLIENTS} pages may play. Close one.")
-        client, sent = (
-            web.WebSocketResponse(max_msg_size=MAX_MESSAGE_BYTES, compress=False),
-            self._session.reports[-1].end,
-        )
+        client = web.WebSocketResponse(max_msg_size=MAX_MESSAGE_BYTES, compress=False)
+        sent = self._session.reports[-1].end
         self._listeners.add(transport)
         try:
             await client.prepare(request)
@@ -168,10 +169,12 @@ class _Server:
         transport.abort()
 
     async def _obey(self, client: web.WebSocketResponse) -> None:
-        allowance, last_s = float(MESSAGE_BURST), time.monotonic()
+        allowance = float(MESSAGE_BURST)
+        last_s = time.monotonic()
         async for message in client:
             now_s = time.monotonic()
-            allowance, last_s = min(allowance + (now_s - last_s) * MESSAGES_PER_S, MESSAGE_BURST) - 1, now_s
+            allowance = min(allowance + (now_s - last_s) * MESSAGES_PER_S, MESSAGE_BURST) - 1
+            last_s = now_s
             if allowance < 0:
                 await client.close(code=WSCloseCode.POLICY_VIOLATION, message=b"Too many messages.")
             elif message.type is not WSMsgType.ERROR:

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 REFRESH_S = 0.1
 REFUSAL_SHOWN_S = 5
-METER_WIDTH, METER_RANGE_DB = 30, 60
+METER_WIDTH = 30
+METER_RANGE_DB = 60
 
 
 def has_keys() -> bool:
@@ -71,7 +72,8 @@ def _interact(session: Session) -> None:
     from rich.live import Live
 
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
-    refusal, refused_at = "", 0.0
+    refusal = ""
+    refused_at = 0.0
     with keys.keyboard() as read, Live(console=console, auto_refresh=False, transient=True) as display:
         while not session.wait(0):
             recent = [refusal] if refusal and time.monotonic() < refused_at + REFUSAL_SHOWN_S else []
@@ -82,7 +84,8 @@ def _interact(session: Session) -> None:
                 try:
                     session.command(keys.command_for(key, session.controls.settings, session.status(), session.array))
                 except InputError as error:
-                    refusal, refused_at = str(error), time.monotonic()
+                    refusal = str(error)
+                    refused_at = time.monotonic()
 
 
 def _panel(status: Status, refusals: list[str]) -> "Table":

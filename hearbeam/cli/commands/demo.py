@@ -23,8 +23,11 @@ def command(folder: Path | None, speech: Path | None, force: bool) -> None:
 
     It needs no microphone and no network. Without OUTDIR, it replaces its files in hearbeam-demo.
     """
-    scene, settings = load_scene("crowded-room"), Settings.parse({"target": 0})
-    folder, force, voices = folder or OWN_FOLDER, force or folder is None, find_speech(speech)
+    scene = load_scene("crowded-room")
+    settings = Settings.parse({"target": 0})
+    force = force or folder is None
+    folder = folder or OWN_FOLDER
+    voices = find_speech(speech)
     channels = {"before": 1, "after": 1, "microphones": len(scene.array)}
     with wav_files(folder, channels.items(), scene.sample_rate, force) as writers:
         click.echo("Simulating two hearing aids in a room: a talker ahead, three interferers as loud, and babble.")

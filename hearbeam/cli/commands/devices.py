@@ -41,7 +41,8 @@ def _print_table(devices: list[Device]) -> None:
     table = Table("Number", "Name", "System", "Inputs", "Outputs", "Rate, Hz", "Presets that fit", box=None)
     for device in devices:
         marks = [" (default)" * is_default for is_default in _defaults(device).values()]
-        inputs, outputs = f"{device.inputs}{marks[0]}", f"{device.outputs}{marks[1]}"
+        inputs = f"{device.inputs}{marks[0]}"
+        outputs = f"{device.outputs}{marks[1]}"
         fitting = ", ".join(presets_that_fit(device))
         name = f"{device.name} ({device.source.description})" if device.source else device.name
         table.add_row(str(device.number), name, device.system, inputs, outputs, str(device.sample_rate), fitting)

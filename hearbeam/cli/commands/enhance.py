@@ -70,7 +70,8 @@ def command(
       hearbeam enhance recordings/ clear/ --array uma-8 --target auto
     """
     refuse_missing_output(sources, output, "OUT")
-    reading, destination = Reading(raw_layout(raw, rate, channels, array), join, audio_stream), Path(output)
+    reading = Reading(raw_layout(raw, rate, channels, array), join, audio_stream)
+    destination = Path(output)
     batch = _names_a_folder(output, sources)
     chosen = OutputFormat.choose(destination, format_name or ("wav" if batch else None), bits)
     headings = read_headings(heading) if heading else None

@@ -65,7 +65,8 @@ def command(
         if draft:
             with write_errors(csv):
                 draft.write_text(evaluation.to_csv(), encoding="utf-8")
-    text, encoding = evaluation.to_json() if as_json else str(evaluation), sys.stdout.encoding or "utf-8"
+    text = evaluation.to_json() if as_json else str(evaluation)
+    encoding = sys.stdout.encoding or "utf-8"
     click.echo(text.encode(encoding, "replace").decode(encoding))  # a name may be in a script that the terminal lacks
     if (note := caveat(scene)) and not as_json and not any("post_filter_db" in each for each in vary):
         click.echo(note)

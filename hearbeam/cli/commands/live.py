@@ -109,7 +109,8 @@ def command(
     piped = setup["output"] == "-"
     if (format_name or bits or output_rate) and not piped:
         raise InputError("--format, --bits and --output-rate describe standard output. Add --output -.")
-    setup["streams"], setup["levels"] = piped or virtual_mic, gain_db == "auto"
+    setup["streams"] = piped or virtual_mic
+    setup["levels"] = gain_db == "auto"
     if piped or (virtual_mic and setup["output"] is None):
         setup["output"] = "none"
     controls = Controls(Settings.parse(settings), Switches.parse({"gain_db": 0 if setup["levels"] else gain_db}))

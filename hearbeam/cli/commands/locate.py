@@ -58,7 +58,8 @@ def command(
         with_playback(decimated(whole)[0], playback_source(playback), array) as (recording, played),
         new_file(plot, force=force, inputs=recording.paths) if plot else contextlib.nullcontext() as draft,
     ):
-        name, array = Path(recording.name).name, array_for(array, recording.channels)
+        name = Path(recording.name).name
+        array = array_for(array, recording.channels)
         with progress_bar(name, recording.expected_frames) as advance:
             heard = near_end(_counted(recording, advance), array, recording.sample_rate, played)
             found = locate_blocks(heard, array, recording.sample_rate, count=count, interval_s=interval_s)

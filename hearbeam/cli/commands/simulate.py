@@ -23,7 +23,8 @@ HEADINGS = "heading.csv"
 @force_option
 def command(source: str, folder: Path, speech: Path | None, seed: int | None, force: bool) -> None:
     """Render a room: the mixture, and each source by itself."""
-    scene, voices = load_scene(source), find_speech(speech)
+    scene = load_scene(source)
+    voices = find_speech(speech)
     interferers = {f"interferer-{number}": name for number, name in enumerate(scene.interferer_names, 1)}
     names = [
         "mixture",

@@ -32,8 +32,12 @@ class Capture:
 
     def __init__(self, port: Port, block_size: int | None, callback: Callable[..., None]) -> None:
         assert port.device.source
-        self.device, self.latency, self.has_gone = port.device, BLOCK_S, False
-        self._port, self._source, self._callback = port, port.device.source, callback
+        self.device = port.device
+        self.latency = BLOCK_S
+        self.has_gone = False
+        self._port = port
+        self._source = port.device.source
+        self._callback = callback
         self._width = port.width or port.channels
         self._frames = block_size or round(BLOCK_S * port.sample_rate)
         self._parts: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
@@ -67,7 +71,8 @@ class Capture:
         self.has_gone = True
 
     def _read(self, sound: Any) -> None:
-        block, held = np.zeros((LONGEST_BLOCK // 4, self._width), np.float32), 0
+        block = np.zeros((LONGEST_BLOCK // 4, self._width), np.float32)
+        held = 0
         octets = block.view(np.uint8).ravel()
         while (count := sound.readinto(octets[held:])) and not self.has_gone:
             frames, held = divmod(end := held + count, block[0].nbytes)

@@ -11,8 +11,9 @@ from hearbeam.stft.interpolation import interpolate, sinc_filters
 RESPONSE_S = 2.0
 """The time constant of the loop that follows the drift: slow, so that uneven callbacks do not bend the pitch."""
 MOST_CORRECTION = 0.003
-FIRST_MARGIN_S, MOST_MARGIN_S = 0.002, 0.064
+FIRST_MARGIN_S = 0.002
 """The allowance for late callbacks. It doubles whenever it proves too small."""
+MOST_MARGIN_S = 0.064
 
 
 class DriftResampler:
@@ -29,7 +30,9 @@ class DriftResampler:
     def __init__(self, input_rate: int, output_rate: int, channels: int, limit: float) -> None:
         self.delay_s = 0.0
         self.dropouts = 0
-        self._rate, self._ratio, self._limit = input_rate, input_rate / output_rate, limit
+        self._rate = input_rate
+        self._ratio = input_rate / output_rate
+        self._limit = limit
         self._ring = Ring(input_rate, channels)
         self._filters = sinc_filters(self._ratio, cutoff=0.9, kaiser_beta=8)
         self._reach = self._filters.shape[1] // 2
@@ -57,14 +60,17 @@ class DriftResampler:
             return
         if not self._playing or wanted - self._position > lag + MOST_MARGIN_S * self._rate:
             self.dropouts += self._playing
-            self._playing, self._position, self._error_s = True, wanted, 0.0
+            self._playing = True
+            self._position = wanted
+            self._error_s = 0.0
         step = self._ratio * (1 + self._correction((wanted - self._position) / self._rate, needed / self._rate))
         end = self._position + step * len(out)
         if end + self._reach >= count:
             self._run_dry(out)
             return
         interpolate(self._ring.rows, self._position, step, self._filters, self._limit, out)
-        self._position, self.delay_s = end, lag / self._rate + self._error_s
+        self._position = end
+        self.delay_s = lag / self._rate + self._error_s
 
     def _correction(self, error_s: float, elapsed_s: float) -> float:
         """How much faster than its nominal speed the output should read. The loop is critically damped."""
@@ -78,4 +84,5 @@ class DriftResampler:
     def _run_dry(self, out: Samples) -> None:
         out.fill(0)
         self.dropouts += 1
-        self._playing, self._margin_s = False, min(2 * self._margin_s, MOST_MARGIN_S)
+        self._playing = False
+        self._margin_s = min(2 * self._margin_s, MOST_MARGIN_S)

@@ -41,7 +41,8 @@ class Driver:
         self.timings = Ring(route.sample_rate, 3, float)
         self.plays = 0
         self.error: Exception | None = None
-        self._chain, self._block_size = chain, block_size
+        self._chain = chain
+        self._block_size = block_size
         self._file = route.source if isinstance(route.source, FileSource) else None
         self._streams: list[Any] = []
         self._timing = np.zeros((1, 3))
@@ -52,8 +53,12 @@ class Driver:
 
     def reroute(self, route: Route) -> None:
         """While no stream is open."""
-        source, rate, sink, chain = route.source, route.sample_rate, route.sink, self._chain
-        self._route, self._flagged = route, self._flagged + (self.resampler.dropouts if self.resampler else 0)
+        source = route.source
+        rate = route.sample_rate
+        sink = route.sink
+        chain = self._chain
+        self._route = route
+        self._flagged += self.resampler.dropouts if self.resampler else 0
         self._connecting = CONNECTING_S * rate * (isinstance(source, Port) and source.device.on_jack)
         if sink and (sink.sample_rate != rate or (isinstance(source, Port) and not share_a_clock(source, sink))):
             self.resampler = DriftResampler(rate, sink.sample_rate, sink.channels, chain.limiter.limit)
@@ -78,7 +83,9 @@ class Driver:
 
     def run(self) -> None:
         """Start the streams, which may hang if a device is dead. Where no device sets the pace, start a timer."""
-        source, sink, playback = self._route.source, self._route.sink, self._route.playback
+        source = self._route.source
+        sink = self._route.sink
+        playback = self._route.playback
         direct = sink and not self.resampler
         if isinstance(playback, Port):
             self._open("InputStream", [playback], self._capture_playback)
@@ -100,7 +107,8 @@ class Driver:
 
     def close(self) -> None:
         """This too may hang."""
-        streams, self._streams = self._streams, []
+        streams = self._streams
+        self._streams = []
         for stream in streams:
             stream.close()
 
@@ -109,8 +117,10 @@ class Driver:
             self._streams.append(capture := Capture(ports[0], self._block_size, urgent(callback)))
             capture.start()
             return
-        sounddevice, settings = portaudio(), tuple(map(extra_settings, ports))
-        numbers, channels = [port.device.number for port in ports], [port.width or port.channels for port in ports]
+        sounddevice = portaudio()
+        settings = tuple(map(extra_settings, ports))
+        numbers = [port.device.number for port in ports]
+        channels = [port.width or port.channels for port in ports]
         try:
             stream = getattr(sounddevice, kind)(
                 samplerate=ports[0].sample_rate,
@@ -132,7 +142,8 @@ class Driver:
 
     def _keep_time(self) -> None:
         rate = self._route.sample_rate
-        frames, began = self._block_size or round(TIMER_BLOCK_S * rate), time.monotonic()
+        frames = self._block_size or round(TIMER_BLOCK_S * rate)
+        began = time.monotonic()
         for number in itertools.count(1):
             time.sleep(max(began + number * frames / rate - time.monotonic(), 0))
             self._process(None, None, frames, None, False)

@@ -26,10 +26,12 @@ class FileSource:
 
     def __init__(self, path: Path, loop: bool) -> None:
         with open_audio(path) as recording:
-            self.file_rate, self.width = recording.sample_rate, recording.channels
+            self.file_rate = recording.sample_rate
+            self.width = recording.channels
         self.length: int | None = None
         self.dropouts = 0
-        self._path, self._loop = path, loop
+        self._path = path
+        self._loop = loop
         self._block = np.zeros((LONGEST_BLOCK, self.width), np.float32)
         self._taken = 0
 
@@ -48,7 +50,8 @@ class FileSource:
     def take(self, frames: int) -> Samples:
         """For the callback: the next samples, and silence where there are none."""
         ended = self.length is not None
-        block, ready = self._block[:frames], min(self._ring.count - self._taken, frames)
+        block = self._block[:frames]
+        ready = min(self._ring.count - self._taken, frames)
         self._ring.read_into(block[:ready], self._taken)
         block[ready:] = 0
         self._taken += ready

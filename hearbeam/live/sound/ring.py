@@ -29,14 +29,16 @@ class Ring:
         if len(block) <= fitting:
             self.rows[start : start + len(block)] = block
         else:
-            self.rows[start:], self.rows[: len(block) - fitting] = block[:fitting], block[fitting:]
+            self.rows[start:] = block[:fitting]
+            self.rows[: len(block) - fitting] = block[fitting:]
         self.count += len(block)
 
     def read_into(self, out: NDArray, first: int) -> NDArray:
         """Fill `out` with the rows from number `first` on."""
         start = first % len(self.rows)
         fitting = min(len(self.rows) - start, len(out))
-        out[:fitting], out[fitting:] = self.rows[start : start + fitting], self.rows[: len(out) - fitting]
+        out[:fitting] = self.rows[start : start + fitting]
+        out[fitting:] = self.rows[: len(out) - fitting]
         return out
 
     def read(self, first: int, end: int) -> NDArray:

@@ -64,7 +64,8 @@ def plan_route(request: Request) -> Route:
         least = max(named_channels(named or NONE), default=0) + 1
         device = find_input(setup.input, functools.partial(has_room_for, request.array))
         source = input_port(device, request.array, setup.sample_rate, least)
-        (channels, own), rate = _share_out(named, request.array, source.channels), source.sample_rate
+        (channels, own) = _share_out(named, request.array, source.channels)
+        rate = source.sample_rate
         sink = sink_at(rate)
     return Route(source, channels, rate, sink, _playback_source(setup, rate) if apart else own)
 

@@ -3,7 +3,9 @@
 from hearbeam.live.devices import Device
 from hearbeam.live.messages import Gone
 
-STARTING_S, STALLED_S, SERVER_STALLED_S = 5.0, 1.25, 2.5
+STARTING_S = 5.0
+STALLED_S = 1.25
+SERVER_STALLED_S = 2.5
 """After an underrun, PulseAudio's null sink stalls for 2 s."""
 UNDER_WAY = 4
 """Checks that must have seen callbacks. An idle output takes a few to fill its buffer, and only then wakes up."""
@@ -18,7 +20,8 @@ class Watchdog:
         stalled_s = SERVER_STALLED_S if device.source or device.is_plug_in else STALLED_S
         self._patience = (stalled_s + block_s) / check_every_s
         self._left = (STARTING_S + block_s) / check_every_s
-        self._callbacks, self._lively_checks = callbacks, 0
+        self._callbacks = callbacks
+        self._lively_checks = 0
 
     def check(self, callbacks: int) -> None:
         if callbacks == self._callbacks:

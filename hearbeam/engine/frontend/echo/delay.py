@@ -44,7 +44,8 @@ class DelayFinder:
     def __init__(self, sample_rate: int) -> None:
         self.step = round(sample_rate / RATE)
         self.span = self.step * WINDOW
-        self._heard, self._ones = np.zeros(WINDOW, np.float32), np.ones(self.step, np.float32)
+        self._heard = np.zeros(WINDOW, np.float32)
+        self._ones = np.ones(self.step, np.float32)
         from_end = WINDOW / 2 - abs(np.arange(WINDOW) - WINDOW / 2)
         self._window = (np.sin(np.pi / 2 * np.minimum(from_end / TAPER, 1)) ** 2).astype(np.float32)
 
