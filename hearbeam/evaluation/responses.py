@@ -4,7 +4,6 @@ import contextlib
 import copy
 import hashlib
 import math
-import uuid
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +14,7 @@ from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array, unit_vectors
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import SPEED_OF_SOUND, phasors
+from hearbeam.atomic import replacing
 from hearbeam.evaluation import room as room_model
 from hearbeam.evaluation.room import Reflections, Room, reflections
 from hearbeam.kernels.cache import cache_folder
@@ -28,7 +28,9 @@ class Responses:
     """What an array hears in a room. Every reflection gets the array's response for its own direction."""
 
     def __init__(self, room: Room, array: Array, sample_rate: int) -> None:
-        self._room, self._array, self._sample_rate = room, array, sample_rate
+        self._room = room
+        self._array = array
+        self._sample_rate = sample_rate
         reach_s = np.linalg.norm(array.positions_m, axis=1).max() / SPEED_OF_SOUND
         self._taps = 2 * math.ceil((RINGING_S + reach_s) * sample_rate)
         self._frequencies_hz = np.fft.rfftfreq(self._taps, 1 / sample_rate).astype(np.float64)
@@ -45,16 +47,15 @@ class Responses:
 
     def __call__(self, source_m: Floats) -> Samples:
         """(samples, microphones + 1). The last column is the direct sound alone at the reference microphone."""
-        identity = self._identity + repr(self._room).encode() + source_m.tobytes()
+        identity = self._identity + self._room.model_dump_json().encode() + source_m.tobytes()
         path = _folder() / f"{hashlib.sha256(identity).hexdigest()[:32]}.npy"
         with contextlib.suppress(OSError, ValueError, EOFError):
             return np.load(path)
         response = self._compute(source_m)
         with contextlib.suppress(OSError):  # nowhere to write: compute it every time
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_stem(uuid.uuid4().hex)
-            np.save(draft, response)
-            draft.replace(path)
+            with replacing(path) as draft, draft.open("wb") as file:
+                np.save(file, response)
         return response
 
     def _compute(self, source_m: Floats) -> Samples:

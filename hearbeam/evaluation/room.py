@@ -42,8 +42,6 @@ class Room(Table):
     response: Path | None = None
     """A SOFA file of measured impulse responses, for every source that has none of its own."""
 
-    later_keys = ("response",)
-
     @model_validator(mode="after")
     def _walls_can_absorb_enough(self) -> Self:
         if self.response and self.response.suffix.lower() != ".sofa":
@@ -79,7 +77,8 @@ class Room(Table):
 
     @property
     def _axes(self) -> Floats:
-        cos, sin = math.cos(math.radians(self.array_facing_deg)), math.sin(math.radians(self.array_facing_deg))
+        cos = math.cos(math.radians(self.array_facing_deg))
+        sin = math.sin(math.radians(self.array_facing_deg))
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
 

@@ -63,8 +63,6 @@ class Source(Table):
     turns_s: Turns | None = None
     """The only times at which it sounds."""
 
-    later_keys = "recording", "response", "turns_s"
-
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
         for key in sorted(self.model_fields_set & {"azimuth_deg", "elevation_deg", "distance_m"}):
@@ -82,7 +80,9 @@ class Source(Table):
 
     def route(self, room: Room, start_s: float) -> Route:
         """Closely spaced points that it passes. Azimuth, elevation and distance change steadily during a move."""
-        times, places, walked_m = [start_s], [self._start(room)], 0.0
+        times = [start_s]
+        places = [self._start(room)]
+        walked_m = 0.0
         for index, move in enumerate(self.moves):
             if move.time_s <= times[-1]:
                 raise InputError(f"moves[{index}].time_s must be later than {times[-1]:g}, not {move.time_s:g}.")

@@ -10,6 +10,7 @@ from hearbeam.aliases import Samples
 from hearbeam.audio.reading import open_audio
 from hearbeam.live.messages import LONGEST_BLOCK
 from hearbeam.live.sound.ring import Ring
+from hearbeam.stft.resampling import resampled
 
 PIECE_FRAMES = 1024
 
@@ -25,10 +26,12 @@ class FileSource:
 
     def __init__(self, path: Path, loop: bool) -> None:
         with open_audio(path) as recording:
-            self.file_rate, self.width = recording.sample_rate, recording.channels
+            self.file_rate = recording.sample_rate
+            self.width = recording.channels
         self.length: int | None = None
         self.dropouts = 0
-        self._path, self._loop = path, loop
+        self._path = path
+        self._loop = loop
         self._block = np.zeros((LONGEST_BLOCK, self.width), np.float32)
         self._taken = 0
 
@@ -36,7 +39,7 @@ class FileSource:
         """Read the beginning, at the rate at which it will be played."""
         self._ring = Ring(sample_rate, self.width)
         self._lead = 2 * sample_rate + LONGEST_BLOCK
-        self._pieces = self._read() if sample_rate == self.file_rate else self._resampled(sample_rate)
+        self._pieces = resampled(self._read(), self.file_rate, sample_rate)
         self._top_up()
 
     def read_ahead(self) -> None:
@@ -47,7 +50,8 @@ class FileSource:
     def take(self, frames: int) -> Samples:
         """For the callback: the next samples, and silence where there are none."""
         ended = self.length is not None
-        block, ready = self._block[:frames], min(self._ring.count - self._taken, frames)
+        block = self._block[:frames]
+        ready = min(self._ring.count - self._taken, frames)
         self._ring.read_into(block[:ready], self._taken)
         block[ready:] = 0
         self._taken += ready
@@ -67,11 +71,3 @@ class FileSource:
                 yield from recording.blocks(PIECE_FRAMES)
             if not self._loop:
                 return
-
-    def _resampled(self, sample_rate: int) -> Iterator[Samples]:
-        import soxr
-
-        resampler = soxr.ResampleStream(self.file_rate, sample_rate, self.width)
-        for piece in self._read():
-            yield resampler.resample_chunk(np.nan_to_num(piece, posinf=0, neginf=0))
-        yield resampler.resample_chunk(self._block[:0], last=True)
