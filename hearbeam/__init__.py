@@ -41,9 +41,9 @@ _HOMES = {
     "LiveError": "live.messages",
     "Enhancer": "engine.enhancer",
     "Options": "engine.options",
-    "enhance": "enhancement",
-    "locate": "engine.locating",
-    "separate": "separation.separator",
+    "enhance": "offline.enhancing",
+    "locate": "offline.locating",
+    "separate": "offline.separating",
 }
 
 

@@ -8,7 +8,7 @@ import pytest
 from hearbeam import Array
 from hearbeam.documents import Table
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.spatial.headings import Headings
 from hearbeam.identity import canonical, digest
 
 PAIR = [[0, 0.05, 0], [0, -0.05, 0]]

@@ -16,12 +16,11 @@ from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.writing import OutputFormat, create_audio, is_stream
-from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.agc import FileLeveller
-from hearbeam.offline.engine_run import Mode, enhance_blocks
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.request import Mode, Request
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
-from hearbeam.offline.enhancing import enhance_blind
+from hearbeam.offline.enhancing import enhance_blocks
 from hearbeam.errors import notes
 
 
@@ -67,17 +66,18 @@ class Enhancing(NamedTuple):
         with contextlib.ExitStack() as stack:
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.array))
             recording, array = fitted(recording, self.array, may_assume=True)
-            progress = Progress(advance, decimation.factor, has_audition=not array)
-            leveller = FileLeveller(rate) if self.gain_db == "auto" else None
-            heard = heard_blocks(recording, array, self.settings.aim, leveller, progress.read)
+            progress = Progress(advance, decimation.factor, has_analysis=not array)
+            request = Request(array, self.settings, self.mode, self.headings, levels=self.gain_db == "auto")
+            heard = heard_blocks(recording, array, self.settings.aim, progress.read)
+            source = Input(heard, recording.channels, recording.sample_rate, playback, advance=progress.heard)
             if array:
-                blocks = enhance_blocks(heard, array, rate, self.settings, self.mode, None, self.headings, playback)
+                blocks = enhance_blocks(source, request)
             else:
                 # The recording waits beside the output, since the temporary folder may be in memory.
                 folder = self.scratch or (None if is_stream(destination) else destination.parent)
-                blocks = self._blind(heard, recording, playback, folder, progress)
+                blocks = _blind(source, request, recording, folder)
             write = stack.enter_context(self._output(original, destination, ears))
-            for block in decimation.up(leveller.levelled(blocks) if leveller else blocks):
+            for block in decimation.up(blocks):
                 write(block if self.gain_db == "auto" else block * 10 ** (self.gain_db / 20))
                 progress.written(len(block) / decimation.factor)
                 written += len(block)
@@ -85,18 +85,6 @@ class Enhancing(NamedTuple):
             width = "stereo" if (original.channels, len(original.paths)) == (2, 1) else f"{original.channels} channels"
             notes.info("The output is mono, where the input was %s.", width)
         return written / original.sample_rate
-
-    def _blind(
-        self,
-        heard: Iterator[Samples],
-        recording: Recording,
-        playback: Playback | None,
-        folder: Path | None,
-        progress: Progress,
-    ) -> Iterator[Samples]:
-        channels, rate = recording.channels, recording.sample_rate
-        with scratch_files(folder, recording, channels) as new_file:
-            yield from enhance_blind(heard, channels, rate, self.settings, playback, new_file, progress.heard)
 
     def _output(
         self, recording: Recording, destination: Path, ears: int
@@ -113,3 +101,9 @@ class Enhancing(NamedTuple):
             picture=recording.picture,
             loudness_lufs=self.loudness_lufs,
         )
+
+
+def _blind(source: Input, request: Request, recording: Recording, folder: Path | None) -> Iterator[Samples]:
+    """Nothing is read until the first block is asked for."""
+    with scratch_files(folder, recording, recording.channels) as new_file:
+        yield from enhance_blocks(source._replace(new_file=new_file), request)

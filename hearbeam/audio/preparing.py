@@ -11,19 +11,18 @@ from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.audio.recording import Recording, warn
 from hearbeam.audio.takes import without_mixes
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
-from hearbeam.engine.agc import FileLeveller
 from hearbeam.errors import InputError, notes
-from hearbeam.offline.passes import refuse_too_many
+from hearbeam.offline.request import refuse_too_many
 from hearbeam.stft.resampling import Decimation
 
 
 class Progress:
     """Shares one bar out among a recording's passes. Each method takes a number of samples at the engine's rate."""
 
-    def __init__(self, advance: Callable[[float], None], factor: int, *, has_audition: bool) -> None:
+    def __init__(self, advance: Callable[[float], None], factor: int, *, has_analysis: bool) -> None:
         self._advance = advance
         self._factor = factor
-        self._reading_share = 0.05 if has_audition else 0.5
+        self._reading_share = 0.05 if has_analysis else 0.5
 
     def read(self, samples: float) -> None:
         self._advance(self._reading_share * self._factor * samples)
@@ -76,13 +75,10 @@ def heard_blocks(
     recording: Recording,
     array: Array | None,
     target: Direction | None,
-    leveller: FileLeveller | None,
     advance: Callable[[float], None],
 ) -> Iterator[Samples]:
     """The first pass over a recording."""
     for block in _checked(recording, array, target) if array else recording.blocks():
-        if leveller:
-            leveller.hear(microphone_samples(block, array) if array else block)
         advance(len(block))
         yield block
 

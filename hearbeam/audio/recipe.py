@@ -7,7 +7,7 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.audio.stamps import stamp_for
 from hearbeam.audio.writing import OutputFormat
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
+from hearbeam.engine.spatial.headings import Headings
 
 
 class Recipe(NamedTuple):

@@ -23,6 +23,7 @@ from hearbeam.audio.stamps import stamp_beside
 from hearbeam.audio.writing import OutputFormat, create_audio
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.errors import InputError
+from hearbeam.offline.inputs import Input
 from hearbeam.offline.request import Request
 from hearbeam.offline.separating import Separator, Talker
 from hearbeam.offline.turns import Turn
@@ -100,7 +101,7 @@ class Separating(NamedTuple):
     def _write_voices(self, original: Recording, drafts: Path, advance: Callable[[float], None]) -> dict[str, Any]:
         """Return their part of the summary. The signals wait as floats until it is known which of them are talkers."""
         recording, decimation = decimated(original)
-        progress = Progress(advance, decimation.factor, has_audition=True)
+        progress = Progress(advance, decimation.factor, has_analysis=True)
 
         def write(stem: str, blocks: Iterable[Samples]) -> str:
             name = f"{stem}.{self.output_format.name}"
@@ -123,9 +124,9 @@ class Separating(NamedTuple):
             recording, array = fitted(recording, self.request.array)
             request = self.request._replace(array=array)
             channels, rate = recording.channels, recording.sample_rate
-            heard = heard_blocks(recording, array, None, None, progress.read)
+            heard = heard_blocks(recording, array, None, progress.read)
             with scratch_files(self.scratch or drafts.parent, recording, len(array) if array else channels) as new_file:
-                separator = Separator(heard, channels, rate, request, playback, new_file, progress.heard)
+                separator = Separator(Input(heard, channels, rate, playback, new_file, progress.heard), request)
                 signals = Scratch(separator.count, lambda: stack.enter_context(tempfile.NamedTemporaryFile(dir=drafts)))
                 for block in separator.blocks():
                     with write_errors(drafts.parent):

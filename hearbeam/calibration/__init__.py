@@ -16,7 +16,8 @@ from hearbeam.calibration.excerpt import Excerpt
 from hearbeam.calibration.faults import Fault, channel_faults
 from hearbeam.calibration.learning import learn_gains_db, learn_target
 from hearbeam.calibration.wiring import Wiring
-from hearbeam.doa.locator import locate_blocks
+from hearbeam.doa.bearing_map import BearingMap
+from hearbeam.arrays.samples import microphone_samples
 from hearbeam.errors import HearbeamWarning
 
 MOST_CLIPPED = 0.001
@@ -56,9 +57,11 @@ def calibrate(
 def _find_talker(excerpt: Excerpt, array: Array) -> Direction | None:
     """The locator is given equal levels, since the gains are not known yet."""
     levelled = excerpt.samples / excerpt.samples.std(axis=0) * 10 ** (array.gains_db / 20)
-    sources = locate_blocks([levelled], in_own_order(array), excerpt.sample_rate).sources
+    bearings = BearingMap(own := in_own_order(array), excerpt.sample_rate)
+    bearings.add(microphone_samples(levelled, own))
+    sources = bearings.lasting_peaks()
     directions = [parse_direction([round(angle) for angle in source.direction]) for source in sources]
-    if len(sources) > 1 and sources[1].strength > INTERFERER_STRENGTH:
+    if len(sources) > 1 and sources[1].evidence > INTERFERER_STRENGTH * sources[0].evidence:
         _warn(f"A second talker or a strong echo is at {directions[1]}. Calibration is best with one talker alone.")
     return directions[0] if sources else None
 

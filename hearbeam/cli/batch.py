@@ -13,7 +13,9 @@ from hearbeam.audio import batch
 from hearbeam.audio.batch import Treatment
 from hearbeam.audio.names import natural_key
 from hearbeam.cli.progress import progress_bar
-from hearbeam.offline.engine_run import Mode, enhance_blocks
+from hearbeam.offline.enhancing import enhance_blocks
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.request import Mode, Request
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 
@@ -56,7 +58,7 @@ def warm_up(array: Array, settings: Settings, mode: Mode = Mode.FILE) -> None:
     """Compile the kernels once for all workers, and refuse settings that would fail on every file."""
     noise = np.random.default_rng(0).normal(0, 0.01, (1600, len(array)))
     with warnings.catch_warnings(action="ignore"):
-        list(enhance_blocks([noise], array, array.sample_rate or 16000, settings, mode))
+        list(enhance_blocks(Input([noise], len(array), array.sample_rate or 16000), Request(array, settings, mode)))
 
 
 def _summary(reports: list[batch.Report], total: int, folder: Path, verb: str) -> list[str]:

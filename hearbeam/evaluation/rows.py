@@ -8,7 +8,9 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.channels import in_own_order
-from hearbeam.offline.engine_run import Mode, Run, without_delay
+from hearbeam.offline.engine_run import EngineRun, finished
+from hearbeam.offline.request import Mode
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.registry import METHODS, MethodFunction, name_of
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError, suggest
@@ -103,11 +105,9 @@ def _real_time_factor(heard: Simulation, settings: Settings) -> float:
     """CPU seconds per second of audio, in a run of its own: without the images, and with the kernels compiled."""
     scene = heard.scene
     played = None if heard.playback is None else heard.playback[scene.scored]
-    run = Run(
-        scene.array, scene.sample_rate, settings, _mode(scene), playback=whole_playback(played, scene.sample_rate)
-    )
-    run.stream.adaptation.heading.given = scene.tracked_headings
+    inputs: dict[str, Any] = {"playback": whole_playback(played, scene.sample_rate), "headings": scene.tracked_headings}
+    run = EngineRun(Configuration(scene.array, scene.sample_rate, settings, **inputs), _mode(scene))
     audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
     start_s = time.thread_time()
-    list(without_delay(run.stream, run.prepared([audio[None]])))
+    list(finished(run.stream, run.prepared([audio[None]])))
     return (time.thread_time() - start_s) * scene.sample_rate / len(audio)

@@ -232,7 +232,7 @@ def _code_version() -> str:
     """Text that changes with the code that decides a run's figures."""
     package = Path(__file__).parents[1]
     code = hashlib.sha256()
-    for layer in "engine", "stft", "solvers", "evaluation":
+    for layer in "engine", "offline", "doa", "vad", "stft", "solvers", "evaluation":
         for path in sorted(path for pattern in ("*.py", "*.npz") for path in (package / layer).rglob(pattern)):
             code.update(path.read_bytes())
     return code.hexdigest()[:16]

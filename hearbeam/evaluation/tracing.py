@@ -1,6 +1,6 @@
 """Shadow filtering: passing a mixture's parts through the filters that the engine finds for the mixture."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from hearbeam.arrays.array import Array
 from hearbeam.arrays.samples import microphone_samples
 from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.offline.engine_run import Mode, Run, without_delay
+from hearbeam.offline.engine_run import EngineRun, finished
+from hearbeam.offline.request import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
-from hearbeam.engine.stream import Stream
+from hearbeam.engine import readings
+from hearbeam.engine.configuration import Configuration
 from hearbeam.kernels.layout import join
 
 
@@ -40,22 +42,17 @@ def trace(
     mode: Mode = Mode.CAUSAL,
     headings: Headings | None = None,
     playback: Samples | None = None,
-    watch: Callable[[Stream], None] = lambda _: None,
 ) -> Trace:
     """Enhance a mixture, and pass each of its parts through the same weights and gains, which they never influence.
 
-    The echo of a `playback` is not among the parts: it is what they leave of the output. `watch` is called after every
-    update.
+    The echo of a `playback` is not among the parts: it is what they leave of the output.
     """
     signals = np.stack([microphone_samples(audio, array) for audio in (mixture, *parts)])
-    run = Run(array, sample_rate, settings, mode, len(signals), playback=whole_playback(playback, sample_rate))
-    run.stream.adaptation.heading.given = headings
-    stream, blocks = run.stream, run.prepared([signals])
-    stream.adaptation.watchers.append(lambda: watch(stream))
-    output, *passed = map(mono_or_stereo, np.concatenate(list(without_delay(stream, blocks)), axis=1))
-    return Trace(
-        output,
-        passed,
-        stream.bank.frequencies_hz,
-        join(stream.adaptation.design.beams[stream.adaptation.foremost].filter.weights),
-    )
+    played = whole_playback(playback, sample_rate)
+    configuration = Configuration(array, sample_rate, settings, playback=played, headings=headings, signals=len(signals))
+    run = EngineRun(configuration, mode)
+    blocks = finished(run.stream, run.prepared([signals]))
+    output, *passed = map(mono_or_stereo, np.concatenate(list(blocks), axis=1))
+    adaptation = run.stream.adaptation
+    weights = adaptation.coefficients.beams.weights[readings.shown_beam(adaptation)]
+    return Trace(output, passed, run.stream.bank.frequencies_hz, join(weights))

@@ -29,16 +29,22 @@ NAMES = (*Switches.model_fields, *Settings.model_fields)
 class Controls(NamedTuple):
     """What the user has asked for. Where the beam is now is known only to the sound's process."""
 
-    settings: Settings
+    in_room: Settings
+    """The settings with the room's directions."""
     switches: Switches
 
-    def steering(self, *, names_target: bool = False, turn_deg: float = 0.0) -> Steering:
-        if callable(self.settings.method):
+    @property
+    def settings(self) -> Settings:
+        """With the directions as the array sees them, which is how the user gives and reads them."""
+        return Command(self.in_room, self.switches.heading_deg).facing
+
+    def steering(self, *, names_target: bool = False) -> Steering:
+        if callable(self.in_room.method):
             raise InputError(
                 "Live sound runs in a process of its own, which cannot call your function. Use `Enhancer`."
             )
-        settings = self.settings.changed(ambience=1) if self.switches.bypass else self.settings
-        return Steering(Command(settings, names_target, turn_deg), self.switches.gain_db)
+        settings = self.in_room.changed(ambience=1) if self.switches.bypass else self.in_room
+        return Steering(Command(settings, self.switches.heading_deg, names_target), self.switches.gain_db)
 
     def changed(self, command: Mapping[str, Any]) -> tuple["Controls", Steering]:
         """The controls after a command and what to tell the sound's process, or an `InputError`."""
@@ -48,6 +54,6 @@ class Controls(NamedTuple):
         ours = {name: value for name, value in command.items() if name in Switches.model_fields}
         theirs = {name: value for name, value in command.items() if name not in ours}
         switches = Switches.parse(dict(self.switches) | ours)
-        wanted = Command.changing(self.settings, theirs, self.switches.heading_deg - switches.heading_deg)
+        wanted = Command(self.in_room).changed(theirs, switches.heading_deg)
         after = Controls(wanted.settings, switches)
-        return after, after.steering(names_target=wanted.names_target, turn_deg=wanted.turn_deg)
+        return after, after.steering(names_target=wanted.names_target)

@@ -21,7 +21,7 @@ from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
 if TYPE_CHECKING:
-    from hearbeam.doa.tracker import Talker
+    from hearbeam.engine.scene.sources import Talker
     from hearbeam.engine.frontend.echo.control import EchoStatus
 
 DEFAULT_LIMIT_DB = -3.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
-from hearbeam.doa.tracker import Talker
+from hearbeam.engine.scene.sources import Talker
 from hearbeam.engine.settings import Interferer
 from hearbeam.live.messages import Report
 
@@ -36,7 +36,7 @@ class Status:
     delay_ms: float
     """From microphone to headphone: the engine's latency, buffers, and what the devices say that they add."""
     target: Direction
-    """Under "all" and "auto", the foremost talker's direction, or straight ahead until there has been one."""
+    """Under "all" and "auto", the dominant talker's direction, or straight ahead until there has been one."""
     heard: tuple[Direction, ...] = ()
     """Those whom the output holds: the named talkers, or under "all" and "auto" whoever is let through just now."""
     interferers: tuple[Interferer, ...]

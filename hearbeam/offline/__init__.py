@@ -1,1 +1,1 @@
-"""Every talker in a recording to their own signal, with an array or blind."""
+"""Whole recordings: `enhancing`, `separating` and `locating`. `passes.run_passes` is their path."""

@@ -5,14 +5,12 @@ import warnings
 
 import numpy as np
 
-from hearbeam.arrays import Direction, unit_vectors
+from hearbeam.arrays import Direction
 from hearbeam.arrays.ambisonics import Ambisonic
-from hearbeam.doa.locator import LEAST_EVIDENCE, Survey
-from hearbeam.engine.adaptation_half import AdaptationHalf
+from hearbeam.doa.bearing_map import LEAST_EVIDENCE, BearingMap
 from hearbeam.engine.frontend.echo.far_end import hears_only_echo
+from hearbeam.engine.stream import Stream
 from hearbeam.errors import HearbeamWarning
-from hearbeam.stft.filterbank import FilterBank
-from hearbeam.stft.ring import SampleRing
 
 NEAR = math.radians(25)
 LOOK_EVERY = 64
@@ -29,56 +27,55 @@ class AimCheck:
     It stops listening as soon as it hears someone there, which usually takes a second or two, or after half a minute.
     """
 
-    def __init__(self, adaptation: AdaptationHalf, ring: SampleRing, bank: FilterBank) -> None:
-        self._adaptation, self._ring, self._bank = adaptation, ring, bank
-        self._array, self._in_use = adaptation.aim.manifold.array, set(range(len(ring.samples)))
-        self._survey: Survey | None = None
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._array = stream.configuration.array
+        self._target = stream.configuration.settings.aim or Direction(0.0)
+        self._in_use = set(range(len(self._array)))
         self._powers = np.zeros(len(self._array))
-        if target := adaptation.settings.aim:
-            self._target, self._survey = target, Survey(self._array, bank.sample_rate, None, self._heading_at)
-            adaptation.watchers.append(self._listen)
+        self._bearings = self._new_map() if stream.configuration.settings.aim else None
+
+    def listen(self) -> None:
+        """Call this after each update. A faulty microphone would misplace everyone, so it starts again without one."""
+        faults = self._stream.adaptation.faults.keys()
+        if self._bearings and self._in_use & faults:
+            self._in_use -= faults
+            self._bearings = self._new_map() if len(self._in_use) > 2 else None
+        if not (bearings := self._bearings):
+            return
+        ring = self._stream.ring
+        bank = self._stream.bank
+        samples = np.ascontiguousarray(ring.latest(bank.period)[0])
+        self._powers += np.square(np.diff(samples, axis=0), dtype=float).sum(axis=0)
+        bearings.add(samples * (not hears_only_echo(ring, ring.count, bank.sample_rate)))
+        is_time_to_look = (ring.count - ring.origin) % (LOOK_EVERY * bank.period) == 0
+        if is_time_to_look and self._is_heard(bearings):
+            self._bearings = None
+        elif bearings.duration_s >= PATIENCE_S:
+            self._bearings = None
+            self._warn(bearings, f" in the first {PATIENCE_S:g} s,")
 
     def finish(self) -> None:
-        if self._survey and not _is_heard(self._survey, self._target):
-            self._warn(self._survey, "")
+        if self._bearings and not self._is_heard(self._bearings):
+            self._warn(self._bearings, "")
 
-    def _warn(self, survey: Survey, when: str) -> None:
+    def _new_map(self) -> BearingMap:
+        headings = self._stream.configuration.headings
+        microphones = tuple(sorted(self._in_use))
+        return BearingMap(self._array, self._stream.bank.sample_rate, microphones, headings.at if headings else None)
+
+    def _is_heard(self, bearings: BearingMap) -> bool:
+        near, total = bearings.evidence_near(self._target, NEAR)
+        return near > np.clip(LEAST_SHARE * total, 2 * LEAST_EVIDENCE, AMPLE_EVIDENCE)
+
+    def _warn(self, bearings: BearingMap, when: str) -> None:
         if isinstance(self._array.model, Ambisonic) and self._array.model.is_mistaken(self._powers):
             return  # aiming elsewhere is no cure, and the check of the set-up names the cause
-        near, total = survey.evidence_near(unit_vectors(*self._target), NEAR)
-        if near < LEAST_SHARE * total and total > 10 * LEAST_EVIDENCE and (sources := survey.sources()):
-            places = " and at ".join(source.direction.in_words for source in sources[:3])
+        near, total = bearings.evidence_near(self._target, NEAR)
+        if near < LEAST_SHARE * total and total > 10 * LEAST_EVIDENCE and (peaks := bearings.lasting_peaks()):
+            places = " and at ".join(peak.direction.in_words for peak in peaks[:3])
             message = (
                 f"Nobody seems to talk at the target, {self._target.in_words},{when} but someone does at {places}. "
                 "Aim there, use the target 'all', or check the array with `hearbeam calibrate`."
             )
             warnings.warn(message, HearbeamWarning, stacklevel=2)
-
-    def _heading_at(self, _: float) -> float:
-        return self._adaptation.heading.degrees * self._adaptation.heading.is_known
-
-    def _listen(self) -> None:
-        """A faulty microphone would put everyone in the wrong place, so it starts again without one."""
-        if self._survey and self._in_use & self._adaptation.faults.keys():
-            self._in_use -= self._adaptation.faults.keys()
-            rest = tuple(sorted(self._in_use))
-            self._survey = (
-                Survey(self._array, self._bank.sample_rate, rest, self._heading_at) if len(rest) > 2 else None
-            )
-        if not (survey := self._survey):
-            return
-        samples = np.ascontiguousarray(self._ring.latest(self._bank.period)[0])
-        self._powers += np.square(np.diff(samples, axis=0), dtype=float).sum(axis=0)
-        survey.add(samples * (not hears_only_echo(self._ring, self._ring.count, self._bank.sample_rate)))
-        if (self._ring.count - self._ring.origin) % (LOOK_EVERY * self._bank.period) == 0 and _is_heard(
-            survey, self._target
-        ):
-            self._survey = None
-        elif survey.duration_s >= PATIENCE_S:
-            self._survey = None
-            self._warn(survey, f" in the first {PATIENCE_S:g} s,")
-
-
-def _is_heard(survey: Survey, target: Direction) -> bool:
-    near, total = survey.evidence_near(unit_vectors(*target), NEAR)
-    return near > np.clip(LEAST_SHARE * total, 2 * LEAST_EVIDENCE, AMPLE_EVIDENCE)

@@ -13,6 +13,7 @@ from hearbeam.aliases import Samples
 from hearbeam.offline.channels.crosstalk import Bleed
 from hearbeam.offline.conservation import ringing
 from hearbeam.engine.postfilter.files import cells
+from hearbeam.offline.tuning import OutputTuning
 from hearbeam.stft.chunks import with_margins
 
 CHUNK, MARGIN = 384, 96
@@ -22,12 +23,10 @@ DECAY_DB = 1.5
 OVER_BIN_DB, OVER_FRAME_DB = 3.0, 3.0
 """The bleed is taken for so much louder than predicted, in a bin and in a whole frame."""
 SYLLABLE = 9
-LOWEST_GAIN = 0.1
-"""Of a bin, and again of a frame."""
 
 
 def without_bleed(
-    blocks: Iterable[Samples], references: Sequence[int], bleeds: Sequence[Bleed], sample_rate: int
+    blocks: Iterable[Samples], references: Sequence[int], bleeds: Sequence[Bleed], sample_rate: int, tuning: OutputTuning
 ) -> Iterator[Samples]:
     """Both are (samples, signals). `references` has the reference channel of each signal's group."""
     if not bleeds:
@@ -41,7 +40,7 @@ def without_bleed(
         output = chunk[MARGIN * hop :][:length].copy()
         for into in receivers:
             predicted = sum(_predicted(held[bleed.source], bleed) for bleed in bleeds if bleed.into == into)
-            taken = 1 - _gains(powers[into], np.asarray(predicted))
+            taken = 1 - _gains(powers[into], np.asarray(predicted), tuning.lowest_bleed_gain)
             for signal in np.flatnonzero(groups == into):
                 bleed_sound = cells.samples_of(taken * cells.spectra_of(chunk[:, signal], hop), hop)
                 output[:, signal] -= bleed_sound[(MARGIN - 1) * hop :][:length]
@@ -58,9 +57,9 @@ def _predicted(source: Samples, bleed: Bleed) -> Samples:
     return np.roll(source, round(bleed.lag_s / cells.HOP_S), axis=0) * 10 ** (bleed.gain_db / 10)
 
 
-def _gains(power: Samples, predicted: Samples) -> Samples:
-    in_bins = np.clip(1 - 10 ** (OVER_BIN_DB / 10) * predicted / power, LOWEST_GAIN, 1)
+def _gains(power: Samples, predicted: Samples, lowest: float) -> Samples:
+    in_bins = np.clip(1 - 10 ** (OVER_BIN_DB / 10) * predicted / power, lowest, 1)
     window = np.ones(SYLLABLE)
     heard, expected = (np.convolve(each.sum(axis=1), window, "same") for each in (power, predicted))
-    in_frames = np.clip(2 * (1 - 10 ** (OVER_FRAME_DB / 10) * expected / heard), LOWEST_GAIN, 1)
+    in_frames = np.clip(2 * (1 - 10 ** (OVER_FRAME_DB / 10) * expected / heard), lowest, 1)
     return (in_bins * in_frames[:, None]).astype(np.float32)

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from hearbeam.aliases import Samples
 from hearbeam.vad.speech_band import SpeechBand
+from hearbeam.offline.tuning import OutputTuning
 from hearbeam.stft.chunks import with_margins
 
 CHUNK, MARGIN = 384, 64
@@ -19,12 +20,10 @@ WORD = 31
 """Speech is judged over so many frames: half a second."""
 SYLLABLE = 13
 """A stretch that is put back is lengthened by so many frames, since the voice detector is late at an onset."""
-LOST_DB = 8.0
-"""Speech is lost where the outputs are this far below it. Beams that work take away less, with the reverberation."""
 WEAK_DB = 5.0
 """Lost speech is put back for as long as the outputs stay this far below it."""
 LOST_SHARE, WEAK_SHARE = 0.5, 0.25
-"""For each of those, so much of the input's power must be speech."""
+"""For speech to be lost, and for it to be weak, so much of the input's power must be speech."""
 DECAY_DB = 1.0
 """Per frame: the slowest that the outputs' own reverberation dies away in an input. That is not lost speech."""
 BACKGROUND_QUANTILE, ABOVE_BACKGROUND_DB = 0.2, 5.0
@@ -59,9 +58,9 @@ def witness(taps: Samples, period: int) -> Samples:
     return heard
 
 
-def conserved(blocks: Iterable[Samples], ears: int, sample_rate: int, references: Sequence[int]) -> Iterator[Samples]:
+def conserved(blocks: Iterable[Samples], ears: int, sample_rate: int, references: Sequence[int], tuning: OutputTuning) -> Iterator[Samples]:
     """From (samples, ears and then inputs) to (samples, ears). Speech that no ear has is added to each."""
-    lost = LostSpeech(sample_rate, references)
+    lost = LostSpeech(sample_rate, references, tuning)
     for chunk, length in lost.chunks(blocks):
         outputs, inputs = chunk[:, :ears], chunk[:, ears:]
         given = np.max([lost.band.power(lost.band.spectra(ear)) for ear in outputs.T], axis=0)
@@ -79,7 +78,8 @@ class LostSpeech:
         latest: Which frames of the latest chunk hold lost speech. Frame t is centred on its sample t·hop.
     """
 
-    def __init__(self, sample_rate: int, references: Sequence[int]) -> None:
+    def __init__(self, sample_rate: int, references: Sequence[int], tuning: OutputTuning) -> None:
+        self._lost = 10 ** (tuning.lost_db / 10)
         self.band, self._references = SpeechBand(sample_rate), list(references)
         self.margin = MARGIN * self.band.hop
         self.latest: Frames = np.zeros(0, bool)
@@ -117,9 +117,9 @@ class LostSpeech:
             suspect = heard > backgrounds[channel] * 10 ** (ABOVE_BACKGROUND_DB / 10)
             if channel not in self._references:
                 suspect &= scales[channel] * heard > in_references
-            if (suspect & (scales[channel] * heard > _smoothed(given) * 10 ** (LOST_DB / 10))).any():
+            if (suspect & (scales[channel] * heard > _smoothed(given) * self._lost)).any():
                 speech = self.band.speech(spectra[channel], self.band.detector())
-                taken[channel] = _missing(speech, heard, given / scales[channel], suspect)
+                taken[channel] = _missing(speech, heard, given / scales[channel], suspect, self._lost)
                 given = given + taken[channel] * powers[channel]
         return taken.T
 
@@ -132,10 +132,10 @@ class LostSpeech:
         return scales
 
 
-def _missing(speech: Samples, heard: Samples, given: Samples, suspect: Frames) -> Frames:
+def _missing(speech: Samples, heard: Samples, given: Samples, suspect: Frames, lost_ratio: float) -> Frames:
     """The stretches in which the speech is weak in the outputs, if it is lost at some moment of them."""
     speech, reverberant = _smoothed(speech), _smoothed(ringing(given, DECAY_DB))
-    lost = suspect & (speech > LOST_SHARE * heard) & (speech > reverberant * 10 ** (LOST_DB / 10))
+    lost = suspect & (speech > LOST_SHARE * heard) & (speech > reverberant * lost_ratio)
     weak = (speech > WEAK_SHARE * heard) & (speech > _smoothed(given) * 10 ** (WEAK_DB / 10))
     stretches = ndimage.binary_propagation(lost, mask=weak)
     return ndimage.maximum_filter1d(stretches, SYLLABLE)

@@ -1,19 +1,35 @@
 """A whole recording to one clear signal, with an array or blind."""
 
+import collections
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
+from hearbeam.arrays import Array
 from hearbeam.arrays.files import ArraySource, load_array
-from hearbeam.arrays.samples import array_for
+from hearbeam.arrays.samples import array_for, at_full_scale, microphone_samples, two_dimensional
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.enhancer import mono_or_stereo
-from hearbeam.offline.engine_run import Mode, at_engine_rate, enhance_blocks, given_headings
 from hearbeam.engine.options import Options
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
-from hearbeam.errors import InputError
+from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.offline.aim_check import AimCheck
+from hearbeam.offline.conservation import conserved, witness
+from hearbeam.offline.engine_run import EngineRun, finished
+from hearbeam.offline.inputs import Input, given_headings, given_input
+from hearbeam.offline.levelling import Levelling
+from hearbeam.offline.passes import run_passes
+from hearbeam.offline.request import Mode, Request, refuse_what_needs_an_array
+from hearbeam.offline.speech_record import SpeechRecord
+from hearbeam.stft.chunks import side_by_side
+
+Enhanced = tuple[Iterator[Samples], Callable[[int], float]]
+"""Blocks of (samples, outputs), and the probability of speech in any frame of those so far, by its number."""
 
 
 def enhance(
@@ -48,15 +64,105 @@ def enhance(
     if sample_rate is None:
         raise InputError("Give the recording's sample rate by name, as in enhance(audio, sample_rate=16000).")
     known = None if array is None else load_array(array)
-    audio, played, decimation = at_engine_rate(audio, sample_rate, known, playback, playback_rate)
-    parsed, mode, rate = Settings.parse({"target": target, **settings}), Mode.given(settings), decimation.rate
+    recording, length, decimation = given_input(audio, sample_rate, known, playback, playback_rate)
+    request = Request(known, Settings.parse({"target": target, **settings}), Mode.given(settings))
     if known:
-        given = None if mask is None else GivenMask(mask, len(audio), decimation.factor)
-        headings, known = given_headings(heading, len(audio), rate), array_for(known, audio.shape[1])
-        outputs = enhance_blocks([audio], known, rate, parsed, mode, given, headings, played)
+        request = request._replace(
+            mask=None if mask is None else GivenMask(mask, length, decimation.factor),
+            headings=given_headings(heading, length, decimation.rate),
+            array=array_for(known, recording.channels),
+        )
     else:
-        from hearbeam.offline.enhancing import enhance_blind, refuse_what_needs_an_array
+        refuse_what_needs_an_array(request.settings, request.mode, has_more=mask is not None or heading is not None)
+    return mono_or_stereo(np.concatenate(list(decimation.up(enhance_blocks(recording, request)))))
 
-        refuse_what_needs_an_array(parsed, mode, has_more=mask is not None or heading is not None)
-        outputs = enhance_blind([audio], audio.shape[1], rate, parsed, played)
-    return mono_or_stereo(np.concatenate(list(decimation.up(outputs))))
+
+def enhance_blocks(recording: Input, request: Request) -> Iterator[Samples]:
+    """`enhance` for a recording that comes in blocks, in bounded memory. Results are (samples, outputs).
+
+    With an array it takes one pass, and the settings are checked at once. Blind, all passes but the last run at once.
+    """
+    levelling = Levelling(recording.sample_rate)
+    if request.levels:
+        recording = recording._replace(blocks=_heard_by(levelling, recording.blocks, request.array))
+    blocks, speech_in = _in_one_pass(recording, request.array, request) if request.array else _blind(recording, request)
+    return levelling.levelled(blocks, speech_in) if request.levels else blocks
+
+
+def _heard_by(levelling: Levelling, blocks: Iterable[ArrayLike], array: Array | None) -> Iterator[ArrayLike]:
+    for block in blocks:
+        levelling.hear(microphone_samples(block, array) if array else at_full_scale(two_dimensional(block)))
+        yield block
+
+
+def _in_one_pass(recording: Input, array: Array, request: Request) -> Enhanced:
+    settings = request.settings
+    configuration = Configuration(
+        array,
+        recording.sample_rate,
+        settings,
+        tuning=request.tuning.engine,
+        playback=recording.playback,
+        headings=request.headings,
+        mask=request.mask,
+        detects_speech=request.levels,
+    )
+    run = EngineRun(configuration, request.mode)
+    stream = run.stream
+    check = AimCheck(stream)
+    speech = SpeechRecord(stream)
+    wants_every_voice = not (settings.aim or settings.interferers or request.mask)
+    witnessed = collections.deque[Samples]()
+
+    def after_update() -> None:
+        check.listen()
+        if request.levels:
+            speech.add()
+
+    def witnessing(blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """The input waits in a queue until its output has come."""
+        for taps in blocks:
+            witnessed.append(witness(taps[:, 0], stream.bank.period))
+            yield taps
+
+    def inputs() -> Iterator[Samples]:
+        while witnessed:
+            yield witnessed.popleft()
+
+    def outputs() -> Iterator[Samples]:
+        signals = run.prepared(microphone_samples(block, array)[None] for block in recording.blocks)
+        if request.mode is Mode.FILE and wants_every_voice:
+            sound = (block[0] for block in finished(stream, witnessing(signals), after_update))
+            both = side_by_side([sound, inputs()])
+            yield from conserved(both, configuration.ears, recording.sample_rate, [0], request.tuning.output)
+        else:
+            yield from (block[0] for block in finished(stream, signals, after_update))
+        check.finish()
+        if request.headings:
+            request.headings.check_cover((stream.ring.count - stream.ring.origin) / recording.sample_rate)
+
+    return outputs(), speech.of_anyone
+
+
+def _blind(recording: Input, request: Request) -> Enhanced:
+    """The talkers are found as for `separate`, and mixed."""
+    signals = run_passes(recording, request)
+    if not signals.has_voices:
+        warnings.warn(
+            "Nobody seems to talk in this recording, so the output is only a mix of its channels. "
+            "If someone does, give the --array, or record with the microphones nearer to them.",
+            HearbeamWarning,
+            stacklevel=2,
+        )
+
+    def mixes_and_inputs() -> Iterator[Samples]:
+        """The second mix has each voice at its loudest in any channel. It is only there to be compared with."""
+        done = 0
+        for block in signals.blocks():
+            inputs = signals.stored.scratch.read(signals.inputs, done, len(block))
+            yield np.c_[block.sum(axis=1), block @ signals.reach, inputs]
+            done += len(block)
+
+    references = range(len(signals.parts))
+    mixes = conserved(mixes_and_inputs(), 2, recording.sample_rate, references, request.tuning.output)
+    return (both[:, :1] for both in mixes), signals.speech_in

@@ -1,19 +1,58 @@
-"""`locate` behind the echo canceller, so that a loudspeaker is not taken for a talker."""
+"""Where the talkers in a whole recording are, overall and over time."""
 
-from collections.abc import Iterable, Iterator
+import math
+import numbers
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from hearbeam.arrays import Array
+from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples
-from hearbeam.doa.locator import Locations, WithoutEcho, locate_blocks
+from hearbeam.doa.bearing_map import MOST_PEAKS, SEPARATION, BearingMap
+from hearbeam.doa.grid import Ambiguity
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.far_end import near_end_only
-from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.offline.engine_run import at_engine_rate
+from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.engine.settings import Settings
+from hearbeam.errors import InputError
+from hearbeam.offline.inputs import Input, given_input
+from hearbeam.offline.talkers.located import is_voice, located_sources
+from hearbeam.offline.tuning import OFFLINE_TUNING
 from hearbeam.stft.filterbank import FilterBank
+
+
+class Located(NamedTuple):
+    azimuth_deg: float
+    elevation_deg: float
+    strength: float
+    """The evidence for it, relative to the strongest source of the same stretch of time."""
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.azimuth_deg, self.elevation_deg)
+
+
+class Interval(NamedTuple):
+    start_s: float
+    end_s: float
+    sources: tuple[Located, ...]
+
+
+class _Locations(NamedTuple):
+    sources: tuple[Located, ...]
+    """The talkers of the whole recording, strongest first. One who walks is given where they start."""
+    timeline: tuple[Interval, ...]
+    ambiguity: Ambiguity | None
+    """Either "mirror", if both sides of a flat array sound alike, or "cone", if only the angle to a line counts."""
+
+
+class Locations(_Locations):
+    """A tuple of three, with one more attribute."""
+
+    noises: tuple[Located, ...] = ()
+    """Sounds that have a direction and are no voice, such as a keyboard."""
 
 
 def locate(
@@ -38,19 +77,56 @@ def locate(
         playback, playback_rate: What a loudspeaker played, as `enhance` takes it. Its echo is no talker.
     """
     array = load_array(array)
-    audio, played, decimation = at_engine_rate(audio, sample_rate, array, playback, playback_rate)
-    heard = near_end([audio], array := array_for(array, audio.shape[1]), decimation.rate, played)
-    return locate_blocks(heard, array, decimation.rate, count=count, interval_s=interval_s)
+    recording, _, _ = given_input(audio, sample_rate, array, playback, playback_rate)
+    return locate_blocks(recording, array_for(array, recording.channels), count=count, interval_s=interval_s)
 
 
-def near_end(
-    blocks: Iterable[ArrayLike], array: Array, sample_rate: float, playback: Playback | None
-) -> Iterable[ArrayLike | WithoutEcho]:
+def locate_blocks(recording: Input, array: Array, *, count: int | None = None, interval_s: float = 1.0) -> Locations:
+    """`locate` for a recording that comes in blocks."""
+    if not (count is None or (isinstance(count, numbers.Integral) and 1 <= count <= MOST_PEAKS)):
+        raise InputError(f"The count of talkers is a whole number from 1 to {MOST_PEAKS}, not {count!r}.")
+    if not (isinstance(interval_s, numbers.Real) and 0.25 <= interval_s < math.inf):
+        raise InputError(f"The interval is a number of seconds, at least 0.25, not {interval_s!r}.")
+    bearings = _bearings(recording, array)
+    sources = located_sources(bearings, OFFLINE_TUNING.talkers, with_faint=bool(count))
+    talkers = _listed(sources, Kind.TALKER)[:count]
+    noises = _listed(located_sources(bearings, OFFLINE_TUNING.talkers) if count else sources, Kind.NOISE)
+    found = Locations(talkers, tuple(_timeline(bearings, float(interval_s), count, noises)), bearings.grid.ambiguity)
+    found.noises = noises
+    return found
 
-    def cancelled() -> Iterator[WithoutEcho]:
-        bank = FilterBank.design(sample_rate, 32)
-        ahead = Ahead(array, bank, Settings.parse({"target": 0, "method": "delay-and-sum"}), 1, playback)
-        for taps in ahead.cleaned(microphone_samples(block, array)[None] for block in blocks):
-            yield WithoutEcho(near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0], taps[2, 0])
 
-    return cancelled() if playback else blocks
+def _bearings(recording: Input, array: Array) -> BearingMap:
+    """Behind the echo canceller if there is a playback, so that a loudspeaker is not taken for a talker."""
+    bearings = BearingMap(array, recording.sample_rate)
+    blocks = (microphone_samples(block, array) for block in recording.blocks)
+    if not recording.playback:
+        for block in blocks:
+            bearings.add(block)
+        return bearings
+    bank = FilterBank.design(recording.sample_rate, 32)
+    as_recorded = Settings.parse({"target": 0, "method": "delay-and-sum"})
+    front_end = Ahead(array, bank, as_recorded, OFFLINE_TUNING.engine, 1, recording.playback)
+    for taps in front_end.cleaned(block[None] for block in blocks):
+        bearings.add(near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0], taps[2, 0])
+    return bearings
+
+
+def _listed(sources: list[Source], kind: Kind) -> tuple[Located, ...]:
+    return tuple(Located(*each.direction, each.strength) for each in sources if each.kind is kind and each.direction)
+
+
+def _timeline(
+    bearings: BearingMap, interval_s: float, count: int | None, noises: tuple[Located, ...]
+) -> Iterator[Interval]:
+    """A short stretch says little of what a sound is, so a peak is left out only where the recording has a noise."""
+    for index in range(math.ceil(bearings.duration_s / interval_s - 1e-9)):
+        start_s = index * interval_s
+        end_s = min((index + 1) * interval_s, bearings.duration_s)
+        peaks = [
+            peak
+            for peak in bearings.clear_peaks(start_s, end_s)
+            if is_voice(peak.voice_share) or all(bearings.apart(peak.direction, n.direction) > SEPARATION for n in noises)
+        ]
+        listed = (Located(*peak.direction, peak.evidence / peaks[0].evidence) for peak in peaks[:count])
+        yield Interval(start_s, end_s, tuple(listed))

@@ -37,5 +37,8 @@ class Meter:
     def power(self, signal: int) -> Samples:
         return np.array(self._powers[signal], np.float32)
 
+    def is_voiced(self, signal: int, frame: int) -> bool:
+        return any(self._voiced[signal][frame : frame + 1])
+
     def voiced(self, signal: int) -> np.ndarray:
         return np.array(self._voiced[signal], bool)

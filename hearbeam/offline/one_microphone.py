@@ -1,7 +1,7 @@
 """The post-filter for a single microphone, which has no beam to tell it how loud the noise is.
 
 The noise is found by minimum statistics (Martin, 2001): in each bin, it is the lowest that the smoothed power has been
-nearby. That and its Wiener gain stand in for the beam's sides.
+nearby. That and its Wiener gain stand in for a beam's feature signals.
 """
 
 from collections.abc import Iterable, Iterator
@@ -40,8 +40,8 @@ def post_filtered(blocks: Iterable[Samples], sample_rate: int, settings: Setting
             subtracted = np.clip(1 - noise / smoothed, lowest_gain, 1)
             if settings.post_filter_kind == "learned":
                 wiener = smoothed / (smoothed + noise)
-                sides = np.stack([clean, wiener * clean, subtracted * clean, np.sqrt(noise), microphone])
-                features, usual = cells.describe(sides, USUAL_KEPT * usual)
+                signals = np.stack([clean, wiener * clean, subtracted * clean, np.sqrt(noise), microphone])
+                features, usual = cells.describe(signals, USUAL_KEPT * usual)
                 gains = network.run(weights, features).clip(lowest_gain, 1)
             else:
                 gains = cells.in_cells(subtracted)

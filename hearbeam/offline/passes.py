@@ -1,124 +1,135 @@
-"""A recording of which nothing is known: its channels are sorted into groups, and each group finds its talkers."""
+"""The passes over a whole recording, up to a signal for each talker or each group of channels."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
-from hearbeam.arrays.array import MAX_MICROPHONES
 from hearbeam.arrays.models import FreeField
-from hearbeam.arrays.samples import at_full_scale, two_dimensional
+from hearbeam.arrays.samples import at_full_scale, microphone_samples, two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
+from hearbeam.doa.bearing_map import BearingMap
+from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.offline.channels.alignment import align
 from hearbeam.offline.channels.grouping import Group, Grouping, find_groups
 from hearbeam.offline.channels.report import report
-from hearbeam.offline.channels.scratch import NewFile
 from hearbeam.offline.channels.survey import Survey
-from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.settings import Settings
-from hearbeam.errors import InputError
-from hearbeam.offline import talkers
-from hearbeam.offline.audition import Advance, audition
-from hearbeam.offline.bleed import without_bleed
+from hearbeam.offline.inputs import Advance, Input
 from hearbeam.offline.parts import Beams, OneMicrophone, Part
+from hearbeam.offline.request import FILE_LATENCY_MS, Request, refuse_too_many
+from hearbeam.offline.signals import Signals
 from hearbeam.offline.stored import FrontEndPass, Stored
-from hearbeam.stft.chunks import side_by_side
+from hearbeam.offline.talkers import choosing
+from hearbeam.offline.talkers.signatures import SignatureSearch
 from hearbeam.stft.ring import repaired
 
-BLEED_SPREAD_DB = 3.0
-"""Some words bleed so much more than the usual."""
 
+def run_passes(recording: Input, request: Request) -> Signals:
+    """A recording's whole path. The last pass runs as the result's blocks are taken.
 
-def refuse_too_many(channels: int) -> None:
-    if not 1 <= channels <= MAX_MICROPHONES:
-        shape = " Audio is shaped (samples, channels)." if channels > 256 else ""
-        raise InputError(f"Without an array it takes 1 to {MAX_MICROPHONES} channels, and this has {channels}.{shape}")
-
-
-def stored_blind(
-    blocks: Iterable[ArrayLike], channels: int, sample_rate: int, playback: Playback | None, new_file: NewFile
-) -> Stored:
-    refuse_too_many(channels)
-    samples = (repaired(at_full_scale(two_dimensional(block))) for block in blocks)
-    return Stored(samples, channels, sample_rate, playback, new_file)
-
-
-class Blind:
-    """Does all the passes but the last when it is made.
-
-    Args:
-        count: How many talkers there are, if known. Arrays then take fainter ones, up to that many.
-        mixes: Each array gives one signal, and not one for each talker.
-
-    Attributes:
-        parts: One for each group.
-        has_voices: Whether anybody seems to talk.
-        inputs: The channels whose speech is to be conserved. The groups' references come first.
-        reach: For each signal, how much louder than in its own channel it can be in another. Conservation must not
-            take that bleed for lost speech.
+    `enhancing` then mixes the signals and conserves their speech, and `separating` chooses among them.
     """
+    # 1. Store: put the samples on disk. Later passes write their results over them.
+    stored = _store(recording, request.array)
 
-    def __init__(self, stored: Stored, settings: Settings, count: int | None, advance: Advance, *, mixes: bool) -> None:
-        self._stored, self._mixes = stored, mixes
-        self.grouping = grouping = _grouped_and_aligned(stored)
-        groups, clear_voices = grouping.groups, 0
-        if count:  # each array may hold all the talkers who have no microphone of their own
-            count -= sum(group.is_talker for group in groups if len(group.channels) == 1)
-            count = min(max(count, 1), MOST_TALKERS)
-        self.parts: list[Part] = []
-        for group in groups:
-            part, voices = self._part(group, settings, count, lambda samples: advance(samples / len(groups)))
-            self.parts.append(part)
-            clear_voices += 0 if group.reference in grouping.overhearing else voices
-        if not clear_voices:  # then any hint of a voice will do
-            for group, part in zip(groups, self.parts, strict=True):
-                if isinstance(part, OneMicrophone):
-                    part.is_talker = group.has_voice
-        self.has_voices = bool(clear_voices) or any(group.has_voice for group in groups)
-        self.inputs = [group.reference for group in groups]
-        self.inputs += [channel for group in groups for channel in group.channels[1:]]
-        self.inputs += [] if stored.has_playback else grouping.mixes  # those still hold the echo
-        self._references = [part.front_end.channels[0] for part in self.parts for _ in range(part.signals)]
-        self.reach = np.array([_loudest_bleed(grouping, reference) for reference in self._references], np.float32)
-        report(grouping, clear_voices)
+    if request.array:
+        grouping = Grouping.of_array(len(request.array))
+    else:
+        # 2. Survey: sort the channels into arrays and single microphones.
+        survey = Survey(stored.scratch, stored.sample_rate)
+        grouping = find_groups(survey, stored.scratch, stored.sample_rate, request.tuning.channels)
+        # 3. Align: put separate recorders on one time line.
+        for channels in grouping.in_step:
+            align(stored.scratch, channels, survey, stored.sample_rate, request.tuning.channels)
 
-    def blocks(self) -> Iterator[Samples]:
-        """(samples, signals), with the signals of one part after another."""
-        signals = side_by_side([part.blocks() for part in self.parts])
-        return without_bleed(signals, self._references, self.grouping.bleeds, self._stored.sample_rate)
+    # 4. Analyse: run each array through the front end, and find its talkers.
+    if request.array:
+        parts: list[Part] = list(_by_direction(stored, request.array, request, recording.advance))
+    else:
+        parts = _blind(stored, grouping, request, recording.advance)
 
-    def _part(self, group: Group, settings: Settings, count: int | None, advance: Advance) -> tuple[Part, int]:
-        """And how many clear voices it has."""
-        array, without_beams = _unknown_array(group.channels), settings
-        if not any(each.has_voice for each in self.grouping.groups):
-            without_beams = settings.changed(ambience=1, post_filter_db=0)  # whatever was recorded is wanted as it is
-        front_end = FrontEndPass(self._stored, group.channels, group.gains, array, without_beams, is_blind=True)
-        if group.channels[1:]:
-            roster = audition(front_end, advance)
-            if (found := talkers.blind(roster, array, group.gains, count)).talkers:
-                clear_voices = len([each for each in roster.sources() if each.is_voice and each.clarity > 1])
-                return Beams(front_end, found, settings, mixes=self._mixes), max(clear_voices, 1)
-        else:
-            advance(self._stored.scratch.length)
-        return OneMicrophone(front_end, without_beams, group.voiced, is_talker=group.is_talker), group.is_talker
+    # 5. Render: run each part's beams or post-filter, and take out the bleed between parts.
+    return Signals(stored, grouping, parts, request)
 
 
-def _grouped_and_aligned(stored: Stored) -> Grouping:
-    survey = Survey(stored.scratch, stored.sample_rate)
-    grouping = find_groups(survey, stored.scratch, stored.sample_rate)
-    for channels in grouping.in_step:
-        align(stored.scratch, channels, survey, stored.sample_rate)
-    return grouping
+def _store(recording: Input, array: Array | None) -> Stored:
+    if array:
+        samples = (microphone_samples(block, array) for block in recording.blocks)
+    else:
+        refuse_too_many(recording.channels)
+        samples = (repaired(at_full_scale(two_dimensional(block))) for block in recording.blocks)
+    channels = len(array) if array else recording.channels
+    return Stored(samples, channels, recording.sample_rate, recording.playback, recording.new_file)
 
 
-def _loudest_bleed(grouping: Grouping, source: int) -> float:
-    gains_db = [bleed.gain_db + BLEED_SPREAD_DB for bleed in grouping.bleeds if bleed.source == source]
-    return 10 ** (max([0, *gains_db]) / 20)
+def _by_direction(stored: Stored, array: Array, request: Request, advance: Advance) -> Iterator[Beams]:
+    """The one part of a known array, unless nobody talks."""
+    headings = request.headings
+    gains = np.ones(len(array), np.float32)
+    front_end = FrontEndPass(stored, range(len(array)), gains, array, request.settings, request.tuning.engine)
+    signatures = SignatureSearch(len(array), stored.sample_rate, request.tuning.talkers)
+    bearings = BearingMap(array, stored.sample_rate, None, headings.at if headings else None)
+    for taps in front_end.taps(last=False):
+        near_end = near_end_only(taps[:, 0], stored.sample_rate)
+        if not headings:  # a signature is a response that stays the same
+            signatures.add(near_end)
+        bearings.add(near_end, taps[2, 0] if len(taps) > 2 else None)
+        advance(len(near_end))
+    if headings:
+        headings.check_cover(bearings.duration_s)
+    found = choosing.by_direction(signatures, bearings, array, request)
+    if found.talkers:
+        yield Beams(front_end, found, request)
 
 
-def _unknown_array(channels: Sequence[int]) -> Array:
-    array = Array._without_positions(FreeField(), len(channels), "the recording")
-    array.numbers = tuple(channels)
-    return array
+def _blind(stored: Stored, grouping: Grouping, request: Request, advance: Advance) -> list[Part]:
+    """A part for each group."""
+    groups = grouping.groups
+    request = request._replace(settings=request.settings.changed(latency_ms=FILE_LATENCY_MS))
+    count = _talkers_in_each_array(groups, request)
+    has_voices = any(group.has_voice for group in groups)
+    parts = [
+        _blind_part(stored, group, request, count, lambda done: advance(done / len(groups)), has_voices=has_voices)
+        for group in groups
+    ]
+    own_parts = (part for group, part in zip(groups, parts, strict=True) if group.reference not in grouping.overhearing)
+    clear_voices = sum(part.clear_voices for part in own_parts)
+    report(grouping, clear_voices)
+    if clear_voices:
+        return parts
+    return [part.with_any_voice() if isinstance(part, OneMicrophone) else part for part in parts]
+
+
+def _talkers_in_each_array(groups: Sequence[Group], request: Request) -> int | None:
+    """How many to look for, however faint. For a mix that is all, since a talker with no beam would be cancelled."""
+    if not request.separates:
+        return MOST_TALKERS
+    if not request.talkers:
+        return None
+    with_own_microphone = sum(group.is_talker for group in groups if len(group.channels) == 1)
+    return min(max(request.talkers - with_own_microphone, 1), MOST_TALKERS)
+
+
+def _blind_part(
+    stored: Stored, group: Group, request: Request, count: int | None, advance: Advance, *, has_voices: bool
+) -> Part:
+    """In a recording without any voices, whatever was recorded is wanted as it is."""
+    tuning = request.tuning
+    engine_tuning = tuning.engine
+    if tuning.channels.relaxes_health:
+        engine_tuning = engine_tuning._replace(health=engine_tuning.health.for_unknown_channels())
+    array = Array._without_positions(FreeField(), len(group.channels), "the recording")
+    array.numbers = group.channels
+    settings = request.settings if has_voices else request.settings.changed(ambience=1, post_filter_db=0)
+    front_end = FrontEndPass(stored, group.channels, group.gains, array, settings, engine_tuning)
+    if len(group.channels) == 1:
+        advance(stored.scratch.length)
+    else:
+        signatures = SignatureSearch(len(array), stored.sample_rate, tuning.talkers)
+        for taps in front_end.taps(last=False):
+            signatures.add(near_end_only(taps[:, 0], stored.sample_rate))
+            advance(taps.shape[2])
+        found = choosing.blind(signatures, array, group.gains, count, tuning.talkers)
+        if found.talkers:
+            return Beams(front_end, found, request._replace(settings=request.settings.changed(direction_tolerance_deg=0)))
+    return OneMicrophone(front_end, settings, group, tuning.output, is_talker=group.is_talker)

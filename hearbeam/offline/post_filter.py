@@ -6,7 +6,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.postfilter.files import cells, network
-from hearbeam.engine.postfilter.files.signals import SIDES
+from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS
 from hearbeam.stft.chunks import with_margins
 
 CHUNK = 384
@@ -16,24 +16,34 @@ USUAL_KEPT = 0.9
 
 
 def post_filtered(
-    blocks: Iterable[Samples], weights: network.Weights, ears: int, sample_rate: int, lowest_gain: float, share: float
+    outputs: Iterable[tuple[Samples, Samples]],
+    weights: network.Weights,
+    ears: int,
+    sample_rate: int,
+    lowest_gain: float,
+    share: float,
 ) -> Iterator[Samples]:
-    """From (signals, samples, voices·(ears + ears + sides)) to (signals, samples, voices·ears).
+    """From a stream's sound and features to its sound, all shaped (signals, samples, rows).
 
-    A voice's first ears are finished but for this filter. They hold this `share` of the second, which are filtered.
-    All signals get the first's gains.
+    Each voice has a row of sound for each ear. Its rows of features are those ears before any unprocessed sound was
+    added, and then the `FEATURE_SIGNALS`. The sound holds this `share` of the former. All signals get the first's gains.
     """
-    hop, usuals = cells.hop_at(sample_rate), dict[int, Samples]()
+    hop = cells.hop_at(sample_rate)
     margin = (network.REACH + 1) * hop
-    for chunk, length in with_margins(blocks, CHUNK * hop, margin):
-        voices = chunk.mT.reshape(len(chunk), -1, 2 * ears + SIDES, chunk.shape[1])
-        out = voices[:, :, :ears, margin : margin + length].copy()
-        for k in range(voices.shape[1]):
-            features, usual = cells.describe(cells.spectra_of(voices[0, k, 2 * ears :], hop), usuals.get(k, 0.0))
-            usuals[k], gains = USUAL_KEPT * usual, network.run(weights, features).clip(lowest_gain, 1)
-            taken = filtered(voices[:, k, ears : 2 * ears], share * (1 - gains), hop)
-            out[:, k] -= taken[..., margin - hop :][..., :length]
-        yield out.reshape(len(out), -1, length).mT
+    usual_levels: dict[int, Samples] = {}
+    joined = (np.concatenate(output, axis=-1) for output in outputs)
+    for chunk, length in with_margins(joined, CHUNK * hop, margin):
+        signals, samples, rows = chunk.shape
+        voices = rows // (2 * ears + FEATURE_SIGNALS)
+        sound = chunk.mT[:, : voices * ears, margin : margin + length].copy()
+        features = chunk.mT[:, voices * ears :].reshape(signals, voices, -1, samples)
+        for k in range(voices):
+            described, usual = cells.describe(cells.spectra_of(features[0, k, ears:], hop), usual_levels.get(k, 0.0))
+            usual_levels[k] = USUAL_KEPT * usual
+            gains = network.run(weights, described).clip(lowest_gain, 1)
+            taken = filtered(features[:, k, :ears], share * (1 - gains), hop)
+            sound[:, k * ears : (k + 1) * ears] -= taken[..., margin - hop :][..., :length]
+        yield sound.mT
 
 
 def filtered(samples: Samples, gains: Samples, hop: int) -> Samples:

@@ -1,5 +1,7 @@
-"""What a user asks of a separation, checked before any work is done."""
+"""What is asked of a whole recording, checked before any work is done."""
 
+import enum
+from collections.abc import Collection
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,24 +11,46 @@ from hearbeam.arrays.array import MAX_MICROPHONES
 from hearbeam.arrays.directions import angle_between_deg, parse_direction
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.signatures import MOST_TALKERS
-from hearbeam.offline.engine_run import FILE_LATENCY_MS
 from hearbeam.engine.postfilter.model import load_model
+from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
 from hearbeam.errors import InputError
+from hearbeam.offline.tuning import OFFLINE_TUNING, OfflineTuning
 
-SETTINGS = "method", "post_filter_db", "post_filter_kind", "post_filter_model", "dereverb"
+FILE_LATENCY_MS = 64.0
+SEPARATION_SETTINGS = "method", "post_filter_db", "post_filter_kind", "post_filter_model", "dereverb"
+
+
+class Mode(enum.Enum):
+    CAUSAL = "as it would run live, at the settings' latency"
+    FILE = "with long frames, a front end that runs ahead, and a first pass"
+
+    @classmethod
+    def given(cls, names: Collection[str]) -> Self:
+        """By the settings that a user has named: one who names a latency means it."""
+        return cls(cls.CAUSAL if "latency_ms" in names else cls.FILE)
 
 
 class Request(NamedTuple):
     array: Array | None
-    talkers: int | None
-    targets: tuple[Direction, ...]
+    """Without one, it works blind."""
     settings: Settings
+    mode: Mode = Mode.FILE
     headings: Headings | None = None
+    mask: GivenMask | None = None
+    levels: bool = False
+    """Apply automatic gain control."""
+    separates: bool = False
+    """Give a signal for each talker, and not one mix."""
+    talkers: int | None = None
+    """How many to separate, if known."""
+    targets: tuple[Direction, ...] = ()
+    """Their directions, if known."""
+    tuning: OfflineTuning = OFFLINE_TUNING
 
     @classmethod
-    def parse(
+    def to_separate(
         cls,
         array: ArraySource | None,
         count: Any,
@@ -49,10 +73,33 @@ class Request(NamedTuple):
             raise InputError(f"There are {len(given)} targets, and a count of {count}. Leave out the count.")
         if any(angle_between_deg(each, other) < 1 for k, each in enumerate(given) for other in given[:k]):
             raise InputError("Two targets are the same direction. Give each talker once.")
-        for name in sorted(settings.keys() - SETTINGS):
-            raise InputError(f"Separation has no setting '{name}'. It takes: {', '.join(SETTINGS)}.")
+        if unknown := sorted(settings.keys() - SEPARATION_SETTINGS):
+            raise InputError(f"Separation has no setting '{unknown[0]}'. It takes: {', '.join(SEPARATION_SETTINGS)}.")
         parsed = Settings.parse({"target": 0, "latency_ms": FILE_LATENCY_MS, **settings})
         load_model(parsed.post_filter_model)  # to refuse it before the work
-        return cls(
-            None if array is None else load_array(array), None if count is None else int(count), given, parsed, headings
+        known = None if array is None else load_array(array)
+        talkers = None if count is None else int(count)
+        return cls(known, parsed, headings=headings, separates=True, talkers=talkers, targets=given)
+
+
+def refuse_what_needs_an_array(settings: Settings, mode: Mode, *, has_more: bool = False) -> None:
+    """For enhancing blind. `has_more` says that there is a mask or a heading."""
+    needs = {
+        "A target other than 'all'": settings.target != "all" or settings.also or settings.follow,
+        "An interferer": settings.interferers or settings.auto_interferers,
+        "A binaural output": settings.binaural,
+        "A set latency": mode is Mode.CAUSAL,
+        "A heading or a mask": has_more,
+    }
+    if what := next((what for what, is_asked in needs.items() if is_asked), None):
+        raise InputError(
+            f"{what} needs to know which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the "
+            "names. Or leave it out, to keep every voice."
         )
+    load_model(settings.post_filter_model)
+
+
+def refuse_too_many(channels: int) -> None:
+    if not 1 <= channels <= MAX_MICROPHONES:
+        shape = " Audio is shaped (samples, channels)." if channels > 256 else ""
+        raise InputError(f"Without an array it takes 1 to {MAX_MICROPHONES} channels, and this has {channels}.{shape}")

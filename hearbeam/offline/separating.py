@@ -1,34 +1,27 @@
-"""A recording in, one signal per talker out. It is heard once to find the talkers, and once more to part them."""
+"""A whole recording to one signal for each talker, with an array or blind."""
 
-import io
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array, Direction
+from hearbeam.arrays import Direction
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.files import ArraySource
-from hearbeam.arrays.samples import array_for, microphone_samples, two_dimensional
-from hearbeam.offline.channels.scratch import NewFile
-from hearbeam.doa.locator import Survey
-from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.offline.engine_run import at_engine_rate, given_headings
+from hearbeam.arrays.samples import array_for, two_dimensional
+from hearbeam.engine.scene.sources import Source
 from hearbeam.errors import HearbeamWarning, InputError
-from hearbeam.offline import talkers
-from hearbeam.offline.audition import Advance, audition
-from hearbeam.offline.passes import Blind, stored_blind
-from hearbeam.offline.meter import Meter
+from hearbeam.offline.inputs import Input, given_headings, given_input
 from hearbeam.offline.others import Others
-from hearbeam.offline.parts import Beams, OneMicrophone, Part
+from hearbeam.offline.parts import Beams
+from hearbeam.offline.passes import run_passes
 from hearbeam.offline.request import Request
 from hearbeam.offline.selection import Selection
-from hearbeam.offline.stored import FrontEndPass, Stored
 from hearbeam.offline.talkers.choosing import Found
-from hearbeam.offline.turns import Turn, turns_of
+from hearbeam.offline.turns import Frames, Turn, talking_frames, turns_of
 
 BLEED_LEFT_DB = -30.0
 """What is left of bleed is still a voice to the detector, but lies further than this below a microphone's own."""
@@ -83,9 +76,9 @@ def separate(
         **settings: `method`, `post_filter_db`, `post_filter_kind`, `post_filter_model` or `dereverb`.
     """
     headings = given_headings(heading, len(two_dimensional(audio)), sample_rate)
-    request = Request.parse(array, count, targets, settings, headings)
-    samples, played, decimation = at_engine_rate(audio, sample_rate, request.array, playback, playback_rate)
-    separator = Separator([samples], samples.shape[1], decimation.rate, request, played)
+    request = Request.to_separate(array, count, targets, settings, headings)
+    recording, _, decimation = given_input(audio, sample_rate, request.array, playback, playback_rate)
+    separator = Separator(recording, request)
     outputs = np.concatenate(list(decimation.up(separator.blocks())))
     chosen, others = separator.finish()
     voices = Voices(Voice(outputs[:, each.signal].copy(), each.direction, each.turns) for each in chosen)
@@ -95,52 +88,31 @@ def separate(
 
 
 class Separator:
-    """Reads all the blocks and finds the talkers when it is made. The samples wait in files from `new_file`.
+    """Runs all the passes but the last when it is made.
 
     Attributes:
         count: How many signals it gives. Which of them are talkers shows only at the end.
     """
 
-    def __init__(
-        self,
-        blocks: Iterable[ArrayLike],
-        channels: int,
-        sample_rate: int,
-        request: Request,
-        playback: Playback | None = None,
-        new_file: NewFile = io.BytesIO,
-        advance: Advance = lambda _: None,
-    ) -> None:
-        self._request = request
-        self._least_powers: dict[int, float] = {}
+    def __init__(self, recording: Input, request: Request) -> None:
+        self._channel_numbers = list(range(recording.channels))
         if request.array:
-            array = array_for(request.array, channels)
-            microphones = (microphone_samples(block, array) for block in blocks)
-            self._stored = Stored(microphones, len(array), sample_rate, playback, new_file)
-            self._parts: list[Part] = [_beams_by_direction(self._stored, array, request, advance)]
-            self._blocks, self._inputs = self._parts[0].blocks, list(range(len(array)))
-            self._numbers = microphone_channels(array, channels)
-            self._reach = np.ones(self._parts[0].signals, np.float32)
-        else:
-            self._stored = stored_blind(blocks, channels, sample_rate, playback, new_file)
-            blind = Blind(self._stored, request.settings, request.talkers, advance, mixes=False)
-            if not blind.has_voices:
-                raise _nobody(request)
-            self._parts, self._blocks, self._inputs = blind.parts, blind.blocks, blind.inputs
-            self._numbers, self._reach = list(range(channels)), blind.reach
-            if (groups := blind.grouping.groups)[1:]:
-                self._least_powers = {each.reference: 10 ** ((each.loudest_db + BLEED_LEFT_DB) / 10) for each in groups}
-        for part in self._parts:
+            array = array_for(request.array, recording.channels)
+            request = request._replace(array=array)
+            self._channel_numbers = microphone_channels(array, recording.channels)
+        self._request = request
+        self._signals = run_passes(recording, request)
+        if not self._signals.has_voices:
+            raise _nobody(request)
+        for part in self._signals.parts:
             if isinstance(part, Beams):
                 _review(part.found, request)
-        self._signals = [(part, number) for part in self._parts for number in range(part.signals)]
-        self.count = len(self._signals)
-        singles = [signal for signal, (part, _) in enumerate(self._signals) if isinstance(part, OneMicrophone)]
-        self._meter, self._selection = Meter(self.count, singles, sample_rate), Selection(self.count, sample_rate)
+        self.count = len(self._signals.origins)
+        self._selection = Selection(self.count, recording.sample_rate)
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, signals)"""
-        for block in self._meter.measured(self._blocks()):
+        for block in self._signals.blocks():
             self._selection.add(block)
             yield block
 
@@ -153,18 +125,21 @@ class Separator:
         found, wanted = list(map(self._talker, range(self.count))), self._request.talkers
         doubtful = [
             signal
-            for signal, (part, number) in enumerate(self._signals)
-            if isinstance(part, Beams) and number >= part.signals - part.found.doubtful
+            for signal, (_, part, place) in enumerate(self._signals.origins)
+            if isinstance(part, Beams) and place >= part.signals - part.found.doubtful
         ]
         everyone = self._distinct(found, without=doubtful)
         if (others := self._others(everyone)) and doubtful:
-            idle = [signal for signal in doubtful if not others.is_in(self._meter.power(signal))]
+            idle = [signal for signal in doubtful if not others.is_in(self._signals.meter.power(signal))]
             everyone = self._distinct(found, without=idle)
             others = self._others(everyone)
         if len(everyone) < (wanted or 0):
             message = f"{wanted} talkers were asked for, but there are signs of only {len(everyone)}."
             warnings.warn(message, HearbeamWarning, stacklevel=4)
-        return self._distinct(everyone, without=[], most=wanted), others
+        chosen = self._distinct(everyone, without=[], most=wanted)
+        if self._request.array and not self._request.targets:  # in the order of their numbers in the table of sources
+            chosen.sort(key=lambda talker: talker.signal)
+        return chosen, others
 
     def _distinct(self, found: list[Talker], without: list[int], most: int | None = None) -> list[Talker]:
         """Those who speak, each voice once."""
@@ -178,33 +153,40 @@ class Separator:
         """A user who names the talkers' directions wants nobody else."""
         if self._request.targets:
             return None
-        given = np.sum([self._reach[each.signal] ** 2 * self._meter.power(each.signal) for each in chosen], axis=0)
-        others = Others(self._stored, self._inputs, len(self._parts), given)
+        signals = self._signals
+        given = np.sum([signals.reach[each.signal] ** 2 * signals.meter.power(each.signal) for each in chosen], axis=0)
+        others = Others(signals.stored, signals.inputs, len(signals.parts), given, self._request.tuning.output)
         return others if others.turns else None
 
     def _talker(self, signal: int) -> Talker:
-        part, number = self._signals[signal]
-        channels, hop_s = sorted(self._numbers[each] for each in part.front_end.channels), self._meter.hop_s
-        is_own = self._meter.power(signal) >= self._least_powers.get(part.front_end.channels[0], 0)
-        if isinstance(part, OneMicrophone):
-            turns = turns_of(self._meter.voiced(signal) & is_own, hop_s) if part.is_talker else ()
+        group, part, place = self._signals.origins[signal]
+        channels = sorted(self._channel_numbers[each] for each in group.channels)
+        turns = turns_of(self._talking(signal), self._signals.meter.hop_s)
+        if not (isinstance(part, Beams) and self._request.array):
             return Talker(signal, channels, None, turns, [])
-        turns = tuple(turn for turn in part.turns(number) if is_own[int(turn[0] / hop_s) : int(turn[1] / hop_s)].any())
-        direction = None if part.front_end.is_blind else part.found.talkers[number]
-        return Talker(signal, channels, direction, turns, part.path(number))
+        source = part.found.talkers[place]
+        return Talker(signal, channels, source.direction, turns, _path(source))
+
+    def _talking(self, signal: int) -> Frames:
+        """In which of the meter's frames a signal's own talker speaks."""
+        group, part, place = self._signals.origins[signal]
+        meter = self._signals.meter
+        power = meter.power(signal)
+        if isinstance(part, Beams):
+            speech = part.speech.of_target(place)[: len(power)]
+            talking = talking_frames(np.pad(speech, (0, len(power) - len(speech)), "edge"))
+        else:
+            talking = meter.voiced(signal) & part.is_talker
+        if self._signals.grouping.groups[1:]:
+            talking &= power >= 10 ** ((group.loudest_db + BLEED_LEFT_DB) / 10)
+        return talking
 
 
-def _beams_by_direction(stored: Stored, array: Array, request: Request, advance: Advance) -> Beams:
-    headings, channels = request.headings, range(len(array))
-    front_end = FrontEndPass(stored, channels, np.ones(len(array), np.float32), array, request.settings, is_blind=False)
-    survey = Survey(array, stored.sample_rate, None, headings.at if headings else None)
-    roster = audition(front_end, advance, survey, headings)
-    found = talkers.by_direction(roster, survey, array, request.talkers, request.targets)
-    if headings:
-        headings.check_cover(survey.duration_s)
-    if not found.talkers:
-        raise _nobody(request)
-    return Beams(front_end, found, request.settings, headings, mixes=False)
+def _path(source: Source) -> list[tuple[float, Direction]]:
+    """Times, and where the talker was. One who stays put has one entry."""
+    if not source.path:
+        return [(0.0, source.direction)] if source.direction else []
+    return [(time_s, source.path.at(time_s)) for time_s in sorted({round(2 * each) / 2 for each in source.path.times_s})]
 
 
 def _nobody(request: Request) -> InputError:

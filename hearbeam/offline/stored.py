@@ -10,9 +10,10 @@ from hearbeam.offline.channels.scratch import NewFile, Scratch
 from hearbeam.offline.conservation import witness
 from hearbeam.engine.frontend.ahead import Ahead, Log
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.offline.engine_run import FILE_LATENCY_MS
+from hearbeam.offline.request import FILE_LATENCY_MS
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.stream import filter_bank
+from hearbeam.engine.configuration import filter_bank
+from hearbeam.engine.tuning import Tuning
 
 SPARE_PLAYBACK = 0.001
 """A loudspeaker's clock may be fast, and then takes up to this share more samples than the microphones."""
@@ -67,11 +68,15 @@ class FrontEndPass:
         gains: Samples,
         array: Array,
         settings: Settings,
-        *,
-        is_blind: bool,
+        tuning: Tuning,
     ) -> None:
-        self.channels, self.array, self.is_blind, self.sample_rate = channels, array, is_blind, stored.sample_rate
-        self._stored, self._gains, self._settings = stored, gains, settings
+        self.channels = channels
+        self.sample_rate = stored.sample_rate
+        self._array = array
+        self._stored = stored
+        self._gains = gains
+        self._settings = settings
+        self._tuning = tuning
         self._bank = filter_bank(stored.sample_rate, FILE_LATENCY_MS)
         self._is_kept = False
         self.log = Log()
@@ -83,8 +88,7 @@ class FrontEndPass:
         if self._is_kept:
             yield from (np.stack([block, block]) for block in blocks)
             return
-        ahead = Ahead(self.array, self._bank, self._settings, 1, self._stored.playback())
-        ahead.front_end.alarms.absences = not self.is_blind
+        ahead = Ahead(self._array, self._bank, self._settings, self._tuning, 1, self._stored.playback())
         self.log = ahead.log
         keeps = last or not (self._stored.has_playback or self._settings.ambience)
         overwrite = scratch.overwriter(self.channels)

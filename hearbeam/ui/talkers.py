@@ -7,7 +7,7 @@ import numpy as np
 
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.doa.grid import Grid
-from hearbeam.doa.tracker import Talker
+from hearbeam.engine.scene.sources import Talker
 from hearbeam.engine.settings import Settings
 from hearbeam.live.status import Status
 
@@ -16,7 +16,7 @@ NEAR_DEG, NEAREST_DEG = 15.0, 30.0
 
 
 def other_talkers(array: Array | None, settings: Settings, status: Status) -> list[Talker]:
-    """Those who are neither the target nor kept as well. Under "all" and "auto" the target is the foremost talker."""
+    """Those who are neither the target nor kept as well. Under "all" and "auto" the target is the dominant talker."""
     aims = status.target, *(settings.also if settings.aim else ())
     chosen = talkers_at(aims, array, settings.direction_tolerance_deg, status)
     return [talker for talker in status.talkers if talker not in chosen]

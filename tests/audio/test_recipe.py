@@ -10,10 +10,10 @@ from hearbeam.audio.reading import Reading
 from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.separating import Separating
 from hearbeam.audio.writing import OutputFormat
-from hearbeam.engine.offline import Mode
+from hearbeam.offline.request import Mode
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.headings import Headings
-from hearbeam.separation.request import Request
+from hearbeam.engine.spatial.headings import Headings
+from hearbeam.offline.request import Request
 
 WAV = OutputFormat("wav", "float")
 HEADINGS = Headings([0, 1], [0, 20])
@@ -54,7 +54,7 @@ def treatments():
     array = load_array("hearing-aid")
     yield Enhancing(array, two_beams, Mode.FILE, Reading(audio_stream=0), WAV, False, "auto", HEADINGS, "channel:0")
     yield Enhancing(None, PLAIN.settings, Mode.FILE, Reading(), WAV, False, playback=Path("far.wav"))
-    yield Separating(Request.parse(array, 2, [30], {}, HEADINGS), Reading(audio_stream=1), WAV, False, "none")
+    yield Separating(Request.to_separate(array, 2, [30], {}, HEADINGS), Reading(audio_stream=1), WAV, False, "none")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the old stamps held the name of Path's class")

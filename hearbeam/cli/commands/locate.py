@@ -18,8 +18,8 @@ from hearbeam.cli.files import playback_option, playback_source
 from hearbeam.cli.options import ARRAY_HELP
 from hearbeam.cli.progress import progress_bar
 from hearbeam.doa.grid import Grid
-from hearbeam.doa.locator import Locations, Source, locate_blocks
-from hearbeam.offline.locating import near_end
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.locating import Located, Locations, locate_blocks
 from hearbeam.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -61,8 +61,8 @@ def command(
         name = Path(recording.name).name
         array = array_for(array, recording.channels)
         with progress_bar(name, recording.expected_frames) as advance:
-            heard = near_end(_counted(recording, advance), array, recording.sample_rate, played)
-            found = locate_blocks(heard, array, recording.sample_rate, count=count, interval_s=interval_s)
+            heard = Input(_counted(recording, advance), recording.channels, recording.sample_rate, played)
+            found = locate_blocks(heard, array, count=count, interval_s=interval_s)
         if plot and draft:
             with write_errors(plot):
                 _draw(found, name).savefig(draft, format=plot.suffix[1:].lower(), dpi=120)
@@ -75,18 +75,18 @@ def _counted(recording: Recording, advance: Callable[[float], None]) -> Iterator
         advance(len(block))
 
 
-def _rounded(source: Source, decimals: int) -> Source:
+def _rounded(source: Located, decimals: int) -> Located:
     """Neither -180 nor -0 is ever shown."""
     azimuth, elevation = (round(angle, decimals) + 0.0 for angle in source.direction)
-    return Source(180.0 if azimuth == -180 else azimuth, elevation, round(source.strength, 2))
+    return Located(180.0 if azimuth == -180 else azimuth, elevation, round(source.strength, 2))
 
 
-def _angles(source: Source) -> str:
+def _angles(source: Located) -> str:
     return "{:.0f}° {:+.0f}°".format(*_rounded(source, 0).direction)
 
 
 def _as_json(found: Locations) -> dict[str, Any]:
-    def listed(sources: tuple[Source, ...]) -> list[dict[str, float]]:
+    def listed(sources: tuple[Located, ...]) -> list[dict[str, float]]:
         return [_rounded(source, 1)._asdict() for source in sources]
 
     timeline = [
@@ -97,12 +97,15 @@ def _as_json(found: Locations) -> dict[str, Any]:
 
 
 def _table(found: Locations, timeline: bool, caveat: str | None) -> Iterator[str]:
+    noises = [f"\nA sound that is no voice comes from {noise.direction.in_words}." for noise in found.noises]
     if not found.sources:
         yield "No talker was found. If someone talks, check the array and its channels with `hearbeam calibrate`."
+        yield from noises
         return
     yield "Talker  Azimuth  Elevation  Strength"
     for number, source in enumerate(found.sources, 1):
         yield "{:6}  {:6.0f}°  {:8.0f}°  {:8.2f}".format(number, *_rounded(source, 0))
+    yield from noises
     if timeline:
         yield "\n From (s)  Azimuths and elevations, strongest first"
         for start_s, _, sources in found.timeline:
@@ -111,7 +114,7 @@ def _table(found: Locations, timeline: bool, caveat: str | None) -> Iterator[str
         yield f"\n{caveat}"
 
 
-def _height(source: Source) -> float:
+def _height(source: Located) -> float:
     """The azimuth, wrapped so that a talker straight behind is drawn in one place."""
     return (source.azimuth_deg + 170) % 360 - 170
 

@@ -78,7 +78,7 @@ def command(
     if str(folder) == "-":
         raise InputError("There is a file for each talker, so OUTDIR is a folder, not standard output.")
     given = {name: each for name, each in settings.items() if each is not None}
-    request = Request.parse(array, count, targets, given, read_headings(heading) if heading else None)
+    request = Request.to_separate(array, count, targets, given, read_headings(heading) if heading else None)
     chosen = OutputFormat.choose(folder, format_name or "wav", bits)
     reading = Reading(raw_layout(raw, rate, channels, request.array), join, audio_stream)
     treatment = Separating(request, reading, chosen, force, playback_source(playback), loudness_lufs, scratch)

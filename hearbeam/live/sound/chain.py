@@ -7,8 +7,9 @@ import numpy as np
 from hearbeam.aliases import Samples
 from hearbeam.audio.limiter import Limiter
 from hearbeam.engine.frontend.front_end import FrontEnd
-from hearbeam.engine.agc import Leveller, usual_power
-from hearbeam.engine.steering.command import Command
+from hearbeam.engine import readings
+from hearbeam.engine.agc import AGC, usual_power
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import needed_by, warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
@@ -25,13 +26,21 @@ class Chain:
         settings = request.steering.command.settings
         self.far_end = FarEnd(origin, sample_rate, is_named=request.setup.playback is not None) if origin else None
         playback = self.far_end.playback if self.far_end else None
-        self.stream = Stream(request.array, sample_rate, settings, threaded=True, playback=playback)
-        self.stream.adaptation.controller.watch_talkers = "directions" in needed_by(settings)
+        configuration = Configuration(
+            request.array,
+            sample_rate,
+            settings,
+            playback=playback,
+            detects_speech=request.setup.levels,
+            lists_talkers=lists_talkers(request),
+            threaded=True,
+        )
+        self.stream = Stream(configuration)
         assert isinstance(self.stream.front_end, FrontEnd)
         self.alarms, self.echo = self.stream.front_end.alarms, self.stream.front_end.echo
         self.limiter = Limiter(sample_rate, request.setup.limit_db)
         self.microphones, self.output = Ring(sample_rate, len(channels)), Ring(sample_rate, self.stream.outputs)
-        self._leveller = Leveller(sample_rate) if request.setup.levels else None
+        self._agc = AGC() if request.setup.levels else None
         self._unlevelled, self._levelled = Ring(sample_rate, self.stream.outputs * request.setup.levels), 0
         self._channels = np.array(channels)
         self._block = np.zeros((LONGEST_BLOCK, len(channels)), np.float32)
@@ -46,7 +55,7 @@ class Chain:
             self.far_end.keep_up(heard)
         self.stream.render(block, sound)
         self.microphones.write(block)
-        if self._leveller:
+        if self._agc:
             self._unlevelled.write(sound)
         self.limiter.process(sound)
         self.output.write(sound)
@@ -55,25 +64,34 @@ class Chain:
     def catch_up(self) -> None:
         """For the worker."""
         self.stream.adaptation.catch_up()
-        while (
-            self._leveller
-            and (first := max(self._levelled, self.microphones.oldest)) + self._leveller.period
-            <= self._unlevelled.count
-        ):
-            self._levelled = end = first + self._leveller.period
-            heard = usual_power(self.microphones.read(first, end))
-            self.limiter.levelling = self._leveller.gain(self._unlevelled.read(first, end), heard)
+        period = self.stream.bank.period
+        while self._agc and (first := max(self._levelled, self.microphones.oldest)) + period <= self._unlevelled.count:
+            self._levelled = end = first + period
+            heard_power = usual_power(self.microphones.read(first, end))
+            speech = max(readings.speech(self.stream.adaptation))
+            self.limiter.levelling = self._agc.gain(self._unlevelled.read(first, end), heard_power, speech)
 
     def steer(self, steering: Steering) -> None:
         """For the worker."""
-        if steering.command != Command(self.stream.adaptation.settings):
+        if steering.command.names_target or steering.command != self.stream.adaptation.command:
             self.stream.adaptation.steer(steering.command)
         self.limiter.volume = 10 ** (steering.gain_db / 20)
+
+
+def lists_talkers(request: Request) -> bool:
+    """A user who can steer chooses among them."""
+    return request.steerable or "directions" in needed_by(request.steering.command.settings)
+
+
+def stages_for(request: Request) -> list[str]:
+    """Those of the engine's stages on demand that it needs from the start."""
+    needs = {"directions": lists_talkers(request), "mixer": request.setup.levels}
+    return list({*needed_by(request.steering.command.settings), *filter(needs.__getitem__, needs)})
 
 
 def warm_up_chain(request: Request, sample_rate: int) -> None:
     """Run whatever its settings need on a spare chain, so that nothing loads or compiles while it plays."""
     chain = Chain(request, sample_rate, range(len(request.array)))
-    warm_up(chain.stream, needed_by(request.steering.command.settings))
+    warm_up(chain.stream, stages_for(request))
     chain.process(np.zeros((chain.stream.bank.period, len(request.array)), np.float32))
     chain.catch_up()

@@ -85,8 +85,9 @@ def _serve(link: Link) -> None:
     gc.disable()  # starting makes many objects, and little garbage
     # The engine takes a while to import, and a device's refusal should not wait for it.
     from hearbeam.engine.warmup.preparation import USUAL, prepare
-    from hearbeam.engine.warmup.spare import ON_DEMAND, needed_by
+    from hearbeam.engine.warmup.spare import ON_DEMAND
     from hearbeam.kernels.compiler import when_compiling
+    from hearbeam.live.sound.chain import stages_for
     from hearbeam.live.sound.supervisor import Supervisor
 
     def compile_ahead() -> None:
@@ -94,7 +95,7 @@ def _serve(link: Link) -> None:
         link.send(Compiling())
         settings = request.steering.command.settings
         unused = "files", *ON_DEMAND, *["weights"] * (settings.method != "picmv")
-        stages = [name for name in USUAL if name not in unused] + needed_by(settings) + ["echo"] * bool(route.playback)
+        stages = [name for name in USUAL if name not in unused] + stages_for(request) + ["echo"] * bool(route.playback)
         prepare(stages, lambda share: link.send(Compiling(share)))
 
     with when_compiling(compile_ahead):

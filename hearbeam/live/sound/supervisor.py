@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 
 from hearbeam.audio import limiter
+from hearbeam.arrays import Direction
+from hearbeam.engine import readings
 from hearbeam.engine.warmup.spare import warm_up_echo
 from hearbeam.errors import InputError
 from hearbeam.live.devices import Device, Missing, is_listed
@@ -133,8 +135,6 @@ class Supervisor:
 
     def _work(self, orders: "queue.SimpleQueue[Steering]") -> None:
         while True:
-            if self._later and self._later.has("directions"):
-                self._chain.stream.adaptation.controller.watch_talkers = True
             try:
                 steering = orders.get(timeout=self._driver.until_lull_s(POLL_S))
                 change = steering.command.settings, self._chain.stream.adaptation.settings
@@ -212,7 +212,7 @@ class Supervisor:
             self._link.send(Absence())
         end = int(min(chain.output.count, self._length()))
         first = min(max(self._reported, chain.microphones.oldest), end)
-        beams, foremost = adaptation.design.beams, adaptation.foremost  # the worker may change either meanwhile
+        weights = adaptation.coefficients.beams.weights  # the worker may replace these meanwhile
         report = Report(
             end,
             chain.microphones.read(first, end),
@@ -221,13 +221,13 @@ class Supervisor:
             self._driver.dropouts,
             self._driver.delay_s + stream.bank.latency / rate,
             max(stream.ring.count - adaptation.position, 0) / rate,
-            beams[min(foremost, len(beams) - 1)].filter.weights,
-            adaptation.target or adaptation.aim.target,
-            adaptation.interferers,
-            adaptation.controller.talkers,
+            weights[min(readings.shown_beam(adaptation), len(weights) - 1)],
+            readings.target(adaptation) or Direction(0.0),
+            readings.interferers(adaptation),
+            readings.talkers(adaptation),
             adaptation.faults,
             chain.alarms.overload,
-            adaptation.heard,
+            readings.heard(adaptation),
             chain.echo.status if chain.echo else None,
         )
         if report.microphones.any():
@@ -244,5 +244,5 @@ class Supervisor:
             stream.outputs,
             rate,
             stream.bank.latency,
-            stream.adaptation.aim.manifold.array,
+            stream.configuration.array,
         )

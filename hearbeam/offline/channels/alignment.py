@@ -13,6 +13,7 @@ from hearbeam.offline.channels.clocks import MARGIN, Clock, drift_of, read
 from hearbeam.offline.channels.correlation import FARTHEST_S, Correlator
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.channels.survey import WINDOW_S, Survey
+from hearbeam.offline.tuning import ChannelTuning
 from hearbeam.errors import HearbeamWarning
 
 ESTIMATION_S = 30.0, 60.0, 90.0
@@ -27,10 +28,10 @@ MIN_PEAK = 8.0
 """The lowest peak of GCC-PHAT that is trusted, in standard deviations."""
 
 
-def align(scratch: Scratch, channels: list[int], survey: Survey, sample_rate: int) -> None:
+def align(scratch: Scratch, channels: list[int], survey: Survey, sample_rate: int, tuning: ChannelTuning) -> None:
     """Move and resample these channels in place. The first stays as it is."""
     first, *others = channels
-    clocks = {channel: _clock(scratch, first, channel, survey, sample_rate) for channel in others}
+    clocks = {channel: _clock(scratch, first, channel, survey, sample_rate, tuning) for channel in others}
     overwrite = scratch.overwriter(others)
     for block in _in_step(scratch.blocks(channels), clocks, sample_rate):
         overwrite(block[:, 1:])
@@ -40,25 +41,26 @@ def _warn(message: str) -> None:
     warnings.warn(message, HearbeamWarning, stacklevel=2)
 
 
-def _clock(scratch: Scratch, first: int, channel: int, survey: Survey, sample_rate: int) -> Clock:
+def _clock(scratch: Scratch, first: int, channel: int, survey: Survey, sample_rate: int, tuning: ChannelTuning) -> Clock:
     """Estimate it from one window before the first that the two share, since the survey confirms a peak late."""
     window = next((peak.window for peak in survey.shared(first, channel)), 0)
     start = round(max(window - 1, 0) * WINDOW_S * sample_rate)
     for seconds in ESTIMATION_S:
         length = round(seconds * sample_rate)
         pair = scratch.read([first, channel], start, length)
-        if clock := _first_clock(pair[:, 0], pair[:, 1], start, sample_rate):
+        if clock := _first_clock(pair[:, 0], pair[:, 1], start, sample_rate, tuning):
             return clock
         if len(pair) < length:
             break
     return Clock(0, 0, sample_rate)
 
 
-def _first_clock(first: Samples, other: Samples, start: int, sample_rate: int) -> Clock | None:
+def _first_clock(first: Samples, other: Samples, start: int, sample_rate: int, tuning: ChannelTuning) -> Clock | None:
     """Estimate the lag and the drift from signals that begin at sample `start` of the recording, if they are clear."""
     if (lag := _lag(first, other, sample_rate)) is None:
         return None
-    if drift := drift_of(first, read(other, lag, len(first), 0), sample_rate):
+    drift = drift_of(first, read(other, lag, len(first), 0), sample_rate) if tuning.corrects_drift else 0.0
+    if drift:
         lag = _lag(first, read(other, 0, len(first), drift), sample_rate) or 0
     if abs(lag) <= NEAREST_S * sample_rate:
         lag = 0

@@ -9,7 +9,7 @@
 import itertools
 import statistics
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,17 +21,12 @@ from hearbeam.offline.channels.mixes import excerpts, mix_tracks
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.channels.survey import WINDOW_STEPS, Survey
 from hearbeam.errors import InputError
+from hearbeam.offline.tuning import ChannelTuning
 
 LINKED_SHARE = 0.1
 """Two channels are linked if they share their sound in this share of the windows in which one of them has a voice."""
-CLOSE_DB = 12.0
-"""Channels that lead each other by more, on average, are close microphones. With more bleed, an array does better."""
-ECHO_DB = 9.0
-"""Channels with a long lag and a larger lead are an array only if each is shown to hear the other's speech."""
 ALIKE_DB = 6.0
 """The channels of a compact array lead each other by less. Larger differences of gain are evened out."""
-LOUDER_DB = 11.0
-"""A head or a case makes less difference than this to the level of a voice."""
 LESS_VOICE = 0.3
 """A channel whose share of speech is this much lower than another's mostly hears something else."""
 
@@ -73,11 +68,17 @@ class Grouping(NamedTuple):
     overhearing: list[int]
     """Channels beside those that hear everybody, as a room microphone does."""
 
+    @classmethod
+    def of_array(cls, microphones: int) -> Self:
+        """For channels that are known to be one array, and of which nothing has been measured."""
+        group = Group(tuple(range(microphones)), np.ones(microphones, np.float32), np.zeros(0, bool), True, 0.0)
+        return cls(groups=[group], bleeds=[], in_step=[], unused=[], mixes=[], close=[], overhearing=[])
 
-def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
+
+def find_groups(survey: Survey, scratch: Scratch, sample_rate: int, tuning: ChannelTuning) -> Grouping:
     if not survey.sounding.any():
         raise InputError("The recording is silent. Check that it worked.")
-    levels = Levels(survey)
+    levels = Levels(survey, tuning)
     crosstalk = Crosstalk(survey, levels, scratch, sample_rate)
     copies = _components(np.flatnonzero(survey.sounding).tolist(), lambda *pair: survey.copies[pair])
     distinct = sorted(_reference(each, levels) for each in copies)
@@ -88,12 +89,14 @@ def find_groups(survey: Survey, scratch: Scratch, sample_rate: int) -> Grouping:
 
     grouping = Grouping(groups=[], bleeds=[], in_step=[], unused=unused, mixes=[], close=[], overhearing=[])
     for channels in linked:
-        mixes = [channels[k] for k in mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate)]
+        found = mix_tracks(excerpts(scratch, channels, sample_rate), sample_rate) if tuning.finds_mixes else []
+        mixes = [channels[k] for k in found]
         microphones = [channel for channel in channels if channel not in mixes]
         parts, close = _split(microphones, levels, crosstalk)
         groups = [_group(part, survey, levels) for part in parts]
         references = [group.reference for group in groups]
-        aligned = any(crosstalk.start_apart(*pair) for pair in itertools.combinations(references, 2))
+        pairs = itertools.combinations(references, 2)
+        aligned = tuning.aligns_close_microphones and any(crosstalk.start_apart(*pair) for pair in pairs)
         if aligned:
             grouping.in_step.append(microphones)
         else:
@@ -133,9 +136,9 @@ def _split(channels: list[int], levels: Levels, crosstalk: Crosstalk) -> tuple[l
 
     def are_apart(first: int, second: int) -> bool:
         smaller_db, larger_db = leads_db(first, second)
-        if smaller_db > ALIKE_DB and (smaller_db + larger_db) / 2 > CLOSE_DB:
+        if smaller_db > ALIKE_DB and (smaller_db + larger_db) / 2 > levels.tuning.close_db:
             return True
-        is_suspect = larger_db > ECHO_DB and crosstalk.has_long_lag(first, second)
+        is_suspect = larger_db > levels.tuning.echo_db and crosstalk.has_long_lag(first, second)
         return is_suspect and not crosstalk.start_apart(first, second)
 
     apart = [pair for pair in itertools.combinations(channels, 2) if are_apart(*pair)]
@@ -144,7 +147,7 @@ def _split(channels: list[int], levels: Levels, crosstalk: Crosstalk) -> tuple[l
 
     def are_alike(first: int, second: int) -> bool:
         same_kind = (first in close) == (second in close)
-        return same_kind and (first, second) not in apart and leads_db(first, second)[1] <= CLOSE_DB
+        return same_kind and (first, second) not in apart and leads_db(first, second)[1] <= levels.tuning.close_db
 
     return _components(channels, are_alike), close
 
@@ -160,10 +163,10 @@ def _reference(channels: list[int], levels: Levels) -> int:
         return max(0, *(levels.lead_db(other, (channel,)) for other in speaking))
 
     speaking = near_best(channels, levels.voice_share, LESS_VOICE)
-    complete = near_best(speaking, lambda channel: -behind_db(channel), LOUDER_DB)
-    clear = near_best(complete, levels.range_db, LOUDER_DB)
+    complete = near_best(speaking, lambda channel: -behind_db(channel), levels.tuning.louder_db)
+    clear = near_best(complete, levels.range_db, levels.tuning.louder_db)
     usual_db = statistics.median_high(levels.loudest_db[clear])
-    return next(channel for channel in clear if levels.loudest_db[channel] >= usual_db - LOUDER_DB)
+    return next(channel for channel in clear if levels.loudest_db[channel] >= usual_db - levels.tuning.louder_db)
 
 
 def _by_time_line(group: Group, crosstalk: Crosstalk) -> list[int]:

@@ -12,13 +12,12 @@ from scipy import ndimage
 
 from hearbeam.aliases import Floats
 from hearbeam.offline.channels.survey import STEP_S, Survey
+from hearbeam.offline.tuning import ChannelTuning
 
 ENOUGH_STEPS = 2
 """A short word. A level or a lead counts once it has been reached in so many steps."""
 CLEAR_SHARE = 0.5
 """A lead counts only where so much of the power is speech, so that no gust or knock on one microphone makes one."""
-DROPOUT_SHARE = 0.5
-"""Digital silence during less than this share of another channel's speech is a dropout, and gives that one no lead."""
 OWNER_DB = 9.0
 """A step holds a channel's own talker if its lead is within this of the channel's largest."""
 AMPLE_LEAD_DB = 30.0
@@ -34,8 +33,6 @@ DIGITAL_SILENCE_DB = -200.0
 BACKGROUND_QUANTILE = 0.1
 DECAY_DB = 5.0
 """Per step: how fast a room's reverberation dies away, at the least."""
-STEADY_DB = 6.0
-"""The level of an open input's hiss or hum stays within this range."""
 
 
 class Levels:
@@ -47,7 +44,8 @@ class Levels:
         loudest_db: (channels,): the level of the loudest speech, or of the loudest sound if there is none.
     """
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, tuning: ChannelTuning) -> None:
+        self.tuning = tuning
         self._survey = survey
         self._leads_db: dict[tuple[int, tuple[int, ...]], float] = {}
         self.level_db = _decibels(survey.power)
@@ -62,7 +60,7 @@ class Levels:
         speaks = (self._shares[:, channel] > CLEAR_SHARE) & (own_db > OWN_SPEECH_DB)
         for other in others:
             silent = self.level_db[:, other] < DIGITAL_SILENCE_DB
-            if np.sum(speaks & silent) < DROPOUT_SHARE * np.sum(speaks):
+            if np.sum(speaks & silent) < self.tuning.dropout_share * np.sum(speaks):
                 speaks &= ~ndimage.binary_dilation(silent)
         others_db = np.max([self._held_db(other, channel) for other in others], axis=0)
         return np.where(speaks, own_db - others_db, -np.inf)
@@ -95,7 +93,7 @@ class Levels:
 
     def is_steady_noise(self, channel: int) -> bool:
         levels_db = self.level_db[:, channel]
-        return not self.has_voice[channel] and _reached(levels_db) + _reached(-levels_db) < STEADY_DB
+        return not self.has_voice[channel] and _reached(levels_db) + _reached(-levels_db) < self.tuning.steady_db
 
     def voice_share(self, channel: int) -> float:
         """How much of what rises above the channel's background is speech, weighted by amplitude."""

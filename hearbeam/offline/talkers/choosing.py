@@ -1,7 +1,7 @@
 """Whom to give an output, and whom only to keep out of the others'."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,64 +9,66 @@ import numpy as np
 from hearbeam.aliases import Complexes, Samples
 from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.signatures import MOST_TALKERS, Signatures, seat
-from hearbeam.doa.locator import MOST_SOURCES, SEPARATION, Survey
+from hearbeam.doa.bearing_map import SEPARATION, BearingMap
+from hearbeam.engine.scene.sources import Kind, Source
+from hearbeam.offline.request import Request
+from hearbeam.offline.talkers.located import located_sources
+from hearbeam.offline.talkers.signatures import Signature, SignatureSearch
+from hearbeam.offline.talkers.walks import explains
+from hearbeam.offline.tuning import TalkerTuning
 from hearbeam.vad import MOSTLY_VOICE
-from hearbeam.offline.talkers.walks import Walk, find_walks
-from hearbeam.offline.talkers.signatures import Roster, Source
 
 FAINT = 0.5
 """A source with less clarity is ignored."""
-DOMINANT = 0.7
-"""A faint talker has so much of the sound at some moment. Another talker's echo has less."""
-UNSHADED_HZ, OWN_DB = (200, 1000), 11.0
-"""In this band, a head or a case makes less difference than this."""
+UNSHADED_HZ = 200, 1000
+OWN_DB = 11.0
+"""In that band, a head or a case makes less difference than this."""
 
 
 class Found(NamedTuple):
     array: Array
-    talkers: list[Direction]
-    others: list[Direction]
-    too_many: int
+    """Blind, its model holds the sources' signatures, and their directions only say which is which."""
+    talkers: list[Source]
+    others: list[Source]
+    """Sources to suppress."""
+    too_many: int = 0
     """How many more talkers there are than can be parted."""
-    walks: Mapping[int, Walk] = {}
-    """By the talker's number. Their entry in `talkers` is where they start."""
+    clear_voices: int = 0
     doubtful: int = 0
-    """So many of the last talkers are faint, and may be only another's echo."""
+    """So many of the last talkers are faint, and may be only another's reflection."""
 
 
-def blind(roster: Roster, array: Array, gains: Samples, count: int | None) -> Found:
-    """All that stand out, and fainter ones up to a `count`. Further faint voices may be `doubtful` talkers.
-
-    The array that comes back has their responses. The microphones have been multiplied by the `gains`.
-    """
-    sources = roster.sources()
-    voices = [each for each in sources if each.is_voice]
+def blind(search: SignatureSearch, array: Array, gains: Samples, count: int | None, tuning: TalkerTuning) -> Found:
+    """All who stand out, and fainter ones up to a `count`. The microphones have been multiplied by the `gains`."""
+    signatures = search.signatures()
+    voices = [each for each in signatures if each.is_voice]
+    clear_voices = sum(each.clarity > 1 for each in voices)
     voices = [each for k, each in enumerate(voices) if k < (count or 0) or each.clarity > 1]
     if not voices:
-        return Found(array, [], [], 0)
-    too_many, rest = (
-        len(voices[MOST_TALKERS:]),
-        [each for each in sources if each not in voices and each.clarity > FAINT],
-    )
-    doubtful = [each for each in rest if each.is_voice and each.dominance > DOMINANT][
-        : max(MOST_TALKERS - len(voices), 0)
-    ]
+        return Found(array, [], [])
+    too_many = len(voices[MOST_TALKERS:])
+    rest = [each for each in signatures if each not in voices and each.clarity > FAINT]
+    doubtful = [each for each in rest if each.is_voice and each.dominance > tuning.dominant]
+    doubtful = doubtful[: max(MOST_TALKERS - len(voices), 0)]
     voices += doubtful
     seated = [*voices, *(each for each in rest if each not in doubtful)][:MOST_TALKERS]
-    responses = np.stack([roster.response(each) for each in seated], axis=-1)
-    model = Signatures.of_direct_sound(roster.frequencies_hz[1], responses, roster.diffuse_factor())
-    own = _own_microphones(roster, responses[..., : len(voices)], gains)
+
+    responses = np.stack([search.response(each) for each in seated], axis=-1)
+    model = Signatures.of_direct_sound(search.frequencies_hz[1], responses, search.diffuse_factor())
+    own = _own_microphones(search, responses[..., : len(voices)], gains)
     model = dataclasses.replace(model, outputs=tuple((m, float(1 / gains[m])) for m in own))
-    learnt, seats = Array._without_positions(model, len(array), array.name), list(map(seat, range(len(seated))))
-    return Found(learnt, seats[: len(voices)], seats[len(voices) :], too_many, doubtful=len(doubtful))
+    talkers = [Source(Kind.TALKER, seat(k), number=k + 1) for k in range(len(seated[: len(voices)]))]
+    others = [Source(Kind.NOISE, seat(k)) for k in range(len(talkers), len(seated))]
+    learnt = Array._without_positions(model, len(array), array.name)
+    return Found(learnt, talkers, others, too_many, clear_voices, len(doubtful))
 
 
-def _own_microphones(roster: Roster, responses: Complexes, gains: Samples) -> list[int]:
+def _own_microphones(search: SignatureSearch, responses: Complexes, gains: Samples) -> list[int]:
     """For each talker, one that hears them far better than the first does, as a lavalier would, or else the first.
 
     A talker is set against the others, which takes out the microphones' gains. One alone is set against equal gains.
     """
-    band = slice(*np.searchsorted(roster.frequencies_hz, UNSHADED_HZ))
+    band = slice(*np.searchsorted(search.frequencies_hz, UNSHADED_HZ))
     levels_db = np.median(20 * np.log10(abs(responses[band]) + 1e-9), axis=0)
     levels_db -= levels_db[0]
     least_db = levels_db.min(axis=1) if levels_db.shape[1] > 1 else 20 * np.log10(gains)
@@ -74,47 +76,81 @@ def _own_microphones(roster: Roster, responses: Complexes, gains: Samples) -> li
     return [int(m) if levels_db[m, k] - least_db[m] > OWN_DB else 0 for k, m in enumerate(nearest)]
 
 
-def by_direction(roster: Roster, survey: Survey, array: Array, count: int | None, given: Sequence[Direction]) -> Found:
-    """The survey's directions are the more exact. The roster hears softer talkers, and knows a fan better.
+def by_direction(search: SignatureSearch, bearings: BearingMap, array: Array, request: Request) -> Found:
+    """The request's targets, the sources that `locate` finds, and then any softer ones that only a signature shows.
 
-    A `count` only adds fainter ones. Which are the strongest shows once they have been parted.
+    Bearings give the more exact directions, and signatures tell a fan from a voice better. A count only adds fainter
+    talkers. Which are the strongest shows once they have been parted.
     """
+    located = located_sources(bearings, request.tuning.talkers)
+    walks = [source.path for source in located if source.path]
+    signatures = _by_place(search, bearings, array)
+    faint = [peak.direction for peak in bearings.peaks()]
 
-    def among(direction: Direction, others: Iterable[Direction], reach: float = SEPARATION) -> list[Direction]:
-        """The nearest first."""
-        apart = {each: survey.apart(direction, each) for each in others}
-        return sorted((each for each in apart if apart[each] < reach), key=apart.__getitem__)
+    def kind_at(place: Direction) -> Kind:
+        if near := _among(bearings, place, signatures):
+            return Kind.TALKER if signatures[near[0]].is_voice else Kind.NOISE
+        is_voice = bearings.voice_share(bearings.evidence_for(bearings.folded(place))) > MOSTLY_VOICE
+        return Kind.TALKER if is_voice else Kind.NOISE
 
-    walks = find_walks(survey)
+    def seats(places: Iterable[Direction]) -> list[Source]:
+        """Without those that a walker only passed."""
+        own = (place for place in places if not any(explains(walk, bearings, place) for walk in walks))
+        return [Source(kind_at(place), place) for place in own]
 
-    def is_seat(place: Direction) -> bool:
-        return not any(walk.explains(survey, place) for walk in walks)
+    stayed = [each.direction for each in located if each.direction and not each.path]
+    claimed = [near[0] for place in stayed if (near := _among(bearings, place, signatures))]
+    softer = [place for place, each in signatures.items() if each.clarity > 1 and place not in claimed]
+    clear = [each if each.path or not each.direction else Source(kind_at(each.direction), each.direction) for each in located]
+    clear += seats((_among(bearings, place, faint, SEPARATION / 2) or [place])[0] for place in softer)
 
-    heard: dict[Direction, Source] = {}
-    for source in roster.sources():
-        if not among(place := roster.direction(source, array, survey.grid.vectors), heard, SEPARATION / 2):
-            heard[place] = source
-    located, faint = ([each.direction for each in survey.sources(most)] for most in (None, MOST_SOURCES))
-    claimed = [near[0] for place in located if (near := among(place, heard))]
-    softer = [place for place, source in heard.items() if source.clarity > 1 and place not in claimed]
-    clear = [*located, *((among(place, faint, SEPARATION / 2) or [place])[0] for place in softer)]
-    talkers, others, only_given = list(given), list[Direction](), bool(given) and (count or 0) <= len(given)
-    walkers = dict[int, Walk]()
-    for walk in walks:
-        if named := [k for k, each in enumerate(given) if k not in walkers and walk.explains(survey, each)]:
-            walkers[named[0]] = walk
-        elif walk.voice_share(survey) > MOSTLY_VOICE and not only_given:
-            walkers[len(talkers)] = walk
-            talkers.append(walk.at(0))
-    for place in filter(is_seat, [*clear, *(faint if count else ())]):
-        seated = (each for k, each in enumerate(talkers) if k not in walkers)
-        if not (among(place, given) or among(place, [*seated, *others], SEPARATION / 2)):
-            near = among(place, heard)
-            is_voice = heard[near[0]].is_voice if near else survey.voice_share(place) > MOSTLY_VOICE
-            wanted = len(talkers) < (count or 0) or (place in clear and not only_given)
-            if is_voice and wanted:
-                talkers.append(place)
-            elif place in clear:
-                others.append(place)
-    kept, surplus = talkers[:MOST_TALKERS], talkers[MOST_TALKERS:]
-    return Found(array, kept, [*surplus, *others], len(surplus), {k: walkers[k] for k in walkers if k < len(kept)})
+    talkers = _targets(request.targets, clear, bearings)
+    others: list[Source] = []
+    count = request.talkers or 0
+    wants_all = not request.targets or count > len(request.targets)
+    for source in [*clear, *(seats(faint) if count else ())]:
+        if _is_known(source, [*talkers, *others], request.targets, bearings):
+            continue
+        if source.kind is Kind.TALKER and (len(talkers) < count or (wants_all and source in clear)):
+            talkers.append(source)
+        elif source in clear and not source.path:
+            others.append(source)
+    kept = [dataclasses.replace(each, number=number) for number, each in enumerate(talkers[:MOST_TALKERS], 1)]
+    surplus = talkers[MOST_TALKERS:]
+    return Found(array, kept, [*surplus, *others], len(surplus), len(kept))
+
+
+def _by_place(search: SignatureSearch, bearings: BearingMap, array: Array) -> dict[Direction, Signature]:
+    """The strongest signature in each direction."""
+    placed: dict[Direction, Signature] = {}
+    for signature in search.signatures():
+        place = search.direction(signature, array, bearings.grid.vectors)
+        if not _among(bearings, place, placed, SEPARATION / 2):
+            placed[place] = signature
+    return placed
+
+
+def _targets(directions: Iterable[Direction], located: list[Source], bearings: BearingMap) -> list[Source]:
+    """The talkers whom the user names. One who is named by a place on their way gets their path."""
+    walks = [source.path for source in located if source.path]
+    targets = []
+    for direction in directions:
+        own = next((walk for walk in walks if explains(walk, bearings, direction)), None)
+        walks = [walk for walk in walks if walk is not own]
+        targets.append(Source(Kind.TALKER, direction, path=own))
+    return targets
+
+
+def _is_known(source: Source, chosen: list[Source], targets: Iterable[Direction], bearings: BearingMap) -> bool:
+    if source.path or not source.direction:
+        return any(source.path is each.path for each in chosen)
+    seated = (each.direction for each in chosen if each.direction and not each.path)
+    return bool(_among(bearings, source.direction, targets) or _among(bearings, source.direction, seated, SEPARATION / 2))
+
+
+def _among(
+    bearings: BearingMap, direction: Direction, others: Iterable[Direction], reach: float = SEPARATION
+) -> list[Direction]:
+    """Those that sound within `reach` of a direction, nearest first."""
+    apart = {each: bearings.apart(direction, each) for each in others}
+    return sorted((each for each in apart if apart[each] < reach), key=apart.__getitem__)

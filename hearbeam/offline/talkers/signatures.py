@@ -1,4 +1,4 @@
-"""Who talks in a whole recording, found blind.
+"""The spatial signatures of the sources in a whole recording, found blind.
 
 One stretch after another is clustered, and each source in it is matched with those heard before by their response at
 the microphones. What comes out is one response per talker for the whole recording, so nobody can change places.
@@ -16,6 +16,7 @@ from hearbeam.arrays.directions import Direction, direction_of
 from hearbeam.arrays.models import normalised
 from hearbeam.vad import voice_activity
 from hearbeam.offline.talkers.clustering import cluster
+from hearbeam.offline.tuning import TalkerTuning
 from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, FilterBank, fast_size, hann
 
 FRAME_S, STRETCH_S, SHORTEST_S = 0.064, 20.0, 1.0
@@ -34,7 +35,7 @@ CLEAR, CLEAR_FOR_TWO = 0.1, 0.14
 
 
 @dataclass(eq=False)
-class Source:
+class Signature:
     covariances: Complexes
     """That of its class, by which it is known again, and that without the background, which gives its response."""
     strength: float
@@ -54,22 +55,23 @@ class Source:
         """Above 1 for a source that is no echo and no chance."""
         return self.strength / (CLEAR if self.covariances.shape[-1] > 2 else CLEAR_FOR_TWO)
 
-    def absorb(self, other: "Source") -> None:
+    def absorb(self, other: "Signature") -> None:
         self.covariances += other.covariances
         self.voice_share += (other.voice_share - self.voice_share) * other.seconds / (self.seconds + other.seconds)
         self.dominance = max(self.dominance, other.dominance)
         self.strength, self.seconds = max(self.strength, other.strength), self.seconds + other.seconds
 
 
-class Roster:
-    def __init__(self, microphones: int, sample_rate: int) -> None:
+class SignatureSearch:
+    def __init__(self, microphones: int, sample_rate: int, tuning: TalkerTuning) -> None:
+        self._tuning = tuning
         self._rate, self._size = sample_rate, fast_size(FRAME_S * sample_rate)
         frequencies_hz = np.fft.rfftfreq(self._size, 1 / sample_rate)
         self.frequencies_hz = frequencies_hz[frequencies_hz <= ADAPTIVE_BAND_HZ]
         self._voiced = slice(*np.searchsorted(self.frequencies_hz, VOICED_HZ))
         self._held = np.zeros((0, microphones), np.float32)
         self._room: Complexes = np.tile(1e-9 * np.eye(microphones, dtype=complex), (len(self.frequencies_hz), 1, 1))
-        self._sources: list[Source] = []
+        self._signatures: list[Signature] = []
 
     def add(self, samples: Samples) -> None:
         """Half a stretch is held back, so that the last is never too short to learn from."""
@@ -78,26 +80,26 @@ class Roster:
             self._listen(self._held[:length])
             self._held = self._held[length:]
 
-    def sources(self) -> list[Source]:
+    def signatures(self) -> list[Signature]:
         """Once all samples have been added. The strongest come first."""
         if len(self._held) > SHORTEST_S * self._rate:
             self._listen(self._held)
             self._held = self._held[:0]
-        return sorted(self._sources, key=lambda each: -each.strength)
+        return sorted(self._signatures, key=lambda each: -each.strength)
 
-    def direction(self, source: Source, array: Array, vectors: Floats) -> Direction:
+    def direction(self, signature: Signature, array: Array, vectors: Floats) -> Direction:
         """Of these unit vectors, that from which the array's response is most like the source's."""
         some = slice(self._voiced.start, self._voiced.stop, 4)
         whitener = np.linalg.inv(self.diffuse_factor(some, 10 * WHITENING_LOADING))
         modelled = whitener @ array.response(self.frequencies_hz[some], vectors)
-        heard = (whitener @ self.response(source, some)[..., None]).conj().mT
+        heard = (whitener @ self.response(signature, some)[..., None]).conj().mT
         fit = abs(heard @ modelled)[:, 0] / np.linalg.norm(modelled, axis=1) / np.linalg.norm(heard, axis=2)
         return direction_of(vectors[np.mean(fit**4, axis=0).argmax()].round(9) + 0)
 
-    def response(self, source: Source, bins: slice = slice(None)) -> Complexes:
+    def response(self, signature: Signature, bins: slice = slice(None)) -> Complexes:
         """By covariance whitening, as (bins, microphones), of unit length and real at the first microphone."""
         factor = self.diffuse_factor(bins, WHITENING_LOADING)
-        response = (factor @ _principal(np.linalg.inv(factor), source.covariances[1, bins])[..., None])[..., 0]
+        response = (factor @ _principal(np.linalg.inv(factor), signature.covariances[1, bins])[..., None])[..., 0]
         response *= np.exp(-1j * np.angle(response[:, :1])) / np.linalg.norm(response, axis=1, keepdims=True)
         return np.asarray(response, complex)
 
@@ -112,7 +114,7 @@ class Roster:
             return
         window = (hann(self._size) / abs(samples).max()).astype(np.float32)
         spectra = np.stack([scipy.fft.rfft(each * window).T[: len(self._room)] for each in frames], axis=1)
-        masks, strengths, salience = cluster(spectra, self._voiced)
+        masks, strengths, salience = cluster(spectra, self._voiced, self._tuning)
         amplitudes = np.linalg.norm(spectra, axis=1, keepdims=True) + np.float32(1e-15)
         unit = spectra / amplitudes
         identity = 1e-9 * np.eye(spectra.shape[1])
@@ -123,19 +125,20 @@ class Roster:
             heard = masks[:, k] * amplitudes[:, 0]
             plain = cleaned = (unit * heard[:, None]) @ unit.conj().mT
             own = np.average(salience[self._voiced], weights=masks[self._voiced, k] + 1e-9)
-            if own > salience[self._voiced].mean():  # it is no part of the background
+            is_background = own <= salience[self._voiced].mean()
+            if self._tuning.responses_over_background and not is_background:
                 cleaned = _over(background, (unit * (heard * (salience + 0.001))[:, None]) @ unit.conj().mT)
             covariances = (np.stack([plain, cleaned]) + identity / 1e9) * abs(samples).max()
             seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            source = Source(
+            signature = Signature(
                 covariances, strength, seconds, 0.0, _dominance(masks[self._voiced, k], salience[self._voiced])
             )
-            source.voice_share = self._voice_share(spectra, masks[:, k], source)
-            self._enrol(source)
+            signature.voice_share = self._voice_share(spectra, masks[:, k], signature)
+            self._enrol(signature)
 
-    def _voice_share(self, spectra: Complexes, mask: Floats, source: Source) -> float:
+    def _voice_share(self, spectra: Complexes, mask: Floats, signature: Signature) -> float:
         """The beam is an MVDR one. It goes back to samples, since the voice detector takes shorter frames."""
-        response = self.response(source)[..., None]
+        response = self.response(signature)[..., None]
         noise = normalised((spectra * (1.001 - mask[:, None])) @ spectra.conj().mT + 1e-20)
         weights = np.linalg.solve(noise + LOADING * np.eye(spectra.shape[1]), response)
         beam = ((weights / (response.conj().mT @ weights)).conj().mT @ spectra)[:, 0]
@@ -149,16 +152,16 @@ class Roster:
         heard = np.interp(centres, np.arange(len(frames)), mask[self._voiced].mean(axis=0) ** 2)
         return float(np.average(voice, weights=heard * np.sqrt(power.sum(axis=1)) + 1e-30))
 
-    def _enrol(self, new: Source) -> None:
+    def _enrol(self, new: Signature) -> None:
         some = slice(self._voiced.start, self._voiced.stop, 4)
         whitener, size = np.linalg.inv(self.diffuse_factor(some, WHITENING_LOADING)), self._room.shape[1]
-        ours, *theirs = (_principal(whitener, each.covariances[0, some]) for each in [new, *self._sources])
+        ours, *theirs = (_principal(whitener, each.covariances[0, some]) for each in [new, *self._signatures])
         chance = 1 / min(size, 4)
         likeness = [(np.mean(abs(np.vecdot(ours, other)) ** 2) - chance) / (1 - chance) for other in theirs]
         if max(likeness, default=0) > SAME:
-            self._sources[np.argmax(likeness)].absorb(new)
+            self._signatures[np.argmax(likeness)].absorb(new)
         else:
-            self._sources = sorted([*self._sources, new], key=lambda each: -each.strength)[:MOST_SOURCES]
+            self._signatures = sorted([*self._signatures, new], key=lambda each: -each.strength)[:MOST_SOURCES]
 
 
 def _dominance(mask: Floats, salience: Floats) -> float:
@@ -169,7 +172,7 @@ def _dominance(mask: Floats, salience: Floats) -> float:
 
 
 def _heard_by_all(frames: Samples) -> NDArray[np.bool_]:
-    """Where one recorder has not started yet, the others' talker would pass for a new source."""
+    """Where one recorder has not started yet, the others' talker would pass for a new signature."""
     powers = np.einsum("mtn,mtn->mt", frames, frames, dtype=float)
     shares = powers / (powers.sum(axis=0) + 1e-300)
     return frames.any(axis=(0, 2)) & (shares >= ABSENT * np.median(shares, axis=1, keepdims=True)).all(axis=0)

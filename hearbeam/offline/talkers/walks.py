@@ -5,50 +5,36 @@ they look from above, since most arrays hear elevation badly.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hearbeam.aliases import Floats
-from hearbeam.arrays.directions import Direction, direction_of
-from hearbeam.doa.locator import SEPARATION, Survey
+from hearbeam.arrays.directions import Direction
+from hearbeam.doa.bearing_map import SEPARATION, BearingMap
+from hearbeam.doa.path import Path
+from hearbeam.offline.tuning import TalkerTuning
 
 STRETCH_S, STEP_S = 0.5, 0.25
 GATE = math.radians(11)
 """A peak this near where a path was, or was heading, carries it on."""
 SMOOTHING_S, COASTS_S = 0.6, 2.0
-LEAST_SPAN, FEWEST, FEWEST_IN_PIECE = math.radians(25), 8, 3
-"""A walk covers so much, in so many stretches."""
+FEWEST, FEWEST_IN_PIECE = 8, 3
+"""A walk is heard in so many stretches."""
 LEAST_SHARE = 0.25
 """Of the best path's evidence in a stretch. Echoes have less."""
-PACE, LONGEST_GAP, LONGEST_GAP_S = math.radians(25), math.radians(60), 8.0
-"""A walker may go on unheard at this speed per second, so far and for so long."""
+SPEED, LONGEST_GAP = math.radians(25), math.radians(60)
+"""A walker may go on unheard at this speed per second, and so far."""
 
 
-class Walk(NamedTuple):
-    """Where a talker was heard. In between they move steadily."""
-
-    times_s: Floats
-    vectors: Floats
-    evidence: Floats
-
-    def at(self, time_s: float) -> Direction:
-        return direction_of([np.interp(time_s, self.times_s, axis) for axis in self.vectors.T])
-
-    def voice_share(self, survey: Survey) -> float:
-        return float(
-            np.mean([survey.voice_share(self.at(each)) for each in np.quantile(self.times_s, [0.2, 0.5, 0.8])])
-        )
-
-    def explains(self, survey: Survey, place: Direction) -> bool:
-        """Whether most of the evidence for a place came while this talker was there."""
-        times_s, evidence = survey.evidence_over_time(place)
-        passing = np.transpose([np.interp(times_s, self.times_s, axis) for axis in self.vectors.T[:2]])
-        near = np.linalg.norm(passing - survey.folded(place)[:2], axis=1) < SEPARATION
-        return bool(evidence @ near > evidence.sum() / 2)
+def explains(walk: Path, bearings: BearingMap, place: Direction) -> bool:
+    """Whether most of the evidence for a place came while this walker was there."""
+    evidence = bearings.evidence_for(bearings.folded(place))
+    passing = walk.vectors_at(bearings.times_s())[:, :2]
+    near = np.linalg.norm(passing - bearings.folded(place)[:2], axis=1) < SEPARATION
+    return bool(evidence @ near > evidence.sum() / 2)
 
 
-class _Path:
+class _Trail:
     def __init__(self) -> None:
         self.points: list[tuple[float, Floats, float]] = []
         self._place, self._velocity, self.time_s = np.zeros(2), np.zeros(2), -math.inf
@@ -64,38 +50,38 @@ class _Path:
         self._place, self._velocity = _line(times_s, vectors, weights, time_s)[:, :2]
         self.time_s = time_s
 
-    def smoothed(self) -> Walk:
+    def smoothed(self) -> Path:
         times_s, vectors, evidence = map(np.array, zip(*self.points, strict=True))
         smooth = np.empty_like(vectors)
         for k, time_s in enumerate(times_s):
             near = slice(*np.searchsorted(times_s, time_s + SMOOTHING_S * np.array([-3, 3])))
             weights = evidence[near] * np.exp(-0.5 * ((times_s[near] - time_s) / SMOOTHING_S) ** 2)
             smooth[k] = _line(times_s[near], vectors[near], weights, time_s)[0]
-        return Walk(times_s, smooth / np.linalg.norm(smooth, axis=1, keepdims=True), evidence)
+        return Path(times_s, smooth / np.linalg.norm(smooth, axis=1, keepdims=True), evidence)
 
 
-def find_walks(survey: Survey) -> list[Walk]:
+def find_walks(bearings: BearingMap, tuning: TalkerTuning) -> list[Path]:
     """The strongest first."""
-    pieces = [path.smoothed() for path in _paths(survey) if len(path.points) >= FEWEST_IN_PIECE]
+    pieces = [path.smoothed() for path in _paths(bearings) if len(path.points) >= FEWEST_IN_PIECE]
     least = LEAST_SHARE * max((each.evidence.mean() for each in pieces if len(each.evidence) >= FEWEST), default=0)
     pieces = [each for each in pieces if each.evidence.mean() >= least]
     walks = []
-    while moving := [k for k, each in enumerate(pieces) if len(each.evidence) >= FEWEST and _span(each) > LEAST_SPAN]:
+    while moving := [k for k, each in enumerate(pieces) if len(each.evidence) >= FEWEST and _span(each) > math.radians(tuning.least_walk_deg)]:
         walk = pieces.pop(max(moving, key=lambda k: pieces[k].evidence.sum()))
-        while pieces and min(gaps := [_gap(walk, each) for each in pieces]) < 1:
+        while pieces and min(gaps := [_gap(walk, each, tuning) for each in pieces]) < 1:
             both = sorted([walk, pieces.pop(int(np.argmin(gaps)))], key=lambda each: each.times_s[0])
-            walk = Walk(*map(np.concatenate, zip(*both, strict=True)))
+            walk = Path(*map(np.concatenate, zip(*both, strict=True)))
         walks.append(walk)
     return walks
 
 
-def _paths(survey: Survey) -> list[_Path]:
-    paths: list[_Path] = []
-    for start_s in np.arange(0, survey.duration_s - STEP_S, STEP_S).tolist():
+def _paths(bearings: BearingMap) -> list[_Trail]:
+    paths: list[_Trail] = []
+    for start_s in np.arange(0, bearings.duration_s - STEP_S, STEP_S).tolist():
         free, time_s = paths.copy(), start_s + STRETCH_S / 2
-        for evidence, vector in survey.clear_peaks(start_s, start_s + STRETCH_S):
+        for evidence, vector, _ in bearings.clear_peaks(start_s, start_s + STRETCH_S):
             if not (near := [path for path in paths if path.distance(time_s, vector) < GATE]):
-                paths.append(path := _Path())
+                paths.append(path := _Trail())
                 path.add(time_s, vector, evidence)
             elif (path := max(near, key=lambda each: len(each.points))) in free:
                 free.remove(path)
@@ -104,15 +90,15 @@ def _paths(survey: Survey) -> list[_Path]:
     return paths
 
 
-def _gap(walk: Walk, piece: Walk) -> float:
+def _gap(walk: Path, piece: Path, tuning: TalkerTuning) -> float:
     """Below 1 if one takes up where the other ends for good, as after a pause or a passing of someone else."""
     first, second = sorted([walk, piece], key=lambda each: each.times_s[0])
-    if not 0 < (gap_s := second.times_s[0] - first.times_s[-1]) < LONGEST_GAP_S:
+    if not 0 < (gap_s := second.times_s[0] - first.times_s[-1]) < tuning.longest_gap_s:
         return math.inf
-    return math.dist(first.vectors[-1, :2], second.vectors[0, :2]) / min(GATE + PACE * gap_s, LONGEST_GAP)
+    return math.dist(first.vectors[-1, :2], second.vectors[0, :2]) / min(GATE + SPEED * gap_s, LONGEST_GAP)
 
 
-def _span(walk: Walk) -> float:
+def _span(walk: Path) -> float:
     places = walk.vectors[:, :2]
     farthest = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmax()]
     return float(np.sort(np.linalg.norm(places - farthest, axis=1))[-2])

@@ -50,18 +50,10 @@ function showList(parent, items, keyOf, create, update) {
   leaving.forEach((child) => child.remove());
 }
 
-const talkerNumbers = new Map();
-
-/** Give each talker the lowest free number, which stays theirs for as long as they are known. */
+/** A talker's number is the engine's, so it is the same on every page. */
 function numberTalkers(talkers) {
-  for (const id of talkerNumbers.keys()) {
-    if (!talkers.some((talker) => talker.id === id)) talkerNumbers.delete(id);
-  }
   for (const talker of talkers) {
-    let free = 1;
-    while ([...talkerNumbers.values()].includes(free)) free += 1;
-    talker.number = talkerNumbers.get(talker.id) ?? free;
-    talkerNumbers.set(talker.id, talker.number);
+    talker.number = talker.id;
     talker.held = !talker.chosen && state.interferers.some((held) => near(held, talker));
   }
 }
