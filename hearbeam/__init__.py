@@ -8,11 +8,11 @@ from hearbeam.errors import HearbeamWarning, InputError
 if TYPE_CHECKING:
     from hearbeam.arrays import Array, Direction, load_array
     from hearbeam.engine.enhancer import Enhancer
-    from hearbeam.offline.locating import locate
     from hearbeam.engine.options import Options
-    from hearbeam.offline.enhancing import enhance
     from hearbeam.live.enhancer import LiveEnhancer
     from hearbeam.live.messages import LiveError
+    from hearbeam.offline.enhancing import enhance
+    from hearbeam.offline.locating import locate
     from hearbeam.offline.separating import separate
 
     __version__: str

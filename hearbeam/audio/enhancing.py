@@ -16,12 +16,12 @@ from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.writing import OutputFormat, create_audio, is_stream
-from hearbeam.offline.inputs import Input
-from hearbeam.offline.request import Mode, Request
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
-from hearbeam.offline.enhancing import enhance_blocks
 from hearbeam.errors import notes
+from hearbeam.offline.enhancing import enhance_blocks
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.request import Mode, Request
 
 
 class Enhancing(NamedTuple):
@@ -62,7 +62,8 @@ class Enhancing(NamedTuple):
 
     def apply(self, original: Recording, destination: Path, advance: Callable[[float], None] = lambda _: None) -> float:
         recording, decimation = decimated(original)
-        rate, ears, written = recording.sample_rate, 1 + self.settings.binaural, 0
+        ears = 1 + self.settings.binaural
+        written = 0
         with contextlib.ExitStack() as stack:
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.array))
             recording, array = fitted(recording, self.array, may_assume=True)

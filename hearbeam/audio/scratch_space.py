@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO
 
 from hearbeam.audio.recording import Recording
-from hearbeam.offline.channels.scratch import SAMPLE_BYTES, NewFile
 from hearbeam.errors import InputError
+from hearbeam.offline.channels.scratch import SAMPLE_BYTES, NewFile
 
 ELSEWHERE = "Make room there, or name a folder on another disk with --scratch FOLDER."
 

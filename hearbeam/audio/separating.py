@@ -21,8 +21,8 @@ from hearbeam.audio.recording import Recording
 from hearbeam.audio.scratch_space import scratch_files
 from hearbeam.audio.stamps import stamp_beside
 from hearbeam.audio.writing import OutputFormat, create_audio
-from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.errors import InputError
+from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.inputs import Input
 from hearbeam.offline.request import Request
 from hearbeam.offline.separating import Separator, Talker

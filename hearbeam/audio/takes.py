@@ -152,7 +152,10 @@ def without_mixes(recording: Recording, array: Array) -> Recording:
     rest = recording.blocks()
     head = list[Samples]()
     head += itertools.islice(rest, round(LISTEN_S * recording.sample_rate / BLOCK_FRAMES))
-    from hearbeam.offline.channels.mixes import mix_tracks, say_mixes  # with SciPy and numba, which reading does not need
+    from hearbeam.offline.channels.mixes import (  # with SciPy and numba, which reading does not need
+        mix_tracks,
+        say_mixes,
+    )
 
     mixes = mix_tracks(np.concatenate(head), recording.sample_rate)
     kept = [each for each in range(recording.channels) if each not in mixes]

@@ -24,8 +24,8 @@ from hearbeam.audio.reading import open_audio
 from hearbeam.audio.recording import Picture
 from hearbeam.audio.scratch_space import unnamed_files
 from hearbeam.audio.stamps import stamp_beside
-from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.errors import InputError, notes
+from hearbeam.offline.channels.scratch import Scratch
 
 BITS = {"16": ENCODINGS["s16le"], "24": ENCODINGS["s24le"], "32": ENCODINGS["s32le"], "float": ENCODINGS["f32le"]}
 FORMATS = {

@@ -12,12 +12,12 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.channels import in_own_order
 from hearbeam.arrays.directions import angle_between_deg, parse_direction
 from hearbeam.arrays.learnt import REACH_DEG
+from hearbeam.arrays.samples import microphone_samples
 from hearbeam.calibration.excerpt import Excerpt
 from hearbeam.calibration.faults import Fault, channel_faults
 from hearbeam.calibration.learning import learn_gains_db, learn_target
 from hearbeam.calibration.wiring import Wiring
 from hearbeam.doa.bearing_map import BearingMap
-from hearbeam.arrays.samples import microphone_samples
 from hearbeam.errors import HearbeamWarning
 
 MOST_CLIPPED = 0.001

@@ -13,11 +13,11 @@ from hearbeam.audio import batch
 from hearbeam.audio.batch import Treatment
 from hearbeam.audio.names import natural_key
 from hearbeam.cli.progress import progress_bar
+from hearbeam.engine.settings import Settings
+from hearbeam.errors import InputError
 from hearbeam.offline.enhancing import enhance_blocks
 from hearbeam.offline.inputs import Input
 from hearbeam.offline.request import Mode, Request
-from hearbeam.engine.settings import Settings
-from hearbeam.errors import InputError
 
 
 def run_one(sources: Sequence[Path], destination: Path, treatment: Treatment) -> None:

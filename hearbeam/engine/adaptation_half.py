@@ -168,7 +168,9 @@ class AdaptationHalf:
                 raise InputError(f"{name} cannot change while the engine runs. Start a new one.")
         redirected = command.redirects(self.command)
         if redirected or command.settings != self.settings:
-            self._adopt(self._choice.policy_for(command, self.manifold.yaw, self.policy, redirected=redirected), command)
+            self._adopt(
+                self._choice.policy_for(command, self.manifold.yaw, self.policy, redirected=redirected), command
+            )
         self.command = command
         if redirected:
             self._orientation.drop_estimate()

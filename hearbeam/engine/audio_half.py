@@ -47,7 +47,7 @@ class _Outputs:
 class AudioHalf:
     """Safe in an audio callback: it has its buffers ready, and never waits for the adaptation half.
 
-    There is a ring for each signal. The beams are mixed into one voice, or else each is a voice with outputs of its own.
+    There is a ring for each signal. The beams are mixed into one voice, or else each is a voice of its own.
 
     Attributes:
         outputs: How many there are in all.

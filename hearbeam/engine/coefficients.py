@@ -51,7 +51,9 @@ class CoefficientMaker:
         self._versions = [beam.version for beam in beams]
 
         echo = beamformers.residual_echo.parameters() if beamformers.residual_echo else NO_ECHO
-        post_filter = self._post_filter.parameters(beams, solved, gains, sources.adaptation_rates, beamformers.idle, echo)
+        post_filter = self._post_filter.parameters(
+            beams, solved, gains, sources.adaptation_rates, beamformers.idle, echo
+        )
         if voices_only:
             mixer = for_voices(sources, beamformers.clearances, self._settings, self._tuning.mixer)
         else:

@@ -10,7 +10,7 @@ from hearbeam.engine.tuning import ScheduleTuning
 YOUNG = 64
 SETTLED = 256
 FIT_EVERY = 32
-"""A target's place is fitted once in so many frames: more often in a young scene, and half as often in a settled one."""
+"""A target's place is fitted once in so many frames: more often in a young scene, and less in a settled one."""
 
 
 def is_time_to_fit(age: int) -> bool:

@@ -18,7 +18,8 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 def in_float32(record: Record) -> Record:
     """For a kernel. A float64 in a loop over float32 values would halve its speed."""
-    return type(record)(*(np.float32(value) if isinstance(value, float) else value for value in record))
+    values: list[Any] = [np.float32(value) if isinstance(value, float) else value for value in record]
+    return type(record)(*values)
 
 
 def _forgetting(memory_s: float) -> float:

@@ -8,8 +8,6 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.channels import in_own_order
-from hearbeam.offline.engine_run import EngineRun, finished
-from hearbeam.offline.request import Mode
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.registry import METHODS, MethodFunction, name_of
 from hearbeam.engine.settings import Settings
@@ -18,6 +16,8 @@ from hearbeam.evaluation import protocol
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
 from hearbeam.evaluation.tracing import trace, whole_playback
+from hearbeam.offline.engine_run import EngineRun, finished
+from hearbeam.offline.request import Mode
 
 UNPROCESSED = "unprocessed"
 TIMED_S = 4

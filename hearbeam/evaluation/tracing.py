@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from hearbeam.aliases import Samples
 from hearbeam.arrays.array import Array
 from hearbeam.arrays.samples import microphone_samples
-from hearbeam.engine.enhancer import mono_or_stereo
-from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.offline.engine_run import EngineRun, finished
-from hearbeam.offline.request import Mode
-from hearbeam.engine.settings import Settings
-from hearbeam.engine.spatial.headings import Headings
 from hearbeam.engine import readings
 from hearbeam.engine.configuration import Configuration
+from hearbeam.engine.enhancer import mono_or_stereo
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.spatial.headings import Headings
 from hearbeam.kernels.layout import join
+from hearbeam.offline.engine_run import EngineRun, finished
+from hearbeam.offline.request import Mode
 
 
 class Trace(NamedTuple):
@@ -49,7 +49,9 @@ def trace(
     """
     signals = np.stack([microphone_samples(audio, array) for audio in (mixture, *parts)])
     played = whole_playback(playback, sample_rate)
-    configuration = Configuration(array, sample_rate, settings, playback=played, headings=headings, signals=len(signals))
+    configuration = Configuration(
+        array, sample_rate, settings, playback=played, headings=headings, signals=len(signals)
+    )
     run = EngineRun(configuration, mode)
     blocks = finished(run.stream, run.prepared([signals]))
     output, *passed = map(mono_or_stereo, np.concatenate(list(blocks), axis=1))

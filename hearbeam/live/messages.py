@@ -21,8 +21,8 @@ from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
 if TYPE_CHECKING:
-    from hearbeam.engine.scene.sources import Talker
     from hearbeam.engine.frontend.echo.control import EchoStatus
+    from hearbeam.engine.scene.sources import Talker
 
 DEFAULT_LIMIT_DB = -3.0
 LONGEST_BLOCK = 16_384

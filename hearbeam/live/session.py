@@ -138,7 +138,8 @@ class Session:
 
     def status(self) -> Status:
         elapsed_s = self._latest().end / self.started.sample_rate
-        (settings, switches) = self.controls
+        settings = self.controls.settings
+        switches = self.controls.switches
         take = self._take
         measured = measure(self.reports, self.setup.limit_db)
         measured["warnings"] += (*self._findings, *unused_options(settings), *filter(None, [self.absence]))

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage
 
 from hearbeam.aliases import Samples
+from hearbeam.engine.postfilter.files import cells
 from hearbeam.offline.channels.crosstalk import Bleed
 from hearbeam.offline.conservation import ringing
-from hearbeam.engine.postfilter.files import cells
 from hearbeam.offline.tuning import OutputTuning
 from hearbeam.stft.chunks import with_margins
 
@@ -26,7 +26,11 @@ SYLLABLE = 9
 
 
 def without_bleed(
-    blocks: Iterable[Samples], references: Sequence[int], bleeds: Sequence[Bleed], sample_rate: int, tuning: OutputTuning
+    blocks: Iterable[Samples],
+    references: Sequence[int],
+    bleeds: Sequence[Bleed],
+    sample_rate: int,
+    tuning: OutputTuning,
 ) -> Iterator[Samples]:
     """Both are (samples, signals). `references` has the reference channel of each signal's group."""
     if not bleeds:

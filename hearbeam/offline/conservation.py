@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from hearbeam.aliases import Samples
-from hearbeam.vad.speech_band import SpeechBand
 from hearbeam.offline.tuning import OutputTuning
 from hearbeam.stft.chunks import with_margins
+from hearbeam.vad.speech_band import SpeechBand
 
 CHUNK, MARGIN = 384, 64
 """In frames of 16 ms. Each chunk is judged with a margin on either side."""
@@ -58,7 +58,9 @@ def witness(taps: Samples, period: int) -> Samples:
     return heard
 
 
-def conserved(blocks: Iterable[Samples], ears: int, sample_rate: int, references: Sequence[int], tuning: OutputTuning) -> Iterator[Samples]:
+def conserved(
+    blocks: Iterable[Samples], ears: int, sample_rate: int, references: Sequence[int], tuning: OutputTuning
+) -> Iterator[Samples]:
     """From (samples, ears and then inputs) to (samples, ears). Speech that no ear has is added to each."""
     lost = LostSpeech(sample_rate, references, tuning)
     for chunk, length in lost.chunks(blocks):

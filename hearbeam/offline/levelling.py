@@ -36,7 +36,9 @@ class Levelling:
         numbers = itertools.count()
         for (chunk,), _ in in_chunks((block[None] for block in blocks), 16 * self._period):
             done = []
-            for frame, number in zip(np.split(chunk, range(self._period, len(chunk), self._period)), numbers, strict=False):
+            for frame, number in zip(
+                np.split(chunk, range(self._period, len(chunk), self._period)), numbers, strict=False
+            ):
                 heard_power = self._heard_powers[number] if number < len(self._heard_powers) else math.inf
                 ahead.add(frame, agc.gain(frame, heard_power, speech_in(number)))
                 if len(ahead.waiting) > RECENT:

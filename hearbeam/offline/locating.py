@@ -126,7 +126,8 @@ def _timeline(
         peaks = [
             peak
             for peak in bearings.clear_peaks(start_s, end_s)
-            if is_voice(peak.voice_share) or all(bearings.apart(peak.direction, n.direction) > SEPARATION for n in noises)
+            if is_voice(peak.voice_share)
+            or all(bearings.apart(peak.direction, n.direction) > SEPARATION for n in noises)
         ]
         listed = (Located(*peak.direction, peak.evidence / peaks[0].evidence) for peak in peaks[:count])
         yield Interval(start_s, end_s, tuple(listed))

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.vad.speech_band import SpeechBand
 from hearbeam.stft.chunks import with_margins
+from hearbeam.vad.speech_band import SpeechBand
 
 CHUNK = 256
 """In frames."""

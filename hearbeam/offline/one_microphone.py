@@ -12,9 +12,9 @@ from scipy import ndimage
 from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.echo.far_end import MOST_LEFT
 from hearbeam.engine.postfilter.files import cells, network
-from hearbeam.offline.post_filter import CHUNK, USUAL_KEPT, filtered
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
+from hearbeam.offline.post_filter import CHUNK, USUAL_KEPT, filtered
 from hearbeam.stft.chunks import with_margins
 
 NEARBY = 95

@@ -22,7 +22,9 @@ class Others:
         turns: When the others speak. It is empty if they never do.
     """
 
-    def __init__(self, stored: Stored, inputs: Sequence[int], references: int, given: Samples, tuning: OutputTuning) -> None:
+    def __init__(
+        self, stored: Stored, inputs: Sequence[int], references: int, given: Samples, tuning: OutputTuning
+    ) -> None:
         self._tuning = tuning
         self._stored, self._inputs, self._references = stored, inputs, range(references)
         self._given = np.pad(given, (MARGIN - 1, CHUNK + 3 * MARGIN))

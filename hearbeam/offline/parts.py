@@ -43,7 +43,9 @@ class OneMicrophone:
 
     def with_any_voice(self) -> "OneMicrophone":
         """For a recording with no clear voice, in which any hint of one makes a talker."""
-        return OneMicrophone(self._front_end, self._settings, self._group, self._tuning, is_talker=self._group.has_voice)
+        return OneMicrophone(
+            self._front_end, self._settings, self._group, self._tuning, is_talker=self._group.has_voice
+        )
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, 1)"""

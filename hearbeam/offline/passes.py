@@ -131,5 +131,7 @@ def _blind_part(
             advance(taps.shape[2])
         found = choosing.blind(signatures, array, group.gains, count, tuning.talkers)
         if found.talkers:
-            return Beams(front_end, found, request._replace(settings=request.settings.changed(direction_tolerance_deg=0)))
+            return Beams(
+                front_end, found, request._replace(settings=request.settings.changed(direction_tolerance_deg=0))
+            )
     return OneMicrophone(front_end, settings, group, tuning.output, is_talker=group.is_talker)

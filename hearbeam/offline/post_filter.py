@@ -26,7 +26,7 @@ def post_filtered(
     """From a stream's sound and features to its sound, all shaped (signals, samples, rows).
 
     Each voice has a row of sound for each ear. Its rows of features are those ears before any unprocessed sound was
-    added, and then the `FEATURE_SIGNALS`. The sound holds this `share` of the former. All signals get the first's gains.
+    added, and then the `FEATURE_SIGNALS`. The sound holds this `share` of the former. Shadows get the same gains.
     """
     hop = cells.hop_at(sample_rate)
     margin = (network.REACH + 1) * hop

@@ -186,7 +186,9 @@ def _path(source: Source) -> list[tuple[float, Direction]]:
     """Times, and where the talker was. One who stays put has one entry."""
     if not source.path:
         return [(0.0, source.direction)] if source.direction else []
-    return [(time_s, source.path.at(time_s)) for time_s in sorted({round(2 * each) / 2 for each in source.path.times_s})]
+    return [
+        (time_s, source.path.at(time_s)) for time_s in sorted({round(2 * each) / 2 for each in source.path.times_s})
+    ]
 
 
 def _nobody(request: Request) -> InputError:

@@ -43,7 +43,9 @@ class Signals:
         self._request = request
         groups = grouping.groups
         self.origins = [
-            Origin(group, part, place) for group, part in zip(groups, parts, strict=False) for place in range(part.signals)
+            Origin(group, part, place)
+            for group, part in zip(groups, parts, strict=False)
+            for place in range(part.signals)
         ]
         self.has_voices = any(part.clear_voices for part in parts) or any(group.has_voice for group in groups)
         self.inputs = [group.reference for group in groups]

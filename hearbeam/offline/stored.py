@@ -6,14 +6,14 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
-from hearbeam.offline.channels.scratch import NewFile, Scratch
-from hearbeam.offline.conservation import witness
+from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.ahead import Ahead, Log
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.offline.request import FILE_LATENCY_MS
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.tuning import Tuning
+from hearbeam.offline.channels.scratch import NewFile, Scratch
+from hearbeam.offline.conservation import witness
+from hearbeam.offline.request import FILE_LATENCY_MS
 
 SPARE_PLAYBACK = 0.001
 """A loudspeaker's clock may be fast, and then takes up to this share more samples than the microphones."""

@@ -9,7 +9,7 @@ class ChannelTuning(NamedTuple):
     """Sorting the channels into groups."""
 
     close_db: float = 12.0
-    """Channels that lead each other by more, on average, are close microphones. With more bleed, an array does better."""
+    """Channels whose mean lead over each other is larger are close microphones. With less, an array does better."""
     echo_db: float = 9.0
     """Channels with a long lag and a larger lead are an array only if each is shown to hear the other's speech."""
     louder_db: float = 11.0

@@ -32,7 +32,9 @@ def talking_frames(speech: Samples) -> Frames:
     held = ndimage.binary_propagation(smooth > BEGINS, mask=smooth > GOES_ON)
     talking = np.zeros(len(speech), bool)
     for start, end in _stretches(held).tolist():
-        talking[max(start - round(RISE_S / UPDATE_PERIOD_S), 0) : max(end - round(FALL_S / UPDATE_PERIOD_S) + 1, 0)] = True
+        first = max(start - round(RISE_S / UPDATE_PERIOD_S), 0)
+        stop = max(end - round(FALL_S / UPDATE_PERIOD_S) + 1, 0)
+        talking[first:stop] = True
     return talking
 
 

@@ -45,7 +45,11 @@ class SampleRing:
         """How many of them were not finite, or absurdly large, and became zeros."""
 
     def write(
-        self, block: Samples, clean: Samples | None = None, echo: Samples | None = None, uncertainty: Samples | None = None
+        self,
+        block: Samples,
+        clean: Samples | None = None,
+        echo: Samples | None = None,
+        uncertainty: Samples | None = None,
     ) -> None:
         """For samples that are free of echo already."""
         self.stage(block)

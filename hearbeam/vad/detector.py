@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats
-from hearbeam.vad.features import BANDS, Features, band_of_bins, measure
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES, aligned_copy, aligned_zeros
 from hearbeam.kernels.layers import add_rows, update_gru
 from hearbeam.kernels.layout import Reals, copy, fill
 from hearbeam.kernels.linalg import ONE, ZERO
+from hearbeam.vad.features import BANDS, Features, band_of_bins, measure
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 HIDDEN, MEMORY, OUTPUTS = 64, 64, BANDS + 1

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples
-from hearbeam.vad.detector import VAD, continued_activity
 from hearbeam.stft.filterbank import UPDATE_PERIOD_S, hann
+from hearbeam.vad.detector import VAD, continued_activity
 
 BAND_HZ = 150, 3600
 HIGHEST_HZ = 4000

@@ -24,11 +24,10 @@ from hearbeam.cli.files import (
     refuse_missing_output,
 )
 from hearbeam.cli.options import engine_options
-from hearbeam.offline.request import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.unused_options import unused_options
-from hearbeam.offline.request import refuse_what_needs_an_array
 from hearbeam.errors import InputError
+from hearbeam.offline.request import Mode, refuse_what_needs_an_array
 
 
 @click.command("enhance")

@@ -18,9 +18,9 @@ from hearbeam.cli.files import playback_option, playback_source
 from hearbeam.cli.options import ARRAY_HELP
 from hearbeam.cli.progress import progress_bar
 from hearbeam.doa.grid import Grid
+from hearbeam.errors import InputError
 from hearbeam.offline.inputs import Input
 from hearbeam.offline.locating import Located, Locations, locate_blocks
-from hearbeam.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 

@@ -88,7 +88,9 @@ def learn(state: NoiseCovariance, seen: Observation, mask: Reals, mixture_weight
 
 
 @kernel
-def estimate(state: NoiseCovariance, seen: Observation, mixture_weight: np.float32, high_snr: float, out: Statistics) -> None:
+def estimate(
+    state: NoiseCovariance, seen: Observation, mixture_weight: np.float32, high_snr: float, out: Statistics
+) -> None:
     """R: the memory and the latest snapshot, scaled to a trace of M, plus loading."""
     memory, newest, weight = state.row[0], state.row[1], state.weight
     level, size = seen.level, len(state.total)

@@ -4,7 +4,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.vad.features import band_of_bins
 from hearbeam.engine.bands import BANDS, CENTRES_HZ
 from hearbeam.engine.scene.activity import Activity, quiet_heard
 from hearbeam.engine.settings import MOST_BEAMS
@@ -12,6 +11,7 @@ from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layout import Reals, copy, fill
 from hearbeam.kernels.linalg import ONE, TINY, logarithm
+from hearbeam.vad.features import band_of_bins
 
 OUTPUT, FILTERED, MASKED, MICROPHONE = range(POWERS := 4)
 """A beam's band powers: before and after its post-filter, what its mask gives to its talker, and the reference's."""
@@ -61,7 +61,13 @@ class Features(NamedTuple):
 @kernel
 def measure(state: Features, powers: Reals, scene_features: Reals, voice: float) -> None:
     """Take a step, from powers shaped (beams, `POWERS`, bands). Digital silence says nothing, and is passed over."""
-    beams, least, counts, total, recent_total = len(scene_features), TINY, state.counts, state.totals[0], state.totals[1]
+    beams, least, counts, total, recent_total = (
+        len(scene_features),
+        TINY,
+        state.counts,
+        state.totals[0],
+        state.totals[1],
+    )
     for b in range(BANDS):
         least += DEPTH * powers[0, MICROPHONE, b]
     if least < np.float32(3) * TINY:
@@ -93,7 +99,9 @@ def _mean_rate(rate: float, filled: Reals) -> np.float32:
 
 
 @kernel
-def _remember(memory: Reals, output: Reals, least: np.float32, is_first: bool, new_stretch: bool, rate: np.float32) -> None:
+def _remember(
+    memory: Reals, output: Reals, least: np.float32, is_first: bool, new_stretch: bool, rate: np.float32
+) -> None:
     for b in range(BANDS):
         now = logarithm(output[b] + least)
         if is_first or new_stretch:

@@ -53,7 +53,9 @@ def for_voices(
         bias += tuning.echo_exponent * clearances
     voice, lately = sources.activity.voice.tolist()
     floor = 10 ** (-settings.post_filter_db / 20)
-    return MixerParameters(features, bias, True, voice, floor**tuning.gate_share, max(lately / tuning.gate_opens, floor))
+    return MixerParameters(
+        features, bias, True, voice, floor**tuning.gate_share, max(lately / tuning.gate_opens, floor)
+    )
 
 
 @pinned
@@ -68,4 +70,6 @@ def _describe(activity: Activity, voice_exponent: float, features: Reals, bias: 
 @kernel
 def _favour_dominant(activity: Activity, tuning: MixerTuning, dominance: Reals, duplicates: Reals, bias: Reals) -> None:
     for k in range(len(bias)):
-        bias[k] += dominance[k] - tuning.duplicate_penalty * duplicates[k] - tuning.machine_penalty * machine(activity, k)
+        bias[k] += (
+            dominance[k] - tuning.duplicate_penalty * duplicates[k] - tuning.machine_penalty * machine(activity, k)
+        )

@@ -102,7 +102,7 @@ def _measure(state: Mixer, output: Row, microphone: Row, gains: Reals, mask: Rea
 
 @kernel
 def _share_out(state: Mixer, parameters: MixerParameters) -> None:
-    """A weight is the square of a beam's power, times the network's factor. Its gate then takes out what is no voice."""
+    """A weight is the square of a beam's power, times the network's factor. Its gate takes out what is no voice."""
     weights = state.latest[: len(parameters.bias)]
     outputs = state.network.outputs
     most = state.rows[0]

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
-from hearbeam.engine.frontend.gains import GainCalibration
-from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine import bands
 from hearbeam.engine.bands import BANDS, Bands
+from hearbeam.engine.frontend.gains import GainCalibration
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power

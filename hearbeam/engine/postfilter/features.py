@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter import pitch
 from hearbeam.engine.postfilter import powers as row
-from hearbeam.engine.bands import BANDS
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layers import mean

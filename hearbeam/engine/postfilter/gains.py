@@ -127,7 +127,9 @@ def _suppress_echo(state: BeamGains, parameters: PostFilterParameters, k: int, o
         for f in range(parameters.masks.shape[1]):
             gains[f] = power(get(output, f))
         bands.gather(state.meter.bands, gains, report[powers.OUTPUT])
-    echo.suppress(parameters.echo[k], report[powers.ECHO], report[powers.OUTPUT], report[powers.ECHO_GAIN], state.floors)
+    echo.suppress(
+        parameters.echo[k], report[powers.ECHO], report[powers.OUTPUT], report[powers.ECHO_GAIN], state.floors
+    )
     bands.spread(state.bands, report[powers.ECHO_GAIN], gains)
     bands.spread(state.bands, state.floors, floors)
     applied = state.latest[k, APPLIED]

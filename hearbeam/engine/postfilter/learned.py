@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Spectra
 from hearbeam.engine import bands
-from hearbeam.engine.postfilter import features, network, pitch, powers
 from hearbeam.engine.bands import BANDS
-from hearbeam.engine.postfilter.features import AGREEMENT, GATE
 from hearbeam.engine.frames import Frames, Span, frames_per_step
-from hearbeam.engine.tuning import PostFilterTuning
+from hearbeam.engine.postfilter import features, network, pitch, powers
+from hearbeam.engine.postfilter.features import AGREEMENT, GATE
 from hearbeam.engine.postfilter.network import Weights
+from hearbeam.engine.tuning import PostFilterTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES, aligned_zeros
 from hearbeam.kernels.layers import mean
@@ -82,7 +82,7 @@ class Context(NamedTuple):
 def post_filter(
     state: LearnedFilter, frames: Frames, context: Context, reports: Reals, mixing_weights: Reals, span: Span
 ) -> None:
-    """In place, on `frames.ears`. `reports` is (beams, frames, powers, bands), and the weights (frames, beams, bands)."""
+    """In place, on `frames.ears`. `reports` is (beams, frames, powers, bands), and weights (frames, beams, bands)."""
     gains = state.gains
     for t in range(span.length):
         if (span.first + t) % frames.step == 0:

@@ -26,7 +26,7 @@ class PostFilterParameters(NamedTuple):
     masks: Reals
     """(beams, bins): each target's, in the latest frame that was learnt from."""
     states: Reals
-    """(3, beams), each from 0 to 1: how high the long-term SNR is, the adaptation rate, and whether the beam is idle."""
+    """(3, beams), each from 0 to 1: how high the long-term SNR is, the adaptation rate, and whether it is idle."""
     echo: Reals
     """(beams, 2, bands): the share of the echo's estimate that is left, and the noise's power. Or else `NO_ECHO`."""
     microphones: NDArray[np.intp]
@@ -70,7 +70,9 @@ class PostFilterSetUp:
             for k in solved:
                 _, factor, steering, *_ = beams[k].statistics
                 entries = len(self._microphones)
-                wiener.set_blocking(factor, steering, gains, beams[k].high_snr, entries, self._scratch, self._blocking[k])
+                wiener.set_blocking(
+                    factor, steering, gains, beams[k].high_snr, entries, self._scratch, self._blocking[k]
+                )
         masks = np.array([beam.estimators.mask for beam in beams])
         states = np.array([[beam.high_snr for beam in beams], adaptation_rates, idle], np.float32)
         return PostFilterParameters(

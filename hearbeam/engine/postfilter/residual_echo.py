@@ -1,8 +1,9 @@
 """How much of the echo is left in a beam, and whether anybody near is talking over it.
 
 In each band that is LGZ. Z is the estimated echo's power, and G the beam's gain on that estimate. L is the coupling
-that the canceller leaves: a high quantile, learnt while only the far end talks. Sound well above LGZ and the noise in several
-bands is the near end's. Without any, far more is taken for echo, since the far end notices even a trace of their voice.
+that the canceller leaves: a high quantile, learnt while only the far end talks. Sound well above LGZ and the noise in
+several bands is the near end's. Without any, far more is taken for echo, since the far end notices even a trace of
+their own voice.
 """
 
 from collections.abc import Sequence
@@ -10,11 +11,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine import bands
 from hearbeam.engine.bands import BANDS, CENTRES_HZ, Bands
+from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.postfilter.echo import COUPLING, NOISE, EchoFrame, EchoObserver, suppress
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.tuning import ResidualEchoTuning, in_float32
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES

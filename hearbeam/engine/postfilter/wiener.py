@@ -102,7 +102,9 @@ def find_gains(
 
 
 @kernel
-def _whitened_residual(blocking: Vector, microphones: NDArray[np.intp], frame: Vector, output: Row, out: Vector, squared_norm: Reals) -> None:
+def _whitened_residual(
+    blocking: Vector, microphones: NDArray[np.intp], frame: Vector, output: Row, out: Vector, squared_norm: Reals
+) -> None:
     """L⁻¹(x − ay), by forward substitution."""
     for first in range(0, len(squared_norm), LANES):
         f, row, total = min(first, len(squared_norm) - LANES), 0, zeros()

@@ -5,24 +5,24 @@ from scipy.signal import lfilter
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.frontend.echo import clock, kalman, mismatch
-from hearbeam.engine.frontend.echo.canceller import EMPHASIS_HZ
 from hearbeam.engine.frontend.echo.kalman import CONSTRAINED, PARTITIONS
 from hearbeam.engine.frontend.echo.mismatch import HEAD, KEPT
 from hearbeam.engine.reference.equations import TINY, nearby
+from hearbeam.engine.tuning import TUNING
 from hearbeam.stft.filterbank import fast_size
 
 
 def echo_in(audio: Floats, playback: Floats, rate: int, lag: float) -> Floats:
     """The estimate, shaped (samples, microphones) like the audio. It leaves out the fade of one that is too loud."""
     block = fast_size(kalman.BLOCK_S * rate)
-    prior, watched = clock.Clock.create(rate, block), mismatch.Mismatch.create(rate, block)
+    prior, watched = clock.Clock.create(rate, block), mismatch.Mismatch.create(rate, block, TUNING.echo.volume_rate)
     timing, timing_covariance = np.array([lag, 0]), np.diag([0, prior.priors[2]])
     paths, variances = np.zeros((PARTITIONS, audio.shape[1], block), complex), np.zeros((PARTITIONS, block))
     spectra, gradients = np.zeros((PARTITIONS, block), complex), np.zeros((HEAD, block), complex)
     chances, excitations, noise = np.zeros((HEAD, block)), np.zeros((HEAD, block)), np.zeros(block)
     played, estimate, radians = np.zeros(2 * block + 1), np.zeros_like(audio), np.pi * np.arange(block) / block
     offsets = np.zeros(audio.shape[1] + 1)
-    emphasis = [1, -np.exp(-2 * np.pi * EMPHASIS_HZ / rate)]
+    emphasis = [1, -np.exp(-2 * np.pi * TUNING.echo.emphasis_hz / rate)]
     audio = lfilter(emphasis, 1, audio, axis=0)
 
     for t, start in enumerate(range(0, len(audio) - block + 1, block), 1):
@@ -50,7 +50,7 @@ def echo_in(audio: Floats, playback: Floats, rate: int, lag: float) -> Floats:
             change = nearby(np.sum(abs(gradients) ** 2, axis=0), 5) / nearby(np.mean(excitations**2, axis=0), 5)
             variances = np.maximum(variances, np.outer(watched.shape, change))
             fit = np.sum((predicted.conj() * errors[0]).real / noise) / np.sum(abs(predicted) ** 2 / noise + 1 / 4)
-            paths *= 1 + mismatch.RESCALED * fit
+            paths *= 1 + TUNING.echo.volume_rate * fit
         expected = np.sum(variances * powers, axis=0) + kalman.NOISE_FACTOR * noise
 
         # 4. One Kalman filter for the lag and its rate.

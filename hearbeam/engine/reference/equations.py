@@ -1,7 +1,7 @@
 """The equations that `algorithm` is written in. Tests hold each compiled kernel against its own.
 
 Arrays have bins first: a frame x is (bins, M) for M microphones, and a covariance is (bins, M, M). The constants, and
-the reasons for them, are in the modules that they are taken from.
+the reasons for them, are in `tuning` and in the modules that they are taken from.
 """
 
 from typing import Any, TypeAlias
@@ -9,16 +9,20 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.engine.beams import fallback, finishing, long_term_snr, noise_covariance, region, rtf
+from hearbeam.engine.beams import long_term_snr, noise_covariance
 from hearbeam.engine.frontend.wpe import steps as wpe
 from hearbeam.engine.postfilter import wiener
-from hearbeam.engine.scene import anchors, cacgmm, pauses
+from hearbeam.engine.scene import masks, pauses
+from hearbeam.engine.spatial import region
+from hearbeam.engine.tuning import TUNING
 from hearbeam.solvers.penalised.problem import Bounds
 
 Floats: TypeAlias = NDArray[Any]
 Complexes: TypeAlias = NDArray[Any]
 """Of any precision."""
 TINY = 1e-30
+MASKS = TUNING.masks
+BEAMS = TUNING.beams
 
 # The short-time Fourier transform
 
@@ -70,7 +74,7 @@ def shrinkage(sums: Floats, design: wpe.Design) -> Floats:
 def held_back(shrinkage: Floats, p: Complexes, x: Complexes) -> Floats:
     """α·min(1, 1.5‖x‖²/‖αp‖²) for the newest frame x, with each power summed over five bins."""
     heard, predicted = (nearby(power(each), 5) + TINY for each in (x, shrinkage[:, None] * p))
-    return shrinkage * np.minimum(wpe.MOST_PREDICTED * heard / predicted, 1)
+    return shrinkage * np.minimum(TUNING.wpe.most_predicted * heard / predicted, 1)
 
 
 # The mask: a complex angular central Gaussian mixture model (cACGMM)
@@ -78,14 +82,14 @@ def held_back(shrinkage: Floats, p: Complexes, x: Complexes) -> Floats:
 
 def class_shapes(scatter: Complexes, prior: Complexes) -> Complexes:
     """Bₖ ∝ Sₖ + νₖPₖ: what class k has learnt, and the array model's prior. All are (classes, bins, M, M)."""
-    strengths = np.array([cacgmm.TALKER_PRIOR] + [cacgmm.SECTOR_PRIOR] * (len(prior) - 1))
+    strengths = np.array([MASKS.target_prior] + [MASKS.other_prior] * (len(prior) - 1))
     shapes = _trace_of_m(scatter + strengths[:, None, None, None] * prior)
-    return shapes + cacgmm.SENSOR_NOISE * np.eye(prior.shape[-1])
+    return shapes + MASKS.sensor_noise * np.eye(prior.shape[-1])
 
 
 def votes(x: Complexes, importance: Floats) -> Floats:
     """How much each bin counts towards the mixture weights: less, if it is very faint beside the rest."""
-    counted = importance * power(x) / (power(x) + cacgmm.FAINT * np.mean(importance * power(x)))
+    counted = importance * power(x) / (power(x) + MASKS.faint * np.mean(importance * power(x)))
     return counted / counted.sum()
 
 
@@ -96,7 +100,7 @@ def posteriors(x: Complexes, shapes: Complexes, mixture_weights: Floats, votes: 
     """
     logarithm = -np.linalg.slogdet(shapes)[1] - x.shape[1] * np.log(distances(x, shapes))
     likelihood = np.maximum(np.exp(logarithm - logarithm.max(axis=0)), 1e-6) ** 2
-    weights = cacgmm.WEIGHTS_FORGETTING * mixture_weights + (1 - cacgmm.WEIGHTS_FORGETTING) / len(shapes)
+    weights = MASKS.weights_forgetting * mixture_weights + (1 - MASKS.weights_forgetting) / len(shapes)
     for _ in range(2):
         weights = weights * (likelihood / (weights @ likelihood) @ votes + 1e-4)
     return weights[:, None] * likelihood / (weights @ likelihood), weights
@@ -106,20 +110,20 @@ def anchored(x: Complexes, priors: Complexes, neighbours: list[int]) -> tuple[Fl
     """From the number of bins nₖ in which each prior is the likeliest: learning rates, and a ceiling on the presence.
 
     The rate is (nₖ/n₀)³ for the talker's neighbours, and for the talker the inverse of the larger. None exceeds 1.
-    The ceiling is n₀/2nₖ for the best sector further off.
+    The ceiling is n₀/2nₖ for the best sector further off. The last prior is that of diffuse sound.
     """
     logarithm = -np.linalg.slogdet(priors)[1] - x.shape[1] * np.log(distances(x, priors))
     wins, rates = 1 + np.bincount(logarithm.argmax(axis=0), minlength=len(priors)), np.ones(len(priors))
-    rates[neighbours] = (wins[neighbours] / wins[0]) ** anchors.SHARPNESS
+    rates[neighbours] = (wins[neighbours] / wins[0]) ** MASKS.anchor_sharpness
     rates[0] = 1 / rates[neighbours].max()
-    return np.minimum(rates, 1), wins[0] / (2 * np.delete(wins, [0, 1, *neighbours]).max(initial=1))
+    return np.minimum(rates, 1), wins[0] / (2 * np.delete(wins, [0, -1, *neighbours]).max(initial=1))
 
 
 def above_floor(state: Floats, level: Floats) -> tuple[Floats, Floats]:
     """The state is each bin's recent power P and its floor F. A bin counts max(1 − 2F/P, 0) towards a pause."""
     recent = state[0] + pauses.RECENT_RATE * (level - state[0])
     floor = np.minimum(state[1] + pauses.FLOOR_RATE * (recent - state[1]), recent)
-    return np.array([recent, floor]), np.maximum(1 - pauses.ABOVE_FLOOR * floor / recent, 0)
+    return np.array([recent, floor]), np.maximum(1 - MASKS.above_floor * floor / recent, 0)
 
 
 def paced(state: Floats, pace: float, share: float) -> tuple[Floats, float]:
@@ -128,8 +132,8 @@ def paced(state: Floats, pace: float, share: float) -> tuple[Floats, float]:
     The state is that recent share, and running sums of it and of its square.
     """
     recent = state[0] + pauses.RECENT_RATE * (share - state[0])
-    if recent * state[1] < pauses.PAUSING * state[2]:
-        return np.r_[recent, state[1:]], pace * float(pauses.HELD)
+    if recent * state[1] < MASKS.pause_share * state[2]:
+        return np.r_[recent, state[1:]], pace * float(pauses.PAUSE_FORGETTING)
     return np.r_[recent, pauses.USUAL_FORGETTING * state[1:] + [recent, recent**2]], 1.0
 
 
@@ -137,12 +141,12 @@ def updated_scatter(scatter: Complexes, x: Complexes, shapes: Complexes, posteri
     """Sₖ ← λSₖ + M·γₖ·xxᴴ/(xᴴBₖ⁻¹x). The talker's moves only at their pace."""
     news = (x.shape[1] * posterior / distances(x, shapes))[..., None, None] * outer(x)
     paces = np.r_[pace, np.ones(len(scatter) - 1)][:, None, None, None]
-    return scatter + paces * (news - (1 - cacgmm.FORGETTING) * scatter)
+    return scatter + paces * (news - (1 - MASKS.forgetting**masks.LEARN_EVERY) * scatter)
 
 
 def spread(posterior: Floats, bins: int) -> Floats:
     """The mask: every bin gets the mean of the five nearest that were heard."""
-    return np.repeat(np.pad(np.convolve(posterior, np.ones(5) / 5, "valid"), 2, "edge"), cacgmm.STRIDE)[:bins]
+    return np.repeat(np.pad(np.convolve(posterior, np.ones(5) / 5, "valid"), 2, "edge"), masks.STRIDE)[:bins]
 
 
 # The long-term SNR
@@ -160,7 +164,7 @@ def long_term(sums: Floats, level: Floats, presence: float, ceiling: float) -> t
     unexplained = loudness * max((1 - talking) / (1.01 - talking), 1 - ceiling)
     noise = long_term_snr.FORGETTING * sums[3:] + pause * np.array([unexplained, 1])
     ratio = (noise[0] / noise[1]) / (talker[0] / talker[1])
-    return np.r_[tail, talker, noise], 1 / (1 + (long_term_snr.HALF_FIXED * ratio) ** 3)
+    return np.r_[tail, talker, noise], 1 / (1 + (10 ** (BEAMS.half_fixed_db / 10) * ratio) ** 3)
 
 
 # The noise covariance
@@ -169,7 +173,7 @@ def long_term(sums: Floats, level: Floats, presence: float, ceiling: float) -> t
 def noise_weight(x: Complexes, mask: Floats, presence: float, weights: Complexes) -> Floats:
     """u = (1 − γ)(1 − π)⁴/|wᴴx|^1.25, for the target's mask γ and mixture weight π. The sum is N ← λN + u·xxᴴ."""
     output = abs(np.vecdot(weights, x)) ** 2 + noise_covariance.QUIETEST_OUTPUT * power(x) / x.shape[1]
-    return np.maximum((1 - mask) * (1 - presence) ** 4, noise_covariance.LEAST_SHARE) / output**0.625
+    return np.maximum((1 - mask) * (1 - presence) ** 4, BEAMS.least_noise_share) / output**0.625
 
 
 def loaded_noise(total: Complexes, x: Complexes, emphasis: Floats, loading: Complexes) -> Complexes:
@@ -187,23 +191,22 @@ def target_weight(x: Complexes, mask: Floats, presence: float) -> Floats:
 
 def target_covariance(total: Complexes, evidence: Floats, model: Complexes) -> Complexes:
     """T: the sum S and the model's aaᴴ, each scaled to a trace of M, and weighted by their evidence."""
-    modelled = (rtf.MODEL_WEIGHT / (rtf.MODEL_WEIGHT + evidence))[:, None, None]
+    modelled = (BEAMS.model_weight / (BEAMS.model_weight + evidence))[:, None, None]
     return (1 - modelled) * _trace_of_m(total) + modelled * _trace_of_m(outer(model))
 
 
-def regressed_rtf(target: Complexes, noise: Complexes, model: Complexes, fixed_beam: Complexes) -> Complexes:
-    """a ∝ Tv, with a₀ = 1: the microphones' regression on the output of a beam v that is steered by the model."""
-    beam = (1 - rtf.FIXED_SHARE) * mvdr_weights(noise, model) + rtf.FIXED_SHARE * fixed_beam
-    response = (target @ beam[..., None])[..., 0]
+def regressed_rtf(target: Complexes, noise: Complexes, model: Complexes) -> Complexes:
+    """a ∝ Tv, with a₀ = 1: the microphones' regression on the output of the MVDR beam v for the model."""
+    response = (target @ mvdr_weights(noise, model)[..., None])[..., 0]
     return np.divide(response, response[:, :1], dtype=complex)
 
 
-def smoothed_rtf(response: Complexes, model: Complexes, reach: NDArray[np.intp], high_snr: float) -> Complexes:
+def smoothed_rtf(response: Complexes, model: Complexes, reach: NDArray[np.intp]) -> Complexes:
     """The model, plus the RTF's mean departure from it within `reach` bins."""
     bins, phase = np.arange(len(model)), model / abs(model)
     near = abs(bins[:, None] - bins) <= reach[:, None]
     error = near @ ((response - model) / phase) / near.sum(axis=1, keepdims=True)
-    return model + phase * error * (1 - high_snr * rtf.CHANCE_ERROR / (rtf.CHANCE_ERROR + abs(error) ** 2))
+    return model + phase * error
 
 
 def place_scores(total: Complexes, evidence: Floats, places: region.Region) -> Floats:
@@ -248,17 +251,14 @@ def picmv_weights(noise: Complexes, problem: Bounds, iterations: int) -> Complex
 
 def restored_level(target: Complexes, weights: Complexes) -> Floats:
     """√(T₀₀/wᴴTw), within limits."""
-    passed, most = (
-        np.vecdot(weights, (target @ weights[..., None])[..., 0]).real,
-        finishing.MOST_RESTORED,
-    )
-    return np.sqrt(np.clip(target[:, 0, 0].real / passed, 1 / most, most))
+    passed = np.vecdot(weights, (target @ weights[..., None])[..., 0]).real
+    return np.sqrt(np.clip(target[:, 0, 0].real / passed, 1 / BEAMS.most_restored, BEAMS.most_restored))
 
 
 def fallen_back(output: Complexes, microphone: Complexes) -> Complexes:
     """The output, giving way to the microphone where it has over twice that one's power."""
     allowed, heard = (nearby(abs(each) ** 2, 5) + TINY for each in (microphone, output))
-    return microphone + np.minimum(fallback.MOST_RISE * allowed / heard, 1) * (output - microphone)
+    return microphone + np.minimum(BEAMS.most_rise * allowed / heard, 1) * (output - microphone)
 
 
 # The classic post-filter. The learned one takes these as inputs.
@@ -270,7 +270,7 @@ def residual_noise(x: Complexes, output: Complexes, noise: Complexes, steering: 
     Only its first K entries are taken. If that is all M, the root is of (M − 1)·aᴴR⁻¹a.
     """
     whitened = np.linalg.solve(np.linalg.cholesky(noise), np.dstack([x - steering * output[:, None], steering]))
-    first = whitened[:, : wiener.MOST_ENTRIES]
+    first = whitened[:, : TUNING.post_filter.residual_entries]
     return first[..., 0] / np.sqrt(first.shape[1] * power(whitened[..., 1]) - power(first[..., 1]))[:, None]
 
 

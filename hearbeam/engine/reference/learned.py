@@ -3,9 +3,11 @@
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
-from hearbeam.engine.postfilter import bands, features, learned, network, pitch, powers, wiener
+from hearbeam.engine import bands
 from hearbeam.engine.bands import BANDS
+from hearbeam.engine.postfilter import features, learned, network, pitch, powers, wiener
 from hearbeam.engine.postfilter.model import load_model
+from hearbeam.engine.tuning import TUNING
 from hearbeam.stft.filterbank import HOP_S, FilterBank
 
 
@@ -56,7 +58,7 @@ class LearnedPostFilter:
         per_band = np.vstack([per_band, 3 * fit])
         below, above = np.pad(per_band, ((0, 0), (1, 0)))[:, :-1], np.pad(per_band, ((0, 0), (0, 1)))[:, 1:]
         inputs = np.vstack([per_band, np.outer(overall, np.ones(BANDS)), below, above])
-        holds = pace < learned.LONG_PAUSE and per_band[features.ABOVE_FLOOR].mean() < learned.STEADY
+        holds = pace < TUNING.post_filter.long_pause and per_band[features.ABOVE_FLOOR].mean() < learned.STEADY
         return self._network(inputs, holds) @ self._triangles
 
     def _features(

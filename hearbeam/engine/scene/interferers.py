@@ -3,8 +3,8 @@
 import numpy as np
 
 from hearbeam.aliases import Complexes
-from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.scene.masks import STRIDE
+from hearbeam.engine.spatial.region import Region
 
 MODEL_WEIGHT = 10.0
 """The array model counts as this many snapshots."""

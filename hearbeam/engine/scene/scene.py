@@ -90,14 +90,14 @@ class Scene:
     # What happens when the aims or the yaw change
 
     def forget(self, kept: Mapping[int, float]) -> None:
-        """Keep a share of what each target's class has learnt, and the least of those shares of what the others have."""
+        """Keep a share of what each target's class has learnt. The other classes keep the least of those shares."""
         for k, scatter in enumerate(self.masks.model.scatter):
             scatter *= kept.get(k, min(kept.values(), default=0))
         for target, share in kept.items():
             self.masks.pauses.squares[target] *= share
 
     def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
-        """Give the cACGMM its classes for new aims or a new yaw. `origins` says which earlier target each is, if any."""
+        """Give the cACGMM its classes for new aims or a new yaw. `origins` gives each target's earlier number."""
         aims = [region.aim for region in regions]
         has_turned = self._follow_yaw(aims[0])
         same_targets = list(origins) == list(range(len(self._regions)))

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import Direction, unit_vectors
-from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.settings import Interferer
+from hearbeam.engine.spatial.manifold import Manifold
 
 
 @dataclasses.dataclass(frozen=True)

@@ -41,9 +41,9 @@ from hearbeam.engine.warmup.spare import (
     SAMPLE_RATE,
     noise,
     spare_stream,
-    warm_up_yaw,
     warm_up_echo,
     warm_up_methods,
+    warm_up_yaw,
 )
 from hearbeam.engine.warmup.workers import on_all_cores
 from hearbeam.kernels.cache import store
@@ -155,7 +155,9 @@ def _files() -> None:
     frames = _frames()
     gains = fixed(BeamGains.create(frames, _BANK, TUNING.post_filter))
     find_feature_signals(fixed(frames), gains, np.zeros((0, 1), np.float32), 0, _ONE_FRAME, frames.ears)
-    Stretch(np.ones((4, 2, 3), complex), np.ones((4, 3)), slice(0, 4)).fit(np.ones((4, 2, 2, 2), complex), np.ones((2, 3)), 1)
+    Stretch(np.ones((4, 2, 3), complex), np.ones((4, 3)), slice(0, 4)).fit(
+        np.ones((4, 2, 2, 2), complex), np.ones((2, 3)), 1
+    )
 
 
 def _live_dereverberation() -> None:

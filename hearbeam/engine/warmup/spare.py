@@ -8,20 +8,20 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction
+from hearbeam.doa.grid import Grid
+from hearbeam.doa.srp import SteeredResponse
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
 from hearbeam.engine.postfilter.residual_echo import ResidualEcho
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.scene.orientation import Orientation
-from hearbeam.engine.tuning import TUNING
-from hearbeam.engine.configuration import Configuration
-from hearbeam.doa.grid import Grid
-from hearbeam.doa.srp import SteeredResponse
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.stream import Stream
+from hearbeam.engine.tuning import TUNING
 from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing

@@ -6,10 +6,10 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.audio.limiter import Limiter
-from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine import readings
 from hearbeam.engine.agc import AGC, usual_power
 from hearbeam.engine.configuration import Configuration
+from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import needed_by, warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering

@@ -7,8 +7,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from hearbeam.audio import limiter
 from hearbeam.arrays import Direction
+from hearbeam.audio import limiter
 from hearbeam.engine import readings
 from hearbeam.engine.warmup.spare import warm_up_echo
 from hearbeam.errors import InputError

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
+from hearbeam.errors import HearbeamWarning
 from hearbeam.offline.channels.clocks import MARGIN, Clock, drift_of, read
 from hearbeam.offline.channels.correlation import FARTHEST_S, Correlator
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.channels.survey import WINDOW_S, Survey
 from hearbeam.offline.tuning import ChannelTuning
-from hearbeam.errors import HearbeamWarning
 
 ESTIMATION_S = 30.0, 60.0, 90.0
 """The initial lag and drift are estimated from the first of these lengths that shows a clear lag."""
@@ -41,7 +41,9 @@ def _warn(message: str) -> None:
     warnings.warn(message, HearbeamWarning, stacklevel=2)
 
 
-def _clock(scratch: Scratch, first: int, channel: int, survey: Survey, sample_rate: int, tuning: ChannelTuning) -> Clock:
+def _clock(
+    scratch: Scratch, first: int, channel: int, survey: Survey, sample_rate: int, tuning: ChannelTuning
+) -> Clock:
     """Estimate it from one window before the first that the two share, since the survey confirms a peak late."""
     window = next((peak.window for peak in survey.shared(first, channel)), 0)
     start = round(max(window - 1, 0) * WINDOW_S * sample_rate)

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
+from hearbeam.errors import InputError
 from hearbeam.offline.channels.crosstalk import OFFSET_S, Bleed, Crosstalk
 from hearbeam.offline.channels.levels import Levels
 from hearbeam.offline.channels.mixes import excerpts, mix_tracks
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.channels.survey import WINDOW_STEPS, Survey
-from hearbeam.errors import InputError
 from hearbeam.offline.tuning import ChannelTuning
 
 LINKED_SHARE = 0.1

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples
-from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.errors import notes
+from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.stft.filterbank import fast_size, hann
 from hearbeam.stft.ring import repaired
 

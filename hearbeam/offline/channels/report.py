@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Iterable
 
+from hearbeam.errors import HearbeamWarning, notes
 from hearbeam.offline.channels.grouping import Grouping
 from hearbeam.offline.channels.mixes import say_mixes
-from hearbeam.errors import HearbeamWarning, notes
 
 
 def report(grouping: Grouping, clear_voices: int) -> None:

@@ -11,9 +11,9 @@ from hearbeam.aliases import Floats, Samples
 from hearbeam.offline.channels.clocks import MOST_PPM
 from hearbeam.offline.channels.correlation import Correlator
 from hearbeam.offline.channels.scratch import Scratch
-from hearbeam.vad.speech_band import SpeechBand
 from hearbeam.stft.chunks import with_margins
 from hearbeam.stft.resampling import resampled
+from hearbeam.vad.speech_band import SpeechBand
 
 RATE = 8000
 """The recording is resampled to this rate for the survey."""

@@ -101,7 +101,9 @@ def by_direction(search: SignatureSearch, bearings: BearingMap, array: Array, re
     stayed = [each.direction for each in located if each.direction and not each.path]
     claimed = [near[0] for place in stayed if (near := _among(bearings, place, signatures))]
     softer = [place for place, each in signatures.items() if each.clarity > 1 and place not in claimed]
-    clear = [each if each.path or not each.direction else Source(kind_at(each.direction), each.direction) for each in located]
+    clear = [
+        each if each.path or not each.direction else Source(kind_at(each.direction), each.direction) for each in located
+    ]
     clear += seats((_among(bearings, place, faint, SEPARATION / 2) or [place])[0] for place in softer)
 
     talkers = _targets(request.targets, clear, bearings)
@@ -145,7 +147,9 @@ def _is_known(source: Source, chosen: list[Source], targets: Iterable[Direction]
     if source.path or not source.direction:
         return any(source.path is each.path for each in chosen)
     seated = (each.direction for each in chosen if each.direction and not each.path)
-    return bool(_among(bearings, source.direction, targets) or _among(bearings, source.direction, seated, SEPARATION / 2))
+    return bool(
+        _among(bearings, source.direction, targets) or _among(bearings, source.direction, seated, SEPARATION / 2)
+    )
 
 
 def _among(

@@ -13,9 +13,9 @@ from scipy.ndimage import uniform_filter
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.scene.batch import Stretch
-from hearbeam.offline.tuning import TalkerTuning
 from hearbeam.offline.talkers.onsets import find_delays, unit
 from hearbeam.offline.talkers.seeds import find_seeds
+from hearbeam.offline.tuning import TalkerTuning
 
 MOST_DIMENSIONS = 6
 WHITENING_LOADING = 0.003
@@ -60,7 +60,10 @@ def cluster(spectra: Complexes, voiced: slice, tuning: TalkerTuning) -> Classes:
             if (alike := _likeness(delayed[voiced], new[voiced])[:, 0]).max(initial=0) > SAME:
                 strengths[alike.argmax()] = max(strengths[alike.argmax()], SURE)
             else:
-                covariances, delayed = np.insert(covariances, -1, covariances[:, -1], axis=1), np.concatenate([delayed, new], axis=-1)
+                covariances, delayed = (
+                    np.insert(covariances, -1, covariances[:, -1], axis=1),
+                    np.concatenate([delayed, new], axis=-1),
+                )
                 covariances[:, -2] = _along(new.mT)[:, 0]
                 strengths.append(SURE)
     if not strengths:

@@ -14,10 +14,10 @@ from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import Direction, direction_of
 from hearbeam.arrays.models import normalised
-from hearbeam.vad import voice_activity
 from hearbeam.offline.talkers.clustering import cluster
 from hearbeam.offline.tuning import TalkerTuning
 from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, FilterBank, fast_size, hann
+from hearbeam.vad import voice_activity
 
 FRAME_S, STRETCH_S, SHORTEST_S = 0.064, 20.0, 1.0
 VOICED_HZ = 180, 4700

@@ -66,7 +66,11 @@ def find_walks(bearings: BearingMap, tuning: TalkerTuning) -> list[Path]:
     least = LEAST_SHARE * max((each.evidence.mean() for each in pieces if len(each.evidence) >= FEWEST), default=0)
     pieces = [each for each in pieces if each.evidence.mean() >= least]
     walks = []
-    while moving := [k for k, each in enumerate(pieces) if len(each.evidence) >= FEWEST and _span(each) > math.radians(tuning.least_walk_deg)]:
+    while moving := [
+        k
+        for k, each in enumerate(pieces)
+        if len(each.evidence) >= FEWEST and _span(each) > math.radians(tuning.least_walk_deg)
+    ]:
         walk = pieces.pop(max(moving, key=lambda k: pieces[k].evidence.sum()))
         while pieces and min(gaps := [_gap(walk, each, tuning) for each in pieces]) < 1:
             both = sorted([walk, pieces.pop(int(np.argmin(gaps)))], key=lambda each: each.times_s[0])

@@ -107,7 +107,9 @@ def _next_frame(state: Predictor, prediction: Prediction, t: int) -> None:
         wpe.predict(state.design, prediction.filters, state.frames, t + OVERLAP, predicted)
         shrinkage = state.shrinkages[t % KEPT_FRAMES]
         if not state.is_shadow:
-            wpe.hold_back(state.design, prediction.shrinkage, predicted, state.powers[t % KEPT_FRAMES], state.rows, shrinkage)
+            wpe.hold_back(
+                state.design, prediction.shrinkage, predicted, state.powers[t % KEPT_FRAMES], state.rows, shrinkage
+            )
         wpe.scale_into(shrinkage, predicted, state.reverberation)
         transform_back(state.reverberation, state.windowed)
     else:  # what is pending fades out with its window

@@ -72,15 +72,24 @@ class Design(NamedTuple):
 
     @classmethod
     def create(cls, microphones: int, sample_rate: int, recipe: Recipe, tuning: WPETuning) -> Self:
-        hop_s, overlap, delay, unknowns, band_hz, *shares = recipe
-        hop = fast_size(hop_s * sample_rate)
-        size, sources = overlap * hop, np.linspace(0, microphones - 1, min(microphones, MOST_SOURCES)).round()
-        bins = TILE * (min(size // 2, round(band_hz * size / sample_rate) + TILE // 4) // TILE)
-        window = np.sqrt(hann(size) * 2 / overlap).astype(np.float32)
-        taps = round(unknowns / len(sources))
-        memory = BATCH * math.ceil((delay + taps) / BATCH)
-        sizes, reach = (hop, delay, taps, memory, bins), Reach.create(sample_rate / size)
-        return cls(*sizes, sources.astype(np.intp), window, reach, *map(np.float32, shares), in_float32(tuning))
+        hop = fast_size(recipe.hop_s * sample_rate)
+        size = recipe.overlap * hop
+        sources = np.linspace(0, microphones - 1, min(microphones, MOST_SOURCES)).round().astype(np.intp)
+        taps = round(recipe.unknowns / len(sources))
+        return cls(
+            hop=hop,
+            delay=recipe.delay,
+            taps=taps,
+            memory=BATCH * math.ceil((recipe.delay + taps) / BATCH),
+            bins=TILE * (min(size // 2, round(recipe.band_hz * size / sample_rate) + TILE // 4) // TILE),
+            sources=sources,
+            window=np.sqrt(hann(size) * 2 / recipe.overlap).astype(np.float32),
+            reach=Reach.create(sample_rate / size),
+            past_floor=np.float32(recipe.past_floor),
+            usual_floor=np.float32(recipe.usual_floor),
+            held=np.float32(recipe.held),
+            tuning=in_float32(tuning),
+        )
 
     @property
     def unknowns(self) -> int:
