@@ -10,10 +10,9 @@ from hearbeam.audio.reading import Reading
 from hearbeam.audio.recipe import Recipe
 from hearbeam.audio.separating import Separating
 from hearbeam.audio.writing import OutputFormat
-from hearbeam.offline.request import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
-from hearbeam.offline.request import Request
+from hearbeam.offline.request import Mode, Request
 
 WAV = OutputFormat("wav", "float")
 HEADINGS = Headings([0, 1], [0, 20])

@@ -14,7 +14,7 @@ import soundfile
 import soxr
 
 import hearbeam
-from hearbeam.offline import talkers
+from hearbeam.offline.talkers import choosing
 from tests.cli.test_playback import run
 from tests.cli.test_videos import PICTURE, ffmpeg
 from tests.live.harness import read, require, saved
@@ -92,9 +92,9 @@ def test_the_speech_of_a_talker_who_was_not_found_goes_to_others(monkeypatch):
         found = blind(*arguments)
         return found._replace(talkers=found.talkers[:1], others=found.talkers[1:], doubtful=0)
 
-    blind = talkers.blind
+    blind = choosing.blind
     with monkeypatch.context() as patch:
-        patch.setattr(talkers, "blind", missing_one)
+        patch.setattr(choosing, "blind", missing_one)
         said, python = done("separate table.wav out"), hearbeam.separate(TABLE, None, RATE)
     (talker,), others = summary()["talkers"], summary()["others"]
     seat, missed = (0, HOST) if talker["turns"][-1]["end_s"] > 5 else (1, GUEST)

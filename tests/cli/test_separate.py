@@ -9,7 +9,8 @@ import soundfile
 from click.testing import CliRunner
 
 from hearbeam.cli import main
-from hearbeam.offline import roster, separator
+from hearbeam.offline import separating
+from hearbeam.offline.talkers import signatures
 from tests.engine.rooms import BOARD, RATE, room
 
 FILES = ["talker-1.wav", "talker-2.wav", "talkers.json", "talkers.rttm"]
@@ -78,7 +79,7 @@ def test_a_run_that_is_stopped_leaves_everything_as_it_was(monkeypatch):
         yield np.zeros((100, self.count), np.float32)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(separator.Separator, "blocks", stopped)
+    monkeypatch.setattr(separating.Separator, "blocks", stopped)
     run(f"in.wav out --force {QUICKLY}", 130)
     run(f"in.wav new {QUICKLY}", 130)
     assert {name: Path("out", name).read_bytes() for name in names("out")} == before
@@ -99,7 +100,7 @@ def test_a_batch_gives_each_recording_a_folder_and_resumes():
 
 @pytest.mark.usefixtures("set_up_check_in_line")
 def test_memory_does_not_grow_with_the_length(mixture, monkeypatch):
-    monkeypatch.setattr(roster, "STRETCH_S", 4.0)
+    monkeypatch.setattr(signatures, "STRETCH_S", 4.0)
     peaks = []
     for repeats in 4, 10:
         soundfile.write("long.wav", np.tile(mixture, (repeats, 1)), RATE, "FLOAT")

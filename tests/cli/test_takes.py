@@ -10,8 +10,8 @@ from hearbeam.audio.reading import open_audio
 from hearbeam.audio.takes import are_tracks
 from hearbeam.audio.wav import Timecode
 from hearbeam.audio.writing import create_audio
-from hearbeam.offline.channels.mixes import mix_tracks
 from hearbeam.errors import HearbeamWarning
+from hearbeam.offline.channels.mixes import mix_tracks
 from tests.cli.test_playback import run
 from tests.cli.test_videos import PASSED
 from tests.engine.rooms import RATE, room

@@ -4,16 +4,19 @@ import numpy as np
 import pytest
 
 from hearbeam import LiveEnhancer
-from hearbeam.engine.agc import FileLeveller
+from hearbeam.offline.levelling import Levelling
+from hearbeam.offline.meter import Meter
 from tests.engine.rooms import BOARD, RATE, level_db, room
 from tests.live.harness import read, saved
 
 
 def levelled(output, heard=None):
-    leveller, output = FileLeveller(RATE), output.astype(np.float32)[:, None]
+    """The meter says when there is speech, as it does for a single microphone."""
+    levelling, meter, output = Levelling(RATE), Meter(1, [0], RATE), output.astype(np.float32)[:, None]
     for block in np.array_split(output if heard is None else heard[:, None], 7):
-        leveller.hear(block)
-    return np.concatenate(list(leveller.levelled(np.array_split(output, 11))))[:, 0]
+        levelling.hear(block)
+    blocks = levelling.levelled(meter.measured(np.array_split(output, 11)), lambda frame: meter.is_voiced(0, frame))
+    return np.concatenate(list(blocks))[:, 0]
 
 
 def voice(level_dbfs):

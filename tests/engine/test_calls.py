@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from hearbeam import Enhancer, locate, separate
+from hearbeam import load_array, locate, separate
+from hearbeam.engine import readings
+from hearbeam.engine.configuration import Configuration
+from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.settings import Settings
+from hearbeam.engine.stream import Stream
 from tests.engine.calls import AGAIN, ALONE, BOTH, call, double_talk, removed_db
 from tests.engine.rooms import BOARD, FILE, LIVE, RATE, enhanced, level_db
 
@@ -53,13 +58,12 @@ def test_in_a_file_the_first_words_are_cancelled_too():
 
 
 def test_neither_auto_nor_the_tracker_turns_to_the_loudspeaker():
-    heard, enhancer = call(level_db=12), Enhancer(BOARD, RATE, "auto")
-    enhancer.process(heard.mixture[: 2 * RATE], heard.playback)
-    controller = enhancer._stream.adaptation.controller
-    controller.watch_talkers = True
-    enhancer.process(heard.mixture[2 * RATE :])
-    assert abs(enhancer.snapshot().target.azimuth_deg - 30) < 25
-    assert [round(talker.direction.azimuth_deg / 30) for talker in controller.talkers] == [1]
+    heard, settings = call(level_db=12), Settings.parse({"target": "auto"})
+    playback = Playback.whole([heard.playback], RATE, RATE)
+    stream = Stream(Configuration(load_array(BOARD), RATE, settings, playback=playback, lists_talkers=True))
+    stream.process(heard.mixture)
+    assert abs(readings.target(stream.adaptation).azimuth_deg - 30) < 25
+    assert [round(talker.direction.azimuth_deg / 30) for talker in readings.talkers(stream.adaptation)] == [1]
 
 
 def test_locate_finds_only_the_near_talker():

@@ -9,10 +9,12 @@ from scipy.signal import welch
 
 from hearbeam import Array, Enhancer, InputError, enhance
 from hearbeam.arrays import load_array
-from hearbeam.offline.engine_run import Mode, enhance_blocks
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
 from hearbeam.evaluation.tracing import trace
+from hearbeam.offline.enhancing import enhance_blocks
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.request import Mode, Request
 
 RATE, BOARD = 16000, "respeaker-4-hat"
 
@@ -39,7 +41,7 @@ def test_the_cut_into_blocks_makes_no_difference(two_talkers, cuts, latency_ms):
 def test_the_cut_into_blocks_makes_no_difference_to_a_file_with_a_first_pass(two_talkers):
     audio = np.tile(two_talkers, (8, 1))
     pieces = enhance_blocks(
-        np.array_split(audio, 37), load_array(BOARD), RATE, Settings.parse({"target": 30}), Mode.FILE
+        Input(np.array_split(audio, 37), 4, RATE), Request(load_array(BOARD), Settings.parse({"target": 30}), Mode.FILE)
     )
     np.testing.assert_array_equal(np.concatenate(list(pieces))[:, 0], enhance(audio, BOARD, RATE, 30))
 

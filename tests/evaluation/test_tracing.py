@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from hearbeam import enhance
-from hearbeam.offline.engine_run import Mode
 from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import simulate
 from hearbeam.evaluation.tracing import trace
+from hearbeam.offline.engine_run import Mode
 
 
 @pytest.mark.parametrize("settings", [{"latency_ms": 5}, {}], ids=["live", "file"])

@@ -5,15 +5,19 @@ import pytest
 import soundfile
 
 from hearbeam import HearbeamWarning, load_array
-from hearbeam.offline.engine_run import Mode, enhance_blocks
 from hearbeam.engine.settings import Settings
+from hearbeam.offline.enhancing import enhance_blocks
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.request import Mode, Request
 
 pytestmark = pytest.mark.filterwarnings("error::hearbeam.HearbeamWarning")
 
 
 def check(audio, target, array="respeaker-usb", pieces=7):
     settings = Settings.parse({"target": target, "method": "delay-and-sum", "latency_ms": 64, "post_filter_db": 0})
-    blocks = enhance_blocks(np.array_split(audio, pieces), load_array(array), 16000, settings, Mode.CAUSAL)
+    blocks = enhance_blocks(
+        Input(np.array_split(audio, pieces), audio.shape[1], 16000), Request(load_array(array), settings, Mode.CAUSAL)
+    )
     assert sum(map(len, blocks)) == len(audio)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import hearbeam
 from hearbeam.offline.conservation import conserved
+from hearbeam.offline.tuning import OFFLINE_TUNING
 from tests.engine.rooms import typing
 from tools.benchmarks.channel_kinds import RATE, Said, at_table, direct_sound, during, hissing, level_db, lost, voice
 
@@ -16,7 +17,7 @@ FIRST, SECOND = (
 
 def restored(output, inputs):
     blocks = np.array_split(np.c_[output, inputs].astype(np.float32), 37)
-    return np.concatenate(list(conserved(blocks, 1, RATE, references=[0])))[:, 0]
+    return np.concatenate(list(conserved(blocks, 1, RATE, references=[0], tuning=OFFLINE_TUNING.output)))[:, 0]
 
 
 @pytest.mark.parametrize("layout", ["one channel", "a channel each"])

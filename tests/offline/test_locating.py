@@ -4,8 +4,9 @@ import soundfile
 
 from hearbeam import Array, Direction, InputError, load_array, locate
 from hearbeam.arrays.directions import angle_between_deg
-from hearbeam.doa.locator import locate_blocks
 from hearbeam.evaluation import simulate
+from hearbeam.offline.inputs import Input
+from hearbeam.offline.locating import locate_blocks
 
 TETRAHEDRON = Array(0.03 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))
 UPRIGHT = Array([[0, y, z] for y in (-0.04, 0.04) for z in (-0.04, 0.04)])
@@ -83,7 +84,7 @@ def test_noise_and_silence_hold_no_talker(array):
 def test_level_and_blocks_make_no_difference(talk):
     audio, array = talk("uma-8", 2, (50, 0, 2, 1), (-100, 0, 2, 1)), load_array("uma-8")
     whole = locate(audio, array, 16000)
-    assert locate_blocks(np.split(audio, [1, 1, 1024, 5000]), array, 16000) == whole
+    assert locate_blocks(Input(np.split(audio, [1, 1, 1024, 5000]), audio.shape[1], 16000), array) == whole
     np.testing.assert_allclose(locate(audio / 4096, array, 16000).sources, whole.sources, atol=1e-3)
 
 

@@ -13,11 +13,12 @@ from click.testing import CliRunner
 from pystoi import stoi
 
 from hearbeam import Array, HearbeamWarning, InputError, separate
+from hearbeam.cli import main
+from hearbeam.evaluation import simulate
 from hearbeam.offline.channels import alignment
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.channels.survey import Survey
-from hearbeam.cli import main
-from hearbeam.evaluation import simulate
+from hearbeam.offline.tuning import OFFLINE_TUNING
 from tests.engine.rooms import BOARD, RATE, level_db, room
 
 pytestmark = pytest.mark.filterwarnings("error::hearbeam.HearbeamWarning")
@@ -90,7 +91,7 @@ def drifting(audio, ppm):
 def aligned(audio):
     scratch = Scratch(audio.shape[1])
     scratch.append(audio)
-    alignment.align(scratch, list(scratch.channels), Survey(scratch, RATE), RATE)
+    alignment.align(scratch, list(scratch.channels), Survey(scratch, RATE), RATE, OFFLINE_TUNING.channels)
     return scratch.read(scratch.channels, 0, len(audio))
 
 

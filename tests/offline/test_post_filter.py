@@ -5,20 +5,22 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from hearbeam.engine.postfilter.files import cells, network, stage
-from hearbeam.engine.postfilter.files.signals import SIDES
+from hearbeam.engine.postfilter.files import cells, network
+from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS
 from hearbeam.engine.postfilter.model import load_model
+from hearbeam.offline.post_filter import post_filtered
 from tests.engine.rooms import RATE, clarity, enhanced, level_db, room
 
 NOISY = {"interferers": [{"azimuth_deg": 150}], "babble": {"talkers": 4, "snr_db": 2}}
 
 
 def noise(samples):
-    return np.random.default_rng(0).normal(0, 0.1, (1, samples, 2 + SIDES)).astype(np.float32)
+    return np.random.default_rng(0).normal(0, 0.1, (1, samples, 2 + FEATURE_SIGNALS)).astype(np.float32)
 
 
 def filtered(blocks, weights=None, rate=RATE, lowest_gain=0.1):
-    return stage.post_filtered(blocks, weights or load_model().file, 1, rate, lowest_gain, 1.0)
+    outputs = (np.split(block, [1], axis=-1) for block in blocks)
+    return post_filtered(outputs, weights or load_model().file, 1, rate, lowest_gain, 1.0)
 
 
 def test_the_kernel_is_the_network_that_jax_trains():

@@ -11,8 +11,8 @@ import hearbeam
 from hearbeam import HearbeamWarning, InputError, separate
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.evaluation.speech import find_speech
-from hearbeam.offline import roster
 from hearbeam.offline.selection import Selection
+from hearbeam.offline.talkers import signatures
 from hearbeam.stft import analysis
 from tests.engine.rooms import BOARD, RATE, room
 from tools.benchmarks.meetings import meeting
@@ -54,7 +54,7 @@ def test_each_talker_gets_an_output_that_lines_up_with_their_turns(array):
 
 @BOTH
 def test_a_talker_keeps_their_output_from_one_stretch_to_the_next(array, monkeypatch):
-    monkeypatch.setattr(roster, "STRETCH_S", 6.0)
+    monkeypatch.setattr(signatures, "STRETCH_S", 6.0)
     heard = three(36)
     outputs = stacked(separate(heard.mixture, array, RATE))
     overall = owners(heard, outputs)
@@ -152,8 +152,8 @@ def test_blind_it_parts_more_talkers_than_microphones():
 
 
 def test_the_talkers_share_the_transforms(monkeypatch):
-    made, create = [], analysis.Analysis.create
-    monkeypatch.setattr(analysis.Analysis, "create", lambda count, bank: made.append(count) or create(count, bank))
+    made, create = [], analysis.Analysis.filling
+    monkeypatch.setattr(analysis.Analysis, "filling", lambda out, bank: made.append(out.shape[1]) or create(out, bank))
     assert len(separate(room(**PAIR).mixture, BOARD, RATE)) == 2
     assert made == [4, 1], "one for the microphones, and one for a loudspeaker's echo"
 

@@ -4,6 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hearbeam import Array, Enhancer, InputError
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.stft.filterbank import FilterBank
@@ -14,14 +15,16 @@ RATES = st.sampled_from([8000, 11025, 16000, 22050, 44100, 48000, 96000])
 
 def filtered(audio, rate, latency_ms, first_weights):
     """The filter bank alone, with these weights on the first microphone and none on the second."""
-    stream = Stream(PAIR, rate, Settings.parse({"target": 0, "latency_ms": latency_ms, "post_filter_db": 0}))
-    beam, wanted = stream.adaptation.design.beams[0].filter, first_weights(stream.bank.frequencies_hz)
-    beam.weights[:], beam.ears[:] = 0, [[1], [0]]
-    beam.weights[0] = wanted.real, wanted.imag
+    stream = Stream(
+        Configuration(PAIR, rate, Settings.parse({"target": 0, "latency_ms": latency_ms, "post_filter_db": 0}))
+    )
+    beams, wanted = stream.adaptation.coefficients.beams, first_weights(stream.bank.frequencies_hz)
+    beams.weights[:], beams.ears[:] = 0, [[1], [0]]
+    beams.weights[0, 0] = wanted.real, wanted.imag
     out = np.empty((len(audio), 1), np.float32)
     for piece in stream.ring.pieces(len(audio), stream.bank.period):
         stream.ring.write(audio[piece], clean=audio[piece])
-        stream.audio.process(stream.adaptation.design, out[None, piece])
+        stream.audio.process(stream.adaptation.coefficients, out[None, piece])
     return out[:, 0], stream.bank.latency
 
 

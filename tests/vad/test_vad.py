@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import soxr
 
-from hearbeam.vad import VAD, detect, voice_activity
-from hearbeam.vad.detector import MEMORY, OUTPUTS, trained_weights
 from hearbeam.evaluation.recorded import recorded_sound
 from hearbeam.evaluation.speech import find_speech
 from hearbeam.stft.filterbank import FilterBank, hann
+from hearbeam.vad import VAD, detect, voice_activity
+from hearbeam.vad.detector import MEMORY, OUTPUTS, trained_weights
 from tests.vad.machines import MACHINES, RATE, fan, hiss
 
 WINDOWS = pytest.mark.parametrize("latency_ms", [5, 64, None], ids=["live", "file", "srp"])

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
-from hearbeam.engine.stream import filter_bank
+from hearbeam.engine.tuning import TUNING
 from hearbeam.evaluation import Simulation, load_scene, simulate
 from hearbeam.stft.ring import SampleRing
 from tools.benchmarks.engine import SECONDS, SIZES, room
@@ -21,7 +22,10 @@ ROUNDS = 7
 def cost(heard: Simulation) -> float:
     bank, rate = filter_bank(heard.scene.sample_rate, 5), heard.scene.sample_rate
     ring = SampleRing(heard.mixture.shape[1], bank)
-    control, start = EchoControl(Playback.whole([heard.playback], rate, rate), ring, bank), time.process_time()
+    control, start = (
+        EchoControl(Playback.whole([heard.playback], rate, rate), ring, bank, TUNING.echo),
+        time.process_time(),
+    )
     for piece in ring.pieces(len(heard.mixture), bank.period):
         ring.stage(block := heard.mixture[piece])
         control.write(len(block))

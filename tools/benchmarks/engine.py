@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import hearbeam
 from hearbeam.arrays import unit_vectors
+from hearbeam.engine.configuration import Configuration, filter_bank
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import Simulation, metrics, simulate
@@ -49,7 +50,7 @@ def cost(work: Callable[[], object], runs: int = 5) -> float:
 
 def fourier_floor(heard: Simulation) -> float:
     """The cost of the audio half's Fourier transforms, with nothing between them."""
-    bank = Stream(heard.scene.array, heard.scene.sample_rate, Settings.parse({"target": 0})).bank
+    bank = filter_bank(heard.scene.sample_rate, 5)
     frames = np.zeros((bank.period // bank.hop, len(heard.scene.array), bank.size), np.float32)
     spectra = np.fft.rfft(frames)
     filtered, results = spectra[:, :1].copy(), frames[:, :1].copy()
@@ -130,12 +131,12 @@ def roughness_db(heard: Simulation, latency_ms: float) -> float:
     """With the beam frozen, the part of the output that depends on where the frames fall, against the rest."""
     rate = heard.scene.sample_rate
     settings = Settings(target=TARGET_DEG, latency_ms=latency_ms, post_filter_db=0, dereverb=False)
-    learnt = Stream(heard.scene.array, rate, settings)
+    learnt = Stream(Configuration(heard.scene.array, rate, settings))
     audio, outputs = np.ascontiguousarray(heard.mixture[: 6 * rate]), []
     learnt.run(audio[None], None)
     for shift in range(0, learnt.bank.hop, 4):
-        stream = Stream(heard.scene.array, rate, settings)
-        stream.adaptation.design = learnt.adaptation.design
+        stream = Stream(Configuration(heard.scene.array, rate, settings))
+        stream.adaptation.coefficients = learnt.adaptation.coefficients
         shifted = np.pad(audio, ((shift, 0), (0, 0)))
         stream.render(shifted, out := np.empty((len(shifted), 1), np.float32))
         outputs.append(out[rate + shift :, 0])

@@ -14,9 +14,11 @@ import numpy as np
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.beams.methods.picmv import PICMV, problem_of
 from hearbeam.engine.beams.statistics import Statistics
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.stream import Stream
+from hearbeam.engine.tuning import TUNING
 from hearbeam.evaluation import Simulation, load_scene, simulate
 from hearbeam.kernels.layout import join
 from hearbeam.solvers import picmv
@@ -35,17 +37,17 @@ CHECKED = [39, 79, 119]
 
 def track(heard: Simulation, settings: Settings) -> tuple[Aim, Settings, list[Statistics]]:
     """The statistics of the recording's last updates."""
-    stream = Stream(heard.scene.array, heard.scene.sample_rate, settings)
+    stream = Stream(Configuration(heard.scene.array, heard.scene.sample_rate, settings))
     tracked = []
     for piece in stream.ring.pieces(len(heard.mixture), stream.bank.period):
         stream.run(heard.mixture[None, piece], None)
         tracked.append(Statistics(*map(np.copy, stream.adaptation.beamformers.beams[0].statistics[:5])))
-    return stream.adaptation.aim, settings, tracked[-UPDATES:]
+    return stream.adaptation.aims[0], settings, tracked[-UPDATES:]
 
 
 def posed(aim: Aim, settings: Settings, statistics: Statistics) -> Problem:
     """The engine's problems in the library's terms."""
-    bounds, picmv = problem_of(aim, settings.picmv), settings.picmv
+    bounds, picmv = problem_of(aim, settings.picmv, TUNING.beams), settings.picmv
     limits = picmv.mismatch / bounds.margin[:, 1:]
     noise, steering = (join(each).astype(complex) for each in (statistics.noise, statistics.steering))
     interferers = bounds.steering[..., 1:] * limits[:, None]
@@ -56,7 +58,7 @@ def posed(aim: Aim, settings: Settings, statistics: Statistics) -> Problem:
 def engine(
     aim: Aim, settings: Settings, tracked: list[Statistics], problems: list[Problem]
 ) -> Iterator[tuple[float, Complexes]]:
-    method, out = PICMV(aim, settings), np.zeros_like(tracked[0].steering)
+    method, out = PICMV(aim, settings, TUNING.beams), np.zeros_like(tracked[0].steering)
     for statistics, problem in zip(tracked, problems, strict=True):
         began = time.perf_counter()
         method.solve(statistics, out)

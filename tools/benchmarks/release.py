@@ -29,6 +29,9 @@ CHAINS: dict[str, dict[str, Any]] = {
     "That, and no dereverberation": {"post_filter_kind": "classic", "dereverb": False},
     "`--target all`": {"target": "all"},
 }
+EARLIER = {"Default": {}, "`--target all`": {"target": "all"}}
+"""The chains of an earlier commit. Ours are compared with the one that has the same target."""
+COUNTERPARTS = [-1 if "target" in chain else -2 for chain in CHAINS.values()]
 TIMER = """
 import json, sys, time, numpy, hearbeam
 running = {}
@@ -69,25 +72,36 @@ def timer(folder: Path) -> Iterator[Callable[..., float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--commit", help="an earlier one, whose default chain is timed too")
+    parser.add_argument("--commit", help="an earlier one, whose default chain and `--target all` are timed too")
     parser.add_argument("--speech", type=Path, metavar="DIR", help="default: the bundled synthetic voices")
     arguments = parser.parse_args()
 
-    headings = [*CHAINS, "FFTs alone", "pyroomacoustics' fixed beam", *filter(None, [arguments.commit])]
+    headings = [
+        *CHAINS,
+        "FFTs alone",
+        "pyroomacoustics' fixed beam",
+        *(f"{arguments.commit}: {name}" for name in EARLIER if arguments.commit),
+    ]
     print(f"| Microphones | Rate, kHz | {' | '.join(headings)} |\n{'|---' * (2 + len(headings))}|")
     with tempfile.TemporaryDirectory() as folder, timer(ROOT) as now, contextlib.ExitStack() as stack:
         then = arguments.commit and stack.enter_context(timer(unpacked(arguments.commit)))
         for array, rate in SIZES:
             np.save(path := f"{folder}/audio.npy", audio := (heard := room(array, rate, arguments.speech)).mixture)
             jobs = [(path, array, rate, second) for second in range(SECONDS)] * (ROUNDS if rate < 20_000 else 3)
-            costs = [[*(now(*job, **each) for each in CHAINS.values()), then(*job) if then else 1] for job in jobs]
-            times = np.reshape(costs, (-1, SECONDS, len(CHAINS) + 1)).mean(axis=1)
-            (*medians, earlier), ratios = np.median(times, axis=0), np.median(times / times[:, -1:], axis=0)
+            costs = [
+                [now(*job, **each) for each in CHAINS.values()]
+                + [then(*job, **each) if then else 1 for each in EARLIER.values()]
+                for job in jobs
+            ]
+            times = np.reshape(costs, (-1, SECONDS, len(CHAINS) + len(EARLIER))).mean(axis=1)
+            medians = np.median(times, axis=0)
+            ratios = np.median(times[:, : len(CHAINS)] / times[:, COUNTERPARTS], axis=0)
             cells = [
                 f"{median:.4f}" + f" ({ratio:.2f}×)" * bool(then)
                 for median, ratio in zip(medians, ratios, strict=False)
             ]
-            cells += [f"{fourier_floor(heard):.4f}", f"{peer_cost(heard):.4f}", *[f"{earlier:.4f}"] * bool(then)]
+            cells += [f"{fourier_floor(heard):.4f}", f"{peer_cost(heard):.4f}"]
+            cells += [f"{median:.4f}" for median in medians[len(CHAINS) :] if then]
             print(f"| {audio.shape[1]} | {rate // 1000} | {' | '.join(cells)} |", flush=True)
 
 

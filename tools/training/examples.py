@@ -9,14 +9,17 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples
-from hearbeam.offline.engine_run import Mode, Run, lined_up
 from hearbeam.engine import bands
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.postfilter.files import cells
 from hearbeam.engine.postfilter.learned import KEPT_STEPS
+from hearbeam.engine.postfilter.model import Model, load_model
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.evaluation import Simulation, simulate
 from hearbeam.evaluation.tracing import whole_playback
+from hearbeam.offline.engine_run import EngineRun, lined_up
+from hearbeam.offline.request import Mode
 from tools.training import scenes, situations
 from tools.training.corpus import Corpus
 
@@ -66,29 +69,43 @@ def example(heard: Simulation, settings: dict[str, Any], generator: np.random.Ge
     (noise,) = scenes.coloured([gain * sum(heard.images[2:], heard.noise)], rate, 2, generator)
     target, noise, direct = scenes.coloured([heard.target, noise, heard.direct], rate, 3, generator)
     direct = target[:, 0] if scene.target.recording else direct  # other sound must pass as it is
-    playback = whole_playback(heard.playback, rate)
-    run = Run(scene.array, rate, Settings.parse(settings), Mode.given(settings), 2, playback=playback)
+    configuration = Configuration(
+        scene.array,
+        rate,
+        Settings.parse(settings),
+        model=_passing_model(),
+        playback=whole_playback(heard.playback, rate),
+        headings=scene.tracked_headings,
+        signals=2,
+    )
+    run = EngineRun(configuration, Mode.given(settings))
     stream, steps = run.stream, list[Samples]()
-    stream.adaptation.heading.given = scene.tracked_headings
     blocks = run.prepared([np.ascontiguousarray([target + noise, target], np.float32)], FIRST_PASS_S)
-    for k, state in enumerate(stream.audio.post_filters):  # it is told all, and leaves the sound alone
-        weights = state.network.weights._replace(gain_bias=np.full_like(state.network.weights.gain_bias, 1e4))
-        stream.audio.post_filters[k] = state._replace(network=state.network._replace(weights=weights))
-        stream.adaptation.watchers.append(
-            lambda own=state: steps.extend(own.inputs[n % KEPT_STEPS].T.copy() for n in range(len(steps), own.steps[0]))
-        )
-    output, part = np.concatenate(list(lined_up(stream, blocks)), axis=1).mT
-    signals = np.stack([output[0], part[0], output[0] - part[0], direct, target[:, 0]])
-    if stream.looks_ahead:
-        sides, spectra = (cells.spectra_of(each, cells.hop_at(rate)) for each in (output[2:], signals))
+
+    def keep_new_steps() -> None:
+        for state in stream.audio.post_filters:
+            steps.extend(state.inputs[n % KEPT_STEPS].T.copy() for n in range(len(steps), state.steps[0]))
+
+    outputs = list(lined_up(stream, blocks, keep_new_steps))
+    output, part = np.concatenate([each.sound[..., 0] for each in outputs], axis=1)
+    signals = np.stack([output, part, output - part, direct, target[:, 0]])
+    if stream.configuration.has_file_post_filter:
+        features = np.concatenate([each.features[0, :, 1:] for each in outputs]).T
+        sides, spectra = (cells.spectra_of(each, cells.hop_at(rate)) for each in (features, signals))
         widths = np.interp(cells.CENTRES_HZ, bands.CENTRES_HZ, WIDTHS_HZ)
         return cells.describe(sides)[0], (cells.in_cells(abs(spectra) ** 2) * widths).transpose(1, 2, 0)
-    bank, every = stream.bank, stream.audio.votes.every
+    bank, every = stream.bank, stream.audio.frames.step
     if len(steps) < len(target) // (every * bank.hop):
         raise InputError("The post-filter was off for a part of this scene.")
     # A step's gains apply to `every` frames, each around a sample that lies half the latency before its end.
     lag = max(bank.latency - (every - 1) * bank.hop, 0) // 2
     return np.array(steps), band_powers(np.pad(signals, ((0, 0), (lag, 0))), rate, every * bank.hop)[: len(steps)]
+
+
+def _passing_model() -> Model:
+    """Its causal network is told everything, and leaves the sound alone."""
+    model = load_model()
+    return model._replace(causal=model.causal._replace(gain_bias=np.full_like(model.causal.gain_bias, 1e4)))
 
 
 def _labelled(powers: Samples, pool: Samples | None) -> Samples:

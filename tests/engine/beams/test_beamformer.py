@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hearbeam import Array, enhance, load_array
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import iw_distortion_db, iw_snr_db, simulate
@@ -35,7 +36,7 @@ def figures(heard, array=BOARD, gains=1, **settings):
 
 
 def after(audio, array=BOARD, **settings):
-    stream = Stream(array, RATE, Settings.parse(LINEAR | settings))
+    stream = Stream(Configuration(array, RATE, Settings.parse(LINEAR | settings)))
     stream.run(np.ascontiguousarray(audio, np.float32)[None], None)
     return stream.adaptation.beamformers
 

@@ -7,6 +7,7 @@ import soxr
 from pystoi import stoi
 
 from hearbeam import Array, Enhancer, HearbeamWarning, enhance, load_array
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import simulate
@@ -44,7 +45,7 @@ def interrupted(table):
 
 def run(audio, array=BOARD, rate=RATE, **settings):
     """The output without its delay, the faults after each quarter second, and the warnings."""
-    stream = Stream(array, rate, Settings.parse({"target": TARGET, **settings}))
+    stream = Stream(Configuration(array, rate, Settings.parse({"target": TARGET, **settings})))
     output, faults = [], []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

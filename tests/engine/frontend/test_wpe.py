@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from hearbeam import Array, Enhancer, load_array
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.wpe.predictor import Predictor
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
+from hearbeam.engine.tuning import TUNING
 from hearbeam.evaluation import simulate
 from hearbeam.stft.filterbank import FilterBank
 from tests.engine.rooms import BOARD, FILE, LIVE, RATE, clarity, enhanced, room, typing
@@ -29,7 +31,7 @@ def test_it_makes_a_reverberant_voice_clearer(mode, microphones, rate):
 
 
 def test_the_unknowns_are_bounded():
-    designs = [Predictor.create(size, rate).design for size in (2, 5, 32) for rate in (8000, 96000)]
+    designs = [Predictor.create(size, rate, TUNING.wpe).design for size in (2, 5, 32) for rate in (8000, 96000)]
     assert max(design.unknowns for design in designs) <= 42
     assert max(design.bins for design in designs) <= 96
 
@@ -62,12 +64,12 @@ def test_the_switch_makes_no_click(on):
     cut = 3 * RATE + 37
 
     def heard(*states):
-        stream, parts = Stream(load_array(BOARD), RATE, Settings(target=30)), []
+        stream, parts = Stream(Configuration(load_array(BOARD), RATE, Settings(target=30))), []
         stream.process(audio[:cut])
-        learnt = stream.adaptation.design
+        learnt = stream.adaptation.coefficients
         for state, block in zip(states, np.split(audio[cut : cut + 6000], 3), strict=True):
             prediction = learnt.cleaning.prediction._replace(on=state)
-            stream.adaptation.design = learnt._replace(cleaning=learnt.cleaning._replace(prediction=prediction))
+            stream.adaptation.coefficients = learnt._replace(cleaning=learnt.cleaning._replace(prediction=prediction))
             stream.render(block, np.empty((len(block), 1), np.float32))
             start = (stream.ring.count - 2000) % stream.ring.capacity
             parts.append(stream.ring.clean[0, start : start + 2000].copy())
@@ -91,7 +93,10 @@ def test_it_can_be_switched_while_running():
 
 def test_a_late_worker_still_helps():
     heard = room(**ECHO)
-    stream, output = Stream(heard.scene.array, RATE, Settings(target=30)), np.empty((len(heard.mixture), 1), "f")
+    stream, output = (
+        Stream(Configuration(heard.scene.array, RATE, Settings(target=30))),
+        np.empty((len(heard.mixture), 1), "f"),
+    )
     edges = np.cumsum([16000 if number % 40 == 39 else 1000 for number in range(200)])
     for block, out in zip(np.split(heard.mixture, edges), np.split(output, edges), strict=True):
         stream.render(block, out)
@@ -126,7 +131,10 @@ def test_a_file_needs_no_more_memory_for_being_long():
         blocks = (np.random.default_rng(n).normal(size=(1, 8000, 2)).astype("f") for n in range(seconds))
         tracemalloc.start()
         pair, bank = Array([[0, 0, 0], [0, 0.1, 0]]), FilterBank.design(8000, 64)
-        assert sum(taps.shape[2] for taps in Ahead(pair, bank, Settings(target=0)).cleaned(blocks)) == 8000 * seconds
+        assert (
+            sum(taps.shape[2] for taps in Ahead(pair, bank, Settings(target=0), TUNING).cleaned(blocks))
+            == 8000 * seconds
+        )
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
@@ -140,7 +148,7 @@ def test_a_knock_gets_no_echo():
     knocked[start : start + 80] += 100 * knocked.std() * generator.normal(size=(80, knocked.shape[1]))
     levels = []
     for audio in heard.mixture, knocked:
-        stream = Stream(heard.scene.array, RATE, Settings.parse({"target": 30}))
+        stream = Stream(Configuration(heard.scene.array, RATE, Settings.parse({"target": 30})))
         stream.process(audio[: start + 2000].astype(np.float32))
         place = (start + 800) % stream.ring.capacity
         levels.append(stream.ring.clean[:, place : place + 1200].std())

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from hearbeam import Enhancer, load_array
+from hearbeam.engine import readings
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation.tracing import trace
-from tests.vad import machines
 from tests.engine.rooms import BOARD, FILE, LIVE, RATE, clarity, enhanced, level_db, room
+from tests.vad import machines
 
 SEATS = {"other_targets": [{"azimuth_deg": 140, "level_db": -2}, {"azimuth_deg": -100, "level_db": -4}]}
 TURNS = {"duration_s": 10, "turn_taking": {"turn_s": [0.6, 2.5]}} | SEATS
@@ -172,9 +174,10 @@ def test_the_status_says_who_is_heard():
             "other_targets": [{"azimuth_deg": 140, "turns_s": [[3, 6]]}],
         }
     )
-    stream, found = Stream(load_array(BOARD), RATE, Settings.parse({"target": "all"})), []
-    stream.adaptation.watchers.append(lambda: found.append([each.azimuth_deg for each in stream.adaptation.heard]))
-    stream.process(heard.mixture)
+    stream, found = Stream(Configuration(load_array(BOARD), RATE, Settings.parse({"target": "all"}))), []
+    stream.process(
+        heard.mixture, lambda: found.append([each.azimuth_deg for each in readings.heard(stream.adaptation)])
+    )
     for first, last, azimuth_deg in (60, 120, 30), (250, 370, 140):
         assert np.median(np.concatenate(found[first:last])) == pytest.approx(azimuth_deg, abs=10)
     assert not any(found[170:185])

@@ -3,7 +3,8 @@ import pytest
 import soxr
 
 from hearbeam import Enhancer, InputError, enhance
-from hearbeam.engine.postfilter import bands, features, network
+from hearbeam.engine import bands
+from hearbeam.engine.postfilter import features, network
 from hearbeam.engine.postfilter.model import BUNDLED, load_model
 from tests.engine.rooms import FILE, LIVE, RATE, chords, clarity, enhanced, level_db, room
 

@@ -7,10 +7,11 @@ import pytest
 
 from hearbeam import load_array
 from hearbeam.engine.beams.methods.picmv import problem_of
-from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.reference import algorithm, equations
 from hearbeam.engine.settings import PICMVSettings, Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import TUNING
 from hearbeam.solvers import picmv
 from tests.engine.rooms import LIVE, RATE, clarity, enhanced, level_db, room
 
@@ -30,7 +31,9 @@ def test_the_engine_gives_the_references_output(array, named):
 def test_the_plain_picmv_reaches_the_solvers_optimum():
     manifold = Manifold(load_array("hearing-aid"), np.array([500.0, 1500, 4000]), (0, 1, 2, 3))
     settings = Settings.parse({"target": 0, "interferers": [60, -90, 140, 180]})
-    problem = problem_of(Aim(manifold, settings.target, 5, settings.interferers), PICMVSettings(mismatch=0))
+    problem = problem_of(
+        Aim(manifold, settings.target, 5, settings.interferers), PICMVSettings(mismatch=0), TUNING.beams
+    )
     problem, noise = dataclasses.replace(problem, price=np.full(3, 0.05)), manifold.assumed_noise
     plain, vectors = equations.picmv_weights(noise, problem, 500), problem.steering
     best = picmv(noise, vectors[..., :1] / 10, vectors[..., 1:], interference_tolerance=1, penalty=0.05)

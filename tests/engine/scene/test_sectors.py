@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 
 import hearbeam
 from hearbeam.arrays import unit_vectors
-from hearbeam.engine.spatial.region import Region
 from hearbeam.engine.scene import sectors
+from hearbeam.engine.spatial.region import Region
 
 
 def laid_out(array, target, tolerance=5):
-    aim = hearbeam.Enhancer(array, 8000, target, direction_tolerance_deg=tolerance)._stream.adaptation.aim
+    aim = hearbeam.Enhancer(array, 8000, target, direction_tolerance_deg=tolerance)._stream.adaptation.aims[0]
     return unit_vectors(*aim.target), [unit_vectors(*each) for each in sectors.lay_out([Region(aim)]).sectors]
 
 

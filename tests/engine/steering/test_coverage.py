@@ -1,23 +1,30 @@
 """The sectors of "all" and "auto", for every kind of array."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hearbeam import Array, load_array
-from hearbeam.arrays.directions import Direction, angle_between_deg
-from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.arrays.directions import Direction, angle_between_deg, parse_direction
+from hearbeam.doa.grid import Grid
+from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.engine.steering.coverage import cover
-from hearbeam.engine.settings import MOST_BEAMS, Settings
+from hearbeam.engine.tuning import TUNING
 
 PANEL = Array(0.04 * np.array([[0, -1, -1], [0, 1, -1], [0, 1, 1], [0, -1, 1]]))
 
 
+class Sector(NamedTuple):
+    target: Direction
+    tolerance_deg: float
+
+
 def sectors(array, *zones):
-    array = load_array(array)
-    manifold = Manifold(array, np.array([1000.0]), tuple(range(len(array))))
-    return cover(manifold, Settings.parse({"target": "all", "interferers": zones}).interferers)
+    directions = list(map(parse_direction, zones))
+    return [Sector(*each) for each in cover(Grid(load_array(array)), directions, TUNING.steering)]
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from hearbeam import Enhancer, InputError, load_array
+from hearbeam.engine import readings
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.command import Command
 from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import metrics, simulate
 
@@ -13,7 +14,7 @@ RATE, BOARD = 16000, "respeaker-usb"
 
 
 def start(array=BOARD, rate=RATE, **settings):
-    return Stream(load_array(array), rate, Settings.parse(settings))
+    return Stream(Configuration(load_array(array), rate, Settings.parse(settings)))
 
 
 def azimuths(stream, audio):
@@ -21,7 +22,8 @@ def azimuths(stream, audio):
     aims = []
     for block in np.split(audio, 2 * len(audio) // stream.bank.sample_rate):
         stream.process(block)
-        aims.append(stream.adaptation.target and stream.adaptation.target.azimuth_deg)
+        target = readings.target(stream.adaptation)
+        aims.append(target and target.azimuth_deg)
     return aims
 
 
@@ -106,7 +108,7 @@ def test_interferers_are_kept_down_through_their_silence_and_then_forgotten(talk
     held = []
     for _ in range(4):
         stream.process(np.tile(alone, (4, 1)))
-        held.append([interferer.azimuth_deg for interferer in stream.adaptation.aim.interferers])
+        held.append([interferer.azimuth_deg for interferer in stream.adaptation.aims[0].interferers])
     assert held == [near([170, -100])] * 3 + [[170]]
 
 
@@ -122,11 +124,11 @@ def test_an_interferer_who_is_held_down_is_softer_on_returning(talk):
 
 
 def test_talkers_are_watched_on_request_without_changing_the_sound(talk):
-    audio, watched, plain = talk(BOARD, 3, (10, 0, 3, 1), (-100, 0, 1.5, 1)), start(target=0), start(target=0)
-    watched.adaptation.controller.watch_talkers = True
+    audio, plain = talk(BOARD, 3, (10, 0, 3, 1), (-100, 0, 1.5, 1)), start(target=0)
+    watched = Stream(plain.configuration.changed(lists_talkers=True))
     np.testing.assert_array_equal(watched.process(audio), plain.process(audio))
-    assert plain.adaptation.controller.talkers == ()
-    gone, talking = sorted(watched.adaptation.controller.talkers, key=lambda talker: talker.strength)
+    assert readings.talkers(plain.adaptation) == ()
+    gone, talking = sorted(readings.talkers(watched.adaptation), key=lambda talker: talker.strength)
     assert [gone.direction.azimuth_deg, talking.direction.azimuth_deg] == near([-100, 10])
     assert (gone.active, talking.active, talking.strength, gone.id == talking.id) == (False, True, 1, False)
 
@@ -136,8 +138,8 @@ def test_steering_while_following(talk):
     adaptation = stream.adaptation
 
     def aim_after(**changes):
-        adaptation.steer(Command.changing(adaptation.settings, changes))
-        return [adaptation.aim.target.azimuth_deg, azimuths(stream, audio)[-1]]
+        adaptation.steer(adaptation.command.changed(changes))
+        return [adaptation.aims[0].target.azimuth_deg, azimuths(stream, audio)[-1]]
 
     assert aim_after() == near([0, 15])
     assert aim_after(post_filter_db=3) == near([15, 15])
@@ -154,7 +156,7 @@ def test_level_and_blocks_make_no_difference(talk):
     outputs = [pieces.process(block) for block in np.array_split(audio, 37)]
     np.testing.assert_array_equal(np.concatenate(outputs), whole.process(audio))
     soft.process(audio / 4096)
-    assert soft.adaptation.target == pytest.approx(whole.adaptation.target, abs=0.2)
+    assert readings.target(soft.adaptation) == pytest.approx(readings.target(whole.adaptation), abs=0.2)
 
 
 def test_tracking_goes_on_without_a_dead_microphone(talk):
@@ -167,5 +169,5 @@ def test_tracking_goes_on_without_a_dead_microphone(talk):
 def test_the_talkers_turn_with_the_head(talk, settings):
     stream = start(**settings)
     stream.process(talk(BOARD, 2, (40, 0, 2, 1)))
-    stream.adaptation.steer(Command.changing(stream.adaptation.settings, {}, turn_deg=-60))
+    stream.adaptation.steer(stream.adaptation.command.changed({}, heading_deg=60))
     assert azimuths(stream, talk(BOARD, 2, (-20, 1, 2, 1))) == near([-20] * 4)

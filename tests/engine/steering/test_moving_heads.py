@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from hearbeam import Enhancer, HearbeamWarning, InputError, enhance, load_array
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
-from hearbeam.engine.steering.command import Command
+from hearbeam.engine.spatial.headings import Headings
 from hearbeam.engine.stream import Stream
 from tests.engine.rooms import BOARD, FILE, LIVE, RATE, clarity, enhanced, level_db, room
 
@@ -50,9 +51,9 @@ def test_a_sway_is_found_in_the_sound(mode):
 
 def test_a_head_that_starts_aside_does_not_keep_the_beam_aside(tmp_path):
     (path := tmp_path / "sway.csv").write_text("0,20\n1,-5\n2,8\n3,-8\n4,5\n5,0\n")
-    stream = Stream(load_array(HEAD), RATE, Settings.parse({"target": 0}))
+    stream = Stream(Configuration(load_array(HEAD), RATE, Settings.parse({"target": 0})))
     stream.process(room(**SCENE, interferers=OTHERS, head={"headings": path}).mixture[: 6 * RATE])
-    assert stream.adaptation.aim.target.azimuth_deg == pytest.approx(0, abs=6)
+    assert stream.adaptation.manifold.yaw.degrees == pytest.approx(0, abs=6)
 
 
 def test_listening_for_turns_costs_a_still_head_nothing():
@@ -80,13 +81,14 @@ def test_a_head_that_turns_to_someone_else_hears_them_unless_it_follows(follow, 
 def test_a_trembling_tracker_changes_nothing_and_refinement_goes_on(array, target):
     heard, outputs = room(array=array, duration_s=4, interferers=[{"azimuth_deg": -50}]), []
     for step_deg in 0, 0.05:
-        stream = Stream(load_array(array), RATE, Settings.parse({"target": target, "interferers": [-50]}))
+        settings = Settings.parse({"target": target, "interferers": [-50]})
+        stream = Stream(Configuration(load_array(array), RATE, settings, headings=Headings.parse([0], 4)))
         adaptation, blocks = stream.adaptation, []
-        adaptation.heading.is_tracked, model = True, adaptation.beamformers.scene.model
+        masks = adaptation.beamformers.scene.masks
         for k, block in enumerate(np.split(heard.mixture, 200)):
-            adaptation.steer(Command.changing(adaptation.settings, {}, step_deg * (-1) ** k)) if step_deg else None
+            adaptation.steer(adaptation.command.changed({}, heading_deg=step_deg * (k % 2 - 1)))
             blocks.append(stream.process(block))
-        assert adaptation.beamformers.scene.model is model
+        assert adaptation.beamformers.scene.masks is masks
         assert adaptation.beamformers.beams[0].statistics.interferers.size
         outputs.append(np.concatenate(blocks))
     assert level_db(outputs[1] - outputs[0]) < level_db(outputs[0]) - 25

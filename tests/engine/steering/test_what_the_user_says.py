@@ -5,6 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from hearbeam import Enhancer, enhance, load_array, locate
+from hearbeam.engine import readings
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.unused_options import unused_options
@@ -27,7 +29,7 @@ def test_a_talker_anywhere_within_the_tolerance_is_kept(method, array, error_deg
 
 
 def test_the_region_tightens_round_the_talker():
-    stream = Stream(load_array("uma-8"), RATE, Settings(target=0, direction_tolerance_deg=40))
+    stream = Stream(Configuration(load_array("uma-8"), RATE, Settings(target=0, direction_tolerance_deg=40)))
     beam = stream.adaptation.beamformers.beams[0]
     assert beam.heard.uncertainty_deg == 40
     stream.process(room(array="uma-8").mixture)
@@ -65,11 +67,11 @@ def test_naming_what_sounds_like_the_target_does_not_cancel_them(array, twin):
 
 def aims(audio, array=BOARD, **settings):
     """After each half second: the azimuth, or None while the beam is open or nobody has talked."""
-    stream, found = Stream(load_array(array), RATE, Settings.parse(settings)), []
+    stream, found = Stream(Configuration(load_array(array), RATE, Settings.parse(settings))), []
     for block in np.split(audio.astype(np.float32), 2 * len(audio) // RATE):
         stream.process(block)
-        target = stream.adaptation.target
-        found.append(None if stream.adaptation.design.ambience or not target else target.azimuth_deg)
+        target = readings.target(stream.adaptation)
+        found.append(None if stream.adaptation.coefficients.ambience or not target else target.azimuth_deg)
     return found
 
 
@@ -98,9 +100,8 @@ def test_a_bang_never_takes_the_floor_from_a_talker(saved_sound):
     heard = room(
         duration_s=8, interferers=[{"azimuth_deg": -60, "distance_m": 0.5, "recording": saved_sound(bangs(8))}]
     )
-    stream, found = Stream(load_array(BOARD), RATE, Settings.parse({"target": "auto"})), []
-    stream.adaptation.watchers.append(lambda: found.append(stream.adaptation.target))
-    stream.process(heard.mixture.astype(np.float32))
+    stream, found = Stream(Configuration(load_array(BOARD), RATE, Settings.parse({"target": "auto"}))), []
+    stream.process(heard.mixture.astype(np.float32), lambda: found.append(readings.target(stream.adaptation)))
     assert max(abs(target.azimuth_deg - 30) for target in found[len(found) // 4 :]) < 15
 
 

@@ -6,6 +6,7 @@ import pytest
 from hearbeam.offline.channels.grouping import find_groups
 from hearbeam.offline.channels.scratch import Scratch
 from hearbeam.offline.channels.survey import Survey
+from hearbeam.offline.tuning import OFFLINE_TUNING
 from tests.engine.rooms import chords
 from tools.benchmarks.channel_kinds import RATE, at_table, close_microphones, delayed, hissing, voice
 
@@ -17,7 +18,7 @@ TIME_S = np.arange(len(HOST)) / RATE
 def grouped(audio):
     scratch = Scratch(audio.shape[1])
     scratch.append(audio)
-    return find_groups(Survey(scratch, RATE), scratch, RATE)
+    return find_groups(Survey(scratch, RATE), scratch, RATE, OFFLINE_TUNING.channels)
 
 
 def channels(grouping):

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hearbeam.engine.bands import BANDS
 from hearbeam.engine.mixer.features import FEATURES
 from hearbeam.engine.mixer.network import GATE, UNITS, WEIGHT, Weights
 from hearbeam.engine.mixer.stage import SQUARED
-from hearbeam.engine.bands import BANDS
 from tools.training.network import gate, layer
 
 

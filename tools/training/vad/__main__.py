@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hearbeam.vad.detector import Weights
 from hearbeam.errors import InputError
+from hearbeam.vad.detector import Weights
 from tools.training import command
 from tools.training.vad import corpus, fitting
 

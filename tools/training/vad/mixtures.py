@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from hearbeam.aliases import Floats, Samples
-from hearbeam.vad.features import EDGES, FEATURES, Features, cell_overlaps, measure
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.layout import copy
 from hearbeam.stft.filterbank import FilterBank, hann
+from hearbeam.vad.features import EDGES, FEATURES, Features, cell_overlaps, measure
 from tools.training.vad import sounds, voices
 from tools.training.vad.corpus import Corpus, excerpt
 from tools.training.vad.sounds import FRAMES, LENGTH, PERIOD, RATE, between, colour

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import TUNING, BeamTuning
 
 
 class Task(NamedTuple):
     aim: Aim
     settings: Settings
+    tuning: BeamTuning = TUNING.beams
 
     @classmethod
     def of(cls, array, bins, settings, tightening=1.0):

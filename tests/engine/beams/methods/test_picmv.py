@@ -56,7 +56,7 @@ def test_the_weights_settle_on_cvxpy_s(task):
     statistics, settings, bounds = (
         statistics_of(task, error=0),
         task.settings.picmv,
-        problem_of(task.aim, task.settings.picmv),
+        problem_of(task.aim, task.settings.picmv, task.tuning),
     )
     targets = task.manifold.steering(20 + np.array(settings.target_offsets_deg))
     limits = settings.mismatch / bounds.margin[:, bounds.hard :]
@@ -98,7 +98,7 @@ def test_the_target_is_protected_while_everything_jumps_at_every_update(settings
             statistics_of(task, rng.uniform(-180, 180, 2), 1e-4, error=0, seed=step),
             task.settings.picmv,
         )
-        method.steer(*task)
+        method.steer(task.aim, task.settings)
         weights = run(method, statistics, 1)
         np.testing.assert_allclose(gains(weights, task.aim.steering), 1, atol=1e-4)
         around = gains(
@@ -138,7 +138,7 @@ def test_steering_keeps_the_warm_start_when_interferers_are_reordered_or_removed
     before, after = aim_at(interferers=[70, -70, 150, 20]), aim_at(interferers=[150, 70, -70])
     statistics, method = statistics_of(before), PICMV(*before)
     settled = run(method, statistics, 300)
-    method.steer(*after)
+    method.steer(after.aim, after.settings)
     np.testing.assert_allclose(run(method, statistics, 1)[1:], settled[1:], atol=1e-3)
     assert abs(run(PICMV(*after), statistics, 1) - settled).max() > 0.01
 

@@ -61,7 +61,7 @@ def test_weights_are_finite_and_distortionless_from_the_first_update_and_after_s
     method = load_method(name)(*aim_at(array=array, bins=5))
     for target, settings in [((20, 0), {}), ((-90, 90), EXACT), ((170, -30), WIDE), ((0, 0), {"gain_tolerance_db": 0})]:
         task = aim_at(target, array, bins=5, tightening=1, **settings)
-        method.steer(*task)
+        method.steer(task.aim, task.settings)
         statistics = learnt(task)
         weights = settle(method, statistics, updates=1)
         np.testing.assert_allclose(np.vecdot(weights, join(statistics.steering)), 1, atol=1e-4)

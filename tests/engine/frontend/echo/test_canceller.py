@@ -5,11 +5,12 @@ import pytest
 import soxr
 
 from hearbeam import Enhancer, HearbeamWarning, InputError, enhance
+from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.echo.resampler import Resampler
 from hearbeam.engine.reference.echo import echo_in
-from hearbeam.engine.stream import filter_bank
+from hearbeam.engine.tuning import TUNING
 from hearbeam.stft.ring import SampleRing
 from tests.engine.calls import AGAIN, ALONE, BOTH, call, removed_db, with_playback_channel
 from tests.engine.rooms import BOARD, LIVE, RATE, clarity, enhanced, level_db, room
@@ -21,7 +22,7 @@ def cancelled(audio, playback, rate=RATE, lag=None):
     """Every microphone, and the control."""
     bank = filter_bank(rate, 5)
     ring, out = SampleRing(audio.shape[1], bank), np.empty_like(audio)
-    control = EchoControl(Playback.whole([playback], rate, rate), ring, bank)
+    control = EchoControl(Playback.whole([playback], rate, rate), ring, bank, TUNING.echo)
     if lag is not None:
         control.place(lag)
     for piece in ring.pieces(len(audio), bank.period):
