@@ -139,14 +139,19 @@ class BearingMap:
         peaks = self.peaks(start_s, end_s)
         return [peak for peak in peaks if self._is_clear(peak, peaks, end_s - start_s)]
 
-    def lasting_peaks(self) -> list[Peak]:
-        """Those of the whole recording that are clear, or that are the strongest for a while."""
+    def lasting_peaks(self, strongest: float = 0.0) -> list[Peak]:
+        """Those of the whole recording that are clear, or that are the strongest for a while.
+
+        A walker makes no high peak, so the evidence for the `strongest` one is given.
+        """
         peaks = self.peaks()
         stretches = (self.clear_peaks(start_s, start_s + LEAD_S) for start_s in np.arange(0, self.duration_s, LEAD_S))
         leaders = [found[0].vector for found in stretches if found and found[0].evidence > 4 * LEAST_EVIDENCE]
         leaders_at = np.reshape(leaders, (-1, 3))
         leads = [(self._distances(leaders_at, peak.vector) < SPREAD).any() for peak in peaks]
-        clear = [self._is_clear(peak, peaks, self.duration_s) for peak in peaks]
+        clear = [
+            self._is_clear(peak, peaks, self.duration_s) and peak.evidence >= LEAST_SHARE * strongest for peak in peaks
+        ]
         return list(itertools.compress(peaks, np.logical_or(clear, leads)))
 
     def _is_clear(self, peak: Peak, peaks: list[Peak], duration_s: float) -> bool:

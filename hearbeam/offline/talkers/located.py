@@ -34,7 +34,8 @@ def located_sources(bearings: BearingMap, tuning: TalkerTuning, *, with_faint: b
         if is_voice(voice_share := bearings.voice_share(evidence)):
             candidates.append(_Candidate(float(evidence.sum()), voice_share, walk.at(0), walk))
     walks = [each.path for each in candidates if each.path]
-    for peak in bearings.peaks() if with_faint else bearings.lasting_peaks():
+    strongest = max((each.evidence for each in candidates), default=0.0)
+    for peak in bearings.peaks() if with_faint else bearings.lasting_peaks(strongest):
         if not any(explains(walk, bearings, peak.direction) for walk in walks):
             candidates.append(_Candidate(peak.evidence, peak.voice_share, peak.direction))
     candidates.sort(key=lambda each: -each.evidence)

@@ -1,9 +1,12 @@
-"""Talkers who walk, in a whole recording: the peaks of one short stretch after another, linked into paths.
+"""Talkers who walk, in a whole recording.
 
-Two who sit side by side are never heard in between, and that tells them from one who walks. Places are compared as
-they look from above, since most arrays hear elevation badly.
+The peaks of one short stretch after another are linked into tracklets, which end when the sound does. One that moves
+starts a walk. The walk then takes in every other tracklet, or every seat, that one person could have got to in time.
+Two who sit side by side are never heard in between, so neither starts a walk. Places are compared as they look from
+above, since most arrays hear elevation badly.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -14,16 +17,24 @@ from hearbeam.doa.bearing_map import SEPARATION, BearingMap
 from hearbeam.doa.path import Path
 from hearbeam.offline.tuning import TalkerTuning
 
-STRETCH_S, STEP_S = 0.5, 0.25
-GATE = math.radians(11)
-"""A peak this near where a path was, or was heading, carries it on."""
-SMOOTHING_S, COASTS_S = 0.6, 2.0
-FEWEST, FEWEST_IN_PIECE = 8, 3
-"""A walk is heard in so many stretches."""
+STRETCH_S = 0.5
+STEP_S = 0.25
+GATE = math.radians(14)
+"""A peak this near where a tracklet was, or was heading, carries it on."""
+SILENCE_S = 1.0
+"""A tracklet ends after this long without a peak."""
+SMOOTHING_S = 0.6
+FEWEST = 3
+FEWEST_MOVING = 6
+"""A tracklet is heard in so many stretches, and in the second number if it is to start a walk."""
 LEAST_SHARE = 0.25
-"""Of the best path's evidence in a stretch. Echoes have less."""
-SPEED, LONGEST_GAP = math.radians(25), math.radians(60)
-"""A walker may go on unheard at this speed per second, and so far."""
+"""Of the best tracklet's evidence in a stretch. Reflections have less."""
+SPEED = math.radians(45)
+"""A walker's highest speed round the array, per second."""
+LONGEST_JUMP = math.radians(90)
+"""How far one may go on unheard."""
+
+Tracklets = list[Path]
 
 
 def explains(walk: Path, bearings: BearingMap, place: Direction) -> bool:
@@ -34,19 +45,41 @@ def explains(walk: Path, bearings: BearingMap, place: Direction) -> bool:
     return bool(evidence @ near > evidence.sum() / 2)
 
 
-class _Trail:
+def find_walks(bearings: BearingMap, tuning: TalkerTuning) -> list[Path]:
+    """The strongest first."""
+    tracklets = _tracklets(bearings)
+    best = max((each.evidence.mean() for each in tracklets if len(each.evidence) >= FEWEST_MOVING), default=0)
+    tracklets = [each for each in tracklets if each.evidence.mean() >= LEAST_SHARE * best]
+    tracklets.sort(key=lambda each: -each.evidence.sum())
+    moving = [[each] for each in tracklets if _moves(each, tuning)]
+    seats = _by_seat([each for each in tracklets if not _moves(each, tuning)])
+
+    walks = []
+    while moving:
+        walk = moving.pop(0)
+        while (moving or seats) and min(efforts := [_effort(walk, each, tuning) for each in moving + seats]) < 1:
+            easiest = int(np.argmin(efforts))
+            walk += moving.pop(easiest) if easiest < len(moving) else seats.pop(easiest - len(moving))
+        walks.append(_joined(walk))
+    return walks
+
+
+class _Tracklet:
+    """One that is still being heard."""
+
     def __init__(self) -> None:
         self.points: list[tuple[float, Floats, float]] = []
-        self._place, self._velocity, self.time_s = np.zeros(2), np.zeros(2), -math.inf
+        self.time_s = -math.inf
+        self._place = np.zeros(2)
+        self._velocity = np.zeros(2)
 
     def distance(self, time_s: float, vector: Floats) -> float:
-        ahead = self._place + self._velocity * min(time_s - self.time_s, COASTS_S)
+        ahead = self._place + self._velocity * (time_s - self.time_s)
         return min(math.dist(vector[:2], place) for place in (self._place, ahead))
 
     def add(self, time_s: float, vector: Floats, evidence: float) -> None:
         self.points.append((time_s, vector, evidence))
-        recent = [point for point in self.points[-10:] if point[0] > time_s - COASTS_S]
-        times_s, vectors, weights = map(np.array, zip(*recent, strict=True))
+        times_s, vectors, weights = map(np.array, zip(*self.points[-FEWEST_MOVING:], strict=True))
         self._place, self._velocity = _line(times_s, vectors, weights, time_s)[:, :2]
         self.time_s = time_s
 
@@ -60,52 +93,61 @@ class _Trail:
         return Path(times_s, smooth / np.linalg.norm(smooth, axis=1, keepdims=True), evidence)
 
 
-def find_walks(bearings: BearingMap, tuning: TalkerTuning) -> list[Path]:
-    """The strongest first."""
-    pieces = [path.smoothed() for path in _paths(bearings) if len(path.points) >= FEWEST_IN_PIECE]
-    least = LEAST_SHARE * max((each.evidence.mean() for each in pieces if len(each.evidence) >= FEWEST), default=0)
-    pieces = [each for each in pieces if each.evidence.mean() >= least]
-    walks = []
-    while moving := [
-        k
-        for k, each in enumerate(pieces)
-        if len(each.evidence) >= FEWEST and _span(each) > math.radians(tuning.least_walk_deg)
-    ]:
-        walk = pieces.pop(max(moving, key=lambda k: pieces[k].evidence.sum()))
-        while pieces and min(gaps := [_gap(walk, each, tuning) for each in pieces]) < 1:
-            both = sorted([walk, pieces.pop(int(np.argmin(gaps)))], key=lambda each: each.times_s[0])
-            walk = Path(*map(np.concatenate, zip(*both, strict=True)))
-        walks.append(walk)
-    return walks
-
-
-def _paths(bearings: BearingMap) -> list[_Trail]:
-    paths: list[_Trail] = []
+def _tracklets(bearings: BearingMap) -> Tracklets:
+    begun: list[_Tracklet] = []
+    heard: list[_Tracklet] = []
     for start_s in np.arange(0, bearings.duration_s - STEP_S, STEP_S).tolist():
-        free, time_s = paths.copy(), start_s + STRETCH_S / 2
+        time_s = start_s + STRETCH_S / 2
+        heard = [each for each in heard if time_s - each.time_s <= SILENCE_S]
         for evidence, vector, _ in bearings.clear_peaks(start_s, start_s + STRETCH_S):
-            if not (near := [path for path in paths if path.distance(time_s, vector) < GATE]):
-                paths.append(path := _Trail())
-                path.add(time_s, vector, evidence)
-            elif (path := max(near, key=lambda each: len(each.points))) in free:
-                free.remove(path)
-                path.add(time_s, vector, evidence)
-        paths = [path for path in paths if len(path.points) >= FEWEST_IN_PIECE or time_s - path.time_s < COASTS_S]
-    return paths
+            near = [each for each in heard if each.distance(time_s, vector) < GATE]
+            tracklet = max(near, key=lambda each: len(each.points), default=None) or _Tracklet()
+            if not near:
+                begun.append(tracklet)
+                heard.append(tracklet)
+            if tracklet.time_s < time_s:
+                tracklet.add(time_s, vector, evidence)
+    return [each.smoothed() for each in begun if len(each.points) >= FEWEST]
 
 
-def _gap(walk: Path, piece: Path, tuning: TalkerTuning) -> float:
-    """Below 1 if one takes up where the other ends for good, as after a pause or a passing of someone else."""
-    first, second = sorted([walk, piece], key=lambda each: each.times_s[0])
-    if not 0 < (gap_s := second.times_s[0] - first.times_s[-1]) < tuning.longest_gap_s:
-        return math.inf
-    return math.dist(first.vectors[-1, :2], second.vectors[0, :2]) / min(GATE + SPEED * gap_s, LONGEST_GAP)
-
-
-def _span(walk: Path) -> float:
-    places = walk.vectors[:, :2]
+def _moves(tracklet: Path, tuning: TalkerTuning) -> bool:
+    places = tracklet.vectors[:, :2]
     farthest = places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmax()]
-    return float(np.sort(np.linalg.norm(places - farthest, axis=1))[-2])
+    span = np.sort(np.linalg.norm(places - farthest, axis=1))[-2]
+    return len(places) >= FEWEST_MOVING and span > math.radians(tuning.least_walk_deg)
+
+
+def _by_seat(tracklets: Tracklets) -> list[Tracklets]:
+    """Those in one place are one person's. A walk takes all of them or none."""
+    seats: dict[tuple[float, ...], Tracklets] = {}
+    for tracklet in tracklets:
+        place = tuple(np.average(tracklet.vectors[:, :2], axis=0, weights=tracklet.evidence))
+        seat = next((seat for seat in seats if math.dist(seat, place) < GATE / 2), place)
+        seats.setdefault(seat, []).append(tracklet)
+    return list(seats.values())
+
+
+def _effort(walk: Tracklets, others: Tracklets, tuning: TalkerTuning) -> float:
+    """Below 1 if one person could be both: never too fast, and somewhere taking up soon where they left off."""
+    rows = [(each, False) for each in walk] + [(each, True) for each in others]
+    rows.sort(key=lambda row: row[0].times_s[0])
+    least = math.inf
+    for (first, first_is_new), (second, second_is_new) in itertools.pairwise(rows):
+        if first_is_new == second_is_new:
+            continue
+        gap_s = second.times_s[0] - first.times_s[-1]
+        jump = math.dist(first.vectors[-1, :2], second.vectors[0, :2])
+        if gap_s < -STRETCH_S or jump > SEPARATION + SPEED * (gap_s + STRETCH_S):
+            return math.inf
+        if gap_s < tuning.longest_gap_s:
+            least = min(least, jump / LONGEST_JUMP)
+    return least
+
+
+def _joined(tracklets: Tracklets) -> Path:
+    times_s, vectors, evidence = map(np.concatenate, zip(*tracklets, strict=True))
+    times_s, order = np.unique(times_s, return_index=True)
+    return Path(times_s, vectors[order], evidence[order])
 
 
 def _line(times_s: Floats, vectors: Floats, weights: Floats, time_s: float) -> Floats:

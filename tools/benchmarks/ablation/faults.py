@@ -1,4 +1,4 @@
-"""Short scenes with the faults that the guards exist for. Each fault is tried on three arrays, at 5 ms."""
+"""Short scenes with the faults that the rules exist for. Each fault is tried on three arrays, at 5 ms."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path

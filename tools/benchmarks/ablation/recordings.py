@@ -1,4 +1,4 @@
-"""Whole recordings whose channels are no ordinary array, for the guards that sort channels and conserve speech."""
+"""Whole recordings whose channels are no ordinary array, for the rules that sort channels and conserve speech."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

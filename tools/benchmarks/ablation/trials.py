@@ -1,38 +1,42 @@
-"""One run of the engine, and its figure. As a program, it scores pickled trials with the hearbeam that it finds."""
+"""One run with some tuning, and its figure."""
 
-import json
-import pickle
-import sys
-import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import hearbeam
+from hearbeam import Array, InputError
+from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import metrics
+from hearbeam.offline.enhancing import enhance_blocks
+from hearbeam.offline.inputs import given_input
+from hearbeam.offline.request import Mode, Request
+from hearbeam.offline.separating import Separator
+from hearbeam.offline.tuning import OfflineTuning
 
-TUNING = "tuning half"
+TUNING_HALF = "tuning half"
 
 
 class Trial(NamedTuple):
     group: str
     audio: np.ndarray
-    array: hearbeam.Array | None
+    array: Array | None
     rate: int
     settings: dict[str, Any]
+    """It runs at 5 ms, unless `latency_ms` is `None`."""
     measure: str
     wanted: np.ndarray
     scored: slice
 
-    def figure(self) -> float:
-        """Higher is better. All but STOI are in dB."""
-        if " of " in self.measure:
-            return self._separated()
-        settings = {key: each for key, each in ({"latency_ms": 5} | self.settings).items() if each is not None}
-        output = hearbeam.enhance(self.audio, self.array, self.rate, **settings)[self.scored]
-        wanted = self.wanted[self.scored]
-        match self.measure:
+    def outputs(self, tuning: OfflineTuning) -> list[np.ndarray]:
+        return self._separated(tuning) if " of " in self.measure else [self._enhanced(tuning)]
+
+    def figure(self, outputs: list[np.ndarray]) -> float:
+        """That of the best output. Higher is better, and all but STOI are in dB."""
+        scored = slice(None) if " of " in self.measure else self.scored
+        return max(self._measured(self.wanted[scored], output[scored]) for output in outputs)
+
+    def _measured(self, wanted: np.ndarray, output: np.ndarray) -> float:
+        match self.measure.partition(" of ")[0]:
             case "STOI":
                 return metrics.stoi(wanted, output, self.rate)
             case "SI-SDR" | "other":
@@ -45,20 +49,21 @@ class Trial(NamedTuple):
                 return metrics.suppression_db(wanted, output)
         return float(-20 * np.log10(abs(output).max()))
 
-    def _separated(self) -> float:
-        """That of the best output, or of the microphone if there is none."""
+    def _enhanced(self, tuning: OfflineTuning) -> np.ndarray:
+        given = {"latency_ms": 5, "target": "all"} | self.settings
+        given = {name: value for name, value in given.items() if value is not None}
+        recording, _, _ = given_input(self.audio, self.rate, self.array, given.pop("playback", None), None)
+        request = Request(self.array, Settings.parse(given), Mode.given(given), tuning=tuning)
+        return np.concatenate(list(enhance_blocks(recording, request)))[:, 0]
+
+    def _separated(self, tuning: OfflineTuning) -> list[np.ndarray]:
+        """The first microphone, if nobody is found."""
+        array = None if "blind" in self.measure else self.array
+        recording, _, _ = given_input(self.audio, self.rate, array, None, None)
         try:
-            voices = hearbeam.separate(self.audio, None if "blind" in self.measure else self.array, self.rate)
-        except hearbeam.InputError:
-            voices = ()
-        outputs = [voice.audio for voice in voices] or [self.audio[:, 0]]
-        if self.measure.startswith("SI-SDR"):
-            return max(metrics.si_sdr_db(self.wanted, each) for each in outputs)
-        return max(metrics.stoi(self.wanted, each, self.rate) for each in outputs)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", hearbeam.HearbeamWarning)
-    folder, *groups = sys.argv[1:]
-    stored = {group: pickle.loads(Path(folder, group).read_bytes()) for group in groups}
-    print(json.dumps({group: [Trial(*each).figure() for each in trials] for group, trials in stored.items()}))
+            separator = Separator(recording, Request.to_separate(array, None, (), {})._replace(tuning=tuning))
+            signals = np.concatenate(list(separator.blocks()))
+            talkers, _ = separator.finish()
+        except InputError:
+            return [self.audio[:, 0]]
+        return [signals[:, talker.signal] for talker in talkers]
