@@ -1,4 +1,18 @@
-"""How kernels are compiled."""
+"""How kernels are compiled and called.
+
+A kernel is a function that Python calls, or that another kernel calls as one of its steps. It has a version for each
+set of argument types that Python has called it with, and every call is checked against those (`arguments`).
+
+numba's own pipeline compiles them. Two things are not in numba's manual. Each is listed with what streaming from four
+microphones costs without it, for one beam and for `all`:
+
+- Calling a version's entry point directly, with named tuples as `records`: 1.4 and 1.6 times as much, through numba's
+  dispatcher with plain named tuples.
+- The option `_nrt=False`, which only the docstring of `numba.extending.register_jitable` shows: 1.1 and 2.0 times as
+  much, since every view of an array is then reference-counted. It is also what stops a kernel from allocating.
+
+If numba drops either, the first call of any kernel raises an error. tests/kernels/test_compiler.py checks what they do.
+"""
 
 import contextlib
 import functools
@@ -6,14 +20,19 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import overload
 
 from hearbeam.errors import InputError
 from hearbeam.interrupts import interrupts_kept
-from hearbeam.kernels.cache import KernelCache
+from hearbeam.kernels.arguments import COMPARISON_SIGNATURE, Description, compare, describe
+from hearbeam.kernels.cache import load_or_compile
+from hearbeam.kernels.optimisation import tuned_for_kernels
 from hearbeam.kernels.records import type_of
-from hearbeam.kernels.steps import KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Signature = tuple[Any, ...]
+"""The numba type of each argument."""
 
 _listeners: list[Callable[[], None]] = []
 
@@ -25,29 +44,18 @@ def kernel(function: Function) -> Function:
     Fast arithmetic assumes finite numbers: a kernel cannot test for NaN. It also merges √a·√b into √(ab), so put a
     floor under the product, and not under its factors.
     """
-    return cast(Function, _Kernel(function, fastmath=True))
+    return cast(Function, _Kernel(function, fastmath=True, type_of=numba.typeof).caller())
 
 
 def exact_kernel(function: Function) -> Function:
     """A kernel that keeps IEEE arithmetic, so it can see NaN."""
-    return cast(Function, _Kernel(function, fastmath=False))
+    return cast(Function, _Kernel(function, fastmath=False, type_of=numba.typeof).caller())
 
 
 def pinned(compiled: Function) -> Function:
-    """A kernel that takes its arguments' types from its first call, and never looks at them again.
-
-    Looking costs half a microsecond per array. Use this only where the caller owns every argument. Its named tuples
-    become `records`.
-    """
-    entry: Callable[..., Any] | None = None
-
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = cast(_Kernel, compiled).from_python.compile(tuple(map(type_of, arguments)))
-        return entry(*arguments)
-
-    return cast(Function, call)
+    """A kernel that takes its named tuples by reference, as `records`, and so can be given `fixed` ones."""
+    plain: _Kernel = cast(Any, compiled).kernel
+    return cast(Function, _Kernel(plain.function, fastmath=plain.options["fastmath"], type_of=type_of).caller())
 
 
 @contextlib.contextmanager
@@ -62,37 +70,70 @@ def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
 
 
 def _announce() -> bool:
-    """Only the innermost listener is told."""
-    if waiting := bool(_listeners):
-        notify, _listeners[:] = _listeners[-1], []
-        notify()
-    return waiting
+    """Tell the innermost listener, and forget them all. Returns whether there was one."""
+    if not _listeners:
+        return False
+    notify = _listeners[-1]
+    _listeners.clear()
+    notify()
+    return True
 
 
 class _Kernel:
-    """A function that is compiled in one way for Python to call, and in a quicker way as a step of other kernels."""
+    """A function's compiled versions."""
 
-    def __init__(self, function: Callable[..., Any], *, fastmath: bool) -> None:
-        functools.update_wrapper(self, function)
-        self._function = function
-        self._jit: Any = functools.partial(
-            numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=fastmath, _nrt=False
-        )
+    def __init__(self, function: Callable[..., Any], *, fastmath: bool, type_of: Callable[[Any], Any]) -> None:
+        self.function = function
+        self.options: Any = {"error_model": "numpy", "fastmath": fastmath, "_nrt": False}
+        self._type_of = type_of
+        self._versions: dict[Signature, Callable[..., Any]] = {}
+        # For each kind of call so far, newest first: a test of the arguments, and the version that takes them.
+        self._known: list[tuple[Callable[[tuple[Any, ...]], bool], Callable[..., Any]]] = []
+        self._descriptions: list[Description] = []  # they keep alive what the tests refer to
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.from_python(*arguments)
+    def caller(self) -> Callable[..., Any]:
+        """What stands for the function, in Python and in other kernels."""
+        known = self._known
 
-    @functools.cached_property
-    def from_python(self) -> Any:
-        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            raise InputError("hearbeam's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
-        dispatcher = self._jit(pipeline_class=KernelCompiler)(self._function)
-        dispatcher._cache = KernelCache(self._function, _announce)
-        dispatcher.compile = interrupts_kept()(dispatcher.compile)  # loading a kernel runs many destructors
-        return dispatcher
+        @functools.wraps(self.function)
+        def call(*arguments: Any) -> Any:
+            for accepts, version in known:
+                if accepts(arguments):
+                    return version(*arguments)
+            return self._version_for(arguments)(*arguments)
 
-    @functools.cached_property
-    def _numba_type_(self) -> Any:
-        """What numba takes this for, when it meets it in a kernel."""
-        self._step = self._jit(no_cpython_wrapper=True, pipeline_class=StepCompiler)(self._function)
-        return self._step._numba_type_
+        cast(Any, call).kernel = self
+        overload(call, jit_options=self.options, strict=False)(lambda *_, **__: self.function)
+        return call
+
+    def _version_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        """Load or compile what a new kind of call needs, and remember that kind."""
+        description = describe(arguments)
+        accepts = functools.partial(_comparison(), description.table)
+        if not accepts(arguments):
+            raise RuntimeError(f"hearbeam cannot read the arrays of NumPy {np.__version__}. Install an earlier one.")
+        signature = tuple(map(self._type_of, arguments))
+        if signature not in self._versions:
+            self._versions[signature] = _entry_point(self.function, signature, self.options | {"nogil": True})
+        self._descriptions.append(description)
+        self._known.insert(0, (accepts, self._versions[signature]))
+        return self._versions[signature]
+
+
+@functools.cache
+def _comparison() -> Callable[..., bool]:
+    return _entry_point(compare, COMPARISON_SIGNATURE, {"_nrt": False})
+
+
+_dispatchers: list[Any] = []
+"""Each owns the machine code behind an entry point."""
+
+
+def _entry_point(function: Callable[..., Any], signature: Signature, options: dict[str, Any]) -> Callable[..., Any]:
+    """The function in machine code. It does not check its arguments."""
+    if cast(Any, numba.config).DISABLE_JIT:
+        raise InputError("hearbeam's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
+    with interrupts_kept(), tuned_for_kernels():  # loading a kernel runs many destructors, which would drop a Ctrl-C
+        dispatcher = load_or_compile(function, signature, options, _announce)
+    _dispatchers.append(dispatcher)
+    return dispatcher.overloads[signature].entry_point

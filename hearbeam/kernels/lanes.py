@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils, codegen
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
+from hearbeam.kernels.processor import FEATURES
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES  # type: ignore[attr-defined]
-LANES = 32 if "+avx512f" in _FEATURES else 16
+LANES = 32 if "+avx512f" in FEATURES else 16
 """Any more would not fit the registers. No result may depend on it, beyond rounding."""
 Lanes = Any
 
@@ -41,7 +41,7 @@ def aligned_copy(values: NDArray[np.floating]) -> Samples:
 def compact(weights: NDArray[np.floating]) -> NDArray[Any]:
     """Rounded to float16, for `load` alone. They take half the cache, where the processor can widen them again."""
     halves = weights.astype(np.float16, order="C")
-    widens = "+f16c" in _FEATURES or platform.machine().lower() in ("arm64", "aarch64")
+    widens = "+f16c" in FEATURES or platform.machine().lower() in ("arm64", "aarch64")
     return halves.view(np.uint16) if widens else aligned_copy(halves)
 
 
@@ -66,7 +66,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    data = context.data_model_manager[kind].get(builder, array, "data")
+    data = cgutils.create_struct_proxy(kind)(context, builder, value=array).data
     return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
 
 

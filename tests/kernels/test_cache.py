@@ -1,8 +1,12 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import hearbeam
 
 COMPILE = """
 import numpy as np
@@ -15,9 +19,9 @@ print(out)
 """
 READY = """
 import numpy as np, hearbeam
-from hearbeam.kernels.cache import KernelCache
+from hearbeam.kernels import compiler
 enhancer = hearbeam.Enhancer("hearing-aid", 16000, 0)
-KernelCache.load_overload = lambda self, *_: exit(f"{self._function} was not loaded")
+compiler.load_or_compile = lambda function, *_: exit(f"{function} was not loaded")
 for changes in {}, {"target": 50, "interferers": [-90]}, {"target": "auto", "post_filter_kind": "classic"}:
     enhancer.steer(**changes)
     enhancer.process(np.random.default_rng(0).normal(0, 0.1, (16000, 4)))
@@ -33,7 +37,7 @@ def python(code, **environment):
 
 def test_a_damaged_cache_mends_itself(tmp_path):
     assert python(COMPILE, HEARBEAM_CACHE=tmp_path) == (["compiling", "[7. 7.]"], "")
-    cut, flipped = (tmp_path / "kernels").iterdir()
+    cut, flipped = (tmp_path / "kernels").glob("kernels.layout.*")
     cut.write_bytes(cut.read_bytes()[:500])
     flipped.write_bytes((content := flipped.read_bytes())[:2000] + bytes(200) + content[2200:])
     assert python(COMPILE, HEARBEAM_CACHE=tmp_path) == (["compiling", "[7. 7.]"], "")
@@ -48,6 +52,30 @@ def test_a_cache_that_cannot_be_written_gives_one_warning(trouble, tmp_path):
     assert lines == ["compiling", "[7. 7.]"]
     assert warned.count("Every start will compile them again") == 1
     assert not list(tmp_path.rglob("*.part"))
+
+
+def test_a_second_start_writes_nothing_to_the_cache(tmp_path):
+    python(COMPILE, HEARBEAM_CACHE=tmp_path)
+    refuse = "from hearbeam.kernels import cache; cache.store = lambda *_: exit('written')"
+    assert python(refuse + COMPILE, HEARBEAM_CACHE=tmp_path) == (["[7. 7.]"], "")
+
+
+@pytest.mark.parametrize("locator", ["", "InTreeCacheLocator"])
+def test_a_change_to_a_step_or_a_constant_in_another_file_is_compiled(locator, tmp_path):
+    package = tmp_path / "hearbeam"
+    shutil.copytree(Path(hearbeam.__file__).parent / "kernels", package / "kernels")
+    for name in "errors.py", "interrupts.py":
+        shutil.copy(Path(hearbeam.__file__).parent / name, package)
+    (package / "__init__.py").touch()
+    heading = "from hearbeam.kernels.compiler import kernel\n"
+    imports = "from hearbeam.step import step\nfrom hearbeam.constants import GAINS\n"
+    (package / "caller.py").write_text(f"{heading}{imports}@kernel\ndef run(x): return GAINS[0] * step(x)")
+    environment = {"HEARBEAM_CACHE": tmp_path, "NUMBA_CACHE_LOCATOR_CLASSES": locator, "PYTHONDONTWRITEBYTECODE": 1}
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from hearbeam.caller import run; print(run(10))"
+    for added, gain, expected in (1, 1, "11"), (2, 1, "12"), (2, 3, "36"):
+        (package / "step.py").write_text(f"{heading}@kernel\ndef step(x): return x + {added}")
+        (package / "constants.py").write_text(f"GAINS = {gain}, 0")
+        assert python(code, **environment) == ([expected], "")
 
 
 def test_an_enhancer_loads_nothing_once_it_is_made():

@@ -1,12 +1,16 @@
-"""The cut-down compiler gives what Python would."""
+"""Kernels give what Python would, whatever they are given. These also fail if numba changes what they rely on."""
 
 import copy
 import pickle
+import threading
+import time
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
+from hearbeam.kernels import compiler
 from hearbeam.kernels.compiler import exact_kernel, kernel, pinned
 from hearbeam.kernels.records import fixed
 
@@ -71,3 +75,116 @@ def test_only_an_exact_kernel_is_sure_to_see_nan():
         return abs(x * 0) <= 1
 
     assert [exact_kernel(is_small)(x) for x in (1.0, np.inf, np.nan)] == [True, False, False]
+
+
+def total(values):
+    result = 0.0
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            result += (i + 1) * values[i, j]
+    return result
+
+
+def total_of_rows(state):
+    return state.inner.gain * total_step(state.rows)
+
+
+total_step = kernel(total)
+GRID = np.arange(24, dtype=np.float32).reshape(4, 6)
+UNLIKE_GRID = {
+    "strided": GRID[:, ::2],
+    "reversed": GRID[::-1],
+    "transposed": GRID.T,
+    "wider": GRID.astype(np.float64),
+    "whole numbers": GRID.astype(np.int32),
+    "read-only": np.broadcast_to(GRID, GRID.shape),
+    "unpickled": pickle.loads(pickle.dumps(GRID)),
+}
+
+
+@pytest.mark.parametrize("wrap", [lambda each: each, pinned], ids=["plain", "pinned"])
+def test_an_array_of_another_layout_or_type_gives_the_right_sum(wrap):
+    compiled = wrap(kernel(total))
+    for values in GRID, *UNLIKE_GRID.values(), GRID:
+        assert compiled(values) == total(values)
+
+
+@pytest.mark.parametrize("form", [lambda each: each, fixed], ids=["tuple", "fixed"])
+def test_a_field_of_another_layout_or_type_gives_the_right_sum(form):
+    compiled = pinned(kernel(total_of_rows))
+    first = state()._replace(rows=GRID)
+    wider_gain = first._replace(inner=first.inner._replace(gain=0.25))
+    for own in first, wider_gain, *(first._replace(rows=rows) for rows in UNLIKE_GRID.values()), first:
+        assert compiled(form(own)) == own.inner.gain * total(own.rows)
+
+
+def test_a_fraction_is_not_taken_for_a_whole_number():
+    def add_up(first, others):
+        return first + others[0] + others[-1]
+
+    compiled = pinned(kernel(add_up))
+    for first, others in (1, (2, 3)), (0.5, (2, 3)), (1, (0.5, 0.25)), (1, (2, 3, 4)):
+        assert compiled(first, others) == add_up(first, others)
+
+
+@pytest.mark.parametrize("wrong", [GRID[0], GRID[None].astype(">f4"), GRID.tolist(), None, "grid", fixed(state())])
+def test_what_a_kernel_cannot_take_is_an_error(wrong):
+    compiled = pinned(kernel(total))
+    compiled(GRID)
+    with pytest.raises((TypeError, ValueError, numba.TypingError)):
+        compiled(wrong)
+
+
+def test_a_kernel_cannot_write_to_a_read_only_array():
+    compiled, own = pinned(kernel(add)), state()
+    compiled(own, own.inner)
+    own.rows.flags.writeable = False
+    with pytest.raises(numba.TypingError):
+        compiled(own, own.inner)
+
+
+def test_a_check_that_misreads_numpys_arrays_stops_every_kernel(monkeypatch):
+    monkeypatch.setattr(compiler, "_comparison", lambda: lambda *_: False)
+    with pytest.raises(RuntimeError, match="cannot read the arrays of NumPy"):
+        kernel(total)(GRID)
+
+
+def test_neither_a_kernel_nor_a_step_can_allocate():
+    @kernel
+    def allocate(size):
+        return np.zeros(size).sum()
+
+    def call(size):
+        return allocate(size)
+
+    for compiled in allocate, kernel(call):
+        with pytest.raises(numba.NumbaError, match=r"NRT|returning of array"):
+            compiled(3)
+
+
+def test_python_runs_while_a_kernel_does():
+    def count(signals):
+        """Until it is told to stop. The two entries may be the same, so the compiler must read one at every turn."""
+        while signals[0] < 5e9 and not signals[int(signals[2])]:
+            signals[int(signals[3])] += 1
+
+    compiled = pinned(exact_kernel(count))
+    compiled(np.array([0.0, 1, 1, 0]))
+    signals = np.array([0.0, 0, 1, 0])
+    thread = threading.Thread(target=compiled, args=[signals])
+    thread.start()
+    while not signals[0]:
+        time.sleep(0.001)
+    signals[1] = 1
+    thread.join()
+    assert signals[0] < 5e9
+
+
+def test_numbas_settings_are_as_they_were_after_compiling(tmp_path, monkeypatch):
+    monkeypatch.setenv("HEARBEAM_CACHE", str(tmp_path))
+    names = "OPT", "LOOP_VECTORIZE", "CACHE_DIR"
+    before = [getattr(numba.config, name) for name in names]
+    pinned(kernel(total_of_rows))(state())
+    with pytest.raises(numba.TypingError):
+        kernel(total)(1.0)
+    assert [getattr(numba.config, name) for name in names] == before

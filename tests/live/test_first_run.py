@@ -8,8 +8,8 @@ from tests.live.harness import eventually, noise, sabotage, saved
 
 NOTE_COMPILING = """
 import os
-from hearbeam.kernels.cache import KernelCache
-KernelCache.save_overload = lambda self, *_: print(self._function, file=open({path!r}, "a"))
+from hearbeam.kernels import cache
+cache._write = lambda name, _: print(name, file=open({path!r}, "a"))
 os.setpriority = os.sched_setscheduler = lambda *_: None  # other tests leave no core idle
 """
 

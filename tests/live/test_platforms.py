@@ -95,7 +95,7 @@ def test_windows_gets_wasapi_unless_another_system_is_named(wanted, number, monk
     assert find_device(wanted, "input").number == number
 
 
-@pytest.mark.parametrize(("machine", "newest"), [("x86_64", "0.62.1"), ("arm64", "0.68.1")])
+@pytest.mark.parametrize(("machine", "newest"), [("x86_64", "0.62.1"), ("arm64", "0.69.0")])
 def test_a_mac_gets_only_packages_that_have_wheels_for_it(machine, newest):
     listed = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["dependencies"]
     mac = {"sys_platform": "darwin", "platform_machine": machine}
