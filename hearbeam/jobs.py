@@ -76,7 +76,7 @@ def _run(
     if workers <= 1 and not scheduler:
         yield from (_attempt(function, name, job) for name, job in jobs.items())
         return
-    with _cluster(scheduler) if scheduler else _Processes(workers) as executor:
+    with _cluster(scheduler) if scheduler else ProcessPool(workers) as executor:
         names = {executor.submit(function, job): name for name, job in jobs.items()}
         try:
             for future in as_completed(names):
@@ -120,7 +120,7 @@ def python_environment() -> dict[str, str]:
     return os.environ | threads | {"PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)}
 
 
-class _Processes(ProcessPoolExecutor):
+class ProcessPool(ProcessPoolExecutor):
     """Workers that an interrupt from the terminal stops at once, in silence, and after their jobs have tidied up."""
 
     def __init__(self, workers: int) -> None:

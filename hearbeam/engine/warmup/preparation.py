@@ -5,7 +5,6 @@ No two of the usual stages need the same kernel.
 """
 
 import gc
-import itertools
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -49,7 +48,7 @@ from hearbeam.kernels.layout import split
 from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.filterbank import FilterBank
 
-NOTICE = "Compiling kernels for this computer. Each kind of job needs it once: up to half a minute on two cores."
+NOTICE = "Compiling kernels for this computer. Each kind of job needs it once: up to a minute on two cores."
 
 _BANK = FilterBank.design(SAMPLE_RATE, 5)
 _AIM = Aim(Manifold(ARRAY, _BANK.adaptive_frequencies_hz, (0, 1, 2)), Direction(0.0), 5.0)
@@ -62,7 +61,11 @@ def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
         return
     seconds = {name: STAGES[name][0] for name in stages}
     longest_first = sorted(stages, key=lambda name: -seconds[name])
-    on_all_cores(longest_first, lambda name: advance(seconds[name] / sum(seconds.values())))
+    on_all_cores(_run, longest_first, lambda name: advance(seconds[name] / sum(seconds.values())))
+
+
+def _run(stage: str) -> None:
+    STAGES[stage][1]()
 
 
 def _front_end() -> None:
@@ -151,14 +154,12 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "echo": (5, warm_up_echo),
     "every method": (12, _every_method),
 }
-"""With about how many seconds each takes. The last needs all the others."""
+"""With how long each takes, beside the others. The last needs all the others."""
 USUAL = list(STAGES)[:-2]
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 
 if __name__ == "__main__":
     gc.disable()  # collecting the compiler's millions of objects would take a sixth of the time
-    for stage in itertools.chain(sys.argv[1:], map(str.strip, sys.stdin)):
-        STAGES[stage][1]()
-        print(stage, flush=True)
+    _run(sys.argv[1])
     os._exit(0)  # without freeing them one by one
