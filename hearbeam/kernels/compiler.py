@@ -103,7 +103,9 @@ class _Kernel:
             return self._version_for(arguments)(*arguments)
 
         cast(Any, call).kernel = self
-        overload(call, jit_options=self.options, strict=False)(lambda *_, **__: self.function)
+        # A call that is not inlined may be bound to the step's own machine code, whose loops are not vectorised.
+        as_step = self.options | {"forceinline": True}
+        overload(call, jit_options=as_step, strict=False)(lambda *_, **__: self.function)
         return call
 
     def _version_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 import threading
 import time
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import pytest
 
 from hearbeam.kernels import compiler
 from hearbeam.kernels.compiler import exact_kernel, kernel, pinned
+from hearbeam.kernels.linalg import cholesky
 from hearbeam.kernels.records import fixed
 
 
@@ -188,3 +190,15 @@ def test_numbas_settings_are_as_they_were_after_compiling(tmp_path, monkeypatch)
     with pytest.raises(numba.TypingError):
         kernel(total)(1.0)
     assert [getattr(numba.config, name) for name in names] == before
+
+
+def test_a_kernel_holds_all_its_steps_with_their_loops_vectorised(tmp_path, monkeypatch):
+    def factorise_twice(matrix, factor):
+        cholesky(matrix, factor)
+        cholesky(factor, matrix)
+
+    monkeypatch.setenv("HEARBEAM_CACHE", str(tmp_path))
+    kernel(factorise_twice)(*np.ones((2, 2, 2, 2, 8), np.float32))
+    (code,) = compiler._dispatchers[-1].inspect_llvm().values()
+    assert not re.search(r"call .*@_ZN8hearbeam7kernels", code)
+    assert re.search(r"fsub .*<\d+ x float>|fmul .*<\d+ x float>", code)
