@@ -5,7 +5,6 @@ No two of the usual stages need the same kernel.
 """
 
 import gc
-import itertools
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -51,7 +50,7 @@ from hearbeam.kernels.layout import split
 from hearbeam.kernels.records import fixed
 from hearbeam.stft.analysis import Analysis
 
-NOTICE = "Compiling kernels for this computer. Each kind of job needs it once: up to half a minute on two cores."
+NOTICE = "Compiling kernels for this computer. Each kind of job needs it once: up to a minute on two cores."
 
 _FIXED = Settings.parse({"target": 0, "method": "delay-and-sum", "dereverb": True})
 _CONFIGURATION = Configuration(ARRAY, SAMPLE_RATE, _FIXED)
@@ -66,7 +65,11 @@ def prepare(stages: Sequence[str], advance: Callable[[float], None]) -> None:
         return
     seconds = {name: STAGES[name][0] for name in stages}
     longest_first = sorted(stages, key=lambda name: -seconds[name])
-    on_all_cores(longest_first, lambda name: advance(seconds[name] / sum(seconds.values())))
+    on_all_cores(_run, longest_first, lambda name: advance(seconds[name] / sum(seconds.values())))
+
+
+def _run(stage: str) -> None:
+    STAGES[stage][1]()
 
 
 def _observer() -> Observer:
@@ -185,14 +188,12 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "echo": (5, warm_up_echo),
     "every method": (12, _every_method),
 }
-"""With about how many seconds each takes. The last needs all the others."""
+"""With how long each takes, beside the others. The last needs all the others."""
 USUAL = list(STAGES)[:-2]
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 
 if __name__ == "__main__":
     gc.disable()  # collecting the compiler's millions of objects would take a sixth of the time
-    for stage in itertools.chain(sys.argv[1:], map(str.strip, sys.stdin)):
-        STAGES[stage][1]()
-        print(stage, flush=True)
+    _run(sys.argv[1])
     os._exit(0)  # without freeing them one by one
