@@ -42,7 +42,7 @@ def blind(search: SignatureSearch, array: Array, gains: Samples, count: int | No
     """All who stand out, and fainter ones up to a `count`. The microphones have been multiplied by the `gains`."""
     signatures = search.signatures()
     voices = [each for each in signatures if each.is_voice]
-    clear_voices = sum(each.clarity > 1 for each in voices)
+    clear_voices = len([each for each in voices if each.clarity > 1])
     voices = [each for k, each in enumerate(voices) if k < (count or 0) or each.clarity > 1]
     if not voices:
         return Found(array, [], [])

@@ -115,7 +115,9 @@ def main() -> None:
     print(f"| {' | '.join(worth.HEADINGS)} |\n{'|---' * len(worth.HEADINGS)}|")
     with tempfile.TemporaryDirectory() as name:
         store_trials(arguments, Path(name), {group for rule in rules for group in groups_of(rule)})
-        for outcome in run_jobs(measured, {rule.name: Job(Path(name), rule) for rule in rules}, workers=arguments.workers):
+        for outcome in run_jobs(
+            measured, {rule.name: Job(Path(name), rule) for rule in rules}, workers=arguments.workers
+        ):
             if outcome.error:
                 raise outcome.error
             rows[outcome.name] = outcome.result
