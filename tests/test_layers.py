@@ -2,16 +2,15 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
+
+import pytest
 
 import hearbeam
 
-LAYERS = [
-    *({"cli"}, {"ui"}, {"evaluation"}, {"live"}, {"audio"}, {"enhancement"}, {"calibration", "separation"}),
-    *({"engine", "channels"}, {"doa"}, {"stft"}, {"solvers", "arrays"}, {"kernels"}),
-]
-DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 PACKAGE = Path(hearbeam.__file__).parent
+ARCHITECTURE = (Path(__file__).parents[1] / "docs/architecture.md").read_text(encoding="utf-8")
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
@@ -36,16 +35,47 @@ def imports_between(importer, imported):
     return [(a, b) for a in IMPORTS for b in IMPORTS[a] if a.startswith(importer) and b.startswith(imported)]
 
 
+def depths(package):
+    """The row of each part in the page's table for a package."""
+    table = ARCHITECTURE.partition(f"<!-- layers of {package} -->\n")[2].partition("\n\n")[0]
+    rows = (re.findall(r"`(\w+)`", row.split("|")[1]) for row in table.splitlines())
+    return {name: depth for depth, names in enumerate(rows) for name in names}
+
+
+def imports_that_do_not_run_down(package):
+    """Pairs of its parts. One with no row is below all the others."""
+    prefix = f"{package}.".removeprefix("hearbeam.")
+    pairs = {
+        tuple(module.removeprefix(prefix).split(".")[0] for module in pair) for pair in imports_between(prefix, prefix)
+    }
+    rows = depths(package)
+    assert len(pairs) > len(rows)
+    return sorted((a, b) for a, b in pairs if a != b and b in rows and rows.get(a, len(MODULES)) >= rows[b])
+
+
 def test_every_package_has_a_layer():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(DEPTHS)
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(depths("hearbeam"))
 
 
-def test_imports_run_only_downwards():
-    assert imports_between("engine", "solvers")
-    pairs = {(module.split(".")[0], other.split(".")[0]) for module in IMPORTS for other in IMPORTS[module]}
-    bottom = len(LAYERS)  # the modules beside the packages, which any layer may use
-    upwards = [(a, b) for a, b in pairs if a != b and b in DEPTHS and DEPTHS.get(a, bottom) >= DEPTHS[b]]
-    assert upwards == [("__main__", "cli")]
+def test_every_part_of_the_engine_has_a_layer():
+    assert {module.split(".")[1] for module in MODULES if module.startswith("engine.")} == set(depths("hearbeam.engine"))
+
+
+@pytest.mark.parametrize(("package", "allowed"), [("hearbeam", [("__main__", "cli")]), ("hearbeam.engine", [])])
+def test_imports_run_only_downwards(package, allowed):
+    assert imports_that_do_not_run_down(package) == allowed
+
+
+def test_an_import_upwards_within_the_engine_is_found(monkeypatch):
+    monkeypatch.setitem(IMPORTS, "engine.scene.scene", {"engine.steering.policies"})
+    assert imports_that_do_not_run_down("hearbeam.engine") == [("scene", "steering")]
+
+
+def test_the_page_names_only_modules_that_exist():
+    named = re.findall(r"`(?:\.\./)?(\w+/[\w/]+)(?:\.py)?`", ARCHITECTURE)
+    modules = [name.replace("/", ".") for name in named if not name.startswith(("tools/", "tests/", "hearbeam/"))]
+    assert len(modules) > 30
+    assert [name for name in modules if not {name, f"engine.{name}", f"offline.{name}"} & MODULES.keys()] == []
 
 
 def test_there_is_no_circle():
@@ -58,13 +88,6 @@ def test_the_statistics_do_not_know_the_methods():
         importer for importer, _ in imports_between("engine", "engine.beams.methods") if ".methods" not in importer
     }
     assert users == {"engine.beams.beamformer", "engine.reference.algorithm", "engine.warmup.preparation"}
-
-
-def test_the_front_end_knows_nothing_behind_it():
-    assert imports_between("engine.scene", "engine.frontend")
-    assert [imports_between("engine.frontend", f"engine.{part}") for part in ("scene", "beams", "postfilter")] == [
-        []
-    ] * 3
 
 
 def test_the_callers_side_of_live_sound_imports_nothing_of_the_sounds_process():
