@@ -58,7 +58,9 @@ def test_every_package_has_a_layer():
 
 
 def test_every_part_of_the_engine_has_a_layer():
-    assert {module.split(".")[1] for module in MODULES if module.startswith("engine.")} == set(depths("hearbeam.engine"))
+    assert {module.split(".")[1] for module in MODULES if module.startswith("engine.")} == set(
+        depths("hearbeam.engine")
+    )
 
 
 @pytest.mark.parametrize(("package", "allowed"), [("hearbeam", [("__main__", "cli")]), ("hearbeam.engine", [])])

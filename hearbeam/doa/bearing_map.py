@@ -39,8 +39,6 @@ class Peak(NamedTuple):
 
     evidence: float
     vector: Floats
-    voice_share: float
-    """How much of the evidence is a voice."""
 
     @property
     def direction(self) -> Direction:
@@ -130,7 +128,7 @@ class BearingMap:
             for _ in range(4):
                 weights = evidence * self._closeness(vectors, centre)
                 centre = weights @ vectors / np.linalg.norm(weights @ vectors)
-            peaks.append(Peak(float(weights.sum()), centre, float(weights @ bearings[:, VOICE] / weights.sum())))
+            peaks.append(Peak(float(weights.sum()), centre))
             bearings = bearings[self._distances(vectors, centre) > SEPARATION]
         return sorted(peaks, key=lambda peak: -peak.evidence)
 

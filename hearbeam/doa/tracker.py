@@ -48,6 +48,11 @@ class Tracker:
         self.proven = [track for track in self._tracks if self.now_s - track.proven_s < REMEMBERED_S]
         self._tracks = [track for track in self._tracks if track.evidence > 0.5 or track in self.proven]
 
+    def clear(self) -> None:
+        """Forget every source. The clock runs on."""
+        self.proven = []
+        self._tracks = []
+
     def _prove(self, track: Track) -> None:
         """A voice gets the lowest number that is free, and keeps it for as long as it is remembered."""
         track.proven_s = self.now_s

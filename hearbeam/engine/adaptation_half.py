@@ -59,7 +59,7 @@ class AdaptationHalf:
         self._tuning = configuration.settings.tuned(tuning)
         self.manifold = Manifold(array, self._bank.adaptive_frequencies_hz, tuple(range(len(array))))
         self._orientation = Orientation(array, configuration.headings, tuning.yaw)
-        self._locator = Locator(array, self._bank, self._orientation)
+        self._locator = Locator(array, self._bank, self._orientation, tuning.echo)
         grid = self._locator.tracker.grid
         self._choice = PolicyChoice(array, grid, configuration.talkers, tuning.steering, mixes=configuration.mixes)
         self.policy = self._choice.policy_for(self.command, self.manifold.yaw, None, redirected=True)

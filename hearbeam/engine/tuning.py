@@ -72,6 +72,8 @@ class EchoTuning(NamedTuple):
     follows_clock: bool = True
     most_rise: float = 4.0
     """An estimate with more than this ratio to the microphone's power is faded out: the loudspeaker may be muted."""
+    restarts_tracks: bool = True
+    """Located sources are forgotten when the canceller first converges. Until then, a loudspeaker passes for one."""
 
 
 class WPETuning(NamedTuple):
@@ -173,6 +175,9 @@ class SteeringTuning(NamedTuple):
     worn_least_move_deg: float = 10.0
     worn_wait_s: float = 1.0
     """On a head a move must be larger, and last this long, since a sway comes back."""
+    shadow_deg: float = 45.0
+    shadow_ratio: float = 1.5
+    """The beam stays where it is while a source this near the followed talker has this ratio to their evidence."""
     unrest_deg: float = 5.0
     """Nobody is followed for a second after the estimated yaw has changed by this much, since tracks lag behind it."""
     rotation_match_deg: float = 12.0
@@ -208,7 +213,7 @@ class BeamTuning(NamedTuple):
     target_forgetting: float = _forgetting(4.0)
     model_weight: float = 3.0
     """In the target's covariance, the array's model counts as this many frames of the target alone."""
-    rtf_smoothing: float = 0.45
+    rtf_smoothing: float = 0.3
     """The RTF is averaged over this share of the frequency on either side."""
     most_restored: float = 16.0
     """The largest factor on the target's power that makes up for lost reverberation."""
@@ -237,6 +242,8 @@ class DominanceTuning(NamedTuple):
     """Nobody becomes dominant with a lower probability of speech. Clicks and bangs seldom reach it."""
     most_rivalry: float = 10.0
     """While the dominant talker speaks, another's frame counts for at most this ratio to their energy."""
+    reflection_share: float = 0.03
+    """A voice with less than this share of the leader's energy is their reflection, and makes no overlap."""
     brief_overlap: float = 0.3
     lasting_overlap: float = 0.6
     """Up to the first of these, people only take turns. From the second, two go on talking at once."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from hearbeam.arrays import Array, Direction
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples
-from hearbeam.doa.bearing_map import MOST_PEAKS, SEPARATION, BearingMap
+from hearbeam.doa.bearing_map import MOST_PEAKS
 from hearbeam.doa.grid import Ambiguity
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.echo.far_end import near_end_only
@@ -18,9 +18,10 @@ from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 from hearbeam.offline.inputs import Input, given_input
-from hearbeam.offline.talkers.located import is_voice, located_sources
+from hearbeam.offline.talkers.located import SourceSearch
 from hearbeam.offline.tuning import OFFLINE_TUNING
 from hearbeam.stft.filterbank import FilterBank
+from hearbeam.stft.ring import repaired
 
 
 class Located(NamedTuple):
@@ -87,29 +88,29 @@ def locate_blocks(recording: Input, array: Array, *, count: int | None = None, i
         raise InputError(f"The count of talkers is a whole number from 1 to {MOST_PEAKS}, not {count!r}.")
     if not (isinstance(interval_s, numbers.Real) and 0.25 <= interval_s < math.inf):
         raise InputError(f"The interval is a number of seconds, at least 0.25, not {interval_s!r}.")
-    bearings = _bearings(recording, array)
-    sources = located_sources(bearings, OFFLINE_TUNING.talkers, with_faint=bool(count))
-    talkers = _listed(sources, Kind.TALKER)[:count]
-    noises = _listed(located_sources(bearings, OFFLINE_TUNING.talkers) if count else sources, Kind.NOISE)
-    found = Locations(talkers, tuple(_timeline(bearings, float(interval_s), count, noises)), bearings.grid.ambiguity)
+    search = _searched(recording, array)
+    talkers = _listed(search.sources(with_faint=bool(count)), Kind.TALKER)[:count]
+    noises = _listed(search.sources(), Kind.NOISE)
+    timeline = tuple(_timeline(search, float(interval_s), count, noises))
+    found = Locations(talkers, timeline, search.bearings.grid.ambiguity)
     found.noises = noises
     return found
 
 
-def _bearings(recording: Input, array: Array) -> BearingMap:
+def _searched(recording: Input, array: Array) -> SourceSearch:
     """Behind the echo canceller if there is a playback, so that a loudspeaker is not taken for a talker."""
-    bearings = BearingMap(array, recording.sample_rate)
+    search = SourceSearch(array, recording.sample_rate, OFFLINE_TUNING.talkers)
     blocks = (microphone_samples(block, array) for block in recording.blocks)
     if not recording.playback:
         for block in blocks:
-            bearings.add(block)
-        return bearings
+            search.add(repaired(block))
+        return search
     bank = FilterBank.design(recording.sample_rate, 32)
     as_recorded = Settings.parse({"target": 0, "method": "delay-and-sum"})
     front_end = Ahead(array, bank, as_recorded, OFFLINE_TUNING.engine, 1, recording.playback)
     for taps in front_end.cleaned(block[None] for block in blocks):
-        bearings.add(near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0], taps[2, 0])
-    return bearings
+        search.add(near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0], taps[2, 0])
+    return search
 
 
 def _listed(sources: list[Source], kind: Kind) -> tuple[Located, ...]:
@@ -117,17 +118,14 @@ def _listed(sources: list[Source], kind: Kind) -> tuple[Located, ...]:
 
 
 def _timeline(
-    bearings: BearingMap, interval_s: float, count: int | None, noises: tuple[Located, ...]
+    search: SourceSearch, interval_s: float, count: int | None, noises: tuple[Located, ...]
 ) -> Iterator[Interval]:
     """A short stretch says little of what a sound is, so a peak is left out only where the recording has a noise."""
+    bearings = search.bearings
+    noisy = [noise.direction for noise in noises]
     for index in range(math.ceil(bearings.duration_s / interval_s - 1e-9)):
         start_s = index * interval_s
         end_s = min((index + 1) * interval_s, bearings.duration_s)
-        peaks = [
-            peak
-            for peak in bearings.clear_peaks(start_s, end_s)
-            if is_voice(peak.voice_share)
-            or all(bearings.apart(peak.direction, n.direction) > SEPARATION for n in noises)
-        ]
+        peaks = [peak for peak in bearings.clear_peaks(start_s, end_s) if not search.among(peak.direction, noisy)]
         listed = (Located(*peak.direction, peak.evidence / peaks[0].evidence) for peak in peaks[:count])
         yield Interval(start_s, end_s, tuple(listed))

@@ -8,7 +8,6 @@ from hearbeam.arrays import Array
 from hearbeam.arrays.models import FreeField
 from hearbeam.arrays.samples import at_full_scale, microphone_samples, two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
-from hearbeam.doa.bearing_map import BearingMap
 from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.offline.channels.alignment import align
 from hearbeam.offline.channels.grouping import Group, Grouping, find_groups
@@ -20,6 +19,7 @@ from hearbeam.offline.request import FILE_LATENCY_MS, Request, refuse_too_many
 from hearbeam.offline.signals import Signals
 from hearbeam.offline.stored import FrontEndPass, Stored
 from hearbeam.offline.talkers import choosing
+from hearbeam.offline.talkers.located import SourceSearch
 from hearbeam.offline.talkers.signatures import SignatureSearch
 from hearbeam.stft.ring import repaired
 
@@ -67,17 +67,13 @@ def _by_direction(stored: Stored, array: Array, request: Request, advance: Advan
     headings = request.headings
     gains = np.ones(len(array), np.float32)
     front_end = FrontEndPass(stored, range(len(array)), gains, array, request.settings, request.tuning.engine)
-    signatures = SignatureSearch(len(array), stored.sample_rate, request.tuning.talkers)
-    bearings = BearingMap(array, stored.sample_rate, None, headings.at if headings else None)
+    search = SourceSearch(array, stored.sample_rate, request.tuning.talkers, headings)
     for taps in front_end.taps(last=False):
-        near_end = near_end_only(taps[:, 0], stored.sample_rate)
-        if not headings:  # a signature is a response that stays the same
-            signatures.add(near_end)
-        bearings.add(near_end, taps[2, 0] if len(taps) > 2 else None)
-        advance(len(near_end))
+        search.add(near_end_only(taps[:, 0], stored.sample_rate), taps[2, 0] if len(taps) > 2 else None)
+        advance(taps.shape[2])
     if headings:
-        headings.check_cover(bearings.duration_s)
-    found = choosing.by_direction(signatures, bearings, array, request)
+        headings.check_cover(search.bearings.duration_s)
+    found = choosing.by_direction(search, array, request)
     if found.talkers:
         yield Beams(front_end, found, request)
 

@@ -136,10 +136,9 @@ class Separator:
         if len(everyone) < (wanted or 0):
             message = f"{wanted} talkers were asked for, but there are signs of only {len(everyone)}."
             warnings.warn(message, HearbeamWarning, stacklevel=4)
-        chosen = self._distinct(everyone, without=[], most=wanted)
-        if self._request.array and not self._request.targets:  # in the order of their numbers in the table of sources
-            chosen.sort(key=lambda talker: talker.signal)
-        return chosen, others
+        if self._request.array and not self._request.targets:  # by their numbers in the table of sources
+            return sorted(everyone, key=lambda talker: talker.signal)[:wanted], others
+        return self._distinct(everyone, without=[], most=wanted), others
 
     def _distinct(self, found: list[Talker], without: list[int], most: int | None = None) -> list[Talker]:
         """Those who speak, each voice once."""

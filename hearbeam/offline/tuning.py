@@ -38,6 +38,9 @@ class TalkerTuning(NamedTuple):
     """Blind, a bin's level is measured against the steady background, so that a loud fan hides no talker."""
     responses_over_background: bool = True
     """A talker's response is estimated from what stands out from that background."""
+    mask_exponent: float = 0.25
+    """The voice detector hears a source's beam through this power of its mask. With none, a keyboard's beam leaks other
+    voices. With more, the mask's own flicker sounds like syllables."""
     dominant: float = 0.7
     """A faint talker has this share of the sound at some moment. Another talker's reflection has less."""
 

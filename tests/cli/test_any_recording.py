@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 import tempfile
 import tracemalloc
 from pathlib import Path
@@ -142,7 +143,8 @@ def test_a_warning_from_separate_names_the_file_that_the_user_gets():
 def test_the_scratch_files_are_no_larger_than_the_input_as_floats(words, monkeypatch):
     def kept_open(**options):
         file = create(**options)
-        copies.append((options["dir"], os.dup(file.fileno())))
+        if sys._getframe(1).f_globals["__name__"].startswith("hearbeam"):  # numba makes one to try a folder
+            copies.append((options["dir"], os.dup(file.fileno())))
         return file
 
     create, copies = tempfile.TemporaryFile, []

@@ -9,15 +9,18 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from hearbeam import LiveEnhancer, evaluate
+from hearbeam import LiveEnhancer
 from hearbeam.cli import main
 from hearbeam.engine import registry
 from hearbeam.engine.beams import methods
+from hearbeam.evaluation import evaluate
 from tests.engine.rooms import RATE
 
 BOARD = "playstation-eye"
 
-RECIPE = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8").partition("<!-- recipe -->")[2]
+RECIPE = (
+    (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8").partition("<!-- recipe -->")[2]
+)
 
 
 @pytest.fixture

@@ -64,7 +64,7 @@ def test_a_second_start_writes_nothing_to_the_cache(tmp_path):
 def test_a_change_to_a_step_or_a_constant_in_another_file_is_compiled(locator, tmp_path):
     package = tmp_path / "hearbeam"
     shutil.copytree(Path(hearbeam.__file__).parent / "kernels", package / "kernels")
-    for name in "errors.py", "interrupts.py":
+    for name in "atomic.py", "errors.py", "interrupts.py":
         shutil.copy(Path(hearbeam.__file__).parent / name, package)
     (package / "__init__.py").touch()
     heading = "from hearbeam.kernels.compiler import kernel\n"

@@ -22,7 +22,8 @@ def test_a_turn_of_the_head_keeps_the_beam_still_in_the_room():
     settings = after({"heading_deg": 5}, {"heading_deg": 20}, interferers=[held]).settings
     assert settings.target == (10, 0)
     assert dict(settings.interferers[0]) == {"azimuth_deg": 170, "elevation_deg": 0, "priority": 3}
-    assert after({"heading_deg": 5}, follow=True).changed({"heading_deg": 20})[1].command.turn_deg == -15
+    followed = after({"heading_deg": 5}, follow=True).changed({"heading_deg": 20})[1].command
+    assert (followed.heading_deg, followed.settings.target, followed.names_target) == (20, (30, 0), False)
     assert after({"heading_deg": 20}, target="auto").settings.target == "auto"
 
 

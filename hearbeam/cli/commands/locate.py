@@ -93,7 +93,12 @@ def _as_json(found: Locations) -> dict[str, Any]:
         {"start_s": round(start_s, 3), "end_s": round(end_s, 3), "sources": listed(sources)}
         for start_s, end_s, sources in found.timeline
     ]
-    return {"sources": listed(found.sources), "ambiguity": found.ambiguity, "timeline": timeline}
+    return {
+        "sources": listed(found.sources),
+        "ambiguity": found.ambiguity,
+        "timeline": timeline,
+        "noises": listed(found.noises),
+    }
 
 
 def _table(found: Locations, timeline: bool, caveat: str | None) -> Iterator[str]:

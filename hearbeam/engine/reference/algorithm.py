@@ -2,8 +2,7 @@
 
 It is causal, as the engine is live, and takes the default settings and rates up to 16 kHz. It leaves out the handling
 of faulty microphones: their health, their gains, and the wind, knocks and rumble that reach them. It takes the
-array to be still, and the sound to hold no lone tone. It solves for the weights at every update, where the engine
-follows its `schedule`. `echo.py` has the canceller that can come before it.
+array to be still, and the sound to hold no lone tone. `echo.py` has the canceller that can come before it.
 """
 
 import dataclasses
@@ -109,7 +108,9 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         noise_sum = BEAMS.noise_forgetting * noise_sum + weight[:, None, None] * eq.outer(x)
         emphasis = noise_covariance.newest_weight(bank, BEAMS) * mass * (1 - presence) ** 4 * weight
         fixed = high_snr**2 * BEAMS.high_snr_loading * manifold.assumed_noise
-        noise = eq.loaded_noise(noise_sum, x, emphasis, loading + fixed)
+        solves = age <= schedule.YOUNG or age % TUNING.schedule.live_solve_every == 0
+        if solves:
+            noise = eq.loaded_noise(noise_sum, x, emphasis, loading + fixed)
 
         # 7. The talker's covariance T and RTF a, and now and then their place and the interferers' responses.
         news = eq.target_weight(x, mask, presence)[:, None, None] * eq.outer(x)
@@ -128,10 +129,11 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
             learnt = interferers.learnt_responses(scatter[len(fixed_priors) :], region)
 
         # 8. P-ICMV's weights, with a gain of 1 towards the talker.
-        constraints = np.dstack([steering * problem.centre[:, :1], problem.steering[..., 1:] * learnt])
-        weights = eq.picmv_weights(noise, dataclasses.replace(problem, steering=constraints), iterations=8)
-        weights /= np.vecdot(steering, weights)[:, None]
-        restored = eq.restored_level(target, weights)
+        if solves:
+            constraints = np.dstack([steering * problem.centre[:, :1], problem.steering[..., 1:] * learnt])
+            weights = eq.picmv_weights(noise, dataclasses.replace(problem, steering=constraints), iterations=8)
+            weights /= np.vecdot(steering, weights)[:, None]
+            restored = eq.restored_level(target, weights)
 
         # 9. Until the next update, every frame goes through that beam and the post-filter.
         for t in range(first, first + per_update):

@@ -136,10 +136,13 @@ def _find_scores(state: Dominance, speech: Reals) -> int:
 def _find_bias(state: Dominance, speech: Reals, best: int) -> None:
     """There is none while people only take turns, so that nobody's first words are lost."""
     tuning = state.tuning
+    energies = state.energies
+    reflection = tuning.reflection_share * energies[best] + NOTHING
     at_once = 0.0
     for k in range(len(speech)):
         for j in range(len(speech)):
-            at_once = max(at_once, (1 - state.nearness[k, j]) * speech[k] * speech[j])
+            are_two = (1 - state.nearness[k, j]) * clipped(min(energies[k], energies[j]) / reflection)
+            at_once = max(at_once, are_two * speech[k] * speech[j])
     state.overlap[0] += tuning.energy_rate * (at_once - state.overlap[0])
     lasting = clipped((state.overlap[0] - tuning.brief_overlap) / (tuning.lasting_overlap - tuning.brief_overlap))
     for k in range(len(speech)):

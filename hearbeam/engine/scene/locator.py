@@ -9,6 +9,7 @@ from hearbeam.engine.frontend.echo.far_end import hears_only_echo
 from hearbeam.engine.scene.orientation import Orientation
 from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.engine.spatial.aim import Aim
+from hearbeam.engine.tuning import EchoTuning
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
@@ -20,19 +21,20 @@ class Locator:
         sources: The located rows of the table of sources, as of the latest scan.
     """
 
-    def __init__(self, array: Array, bank: FilterBank, orientation: Orientation) -> None:
+    def __init__(self, array: Array, bank: FilterBank, orientation: Orientation, tuning: EchoTuning) -> None:
         self.orientation = orientation
         self.tracker = Tracker(Grid(array))
         self.sources: tuple[Source, ...] = ()
         self._bank = bank
         self._scanner: Scanner | None = None
+        self._may_hold_loudspeaker = tuning.restarts_tracks
 
     def update(self, ring: SampleRing, end: int, aim: Aim, *, estimates_yaw: bool, tracks: bool, follows: bool) -> None:
         """Hear the frame before sample number `end`, with the aim's microphones."""
         if not estimates_yaw:
             self.orientation.drop_estimate()
         if self.sources and not tracks:
-            self.tracker = Tracker(self.tracker.grid)
+            self.tracker.clear()
             self.sources = ()
         if not (estimates_yaw or tracks):
             return
@@ -48,7 +50,12 @@ class Locator:
             return
         yaw = self.orientation.yaw
         bearings = scanner.finish_scan(yaw, unit_vectors(*aim.target) if yaw.degrees else None)
-        self.tracker.update(bearings[:0] if hears_only_echo(ring, end, self._bank.sample_rate) else bearings)
+        if hears_only_echo(ring, end, self._bank.sample_rate):
+            bearings = bearings[:0]
+            if self._may_hold_loudspeaker:
+                self.tracker.clear()
+            self._may_hold_loudspeaker = False
+        self.tracker.update(bearings)
         self.sources = self._rows()
 
     def _scanner_for(self, aim: Aim) -> Scanner:

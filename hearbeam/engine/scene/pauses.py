@@ -37,8 +37,8 @@ class Pauses(NamedTuple):
 
     @classmethod
     def create(cls, targets: int, bins: int) -> Self:
-        adaptation_rates, recent, sums, squares = np.zeros((4, targets), np.float32)
-        return cls(adaptation_rates, recent, sums, squares, np.zeros((3, bins), np.float32))
+        recent, sums, squares = np.zeros((3, targets), np.float32)
+        return cls(np.ones(targets, np.float32), recent, sums, squares, np.zeros((3, bins), np.float32))
 
     def inherit(self, earlier: "Pauses", targets: dict[int, int]) -> None:
         """`targets` maps those here to those there."""

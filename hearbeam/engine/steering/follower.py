@@ -90,7 +90,7 @@ class Followed(Fixed):
     def _follow(self, tracks: list[Track], now_s: float) -> bool:
         """Return whether the target has moved."""
         track = self._track = self._own_track(tracks, now_s) if now_s >= self._settled_s else None
-        if not track:
+        if not track or self._is_overshadowed(track, tracks):
             self._side = 0
             return False
         heard = self._unfolded(track.point)
@@ -112,6 +112,12 @@ class Followed(Fixed):
         if track and not self._is_worn:
             return after_rotation(track, tracks, self._grid, now_s, self._tuning.rotation_match_deg) or track
         return track
+
+    def _is_overshadowed(self, track: Track, tracks: list[Track]) -> bool:
+        """Beside a stronger source, bearings fall between the two, and the track drifts towards that one."""
+        reach = math.radians(self._tuning.shadow_deg)
+        stronger = (other for other in tracks if other.evidence > self._tuning.shadow_ratio * track.evidence)
+        return nearest(stronger, track.point, reach) is not None
 
     def _has_stayed_aside(self, heard: Direction, now_s: float) -> bool:
         off_deg = math.remainder(heard.azimuth_deg - self.targets[0].azimuth_deg, 360)

@@ -12,11 +12,10 @@ from hearbeam.arrays.signatures import MOST_TALKERS, Signatures, seat
 from hearbeam.doa.bearing_map import SEPARATION, BearingMap
 from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.offline.request import Request
-from hearbeam.offline.talkers.located import located_sources
-from hearbeam.offline.talkers.signatures import Signature, SignatureSearch
+from hearbeam.offline.talkers.located import SourceSearch
+from hearbeam.offline.talkers.signatures import SignatureSearch
 from hearbeam.offline.talkers.walks import explains
 from hearbeam.offline.tuning import TalkerTuning
-from hearbeam.vad import MOSTLY_VOICE
 
 FAINT = 0.5
 """A source with less clarity is ignored."""
@@ -76,42 +75,29 @@ def _own_microphones(search: SignatureSearch, responses: Complexes, gains: Sampl
     return [int(m) if levels_db[m, k] - least_db[m] > OWN_DB else 0 for k, m in enumerate(nearest)]
 
 
-def by_direction(search: SignatureSearch, bearings: BearingMap, array: Array, request: Request) -> Found:
+def by_direction(search: SourceSearch, array: Array, request: Request) -> Found:
     """The request's targets, the sources that `locate` finds, and then any softer ones that only a signature shows.
 
-    Bearings give the more exact directions, and signatures tell a fan from a voice better. A count only adds fainter
-    talkers. Which are the strongest shows once they have been parted.
+    A count only adds fainter talkers. Any beyond it still get a beam, so that they are kept out of the others.
     """
-    located = located_sources(bearings, request.tuning.talkers)
-    walks = [source.path for source in located if source.path]
-    signatures = _by_place(search, bearings, array)
-    faint = [peak.direction for peak in bearings.peaks()]
-
-    def kind_at(place: Direction) -> Kind:
-        if near := _among(bearings, place, signatures):
-            return Kind.TALKER if signatures[near[0]].is_voice else Kind.NOISE
-        is_voice = bearings.voice_share(bearings.evidence_for(bearings.folded(place))) > MOSTLY_VOICE
-        return Kind.TALKER if is_voice else Kind.NOISE
+    located = search.sources()
+    signatures = search.signatures
+    faint = [peak.direction for peak in search.bearings.peaks()]
 
     def seats(places: Iterable[Direction]) -> list[Source]:
-        """Without those that a walker only passed."""
-        own = (place for place in places if not any(explains(walk, bearings, place) for walk in walks))
-        return [Source(kind_at(place), place) for place in own]
+        return [Source(search.kind_at(place), place) for place in places if not search.is_on_a_walk(place)]
 
     stayed = [each.direction for each in located if each.direction and not each.path]
-    claimed = [near[0] for place in stayed if (near := _among(bearings, place, signatures))]
+    claimed = [near[0] for place in stayed if (near := search.among(place, signatures))]
     softer = [place for place, each in signatures.items() if each.clarity > 1 and place not in claimed]
-    clear = [
-        each if each.path or not each.direction else Source(kind_at(each.direction), each.direction) for each in located
-    ]
-    clear += seats((_among(bearings, place, faint, SEPARATION / 2) or [place])[0] for place in softer)
+    clear = located + seats((search.among(place, faint, SEPARATION / 2) or [place])[0] for place in softer)
 
-    talkers = _targets(request.targets, clear, bearings)
+    talkers = _targets(request.targets, clear, search.bearings)
     others: list[Source] = []
     count = request.talkers or 0
     wants_all = not request.targets or count > len(request.targets)
     for source in [*clear, *(seats(faint) if count else ())]:
-        if _is_known(source, [*talkers, *others], request.targets, bearings):
+        if _is_known(source, [*talkers, *others], request.targets, search):
             continue
         if source.kind is Kind.TALKER and (len(talkers) < count or (wants_all and source in clear)):
             talkers.append(source)
@@ -120,16 +106,6 @@ def by_direction(search: SignatureSearch, bearings: BearingMap, array: Array, re
     kept = [dataclasses.replace(each, number=number) for number, each in enumerate(talkers[:MOST_TALKERS], 1)]
     surplus = talkers[MOST_TALKERS:]
     return Found(array, kept, [*surplus, *others], len(surplus), len(kept))
-
-
-def _by_place(search: SignatureSearch, bearings: BearingMap, array: Array) -> dict[Direction, Signature]:
-    """The strongest signature in each direction."""
-    placed: dict[Direction, Signature] = {}
-    for signature in search.signatures():
-        place = search.direction(signature, array, bearings.grid.vectors)
-        if not _among(bearings, place, placed, SEPARATION / 2):
-            placed[place] = signature
-    return placed
 
 
 def _targets(directions: Iterable[Direction], located: list[Source], bearings: BearingMap) -> list[Source]:
@@ -143,18 +119,8 @@ def _targets(directions: Iterable[Direction], located: list[Source], bearings: B
     return targets
 
 
-def _is_known(source: Source, chosen: list[Source], targets: Iterable[Direction], bearings: BearingMap) -> bool:
+def _is_known(source: Source, chosen: list[Source], targets: Iterable[Direction], search: SourceSearch) -> bool:
     if source.path or not source.direction:
         return any(source.path is each.path for each in chosen)
     seated = (each.direction for each in chosen if each.direction and not each.path)
-    return bool(
-        _among(bearings, source.direction, targets) or _among(bearings, source.direction, seated, SEPARATION / 2)
-    )
-
-
-def _among(
-    bearings: BearingMap, direction: Direction, others: Iterable[Direction], reach: float = SEPARATION
-) -> list[Direction]:
-    """Those that sound within `reach` of a direction, nearest first."""
-    apart = {each: bearings.apart(direction, each) for each in others}
-    return sorted((each for each in apart if apart[each] < reach), key=apart.__getitem__)
+    return bool(search.among(source.direction, targets) or search.among(source.direction, seated, SEPARATION / 2))

@@ -25,8 +25,8 @@ LOADING, WHITENING_LOADING = 0.003, 0.01
 SAME = 0.45
 """The likeness of two responses, from 0 by chance to 1, that makes them one source's."""
 MOST_SOURCES = 24
-VOICE_SHARE = 1 / 3
-"""Music and clatter get up to a quarter, and a talker among others in real noise not much more than this."""
+VOICE_SHARE = 0.35
+"""Music and clatter beside talkers get up to a third, and a talker among others in real noise as little as 0.4."""
 DOMINANT_FRAMES = 24
 ABSENT = 0.003
 """A channel with less than this of its usual share of a frame's power did not hear the frame."""
@@ -141,7 +141,7 @@ class SignatureSearch:
         response = self.response(signature)[..., None]
         noise = normalised((spectra * (1.001 - mask[:, None])) @ spectra.conj().mT + 1e-20)
         weights = np.linalg.solve(noise + LOADING * np.eye(spectra.shape[1]), response)
-        beam = ((weights / (response.conj().mT @ weights)).conj().mT @ spectra)[:, 0]
+        beam = ((weights / (response.conj().mT @ weights)).conj().mT @ spectra)[:, 0] * mask**self._tuning.mask_exponent
         frames, hop = scipy.fft.irfft(beam.T, self._size), self._size // 2
         sound = (frames[:-1, -hop:] + frames[1:, :hop]).ravel()
         bank = FilterBank.design(self._rate, 32)

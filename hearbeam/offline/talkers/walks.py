@@ -99,7 +99,7 @@ def _tracklets(bearings: BearingMap) -> Tracklets:
     for start_s in np.arange(0, bearings.duration_s - STEP_S, STEP_S).tolist():
         time_s = start_s + STRETCH_S / 2
         heard = [each for each in heard if time_s - each.time_s <= SILENCE_S]
-        for evidence, vector, _ in bearings.clear_peaks(start_s, start_s + STRETCH_S):
+        for evidence, vector in bearings.clear_peaks(start_s, start_s + STRETCH_S):
             near = [each for each in heard if each.distance(time_s, vector) < GATE]
             tracklet = max(near, key=lambda each: len(each.points), default=None) or _Tracklet()
             if not near:

@@ -128,12 +128,9 @@ def everyone_through_turns(other_deg=110, fan_deg=-100):
 
 
 @pytest.mark.parametrize("places", [(), (100, -110)])
-def test_everyone_is_heard_through_a_tracked_turn(places, request):
+def test_everyone_is_heard_through_a_tracked_turn(places):
     told, untold, microphone = everyone_through_turns(*places)
     assert told > max(untold, microphone + 0.02)
-    if not places:
-        reason = "the tracker gains 0.015 here, since idle sectors adapt slowly and lose less to a turn without one"
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     assert told > untold + 0.02
 
 

@@ -140,6 +140,14 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
         settings=FOLLOW,
         arrays=TABLES,
     ),
+    "louder neighbour": Fault(
+        {"duration_s": 10, "interferers": [{"azimuth_deg": -22, "sir_db": -4}, {"azimuth_deg": 140}]}, settings=FOLLOW
+    ),
+    "following in a call": Fault(_call(level_db=12) | COMMANDS, settings={"auto_interferers": True}),
+    "typing": Fault(
+        {"interferers": [INTERFERER, {"azimuth_deg": 130, "distance_m": 0.6, "recording": "clicks"}]},
+        measure="STOI of blind",
+    ),
     "walker": Fault(WALKER, measure="STOI of separate", arrays=TABLES),
     "two clocks": Fault(
         {"duration_s": 12}, _drift, measure="STOI of blind", arrays=(Array([[0, 0.2, 0], [0, -0.2, 0]]),) * 3
@@ -191,6 +199,13 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     ),
     "conversation": Fault(TABLE | {"interferers": [FAN]}, settings=EVERYONE),
     "turns under auto": Fault(TABLE | {"interferers": [FAN | {"sir_db": 20}]}, settings={"target": "auto"}),
+    "answer to a loud voice": Fault(
+        {
+            "target": TARGET | {"turns_s": [[3.3, 4.3]]},
+            "interferers": [{"azimuth_deg": -60, "distance_m": 0.3, "sir_db": -15, "turns_s": [[0, 3]]}],
+        },
+        settings={"target": "auto"},
+    ),
     "on a border": Fault(
         {
             "target": {"azimuth_deg": 30},

@@ -84,6 +84,12 @@ ECHO = [
     Rule("Echo: following the clock", ("drifting echo", "echo"), {"echo.follows_clock": False}),
     Rule("Echo: no louder than what is heard", ("muted loudspeaker",), {"echo.most_rise": NEVER}),
     Rule(
+        "Echo: tracks restart once it is cancelled",
+        ("following in a call",),
+        {"echo.restarts_tracks": False},
+        "The loudspeaker is not listed as a talker",
+    ),
+    Rule(
         "Residual echo: the canceller's uncertainty",
         ("echo from the start",),
         {"residual_echo.uncertainty_weight": 0.0},
@@ -194,8 +200,14 @@ CONVERSATION = [
     Rule("Auto: the dominant talker is favoured", ("television",), {"dominance.most_bias": 0.0}),
     Rule(
         "Auto: only in a lasting overlap",
-        ("turns under auto",),
+        ("answer to a loud voice", "turns under auto"),
         {"dominance.brief_overlap": -1.0, "dominance.lasting_overlap": 0.0},
+        "An answer to a loud voice is heard from its start",
+    ),
+    Rule(
+        "Auto: a reflection makes no overlap",
+        ("answer to a loud voice", "television"),
+        {"dominance.reflection_share": 0.0},
         "An answer to a loud voice is heard from its start",
     ),
     Rule("Auto: one beam for one talker", ("on a border",), {"mixer.duplicate_penalty": 0.0}),
@@ -216,6 +228,12 @@ MOVEMENT = [
     Rule(
         "Follow: slowly on a head", ("following",), {"steering.worn_least_move_deg": 6.0, "steering.worn_wait_s": 0.0}
     ),
+    Rule(
+        "Follow: not beside a stronger source",
+        ("louder neighbour", "following"),
+        {"steering.shadow_deg": 0.0},
+        "A louder neighbour does not draw the beam away",
+    ),
     Rule("Follow: a scene that turns at once", ("array turned",), {"steering.rotation_match_deg": 0.0}),
 ]
 WHOLE_RECORDINGS = [
@@ -228,6 +246,12 @@ WHOLE_RECORDINGS = [
         ("loud fan",),
         {"talkers.responses_over_background": False},
         "Blind, a talker beside a loud fan comes out clearer",
+    ),
+    Rule(
+        "Talkers: a voice is judged through its mask",
+        ("typing",),
+        {"talkers.mask_exponent": 0.0},
+        "A keyboard beside talkers is not listed as one",
     ),
     Rule("Talkers: a faint one gets a file", ("soft question",), {"talkers.dominant": 9.0}),
     Rule("Channels: clock drift", ("two clocks",), {"channels.corrects_drift": False}),

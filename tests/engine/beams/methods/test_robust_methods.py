@@ -92,7 +92,7 @@ def test_without_tolerances_a_method_is_mvdr(name):
 def test_rmvb_settles_on_the_exact_solution(settings):
     task = aim_at(**settings)
     statistics = learnt(task)
-    uncertainty = solvers.Ellipsoid(join(statistics.steering), response_errors(*task).matrix)
+    uncertainty = solvers.Ellipsoid(join(statistics.steering), response_errors(task.aim, task.settings).matrix)
     expected = solvers.rmvb(join(statistics.noise), uncertainty)
     assert_equivalent(settle(load_method("rmvb")(*task), statistics, updates=3), expected, statistics)
 
@@ -100,7 +100,7 @@ def test_rmvb_settles_on_the_exact_solution(settings):
 @pytest.mark.parametrize("settings", [{}, WIDE])
 def test_dtpak_settles_on_the_exact_solution(settings):
     task = aim_at(**settings)
-    statistics, transform = learnt(task), np.linalg.cholesky(mismatch(*task).covariance, upper=True)
+    statistics, transform = learnt(task), np.linalg.cholesky(mismatch(task.aim, task.settings).covariance, upper=True)
     expected = solvers.dtpak(join(statistics.noise), join(statistics.steering), 1, transform=transform).weights
     assert_equivalent(settle(load_method("dtpak")(*task), statistics, updates=3), expected, statistics)
 
@@ -108,7 +108,7 @@ def test_dtpak_settles_on_the_exact_solution(settings):
 @pytest.mark.parametrize("settings", [{}, WIDE, EXACT])
 def test_general_rank_comes_nearer_its_optimum_than_a_point_source_does(settings):
     task = aim_at(**settings)
-    statistics, radius = learnt(task), 2 * mismatch(*task).share
+    statistics, radius = learnt(task), 2 * mismatch(task.aim, task.settings).share
     noise, target = join(statistics.noise), join(statistics.target)
     optimum = solvers.general_rank(noise, target, radius).power
 
@@ -132,7 +132,7 @@ def test_steering_estimation_reaches_every_bin_and_matches_the_library():
         min_squared_norm=problems.least,
         max_squared_norm=problems.most,
         centre=join(statistics.steering),
-        radius=mismatch(*task).share * np.linalg.norm(join(statistics.steering), axis=1),
+        radius=mismatch(task.aim, task.settings).share * np.linalg.norm(join(statistics.steering), axis=1),
     )
     expected = solvers.capon(join(statistics.noise), estimate.steering)
     assert_equivalent(settle(method, statistics, updates=32), expected, statistics)
@@ -150,7 +150,7 @@ def test_until_the_talker_has_been_heard_the_edge_of_the_tolerance_is_protected(
 
 def test_the_ellipsoid_is_flat_at_the_reference_and_longest_along_a_turn_of_the_aim():
     task = aim_at(direction_tolerance_deg=20)
-    axes = response_errors(*task).axes[-1]
+    axes = response_errors(task.aim, task.settings).axes[-1]
     turn = (task.manifold.steering(20.1) - task.manifold.steering(19.9))[-1]
     lengths = np.linalg.norm(axes, axis=0)
     assert abs(axes[0]).max() < 1e-7
@@ -173,5 +173,5 @@ def test_rmvb_in_tiles_and_turns_settles_on_the_exact_solution_too():
     method.solve(learnt(aim_at((90, 0), task.manifold.array, bins=70)), weights := np.zeros_like(statistics.steering))
     for _ in range(8):
         method.solve(statistics, weights)
-    uncertainty = solvers.Ellipsoid(join(statistics.steering), response_errors(*task).matrix)
+    uncertainty = solvers.Ellipsoid(join(statistics.steering), response_errors(task.aim, task.settings).matrix)
     assert_equivalent(join(weights).astype(complex), solvers.rmvb(join(statistics.noise), uncertainty), statistics)
