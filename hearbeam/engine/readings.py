@@ -40,5 +40,5 @@ def talkers(half: AdaptationHalf) -> tuple[Talker, ...]:
 
 def speech(half: AdaptationHalf) -> list[float]:
     """Each target's probability of speech, if the stream detects it. With one microphone, any might be talking."""
-    speech = half.sources.activity.speech
+    speech = half.sources.activity.talking
     return speech.tolist() if half.has_beams else [1.0] * len(speech)

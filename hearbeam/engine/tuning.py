@@ -229,8 +229,10 @@ class BeamTuning(NamedTuple):
 
 
 class DominanceTuning(NamedTuple):
-    """Who leads a conversation."""
+    """Who talks, and who leads a conversation."""
 
+    reflection_share: float = 0.02
+    """A voice with less than this share of the loudest talker's power is ever more likely to be their reflection."""
     energy_rate: float = _rate(0.5)
     lead: float = 1.5
     """It takes this ratio to the dominant talker's score to take their place."""
@@ -242,8 +244,6 @@ class DominanceTuning(NamedTuple):
     """Nobody becomes dominant with a lower probability of speech. Clicks and bangs seldom reach it."""
     most_rivalry: float = 10.0
     """While the dominant talker speaks, another's frame counts for at most this ratio to their energy."""
-    reflection_share: float = 0.03
-    """A voice with less than this share of the leader's energy is their reflection, and makes no overlap."""
     brief_overlap: float = 0.3
     lasting_overlap: float = 0.6
     """Up to the first of these, people only take turns. From the second, two go on talking at once."""

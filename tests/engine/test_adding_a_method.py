@@ -72,6 +72,6 @@ def test_it_runs_live(added, hissing_talker):
 
 
 def test_it_is_evaluated(added):
-    results = evaluate("hearing-aid-room", methods=["unprocessed", added], vary={"duration_s": [2]}, workers=1)
+    results = evaluate("hearing-aid-room", methods=["unprocessed", added], vary={"duration_s": [5]}, workers=1)
     stoi = {result["method"]: result["stoi"] for result in results.results}
     assert stoi[added] > stoi["unprocessed"]

@@ -10,7 +10,7 @@ from scipy.signal import welch
 from hearbeam import Array, Enhancer, InputError, enhance
 from hearbeam.arrays import load_array
 from hearbeam.engine.registry import METHODS
-from hearbeam.engine.settings import Settings
+from hearbeam.engine.settings import PICMVSettings, Settings
 from hearbeam.evaluation.tracing import trace
 from hearbeam.offline.enhancing import enhance_blocks
 from hearbeam.offline.inputs import Input
@@ -120,3 +120,13 @@ def test_an_interferer_called_auto_stands_for_the_setting():
 def test_an_enhancer_refuses_to_be_copied(duplicate):
     with pytest.raises(TypeError, match="cannot be copied or pickled"):
         duplicate(Enhancer(BOARD, RATE, target=0))
+
+
+def test_a_setting_that_is_given_its_default_changes_nothing(talk):
+    audio, named = talk("hearing-aid", 1.5, (30, 0, 2, 1), (-60, 0, 2, 1)), {"target": 30, "interferers": [-60]}
+    defaults = {name: field.default for name, field in Settings.model_fields.items()}
+    defaults["picmv"] = {name: field.default for name, field in PICMVSettings.model_fields.items()}
+    usual, spelt_out = (Enhancer("hearing-aid", 16000, **each).process(audio) for each in (named, defaults | named))
+    np.testing.assert_array_equal(spelt_out, usual)
+    heavier = Enhancer("hearing-aid", 16000, **named, picmv={"interference_weight": 0.1}).process(audio)
+    assert not np.array_equal(heavier, usual)

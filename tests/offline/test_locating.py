@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from hearbeam import Array, Direction, InputError, load_array, locate
+from hearbeam import Array, Direction, InputError, load_array, locate, separate
 from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.evaluation import simulate
 from hearbeam.offline.inputs import Input
 from hearbeam.offline.locating import locate_blocks
+from tests.engine.rooms import room, typing
 
 TETRAHEDRON = Array(0.03 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))
 UPRIGHT = Array([[0, y, z] for y in (-0.04, 0.04) for z in (-0.04, 0.04)])
@@ -47,6 +48,18 @@ def test_finds_three_talkers_in_a_room(array):
     room = simulate({"array": array, "duration_s": 4, "target": {"azimuth_deg": 20}, "interferers": interferers})
     assert_azimuths(locate(room.mixture, array, 16000).sources, [20, 70, -130])
     assert len(locate(room.mixture, array, 16000, count=2).sources) == 2
+
+
+@pytest.mark.parametrize(("array", "sir_db"), [("respeaker-usb", 10), ("hearing-aid", 0)])
+def test_a_keyboard_is_a_noise_and_talkers_have_the_numbers_that_separate_gives(array, sir_db, saved_sound):
+    keyboard = {"azimuth_deg": -100, "distance_m": 0.6, "sir_db": sir_db, "recording": saved_sound(typing(6))}
+    heard = room(array=array, interferers=[keyboard, {"azimuth_deg": 140, "sir_db": 4}])
+    found = locate(heard.mixture, array, 16000)
+    assert_azimuths(found.sources, [30, 140])
+    assert_azimuths(found.noises, [-100])
+    assert all(abs(source.azimuth_deg + 100) > 15 for interval in found.timeline for source in interval.sources)
+    parted = [voice.direction.azimuth_deg for voice in separate(heard.mixture, array, 16000)]
+    assert parted == pytest.approx([source.azimuth_deg for source in found.sources], abs=3)
 
 
 @pytest.mark.parametrize("distance", ["50cm", "150cm"])

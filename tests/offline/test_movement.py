@@ -12,7 +12,7 @@ import soxr
 from click.testing import CliRunner
 from pystoi import stoi
 
-from hearbeam import Array, HearbeamWarning, InputError, separate
+from hearbeam import Array, HearbeamWarning, InputError, locate, separate
 from hearbeam.cli import main
 from hearbeam.evaluation import simulate
 from hearbeam.offline.channels import alignment
@@ -42,6 +42,15 @@ def test_a_walker_stays_in_one_output(seated):
     voices = separate(heard.mixture, BOARD, RATE)
     assert len(voices) == 1 + len(seated)
     assert best(heard, voices) > stoi(heard.direct, heard.mixture[:, 0], RATE) + 0.05
+
+
+def test_one_who_walks_round_the_room_and_pauses_is_one_talker():
+    corners = [{"time_s": 4 * k, "azimuth_deg": 75 * k, "distance_m": 1.3 + 0.4 * (k % 2)} for k in range(1, 5)]
+    walker = {"azimuth_deg": 0, "distance_m": 1.3, "moves": corners, "turns_s": [[0, 4.5], [6.5, 10], [12, 16]]}
+    heard = room(duration_s=16, target=walker)
+    (voice,) = separate(heard.mixture, BOARD, RATE)
+    assert len(locate(heard.mixture, BOARD, RATE).sources) == 1
+    assert best(heard, [voice]) > stoi(heard.direct, heard.mixture[:, 0], RATE)
 
 
 @pytest.mark.xfail(strict=True, reason="blind, a talker is known by a response that stays the same")

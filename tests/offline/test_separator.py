@@ -113,6 +113,16 @@ def test_three_who_talk_at_once_all_get_their_time(array):
     assert min(spoken_s) > 8
 
 
+@pytest.mark.parametrize("level", [1, 0.1])
+def test_at_a_phones_two_microphones_nobody_is_listed_in_the_others_turn(level):
+    turns_s = [0.5, 6], [6.5, 12]
+    other = {"azimuth_deg": -50, "turns_s": [turns_s[1]]}
+    scene = {"duration_s": 12, "target": {"azimuth_deg": 30, "turns_s": [turns_s[0]]}, "other_targets": [other]}
+    heard = room(array=[[0, 0.032, 0], [0, -0.032, 0]], **scene)
+    spans = sorted((each.turns_s[0][0], each.turns_s[-1][1]) for each in separate(level * heard.mixture, None, RATE))
+    np.testing.assert_allclose(spans, turns_s, atol=0.7)
+
+
 @BOTH
 def test_a_count_keeps_the_strongest(array):
     seldom_and_loud = {"azimuth_deg": -100, "sir_db": -9, "turns_s": [[2, 5]]}

@@ -1,1 +1,1 @@
-"""Which beams are heard: sectors that cover the room, who talks in them, and a vote for each in every band."""
+"""Which beams are heard: a mixing weight for each in every band, and their weighted sum."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from hearbeam.aliases import Floats
 from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.engine.tuning import DominanceTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.entries import beamform
 from hearbeam.kernels.layout import Reals, Row, Vector, get, power
-from hearbeam.kernels.linalg import clipped
+from hearbeam.kernels.linalg import TINY, clipped
 from hearbeam.stft.filterbank import forgetting_factor
 from hearbeam.vad import VAD, detect
 
@@ -17,7 +18,7 @@ from hearbeam.vad import VAD, detect
 FULL_WEIGHT = 0.15
 """A class with this mixture weight holds a talker, and not a reflection of one."""
 TALKS = 0.5
-"""A target with a higher probability of speech is talking."""
+"""Above this probability, a target is talking."""
 SPEECH_FORGETTING = forgetting_factor(0.15)
 VOICE_FORGETTING = float(forgetting_factor(0.25))
 MEAN_RATE = 1 - forgetting_factor(3.0)
@@ -26,10 +27,15 @@ QUIET, TALKING = range(2)
 
 
 class Activity(NamedTuple):
-    speech: Reals
+    talking: Reals
     """(targets,): the probability that each talks just now. It is held between syllables."""
+    speech: Reals
+    """(targets,): the probability that a voice comes from there, which may only be another talker's reflection."""
+    reflection_share: float
     powers: Reals
     """(targets,): the power of their own sound in the latest frame."""
+    peaks: Reals
+    """(targets,): the same, held between syllables."""
     mixture_weights: Reals
     """(targets,), in that frame."""
     means: Floats
@@ -45,11 +51,14 @@ class Activity(NamedTuple):
     spectrum: Reals
 
     @classmethod
-    def create(cls, manifold: Manifold, targets: int) -> Self:
+    def create(cls, manifold: Manifold, targets: int, tuning: DominanceTuning) -> Self:
         bins = len(manifold.frequencies_hz)
         return cls(
+            talking=np.zeros(targets, np.float32),
             speech=np.zeros(targets, np.float32),
+            reflection_share=tuning.reflection_share,
             powers=np.zeros(targets, np.float32),
+            peaks=np.zeros(targets, np.float32),
             mixture_weights=np.zeros(targets, np.float32),
             means=np.zeros((2, targets)),
             sums=np.zeros((2, targets)),
@@ -114,3 +123,15 @@ def _attribute(state: Activity, mixture_weights: Reals) -> None:
         quiet = state.means[QUIET, k]
         own_share = clipped((mixture_weights[k] - quiet * (quiet > state.means[TALKING, k])) / FULL_WEIGHT)
         state.speech[k] = max(state.vad.presence[k] * own_share, SPEECH_FORGETTING * state.speech[k])
+    _discount_reflections(state)
+
+
+@kernel
+def _discount_reflections(state: Activity) -> None:
+    """A reflection is a voice too, and has a share of the frame, but it is far softer than the talker."""
+    loudest = 0.0
+    for k in range(len(state.peaks)):
+        state.peaks[k] = max(state.powers[k], SPEECH_FORGETTING * state.peaks[k]) + TINY
+        loudest = max(loudest, state.speech[k] * state.peaks[k])
+    for k in range(len(state.peaks)):
+        state.talking[k] = state.speech[k] * clipped(state.peaks[k] / (state.reflection_share * loudest + TINY))

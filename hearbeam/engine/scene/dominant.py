@@ -81,20 +81,21 @@ class DominantTalker:
             self.places = places
             self.state.vectors[:] = vectors = unit_vectors(*np.transpose(places))
             self.state.nearness[:] = np.exp((vectors @ vectors.T - 1) / self.state.tuning.near)
-        target = _update(self._fixed, activity.speech, activity.powers, NOBODY if self.target is None else self.target)
+        before = NOBODY if self.target is None else self.target
+        target = _update(self._fixed, activity.speech, activity.talking, activity.powers, before)
         self.target = None if target == NOBODY else target
 
 
 @pinned
 @kernel
-def _update(state: Dominance, speech: Reals, powers: Reals, dominant: int) -> int:
+def _update(state: Dominance, speech: Reals, talking: Reals, powers: Reals, dominant: int) -> int:
     """Return who is dominant now."""
     _add_energies(state, speech, powers, dominant)
     best = _find_scores(state, speech)
     leads = dominant == NOBODY or state.scores[best] > state.tuning.lead * state.scores[dominant]
     if leads and speech[best] > state.tuning.sure_speech:
         dominant = best
-    _find_bias(state, speech, best)
+    _find_bias(state, talking, best)
     if dominant != NOBODY and speech[dominant] > TALKS:
         _find_direction(state, dominant)
     return dominant
@@ -133,19 +134,16 @@ def _find_scores(state: Dominance, speech: Reals) -> int:
 
 
 @kernel
-def _find_bias(state: Dominance, speech: Reals, best: int) -> None:
+def _find_bias(state: Dominance, talking: Reals, best: int) -> None:
     """There is none while people only take turns, so that nobody's first words are lost."""
     tuning = state.tuning
-    energies = state.energies
-    reflection = tuning.reflection_share * energies[best] + NOTHING
     at_once = 0.0
-    for k in range(len(speech)):
-        for j in range(len(speech)):
-            are_two = (1 - state.nearness[k, j]) * clipped(min(energies[k], energies[j]) / reflection)
-            at_once = max(at_once, are_two * speech[k] * speech[j])
+    for k in range(len(talking)):
+        for j in range(len(talking)):
+            at_once = max(at_once, (1 - state.nearness[k, j]) * talking[k] * talking[j])
     state.overlap[0] += tuning.energy_rate * (at_once - state.overlap[0])
     lasting = clipped((state.overlap[0] - tuning.brief_overlap) / (tuning.lasting_overlap - tuning.brief_overlap))
-    for k in range(len(speech)):
+    for k in range(len(talking)):
         behind = BIAS_EXPONENT * np.log(state.scores[k] / state.scores[best])
         state.bias[k] = lasting * max(tuning.most_bias + behind, 0.0)
 

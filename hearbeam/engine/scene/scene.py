@@ -145,7 +145,7 @@ class Scene:
     def _restart_speech(self, targets: int) -> None:
         direction = self.sources.dominant.direction if self._regions else None
         self.sources.dominant = DominantTalker(targets, self._tuning.dominance, direction)
-        self.sources.activity = Activity.create(self._manifold, targets)
+        self.sources.activity = Activity.create(self._manifold, targets, self._tuning.dominance)
         self._fixed_activity = fixed(self.sources.activity)
 
     def _set_priors(self, *, with_background: bool) -> None:

@@ -80,7 +80,7 @@ class SourceTable:
         mixture_weights: (targets,): their share of the whole frame.
         adaptation_rates: (targets,): how fast each is learnt.
         posteriors: For each target, what their beam learns from.
-        activity: Who is talking. `activity.speech` is each target's probability of speech.
+        activity: Who is talking. `activity.talking` is the probability of that for each target.
         dominant: Who leads the conversation.
     """
 
@@ -111,7 +111,7 @@ class SourceTable:
         """Where the targets are who talk just now."""
         dominant = self.dominant
         favoured = dominant.favoured() if dominant_only else [True] * len(dominant.places)
-        rows = zip(dominant.places, self.activity.speech, favoured, strict=False)
+        rows = zip(dominant.places, self.activity.talking, favoured, strict=False)
         return [place for place, speech, is_favoured in rows if speech > TALKS and is_favoured]
 
     def talkers(self, yaw: Yaw) -> tuple[Talker, ...]:

@@ -171,3 +171,11 @@ def test_the_talkers_turn_with_the_head(talk, settings):
     stream.process(talk(BOARD, 2, (40, 0, 2, 1)))
     stream.adaptation.steer(stream.adaptation.command.changed({}, heading_deg=60))
     assert azimuths(stream, talk(BOARD, 2, (-20, 1, 2, 1))) == near([-20] * 4)
+
+
+@pytest.mark.parametrize("array", ["hearing-aid", BOARD])
+def test_a_louder_neighbour_does_not_draw_the_beam_away(array):
+    others = [{"azimuth_deg": -70, "distance_m": 1.3, "sir_db": -4}, {"azimuth_deg": 75}, {"azimuth_deg": -135}]
+    scene = {"array": array, "duration_s": 8, "target": {"azimuth_deg": -27, "distance_m": 1.8}, "interferers": others}
+    audio = simulate(scene).mixture
+    assert azimuths(start(array, target=-25, follow=True), audio) == near([-27] * 16)

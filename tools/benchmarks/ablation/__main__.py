@@ -6,101 +6,15 @@ the change in processor time on the first of those faults. Above zero, the rule 
 """
 
 import argparse
-import collections
-import functools
-import pickle
 import re
 import tempfile
-import time
-import warnings
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-
-from hearbeam import HearbeamWarning
 from hearbeam.jobs import cores, run_jobs
-from hearbeam.offline.tuning import OFFLINE_TUNING, OfflineTuning
-from tools.benchmarks import clarity, clarity_scenes, moving_scenes
-from tools.benchmarks.ablation import faults, recordings, worth
-from tools.benchmarks.ablation.rules import RULES, Rule
-from tools.benchmarks.ablation.trials import TUNING_HALF, Trial
-from tools.benchmarks.ablation.worth import Row
-
-NAMES = {"other": "their SI-SDR", "SI-SDR of blind": "SI-SDR"}
-TIMED_TRIALS = 3
-ROUNDS = 3
-"""With and without the rule take turns so many times on each timed trial, and the quickest run of each counts."""
-
-
-class Job(NamedTuple):
-    folder: Path
-    rule: Rule
-
-
-def store_trials(arguments: argparse.Namespace, folder: Path, needed: set[str]) -> None:
-    """A file for each group of trials."""
-    voices = clarity_scenes.speakers(arguments)
-    groups = collections.defaultdict(list)
-    scenes = [(TUNING_HALF, scene, scene.engine) for scene in clarity_scenes.scenes(arguments)]
-    for heads in moving_scenes.scenes(arguments) if needed & faults.MOVING.keys() else ():
-        scenes += [(name, heads[way], settings) for name, (ways, settings) in faults.MOVING.items() for way in ways]
-    for name, scene, settings in scenes:
-        if name in needed:
-            target, noise, direct = clarity.rendered(scene, voices)
-            heard = target + noise, scene.array, scene.sample_rate, {"target": scene.aim} | dict(settings)
-            groups[name].append(Trial(name, *heard, "STOI", direct, scene.scored))
-    for trial in *faults.trials(voices, folder, needed), *recordings.trials(voices, needed):
-        groups[trial.group].append(trial)
-    for name, trials in groups.items():
-        (folder / name).write_bytes(pickle.dumps(trials))
-
-
-def trials_in(path: Path) -> list[Trial]:
-    return pickle.loads(path.read_bytes())
-
-
-def figures(path: Path, tuning: OfflineTuning) -> np.ndarray:
-    return np.array([trial.figure(trial.outputs(tuning)) for trial in trials_in(path)])
-
-
-@functools.cache
-def usual_figures(path: Path) -> np.ndarray:
-    return figures(path, OFFLINE_TUNING)
-
-
-def time_ratio(path: Path, tuning: OfflineTuning) -> float:
-    def seconds(trial: Trial, tuning: OfflineTuning) -> float:
-        start = time.process_time()
-        trial.outputs(tuning)
-        return time.process_time() - start
-
-    trials = trials_in(path)[:TIMED_TRIALS]
-    runs = [[[seconds(trial, each) for each in (OFFLINE_TUNING, tuning)] for trial in trials] for _ in range(ROUNDS)]
-    usual, changed = np.min(runs, axis=0).sum(axis=0)
-    return changed / usual
-
-
-def groups_of(rule: Rule) -> list[str]:
-    return [*rule.faults] if rule.apart else [*rule.faults, TUNING_HALF]
-
-
-def measured(job: Job) -> Row:
-    folder, rule = job
-    tuning = rule.switched_off()
-    with warnings.catch_warnings(action="ignore", category=HearbeamWarning):
-        changes = {name: figures(folder / name, tuning) - usual_figures(folder / name) for name in groups_of(rule)}
-        percent = 100 * (time_ratio(folder / rule.faults[0], tuning) - 1)
-    on_half = ("", "") if rule.apart else (f"{changes[TUNING_HALF].mean():+.4f}", f"{changes[TUNING_HALF].min():+.3f}")
-    on_faults = "; ".join(described(name, changes[name].mean()) for name in rule.faults)
-    return Row(rule.name, *on_half, on_faults, f"{percent:+.1f}%", rule.needed_for)
-
-
-def described(fault: str, change: float) -> str:
-    measure = faults.FAULTS[fault].measure
-    return (
-        f"{fault} {change:+.3f}" if "STOI" in measure else f"{fault} {change:+.1f} dB of {NAMES.get(measure, measure)}"
-    )
+from tools.benchmarks import clarity_scenes
+from tools.benchmarks.ablation import worth
+from tools.benchmarks.ablation.measuring import Job, groups_of, measured, store_trials
+from tools.benchmarks.ablation.rules import RULES
 
 
 def main() -> None:
@@ -109,15 +23,17 @@ def main() -> None:
     parser.add_argument("--only", default="", metavar="PATTERN", help="the rules whose names hold this")
     parser.add_argument("--workers", type=int, default=cores(), help="default: one per core")
     parser.add_argument("--save", action="store_true", help="put the rows in docs/ablation.csv")
+    parser.add_argument("--trials", type=Path, metavar="DIR", help="keep the simulated scenes here for another run")
     arguments = parser.parse_args()
     rules = [rule for rule in RULES if re.search(arguments.only, rule.name)]
     rows = {row.name: row for row in worth.saved_rows()}
     print(f"| {' | '.join(worth.HEADINGS)} |\n{'|---' * len(worth.HEADINGS)}|")
-    with tempfile.TemporaryDirectory() as name:
-        store_trials(arguments, Path(name), {group for rule in rules for group in groups_of(rule)})
-        for outcome in run_jobs(
-            measured, {rule.name: Job(Path(name), rule) for rule in rules}, workers=arguments.workers
-        ):
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = arguments.trials or Path(temporary)
+        folder.mkdir(exist_ok=True)
+        missing = {group for rule in rules for group in groups_of(rule) if not (folder / group).exists()}
+        store_trials(arguments, folder, missing)
+        for outcome in run_jobs(measured, {rule.name: Job(folder, rule) for rule in rules}, workers=arguments.workers):
             if outcome.error:
                 raise outcome.error
             rows[outcome.name] = outcome.result

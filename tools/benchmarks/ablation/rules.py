@@ -205,10 +205,10 @@ CONVERSATION = [
         "An answer to a loud voice is heard from its start",
     ),
     Rule(
-        "Auto: a reflection makes no overlap",
+        "Who talks: not a reflection",
         ("answer to a loud voice", "television"),
         {"dominance.reflection_share": 0.0},
-        "An answer to a loud voice is heard from its start",
+        "Nobody is listed in another's turn, and `auto` keeps an answer to a loud voice",
     ),
     Rule("Auto: one beam for one talker", ("on a border",), {"mixer.duplicate_penalty": 0.0}),
     Rule("Auto: a machine weighs less", ("on a border",), {"mixer.machine_penalty": 0.0}),
