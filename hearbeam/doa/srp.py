@@ -45,7 +45,7 @@ CHANCE = 3.5
 """Diffuse sound seldom scores more than this."""
 EXTRA_VARIANCE = 0.3
 """So many bins' variance is added to every score's, so that one or two faint onsets prove nothing."""
-HORIZON_PREFERENCE = 0.1
+HORIZON_PREFERENCE = 0.08
 """The share of its score that a direction overhead gives up. It settles elevations that the array can hardly hear."""
 PEAK_WIDTH = np.float32(math.cos(math.radians(25)))
 

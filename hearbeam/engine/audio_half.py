@@ -105,7 +105,7 @@ class AudioHalf:
             self._features.write(self._rings, 0.0, no_microphones, features)
 
     def _filter(self, coefficients: Coefficients, span: Span) -> None:
-        """The chain of stages, for the frames that end within a block. A new stage is one more call here."""
+        """The chain of stages, for the frames that end within a block. docs/architecture.md says how to add one."""
         frames = self._frames
         beams = coefficients.beams
         count = len(beams.weights)

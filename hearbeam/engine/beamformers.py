@@ -29,7 +29,7 @@ class Beamformers:
     Attributes:
         idle: For each beam, whether it is on a sector in which nobody talks.
         residual_echo: How much echo each beam leaves, once there is any.
-        clearances: Each beam's from that echo.
+        clearances: A logarithmic penalty on each beam for that echo: 0 for the best, and below 0 for the others.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Beamformers:
         if ring.has_echo:
             weights = self._without_echo(ring, end, weights)
         if detects_speech:
-            scene.update_speech(observation.frame, weights, [beam.heard.target for beam in self.beams])
+            scene.update_speech(observation.frame, weights, [beam.fitted.target for beam in self.beams])
 
         busy = self.schedule.busy(scene.sources.activity.speech.tolist()) if on_sectors else [True] * len(self.beams)
         self.idle = [not (each or ring.has_echo) for each in busy]

@@ -36,13 +36,13 @@ QUIET_ECHO = 0.1
 Frames = NDArray[np.bool_]
 
 
-def witness(taps: Samples, period: int) -> Samples:
-    """The input that the outputs are held against, from the front end's (taps, samples, microphones).
+def input_to_compare(versions: Samples, period: int) -> Samples:
+    """The input that the outputs are held against, from the front end's (versions, samples, microphones).
 
     It is the clean sound, but a microphone that was left out as faulty is still in it, since it may have been the only
     one to hear a voice. It is silent in each `period` of digital silence, or in which a loudspeaker's echo is heard.
     """
-    echo_free, clean = taps[:2]
+    echo_free, clean = versions[:2]
     heard = np.where(clean == 0, echo_free, clean)
     if not len(heard):
         return heard
@@ -51,8 +51,8 @@ def witness(taps: Samples, period: int) -> Samples:
         return np.add.reduceat(np.einsum("nm,nm->n", samples, samples), range(0, len(samples), period))
 
     kept = energies(echo_free) > 0
-    if len(taps) > 2:
-        echo_nearby = ndimage.maximum_filter1d(energies(taps[2]), WORD)
+    if len(versions) > 2:
+        echo_nearby = ndimage.maximum_filter1d(energies(versions[2]), WORD)
         kept &= echo_nearby <= QUIET_ECHO * ndimage.maximum_filter1d(energies(clean), WORD)
     heard[~kept.repeat(period)[: len(heard)]] = 0
     return heard

@@ -19,7 +19,7 @@ from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import HearbeamWarning, InputError
 from hearbeam.offline.aim_check import AimCheck
-from hearbeam.offline.conservation import conserved, witness
+from hearbeam.offline.conservation import conserved, input_to_compare
 from hearbeam.offline.engine_run import EngineRun, finished
 from hearbeam.offline.inputs import Input, given_headings, given_input
 from hearbeam.offline.levelling import Levelling
@@ -112,27 +112,27 @@ def _in_one_pass(recording: Input, array: Array, request: Request) -> Enhanced:
     check = AimCheck(stream)
     speech = SpeechRecord(stream)
     wants_every_voice = not (settings.aim or settings.interferers or request.mask)
-    witnessed = collections.deque[Samples]()
+    waiting = collections.deque[Samples]()
 
     def after_update() -> None:
         check.listen()
         if request.levels:
             speech.add()
 
-    def witnessing(blocks: Iterable[Samples]) -> Iterator[Samples]:
+    def queued(blocks: Iterable[Samples]) -> Iterator[Samples]:
         """The input waits in a queue until its output has come."""
-        for taps in blocks:
-            witnessed.append(witness(taps[:, 0], stream.bank.period))
-            yield taps
+        for versions in blocks:
+            waiting.append(input_to_compare(versions[:, 0], stream.bank.period))
+            yield versions
 
     def inputs() -> Iterator[Samples]:
-        while witnessed:
-            yield witnessed.popleft()
+        while waiting:
+            yield waiting.popleft()
 
     def outputs() -> Iterator[Samples]:
         signals = run.prepared(microphone_samples(block, array)[None] for block in recording.blocks)
         if request.mode is Mode.FILE and wants_every_voice:
-            sound = (block[0] for block in finished(stream, witnessing(signals), after_update))
+            sound = (block[0] for block in finished(stream, queued(signals), after_update))
             both = side_by_side([sound, inputs()])
             yield from conserved(both, configuration.ears, recording.sample_rate, [0], request.tuning.output)
         else:
@@ -156,7 +156,7 @@ def _blind(recording: Input, request: Request) -> Enhanced:
         )
 
     def mixes_and_inputs() -> Iterator[Samples]:
-        """The second mix has each voice at its loudest in any channel. It is only there to be compared with."""
+        """Two mixes: the real one, and one with each voice at its loudest in any channel, to detect lost speech by."""
         done = 0
         for block in signals.blocks():
             inputs = signals.stored.scratch.read(signals.inputs, done, len(block))

@@ -12,16 +12,15 @@ from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.doa.bearing_map import MOST_PEAKS
 from hearbeam.doa.grid import Ambiguity
+from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.ahead import Ahead
-from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import InputError
 from hearbeam.offline.inputs import Input, given_input
+from hearbeam.offline.request import FILE_LATENCY_MS
 from hearbeam.offline.talkers.located import SourceSearch
 from hearbeam.offline.tuning import OFFLINE_TUNING
-from hearbeam.stft.filterbank import FilterBank
-from hearbeam.stft.ring import repaired
 
 
 class Located(NamedTuple):
@@ -98,18 +97,12 @@ def locate_blocks(recording: Input, array: Array, *, count: int | None = None, i
 
 
 def _searched(recording: Input, array: Array) -> SourceSearch:
-    """Behind the echo canceller if there is a playback, so that a loudspeaker is not taken for a talker."""
+    """Behind the same front end as in `separate`, so that the two find the same talkers in the same order."""
     search = SourceSearch(array, recording.sample_rate, OFFLINE_TUNING.talkers)
-    blocks = (microphone_samples(block, array) for block in recording.blocks)
-    if not recording.playback:
-        for block in blocks:
-            search.add(repaired(block))
-        return search
-    bank = FilterBank.design(recording.sample_rate, 32)
-    as_recorded = Settings.parse({"target": 0, "method": "delay-and-sum"})
-    front_end = Ahead(array, bank, as_recorded, OFFLINE_TUNING.engine, 1, recording.playback)
-    for taps in front_end.cleaned(block[None] for block in blocks):
-        search.add(near_end_only(taps[:, 0], bank.sample_rate) if taps[2].any() else taps[0, 0], taps[2, 0])
+    bank = filter_bank(recording.sample_rate, FILE_LATENCY_MS)
+    front_end = Ahead(array, bank, Settings.parse({"target": "all"}), OFFLINE_TUNING.engine, 1, recording.playback)
+    for versions in front_end.cleaned(microphone_samples(block, array)[None] for block in recording.blocks):
+        search.add(versions[:, 0])
     return search
 
 

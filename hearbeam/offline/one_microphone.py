@@ -25,17 +25,17 @@ TINY = np.float32(1e-30)
 
 
 def post_filtered(blocks: Iterable[Samples], sample_rate: int, settings: Settings) -> Iterator[Samples]:
-    """From the front end's (taps, samples, 1) to (samples, 1)."""
+    """From the front end's (versions, samples, 1) to (samples, 1)."""
     hop, usual = cells.hop_at(sample_rate), np.zeros(cells.CELLS, np.float32)
     margin, lowest_gain = (NEARBY // 2 + 1) * hop, 10 ** (-settings.post_filter_db / 20)
     weights = load_model(settings.post_filter_model).file
     for chunk, length in with_margins(blocks, CHUNK * hop, margin):
-        taps, inside = chunk[..., 0], slice(margin, margin + length)
-        echo_free, output = taps[0, inside], taps[1, inside]
+        versions, inside = chunk[..., 0], slice(margin, margin + length)
+        echo_free, output = versions[0, inside], versions[1, inside]
         if lowest_gain < 1:
-            microphone, clean = cells.spectra_of(taps[:2], hop)[..., : cells.BINS + 2]
+            microphone, clean = cells.spectra_of(versions[:2], hop)[..., : cells.BINS + 2]
             power = abs(clean) ** 2
-            noise = _steady_noise(power) + _residual_echo(taps, hop)
+            noise = _steady_noise(power) + _residual_echo(versions, hop)
             smoothed = ndimage.uniform_filter(power, 3).clip(0) + TINY
             subtracted = np.clip(1 - noise / smoothed, lowest_gain, 1)
             if settings.post_filter_kind == "learned":
@@ -45,7 +45,7 @@ def post_filtered(blocks: Iterable[Samples], sample_rate: int, settings: Setting
                 gains = network.run(weights, features).clip(lowest_gain, 1)
             else:
                 gains = cells.in_cells(subtracted)
-            output = output - filtered(taps[1], 1 - gains, hop)[margin - hop :][:length]
+            output = output - filtered(versions[1], 1 - gains, hop)[margin - hop :][:length]
         yield (output + settings.ambience * (echo_free - output))[:, None]
 
 
@@ -58,9 +58,9 @@ def _steady_noise(power: Samples) -> Samples:
     return MINIMUM_BIAS * ndimage.uniform_filter1d(lowest, NEARBY // 3, axis=0).clip(0)
 
 
-def _residual_echo(taps: Samples, hop: int) -> Samples | float:
-    """What the canceller may have left, from (taps, samples)."""
-    if len(taps) < 3:
+def _residual_echo(versions: Samples, hop: int) -> Samples | float:
+    """What the canceller may have left, from (versions, samples)."""
+    if len(versions) < 3:
         return 0.0
-    echo, uncertainty = abs(cells.spectra_of(taps[2], hop)[:, : cells.BINS + 2]) ** 2, taps[3, hop:-1:hop]
+    echo, uncertainty = abs(cells.spectra_of(versions[2], hop)[:, : cells.BINS + 2]) ** 2, versions[3, hop:-1:hop]
     return (MOST_LEFT + uncertainty[: len(echo), None]) * ndimage.maximum_filter(echo, (5, 3))

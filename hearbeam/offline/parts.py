@@ -49,7 +49,7 @@ class OneMicrophone:
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, 1)"""
-        means = (taps[:, 0].mean(axis=-1, keepdims=True) for taps in self._front_end.taps(last=True))
+        means = (versions[:, 0].mean(axis=-1, keepdims=True) for versions in self._front_end.versions(last=True))
         blocks = one_microphone.post_filtered(means, self._front_end.sample_rate, self._settings)
         return self._gated(blocks) if self._tuning.gates_non_talkers and not self.is_talker else blocks
 
@@ -93,7 +93,7 @@ class Beams:
 
     def blocks(self) -> Iterator[Samples]:
         """(samples, signals)"""
-        blocks = after_first_pass(self._stream, self._front_end.taps(last=True))
+        blocks = after_first_pass(self._stream, self._front_end.versions(last=True))
         after_update = self.speech.add if self._stream.configuration.detects_speech else None
         for (block,) in finished(self._stream, blocks, after_update):
             yield block

@@ -46,7 +46,7 @@ def run_passes(recording: Input, request: Request) -> Signals:
     if request.array:
         parts: list[Part] = list(_by_direction(stored, request.array, request, recording.advance))
     else:
-        parts = _blind(stored, grouping, request, recording.advance)
+        parts = _blind_parts(stored, grouping, request, recording.advance)
 
     # 5. Render: run each part's beams or post-filter, and take out the bleed between parts.
     return Signals(stored, grouping, parts, request)
@@ -68,9 +68,9 @@ def _by_direction(stored: Stored, array: Array, request: Request, advance: Advan
     gains = np.ones(len(array), np.float32)
     front_end = FrontEndPass(stored, range(len(array)), gains, array, request.settings, request.tuning.engine)
     search = SourceSearch(array, stored.sample_rate, request.tuning.talkers, headings)
-    for taps in front_end.taps(last=False):
-        search.add(near_end_only(taps[:, 0], stored.sample_rate), taps[2, 0] if len(taps) > 2 else None)
-        advance(taps.shape[2])
+    for versions in front_end.versions(last=False):
+        search.add(versions[:, 0])
+        advance(versions.shape[2])
     if headings:
         headings.check_cover(search.bearings.duration_s)
     found = choosing.by_direction(search, array, request)
@@ -78,7 +78,7 @@ def _by_direction(stored: Stored, array: Array, request: Request, advance: Advan
         yield Beams(front_end, found, request)
 
 
-def _blind(stored: Stored, grouping: Grouping, request: Request, advance: Advance) -> list[Part]:
+def _blind_parts(stored: Stored, grouping: Grouping, request: Request, advance: Advance) -> list[Part]:
     """A part for each group."""
     groups = grouping.groups
     request = request._replace(settings=request.settings.changed(latency_ms=FILE_LATENCY_MS))
@@ -122,9 +122,9 @@ def _blind_part(
         advance(stored.scratch.length)
     else:
         signatures = SignatureSearch(len(array), stored.sample_rate, tuning.talkers)
-        for taps in front_end.taps(last=False):
-            signatures.add(near_end_only(taps[:, 0], stored.sample_rate))
-            advance(taps.shape[2])
+        for versions in front_end.versions(last=False):
+            signatures.add(near_end_only(versions[:, 0], stored.sample_rate))
+            advance(versions.shape[2])
         found = choosing.blind(signatures, array, group.gains, count, tuning.talkers)
         if found.talkers:
             return Beams(

@@ -12,7 +12,7 @@ from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.tuning import Tuning
 from hearbeam.offline.channels.scratch import NewFile, Scratch
-from hearbeam.offline.conservation import witness
+from hearbeam.offline.conservation import input_to_compare
 from hearbeam.offline.request import FILE_LATENCY_MS
 
 SPARE_PLAYBACK = 0.001
@@ -54,8 +54,8 @@ class Stored:
 class FrontEndPass:
     """The front end, on some channels of a stored recording. Its result takes their place in the scratch.
 
-    That one signal is usually all that the beams need. With an echo or with `ambience` they need more than there is
-    room for, and the front end runs again for them.
+    The scratch then holds only the clean samples. With a playback or with `ambience` the beams need the other versions
+    too, so the samples are left as they were, and the front end runs again.
 
     Attributes:
         log: The front end's verdicts, which grow during its first run.
@@ -81,7 +81,7 @@ class FrontEndPass:
         self._is_kept = False
         self.log = Log()
 
-    def taps(self, *, last: bool) -> Iterator[Samples]:
+    def versions(self, *, last: bool) -> Iterator[Samples]:
         """Blocks as `Ahead.cleaned` gives them. Say whether this is the `last` time that they are asked for."""
         scratch = self._stored.scratch
         blocks = ((block * self._gains)[None] for block in scratch.blocks(self.channels))
@@ -92,8 +92,8 @@ class FrontEndPass:
         self.log = ahead.log
         keeps = last or not (self._stored.has_playback or self._settings.ambience)
         overwrite = scratch.overwriter(self.channels)
-        for taps in ahead.cleaned(blocks):
+        for versions in ahead.cleaned(blocks):
             if keeps:
-                overwrite(witness(taps[:, 0], self._bank.period) / self._gains)
-            yield taps
+                overwrite(input_to_compare(versions[:, 0], self._bank.period) / self._gains)
+            yield versions
         self._is_kept = keeps

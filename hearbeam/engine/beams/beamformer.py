@@ -46,23 +46,23 @@ class Beamformer:
     Attributes:
         aim: Where the steering policy says that the target is.
         region: The places within that aim's tolerance.
-        heard: The aim, moved to where the target has been heard, and tightened. It changes in steps.
+        fitted: The aim at the target's estimated place, with a smaller uncertainty. It changes in steps.
         high_snr: From 0 for a target in noise to 1 for one whose long-term SNR is high.
-        version: It is replaced whenever the weights change.
+        version: A new object whenever the weights change, by which others know to read them again.
     """
 
     def __init__(
         self, aim: Aim, settings: Settings, tuning: BeamTuning, bank: FilterBank, observation: Observation
     ) -> None:
         size, bins = aim.manifold.shape
-        self.aim = self.heard = aim
+        self.aim = self.fitted = aim
         self.region = Region(aim)
         self.high_snr = 0.0
         self._settings = settings
         self._tuning = tuning
         self._method = load_method(settings.method)(aim, settings, tuning)
         self._method_is_behind = False
-        """Whether the method has yet to be told of `heard`."""
+        """Whether the method has yet to be told of `fitted`."""
 
         self.estimators = Estimators(
             snr=long_term_snr.LongTermSNR.create(aim.manifold, tuning),
@@ -89,13 +89,13 @@ class Beamformer:
             self._rtf_is_due = False
 
     def fit_place(self, *, always: bool = False) -> None:
-        """Find the target's place in the region, and move `heard` there if that is far enough."""
+        """Find the target's place in the region, and move `fitted` there if that is far enough."""
         found = self.region.fit(self.estimators.rtf.total, self.estimators.rtf.evidence)
         if (manifold := self.aim.manifold) is not found.manifold:  # the region is that of a slightly earlier yaw
             target = manifold.yaw.to_room(found.manifold.yaw.to_array(found.target))
             found = found.changed(manifold=manifold, target=target)
-        if always or has_moved(found, self.heard):
-            self.heard = found
+        if always or has_moved(found, self.fitted):
+            self.fitted = found
             self._method_is_behind = True
             self.estimators.rtf.refine(found)
 
@@ -104,7 +104,7 @@ class Beamformer:
 
     def solve(self) -> None:
         if self._method_is_behind:
-            self._method.steer(self.heard, self._settings)
+            self._method.steer(self.fitted, self._settings)
             self._method_is_behind = False
         self._method.solve(self.statistics, self.weights)
         self.version = object()
@@ -116,18 +116,18 @@ class Beamformer:
         """
         turn_deg = manifold.yaw.since(self.aim.manifold.yaw)
         self.aim = self.aim.on(manifold)
-        self.heard = self.heard.on(manifold)
+        self.fitted = self.fitted.on(manifold)
         estimators = self.estimators
         if exactly:
-            phases = estimators.rtf.phases_to(self.heard)
+            phases = estimators.rtf.phases_to(self.fitted)
             self._slopes = None
         else:
-            self._slopes = self._slopes or rotation.Slopes.at(self.heard)
+            self._slopes = self._slopes or rotation.Slopes.at(self.fitted)
             phases = self._slopes.phases_for(turn_deg)
         rotation.shift_phases(phases, estimators.noise.total, self._fixed_rtf, self.statistics.steering, self.weights)
         self.version = object()
         if exactly:
-            estimators.rtf.refine(self.heard)
+            estimators.rtf.refine(self.fitted)
             self._method_is_behind = True
             self._estimate_again()
 
@@ -151,7 +151,7 @@ class Beamformer:
         self._method = self._offered
         self._settings = settings
         if afresh or aim != before:
-            self.aim = self.heard = aim
+            self.aim = self.fitted = aim
             self._slopes = None
             self.statistics = Statistics(*self.statistics[:5])
             if aim.target != before.target:
@@ -160,7 +160,7 @@ class Beamformer:
                 self.estimators.snr.forget(kept)
                 self.estimators.rtf.move(aim, before, kept)
             self.estimators.rtf.refine(aim)
-        self._method_is_behind = self.heard is not aim
+        self._method_is_behind = self.fitted is not aim
         self._estimate_again()
         return kept
 

@@ -19,7 +19,11 @@ def apply_weights(frames: Frames, weights: Reals, span: Span) -> None:
 @pinned
 @kernel
 def scale_for_ears(frames: Frames, ears: Reals, gains: Reals, span: Span) -> None:
-    """From `frames.beams` to `frames.ears`, with `gains` shaped (beams, frames, bins)."""
+    """From `frames.beams` to `frames.ears`.
+
+    `gains` are each beam's own Wiener or echo gains, as (beams, frames, bins). `ears` holds the factor that restores
+    the target's level and gives it their response at each output.
+    """
     for signal in range(len(frames.beams)):
         for k in range(len(ears)):
             for t in range(span.length):

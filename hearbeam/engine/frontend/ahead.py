@@ -1,7 +1,7 @@
 """For a recording that is all there, the front end runs ahead of the beams, and they hear a replay of it.
 
 That lets WPE converge before it is applied, a microphone be left out before it breaks, and the beams hear the start
-twice. The samples travel as (taps, signals, samples, microphones): the ring's `echo_free` and `clean`, and with
+twice. The samples travel as (versions, signals, samples, microphones): the ring's `echo_free` and `clean`, and with
 playback its `echo` and `uncertainty`. The verdicts wait in a `Log`.
 """
 
@@ -85,16 +85,18 @@ class Ahead:
         if self.front_end.echo:
             blocks = preconverged(self.front_end.echo, blocks, len(self._in_use), self._bank)
         for _, stretch in itertools.groupby(self._by_faults(self._held_back(blocks)), key=lambda each: each[0]):
-            taps = (taps for _, taps in stretch)
-            yield from dereverberated(taps, self._bank.sample_rate, self._tuning.wpe) if self._dereverberates else taps
+            versions = (versions for _, versions in stretch)
+            yield from (
+                dereverberated(versions, self._bank.sample_rate, self._tuning.wpe) if self._dereverberates else versions
+            )
 
     def _by_faults(self, blocks: Iterable[Samples]) -> Iterator[tuple[list[int], Samples]]:
         """Pieces with their faulty microphones. Their clean sound is silence, so WPE predicts nothing from it."""
         period, done = self._bank.period, 0
-        for taps in blocks:
-            start, updates = 0, range(done, done := done + math.ceil(taps.shape[2] / period))
+        for versions in blocks:
+            start, updates = 0, range(done, done := done + math.ceil(versions.shape[2] / period))
             for faults, same in itertools.groupby(self.log.at(update).faults for update in updates):
-                piece = taps[:, :, start : (start := start + period * len(list(same)))]
+                piece = versions[:, :, start : (start := start + period * len(list(same)))]
                 piece[1][..., faulty := [fault.microphone for fault in faults]] = 0
                 yield faulty, piece
 
@@ -109,13 +111,13 @@ class Ahead:
 
     def _through(self, block: Samples) -> Samples:
         front_end, period, rings = self.front_end, self._bank.period, self.front_end.rings
-        taps = np.zeros((4 if front_end.echo else 2, *block.shape), np.float32)
+        versions = np.zeros((4 if front_end.echo else 2, *block.shape), np.float32)
         for piece in rings[0].pieces(block.shape[1], period):
             signals = block[:, piece]
             front_end.write(signals, front_end.cleaning(self._tuning.front_end, dereverberates=False))
             for k, ring in enumerate(rings):
-                for tap, samples in zip(taps[:, k, piece], ring.latest(signals.shape[1]), strict=False):
-                    tap[:] = samples
+                for version, samples in zip(versions[:, k, piece], ring.latest(signals.shape[1]), strict=False):
+                    version[:] = samples
             if (end := rings[0].count) % period == 0:
                 self.log.append(condition := front_end.review(end))
                 faulty = [fault.microphone for fault in condition.faults]
@@ -123,7 +125,7 @@ class Ahead:
                     front_end.use_microphones(in_use)
                     self._in_use = in_use
                 front_end.learn(end, usable=False)
-        return taps
+        return versions
 
 
 class Replay:
@@ -134,9 +136,9 @@ class Replay:
         self._log, self._period = log, bank.period
         self._cleaning = Cleaning(Predictor.create(microphones, bank.sample_rate, WPETuning()).switched_off(), False)
 
-    def write(self, taps: Samples, cleaning: Cleaning) -> None:
+    def write(self, versions: Samples, cleaning: Cleaning) -> None:
         for k, ring in enumerate(self.rings):
-            ring.write(*taps[:, k])
+            ring.write(*versions[:, k])
 
     def review(self, end: int) -> Condition:
         return self._log.at((end - self.rings[0].origin) // self._period - 1)

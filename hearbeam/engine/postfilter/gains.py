@@ -25,7 +25,7 @@ APPLIED, CLASSIC = range(2)
 
 
 class BeamGains(NamedTuple):
-    """The first four are its results. The last three of those are filled in only for the frames that are steps."""
+    """`applied` is written for every frame, and `classic`, `reports` and `noise` for one in every `Frames.step`."""
 
     applied: Reals
     """(beams, frames, bins): the gains to apply."""

@@ -13,7 +13,7 @@ DIRECTIONS = "target", "also", "interferers"
 
 
 class Command(NamedTuple):
-    """It never says where a beam is, which the sender could only know too late."""
+    """It holds what the user asked for, and not the present aim, which following may have moved since."""
 
     settings: Settings
     """With the room's directions."""

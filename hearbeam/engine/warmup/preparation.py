@@ -188,8 +188,8 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "echo": (5, warm_up_echo),
     "every method": (12, _every_method),
 }
-"""With how long each takes, beside the others. The last needs all the others."""
-USUAL = list(STAGES)[:-2]
+"""With how long each takes, beside the others. "every method" needs all the others."""
+USUAL = [name for name in STAGES if name not in ("echo", "every method")]
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 

@@ -12,6 +12,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, Direction
 from hearbeam.doa.bearing_map import SEPARATION, BearingMap
 from hearbeam.doa.path import Path
+from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.engine.spatial.headings import Headings
 from hearbeam.offline.talkers.signatures import Signature, SignatureSearch
@@ -35,23 +36,27 @@ class SourceSearch:
     def __init__(self, array: Array, sample_rate: int, tuning: TalkerTuning, headings: Headings | None = None) -> None:
         self.bearings = BearingMap(array, sample_rate, None, headings.at if headings else None)
         self._array = array
+        self._sample_rate = sample_rate
         self._tuning = tuning
         self._search = SignatureSearch(len(array), sample_rate, tuning)
         self._array_turns = bool(headings)
 
-    def add(self, samples: Samples, echo: Samples | None = None) -> None:
-        """An `echo` has been taken out of the samples."""
-        self.bearings.add(samples, echo)
+    def add(self, versions: Samples) -> None:
+        """What a front end that runs ahead gives, as (versions, samples, microphones)."""
+        samples = near_end_only(versions, self._sample_rate)
+        self.bearings.add(samples, versions[2] if len(versions) > 2 else None)
         if not self._array_turns:  # a signature is a response that stays the same
             self._search.add(samples)
 
     @functools.cached_property
     def signatures(self) -> dict[Direction, Signature]:
-        """The strongest in each direction."""
+        """One for each direction. A talker's hisses can have a signature of their own, which alone is no voice."""
         placed: dict[Direction, Signature] = {}
         for signature in self._search.signatures():
             place = self._search.direction(signature, self._array, self.bearings.grid.vectors)
-            if not self.among(place, placed, SEPARATION / 2):
+            if near := self.among(place, placed, SEPARATION / 2):
+                placed[near[0]].absorb(signature)
+            else:
                 placed[place] = signature
         return placed
 

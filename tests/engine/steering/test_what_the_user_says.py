@@ -31,10 +31,10 @@ def test_a_talker_anywhere_within_the_tolerance_is_kept(method, array, error_deg
 def test_the_region_tightens_round_the_talker():
     stream = Stream(Configuration(load_array("uma-8"), RATE, Settings(target=0, direction_tolerance_deg=40)))
     beam = stream.adaptation.beamformers.beams[0]
-    assert beam.heard.uncertainty_deg == 40
+    assert beam.fitted.uncertainty_deg == 40
     stream.process(room(array="uma-8").mixture)
-    assert beam.heard.target.azimuth_deg == pytest.approx(30, abs=4)
-    assert beam.heard.uncertainty_deg < 8
+    assert beam.fitted.target.azimuth_deg == pytest.approx(30, abs=4)
+    assert beam.fitted.uncertainty_deg < 8
 
 
 def sinr_gain_db(heard, **settings):

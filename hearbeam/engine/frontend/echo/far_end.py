@@ -17,11 +17,11 @@ def hears_only_echo(ring: SampleRing, end: int, sample_rate: int) -> bool:
     return ring.has_echo and _is_only_echo(ring.clean[:, now], ring.echo[:, lately], ring.uncertainty[0, now.start])
 
 
-def near_end_only(taps: Samples, sample_rate: int) -> Samples:
-    """The clean samples of (taps, samples, microphones), faded to silence wherever they hold only echo."""
-    if len(taps) < 3 or not taps[2].any():
-        return taps[1]
-    (_, clean, echo, uncertainty), length = taps, round(STRETCH_S * sample_rate)
+def near_end_only(versions: Samples, sample_rate: int) -> Samples:
+    """The clean samples of (versions, samples, microphones), faded to silence wherever they hold only echo."""
+    if len(versions) < 3 or not versions[2].any():
+        return versions[1]
+    (_, clean, echo, uncertainty), length = versions, round(STRETCH_S * sample_rate)
     starts, earlier = range(0, len(clean), length), (ECHO_STRETCHES - 1) * length
     kept = [
         not _is_only_echo(clean[at : at + length], echo[max(at - earlier, 0) : at + length], uncertainty[at, 0])

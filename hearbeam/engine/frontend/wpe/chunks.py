@@ -40,7 +40,7 @@ class Synthesis:
         self._pending = np.zeros((signals, self._early, microphones), np.float32)
         self._held: list[Samples] = []
 
-    def add(self, taps: Samples, spectra: Spectra) -> Samples:
+    def add(self, versions: Samples, spectra: Spectra) -> Samples:
         """As many of the samples as are ready. It is the second tap that loses its reverberation."""
         hop, window, length = self._design.hop, self._design.window, spectra.shape[1] * self._design.hop
         total = np.pad(self._pending, ((0, 0), (0, length), (0, 0)))
@@ -48,7 +48,7 @@ class Synthesis:
             frames = scipy.fft.irfft(spectra[:, :, m], len(window), norm="ortho") * window
             for start in range(0, len(window), hop):
                 total[:, start : start + length, m] += frames[..., start : start + hop].reshape(len(frames), -1)
-        both = np.concatenate([*self._held, taps], axis=2)
+        both = np.concatenate([*self._held, versions], axis=2)
         reverberation = total[:, self._early : length][:, : both.shape[2]]
         ready, *self._held = np.split(both, [reverberation.shape[1]], axis=2)
         ready[1] -= reverberation

@@ -34,7 +34,7 @@ SHRINKAGE_FORGETTING = np.float32(0.94)
 
 
 class _Chunk(NamedTuple):
-    taps: Samples
+    versions: Samples
     frames: Matrix
     """For each signal, led by as many of the chunk before as the first frame is predicted from."""
     powers: Reals
@@ -42,7 +42,7 @@ class _Chunk(NamedTuple):
 
 
 def dereverberated(blocks: Iterable[Samples], sample_rate: int, tuning: WPETuning) -> Iterator[Samples]:
-    """The same blocks of (taps, signals, samples, microphones), cut afresh, with no late reverberation in the second.
+    """Blocks of (versions, signals, samples, microphones), cut afresh, with no late reverberation in the second.
 
     Only the first signal is learnt from, and all get its filters.
     """
@@ -54,12 +54,12 @@ def dereverberated(blocks: Iterable[Samples], sample_rate: int, tuning: WPETunin
     design = wpe.Design.create(microphones, sample_rate, recipe, tuning)
     analyse, synthesis = Analysis(design, microphones, signals), Synthesis(design, microphones, signals)
     filters, waiting = _Filters(design, microphones), collections.deque[_Chunk]()
-    for taps, last in in_chunks(itertools.chain([first], blocks), CHUNK_FRAMES * design.hop):
-        waiting.append(_Chunk(taps, *analyse(taps[1].mT, last), design.sums(microphones)))
+    for versions, last in in_chunks(itertools.chain([first], blocks), CHUNK_FRAMES * design.hop):
+        waiting.append(_Chunk(versions, *analyse(versions[1].mT, last), design.sums(microphones)))
         if len(waiting) > REACH:
-            yield synthesis.add(waiting[0].taps, filters.apply_to_first(waiting))
+            yield synthesis.add(waiting[0].versions, filters.apply_to_first(waiting))
     while waiting:
-        yield synthesis.add(waiting[0].taps, filters.apply_to_first(waiting))
+        yield synthesis.add(waiting[0].versions, filters.apply_to_first(waiting))
 
 
 class _Scratch(NamedTuple):
