@@ -100,12 +100,12 @@ class ProcessPool(ProcessPoolExecutor):
         return super().submit(_run_interruptibly, function, *args, **kwargs)
 
 
-def _run_interruptibly(function: Callable[[Job], Any], job: Job) -> Any:
+def _run_interruptibly(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
     if _interrupted.is_set():
         raise KeyboardInterrupt
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return function(job)
+        return function(*args, **kwargs)
     except KeyboardInterrupt:
         _interrupted.set()
         raise

@@ -31,17 +31,12 @@ class _Outputs:
         self.spectra = spectra
         self.width = voices * spectra.shape[3]
         self._syntheses = [[fixed(Synthesis.create(bank, own, ambience)) for own in each[:voices]] for each in spectra]
-        self._samples = np.zeros((bank.period, spectra.shape[3]), np.float32)
 
     def write(self, rings: list[SampleRing], ambience: float, microphones: np.ndarray, out: Samples) -> None:
         """Into (signals, samples, voices·rows). A voice's unprocessed sound is that of its row of `microphones`."""
-        _, length, _ = out.shape
-        samples = self._samples[:length]
-        rows = samples.shape[1]
         for signal, ring in enumerate(rings):
             for voice, synthesis in enumerate(self._syntheses[signal]):
-                resynthesise(synthesis, ambience, microphones[voice], ring.echo_free, ring.count - length, samples)
-                out[signal, :, voice * rows : (voice + 1) * rows] = samples
+                resynthesise(synthesis, voice, ambience, microphones, ring.echo_free, ring.count, out[signal])
 
 
 class AudioHalf:
@@ -124,8 +119,8 @@ class AudioHalf:
 
     def _analyse(self, span: Span, reference: int) -> None:
         first_end = span.first * self._hop
-        for ring, analysis in zip(self._rings, self._analyses, strict=True):
-            _analyse(analysis, ring.clean, first_end, span.length)
+        for signal, ring in enumerate(self._rings):
+            _analyse(self._analyses[signal], ring.clean, first_end, span.length)
         if (ring := self._rings[0]).has_echo:
             measure_echo(self._echo, ring.echo[reference : reference + 1], first_end, span.length, self.frames.step)
 

@@ -59,7 +59,9 @@ class Schedule:
     def fits(self, age: int, busy: Sequence[bool], *, on_sectors: bool) -> set[int]:
         """The beams whose targets' places are to be fitted: those who have talked since the last time."""
         everyone = age <= YOUNG or self._tuning.fits_idle_places
-        self._have_talked.update(k for k, now in enumerate(busy) if now or everyone)
+        for k, now in enumerate(busy):
+            if now or everyone:
+                self._have_talked.add(k)
         is_settled = on_sectors and not self._offline and age > SETTLED and self._since_turn > SETTLED
         if (is_settled and age % self._tuning.settled_fit_every) or not is_time_to_fit(age):
             return set()

@@ -33,6 +33,8 @@ from hearbeam.kernels.records import type_of
 Function = TypeVar("Function", bound=Callable[..., Any])
 Signature = tuple[Any, ...]
 """The numba type of each argument."""
+_KindOfCall = tuple[Callable[[tuple[Any, ...]], bool], Callable[..., Any]]
+"""A test of the arguments, and the version that takes them."""
 
 _listeners: list[Callable[[], None]] = []
 
@@ -87,20 +89,19 @@ class _Kernel:
         self.options: Any = {"error_model": "numpy", "fastmath": fastmath, "_nrt": False}
         self._type_of = type_of
         self._versions: dict[Signature, Callable[..., Any]] = {}
-        # For each kind of call so far, newest first: a test of the arguments, and the version that takes them.
-        self._known: list[tuple[Callable[[tuple[Any, ...]], bool], Callable[..., Any]]] = []
+        self._kinds: list[_KindOfCall] = []
+        self._latest: _KindOfCall = (lambda _: False), function
         self._descriptions: list[Description] = []  # they keep alive what the tests refer to
 
     def caller(self) -> Callable[..., Any]:
         """What stands for the function, in Python and in other kernels."""
-        known = self._known
 
         @functools.wraps(self.function)
         def call(*arguments: Any) -> Any:
-            for accepts, version in known:
-                if accepts(arguments):
-                    return version(*arguments)
-            return self._version_for(arguments)(*arguments)
+            accepts, version = self._latest
+            if not accepts(arguments):
+                _, version = self._latest = self._kind_of(arguments)
+            return version(*arguments)
 
         cast(Any, call).kernel = self
         # A call that is not inlined may be bound to the step's own machine code, whose loops are not vectorised.
@@ -108,8 +109,11 @@ class _Kernel:
         overload(call, jit_options=as_step, strict=False)(lambda *_, **__: self.function)
         return call
 
-    def _version_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        """Load or compile what a new kind of call needs, and remember that kind."""
+    def _kind_of(self, arguments: tuple[Any, ...]) -> _KindOfCall:
+        """For a kind of call that is new, its version is loaded or compiled."""
+        for accepts, version in self._kinds:
+            if accepts(arguments):
+                return accepts, version
         description = describe(arguments)
         accepts = functools.partial(_comparison(), description.table)
         if not accepts(arguments):
@@ -118,8 +122,8 @@ class _Kernel:
         if signature not in self._versions:
             self._versions[signature] = _entry_point(self.function, signature, self.options | {"nogil": True})
         self._descriptions.append(description)
-        self._known.insert(0, (accepts, self._versions[signature]))
-        return self._versions[signature]
+        self._kinds.append(kind := (accepts, self._versions[signature]))
+        return kind
 
 
 @functools.cache

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.fourier import transform
+from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layout import Matrix
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import cut_frames, take_spectrum
 
-AT_ONCE = 16
+AT_ONCE = 32
 
 
 class Analysis(NamedTuple):
@@ -39,7 +40,7 @@ class Analysis(NamedTuple):
         """One that writes into the caller's `spectra`."""
         _, microphones, _, bins = spectra.shape
         batch = math.ceil(AT_ONCE / microphones), microphones
-        scratch = np.zeros((*batch, bank.size), np.float32), np.zeros((*batch, bins), np.complex64)
+        scratch = aligned_zeros((*batch, bank.size)), np.zeros((*batch, bins), np.complex64)
         return cls(bank.hop, bank.windows()[0], spectra, np.zeros(2, np.intp), *scratch)
 
 

@@ -41,21 +41,24 @@ class Synthesis(NamedTuple):
 @pinned
 @kernel
 def resynthesise(
-    state: Synthesis, ambience: float, microphones: NDArray[np.intp], ring: Samples, start: int, out: Samples
+    state: Synthesis, voice: int, ambience: float, microphones: NDArray[np.intp], ring: Samples, end: int, out: Samples
 ) -> None:
-    """Give out the samples from number `start` on, once the frames that end among them have been added in.
+    """Give out the samples before number `end`, once the frames that end among them have been added in.
 
-    Each output's unprocessed sound is that of its entry in `microphones`.
+    They go to this voice's columns of `out`, which is (samples, voices·outputs). Each output's unprocessed sound is
+    that of its entry in `microphones`, which is (voices, outputs).
     """
+    start = end - len(out)
+    outputs = len(state.pending)
     hop, latency, wait = state.hop, len(state.window), -start % state.hop
     count, delayed = len(range(wait, len(out), hop)), stretch(ring, start - latency, len(out))
     if count:
         transform_back(state.spectra[:count], state.frames[:count])
-    for side in range(len(state.pending)):
-        pending, dry = state.pending[side], ring[microphones[side], delayed]
+    for side in range(outputs):
+        pending, dry = state.pending[side], ring[microphones[voice, side], delayed]
         for t in range(count):
             _add_windowed(state.frames[t, side, -latency:], state.window, pending[wait + t * hop :])
-        share = _blend(pending, dry, state.ambience[0], ambience, state.fade_step, out[:, side])
+        share = _blend(pending, dry, state.ambience[0], ambience, state.fade_step, out[:, voice * outputs + side])
         _advance(pending, len(out))
     state.ambience[0] = share
 
@@ -69,6 +72,10 @@ def _add_windowed(frame: Samples, window: Samples, total: Samples) -> None:
 @kernel
 def _blend(wet: Samples, dry: Samples, share: float, goal: float, step: float, out: Samples) -> float:
     """Mix in a share of the dry sound that moves towards `goal`. At a share of 1 the dry sound is exact."""
+    if share == goal == 0:
+        for n in range(len(out)):
+            out[n] = wet[n]
+        return share
     for n in range(len(out)):
         if share != goal:
             share = min(max(goal, share - step), share + step)

@@ -92,3 +92,9 @@ def test_after_prepare_no_command_compiles(tmp_path):
     for command in commands:
         _, said = python(f"from hearbeam.cli import main; main({command.split()})")
         assert "Compiling" not in said
+
+
+def test_stages_are_compiled_ahead_in_other_processes(tmp_path):
+    code = "from hearbeam.engine.warmup.preparation import prepare; prepare(['yaw'], print)"
+    assert python(code, HEARBEAM_CACHE=tmp_path) == (["1.0"], "")
+    assert list((tmp_path / "kernels").glob("doa.*"))

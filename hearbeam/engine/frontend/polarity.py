@@ -11,13 +11,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.aliases import Floats, Samples
+from hearbeam.aliases import Floats, Samples, Spectra
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.engine.tuning import FrontEndTuning
 from hearbeam.errors import HearbeamWarning
+from hearbeam.kernels.compiler import kernel
+from hearbeam.kernels.layout import Vector, get, split
 from hearbeam.stft.filterbank import FilterBank, hann
-from hearbeam.stft.ring import SampleRing
+from hearbeam.stft.ring import SampleRing, stretch
 
 FREQUENCIES_HZ, FRAME_S = np.arange(100.0, 601, 50), 0.032
 LOOKS, EVERY, LATER_EVERY = 12, 2, 16
@@ -35,6 +37,22 @@ def inverted(agreement: Floats, opposed: float) -> NDArray[np.bool_]:
     return flipped & ((agreement * np.outer(1 - 2 * flipped, 1 - 2 * flipped)).min() > opposed / 2)
 
 
+@kernel
+def _transform(ring: Samples, end: int, waves: Vector, out: Spectra) -> bool:
+    """The DFT of the frame before sample number `end`, at a few frequencies. Return whether it holds any sound."""
+    size = waves.shape[-1]
+    has_sound = False
+    for m in range(len(ring)):
+        samples = ring[m, stretch(ring, end - size, size)]
+        for f in range(len(waves)):
+            total = np.complex64(0)
+            for n in range(size):
+                total += samples[n] * get(waves[f], n)
+            out[m, f] = total
+            has_sound |= total != 0
+    return has_sound
+
+
 class Polarity:
     """Keeps watch on a ring.
 
@@ -49,7 +67,7 @@ class Polarity:
         self.verdicts, self._looks, self._channels, self._period = 0, 0, array.channels, bank.period
         size, distances_m = round(FRAME_S * bank.sample_rate), spacings(array.positions_m)
         waves = np.exp(-2j * np.pi * np.outer(range(size), FREQUENCIES_HZ) / bank.sample_rate) * hann(size)[:, None]
-        self._waves = np.ascontiguousarray(waves - waves.mean(axis=0), np.complex64).view(np.float32)
+        self._waves = split(waves - waves.mean(axis=0))
         diffuse = array.diffuse_covariance(FREQUENCIES_HZ).real
         levels = np.sqrt(np.einsum("fii->fi", diffuse))
         near = (FREQUENCIES_HZ[:, None, None] * distances_m < SPEED_OF_SOUND / 6) & (distances_m > 0)
@@ -61,10 +79,9 @@ class Polarity:
         """Return whether the signs have changed. The ring holds the samples as they were corrected."""
         if end // self._period % (EVERY if self.verdicts < 2 else LATER_EVERY):
             return False
-        spectra = (ring.samples[:, ring.before(end, len(self._waves))] @ self._waves).view(np.complex64)
-        if not spectra.any():
+        if not _transform(ring.samples, end, self._waves, self._spectra[self._looks]):
             return False
-        self._spectra[self._looks], self._looks = spectra, (self._looks + 1) % LOOKS
+        self._looks = (self._looks + 1) % LOOKS
         if self._looks:
             return False
         phases = np.exp(1j * np.angle(self._spectra.T)) * (self._spectra.T != 0)

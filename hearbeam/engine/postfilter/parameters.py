@@ -73,8 +73,13 @@ class PostFilterSetUp:
                 wiener.set_blocking(
                     factor, steering, gains, beams[k].high_snr, entries, self._scratch, self._blocking[k]
                 )
-        masks = np.array([beam.estimators.mask for beam in beams])
-        states = np.array([[beam.high_snr for beam in beams], adaptation_rates, idle], np.float32)
+        masks = self.off.masks.copy()
+        states = self.off.states.copy()
+        for k, beam in enumerate(beams):
+            masks[k] = beam.estimators.mask
+            states[HIGH_SNR, k] = beam.high_snr
+            states[ADAPTATION_RATE, k] = adaptation_rates[k]
+            states[IS_IDLE, k] = idle[k]
         return PostFilterParameters(
             self._blocking, masks, states, echo, self._microphones, self._lowest_gain, self._learned
         )

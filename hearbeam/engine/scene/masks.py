@@ -89,8 +89,10 @@ class OnlineMasks(NamedTuple):
 
 @pinned
 @kernel
-def estimate_masks(state: OnlineMasks, frame: Vector, reliability: Reals, age: int, masks: Reals) -> None:
-    """Write each target's mask, and learn. `age` counts the frames since the classes changed."""
+def estimate_masks(
+    state: OnlineMasks, frame: Vector, reliability: Reals, age: int, masks: Reals, mixture_weights: Reals
+) -> None:
+    """Write each target's mask and mixture weight, and learn. `age` counts the frames since the classes changed."""
     model = state.model
     _take_frame(state, frame, reliability)
     _update_covariances(state, age)
@@ -107,6 +109,7 @@ def estimate_masks(state: OnlineMasks, frame: Vector, reliability: Reals, age: i
         _learn(state)
     for k in range(len(masks)):
         _spread(model.posterior[k], masks[k])
+        mixture_weights[k] = model.weights[k]
 
 
 @kernel

@@ -59,8 +59,14 @@ class Scene:
     def update_masks(self, observation: Observation, given_mask: Floats | None = None) -> None:
         """From the latest frame. A `given_mask` replaces the first target's."""
         sources = self.sources
-        estimate_masks(self._fixed_masks, observation.frame, observation.reliability, self.age, sources.masks)
-        sources.mixture_weights[:] = self.masks.model.weights[: len(sources.masks)]
+        estimate_masks(
+            self._fixed_masks,
+            observation.frame,
+            observation.reliability,
+            self.age,
+            sources.masks,
+            sources.mixture_weights,
+        )
         self.age += 1
         if given_mask is not None:
             sources.masks[0] = given_mask

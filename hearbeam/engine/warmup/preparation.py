@@ -83,7 +83,7 @@ def _frames() -> Frames:
 def _front_end() -> None:
     front_end = FrontEnd(ARRAY, _BANK, TUNING)
     front_end.write(noise(_BANK.period)[None], front_end.cleaning(TUNING.front_end, dereverberates=True))
-    front_end.review(_BANK.period)
+    front_end.review(2 * _BANK.period)  # the polarity is checked at every other update
     _observer().observe(Analysis.create(3, _BANK), front_end.rings[0].clean, _BANK.period)
 
 

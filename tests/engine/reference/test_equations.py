@@ -99,7 +99,7 @@ def test_the_mask(now):
     scatter, weights = unpacked(model.scatter), model.weights.copy()
     shapes = reference.class_shapes(scatter, unpacked(model.prior))
     posterior, weights = reference.posteriors(x, shapes, weights, reference.votes(x, state.importance))
-    masks.estimate_masks(state, now.frame, np.ones_like(now.mask), 0, now.mask[None])
+    masks.estimate_masks(state, now.frame, np.ones_like(now.mask), 0, now.mask[None], np.zeros(1, np.float32))
     np.testing.assert_allclose(model.posterior, posterior, atol=2e-3)
     np.testing.assert_allclose(model.weights, weights, atol=1e-4)
     np.testing.assert_allclose(now.mask, reference.spread(posterior[0], len(now.mask)), atol=2e-3)

@@ -6,10 +6,12 @@ import functools
 import pickle
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 
 from hearbeam import HearbeamWarning
 from hearbeam.offline.tuning import OFFLINE_TUNING, OfflineTuning
@@ -21,8 +23,6 @@ from tools.benchmarks.ablation.worth import Row
 
 NAMES = {"other": "their SI-SDR", "SI-SDR of blind": "SI-SDR"}
 TIMED_TRIALS = 3
-ROUNDS = 3
-"""With and without the rule take turns so many times on each timed trial, and the quickest run of each counts."""
 
 
 class Job(NamedTuple):
@@ -62,14 +62,21 @@ def usual_figures(path: Path) -> np.ndarray:
 
 
 def time_ratio(path: Path, tuning: OfflineTuning) -> float:
-    def seconds(trial: Trial, tuning: OfflineTuning) -> float:
-        start = time.process_time()
-        trial.outputs(tuning)
-        return time.process_time() - start
+    """The two runs share one core on two threads, so that any change in the computer's speed falls on both alike."""
+
+    def seconds(tuning: OfflineTuning) -> float:
+        start = time.thread_time()
+        for trial in trials:
+            trial.outputs(tuning)
+        return time.thread_time() - start
 
     trials = trials_in(path)[:TIMED_TRIALS]
-    runs = [[[seconds(trial, each) for each in (OFFLINE_TUNING, tuning)] for trial in trials] for _ in range(ROUNDS)]
-    usual, changed = np.min(runs, axis=0).sum(axis=0)
+    process = psutil.Process()
+    allowed = process.cpu_affinity()
+    process.cpu_affinity([process.cpu_num()])
+    with ThreadPoolExecutor(2) as threads:
+        usual, changed = threads.map(seconds, [OFFLINE_TUNING, tuning])
+    process.cpu_affinity(allowed)
     return changed / usual
 
 

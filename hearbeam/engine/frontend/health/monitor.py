@@ -146,6 +146,8 @@ class HealthMonitor:
         offset, power, clipped, wrapped = state.totals.T
         if (offsets := offset > 4 * power).any():
             yield "offset", f"microphone {numbers[offsets][0]} has a DC offset that is larger than its sound."
+        if not self.overloads:
+            return
         if (wraps := wrapped >= 2).any():
             yield (
                 "wrapped",
