@@ -65,11 +65,11 @@ class Beamformers:
         busy = self.schedule.busy(scene.sources.activity.speech.tolist()) if on_sectors else [True] * len(self.beams)
         self.idle = [not (each or ring.has_echo) for each in busy]
         solves = self.schedule.solves(age, busy)
-        fits = self.schedule.fits(scene.age, busy, on_sectors=on_sectors) if self._tuning.beams.fits_place else ()
+        fits = self._tuning.beams.fits_place and self.schedule.fits(scene.age, on_sectors=on_sectors)
         constrains = is_time_to_constrain(scene.age) and self._settings.method == "picmv"
         for k, beam in enumerate(self.beams):
             beam.learn(scene.sources.posteriors[k], age, estimates=solves[k])
-            if k in fits:
+            if fits:
                 beam.fit_place()
             if constrains and beam.region.interferers:
                 beam.take_interferers(scene.interferers_of(k))

@@ -32,7 +32,6 @@ class Schedule:
         self._solve_every *= 2 if microphones >= tuning.solves_less_from else 1
         self._may_skip = microphones >= tuning.skips_frames_from
         self._has_skipped = True
-        self._have_talked = set[int]()
         self._since_turn = SETTLED
 
     def turn(self) -> None:
@@ -56,15 +55,7 @@ class Schedule:
         when_idle = self._solve_every * self._tuning.idle_slowdown
         return [age <= YOUNG or (age + k) % (when_busy if now else when_idle) == 0 for k, now in enumerate(busy)]
 
-    def fits(self, age: int, busy: Sequence[bool], *, on_sectors: bool) -> set[int]:
-        """The beams whose targets' places are to be fitted: those who have talked since the last time."""
-        everyone = age <= YOUNG or self._tuning.fits_idle_places
-        for k, now in enumerate(busy):
-            if now or everyone:
-                self._have_talked.add(k)
+    def fits(self, age: int, *, on_sectors: bool) -> bool:
+        """Whether the targets' places are to be fitted."""
         is_settled = on_sectors and not self._offline and age > SETTLED and self._since_turn > SETTLED
-        if (is_settled and age % self._tuning.settled_fit_every) or not is_time_to_fit(age):
-            return set()
-        due = self._have_talked
-        self._have_talked = set()
-        return due
+        return is_time_to_fit(age) and not (is_settled and age % self._tuning.settled_fit_every)

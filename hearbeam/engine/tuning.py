@@ -125,10 +125,6 @@ class MaskTuning(NamedTuple):
     bass_importance: float = 0.0
     treble_importance: float = 0.3
     """How much bins below and above the speech band count towards the mixture weights."""
-    diffuse_learns: bool = False
-    """If it did, the diffuse class would become a reverberant talker."""
-    settled_slowdown: int = 2
-    """In a settled scene, each class's covariance is inverted this many times less often."""
     anchor_sharpness: float = 3.0
     """The exponent by which a class learns less from a frame that the fixed priors give to its neighbour."""
     limits_snr: bool = True
@@ -224,8 +220,6 @@ class BeamTuning(NamedTuple):
     """P-ICMV halves an interferer's priority where the squared sine of their angle to the target is this small."""
     keeps_feasible: bool = True
     """P-ICMV blends an iterate that breaks the target's constraints with the reference microphone."""
-    sector_steps: int = 1
-    """ADMM iterations per update for a sector's beam, which has little to trade off."""
 
 
 class DominanceTuning(NamedTuple):
@@ -240,8 +234,6 @@ class DominanceTuning(NamedTuple):
     """Beams share their scores over this distance, in 1 - cos of their angle: a talker on a border is in both."""
     overhead_discount: float = 0.6
     """The share of its score that a beam overhead gives up, since it also gathers everyone's reverberation."""
-    sure_speech: float = 0.8
-    """Nobody becomes dominant with a lower probability of speech. Clicks and bangs seldom reach it."""
     most_rivalry: float = 10.0
     """While the dominant talker speaks, another's frame counts for at most this ratio to their energy."""
     brief_overlap: float = 0.3
@@ -254,7 +246,7 @@ class DominanceTuning(NamedTuple):
 class MixerTuning(NamedTuple):
     network_weight: float = 1.0
     """The factor on the network's term in the logarithm of each mixing weight."""
-    gate_share: float = 0.5
+    gate_share: float = 0.4
     """The gate may attenuate by this share of the post-filter's depth, in decibels."""
     gate_opens: float = 0.07
     """It can open fully once the probability of a voice has lately been this high."""
@@ -302,7 +294,6 @@ class ScheduleTuning(NamedTuple):
     """A sector with a lower probability of speech is idle. A soft talker's first syllable has more."""
     idle_slowdown: int = 4
     """An idle sector's weights are solved for this many times less often."""
-    fits_idle_places: bool = False
     settled_fit_every: int = 128
     """How often the talker's place is fitted in a settled sector, in which some reflection is always on the move."""
 

@@ -25,7 +25,8 @@ def test_a_turn_hurries_the_talkers_weights_for_a_while():
     assert shares_solved(schedule, range(200, 264)) == [1 / 2, 1 / 8]
 
 
-def test_one_word_is_enough_to_be_looked_for_once():
+@pytest.mark.parametrize(("on_sectors", "fits"), [(False, 8), (True, 4)])
+def test_in_a_settled_scene_places_are_still_fitted_but_less_often_on_sectors(on_sectors, fits):
     schedule = Schedule(4, TUNING.schedule, offline=False)
-    due = [schedule.fits(age, [False, age == SETTLED + 5], on_sectors=True) for age in range(SETTLED + 1, 2 * SETTLED)]
-    assert [each for each in due if each] == [{1}]
+    schedule.solves(SETTLED, [True])
+    assert sum(schedule.fits(age, on_sectors=on_sectors) for age in range(2 * SETTLED, 4 * SETTLED)) == fits

@@ -93,7 +93,7 @@ def _update(state: Dominance, speech: Reals, talking: Reals, powers: Reals, domi
     _add_energies(state, speech, powers, dominant)
     best = _find_scores(state, speech)
     leads = dominant == NOBODY or state.scores[best] > state.tuning.lead * state.scores[dominant]
-    if leads and speech[best] > state.tuning.sure_speech:
+    if leads and speech[best] > TALKS:
         dominant = best
     _find_bias(state, talking, best)
     if dominant != NOBODY and speech[dominant] > TALKS:

@@ -15,7 +15,6 @@ from hearbeam.engine.scene.anchors import Anchors, find_rates
 from hearbeam.engine.scene.cacgmm import CACGMM
 from hearbeam.engine.scene.pauses import Pauses, find_adaptation_rates
 from hearbeam.engine.scene.sources import Kind
-from hearbeam.engine.schedule import SETTLED
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.tuning import MaskTuning, in_float32
 from hearbeam.kernels import hermitian, linalg
@@ -39,8 +38,6 @@ class OnlineMasks(NamedTuple):
 
     model: CACGMM
     tuning: MaskTuning
-    learns: np.ndarray
-    """(classes,): whether each learns at all."""
     rates: Reals
     """(classes,): from 0 to 1, how fast each learns from the present frame."""
     anchors: Anchors
@@ -64,7 +61,6 @@ class OnlineMasks(NamedTuple):
         return cls(
             model=model,
             tuning=in_float32(tuning),
-            learns=np.array([kind is not Kind.DIFFUSE or tuning.diffuse_learns for kind in kinds]),
             rates=np.ones(len(kinds), np.float32),
             anchors=Anchors.create(size, manifold.frequencies_hz, targets, anchored, kinds.index(Kind.DIFFUSE)),
             pauses=Pauses.create(targets, bins),
@@ -144,10 +140,9 @@ def _thin(values: Reals, out: Reals) -> None:
 @kernel
 def _update_covariances(state: OnlineMasks, age: int) -> None:
     """All of them for new classes, and from then on one class at a time, in rotation."""
-    every = LEARN_EVERY * (state.tuning.settled_slowdown if age > SETTLED else 1)
-    classes = len(state.learns)
+    classes = len(state.rates)
     for k in range(classes):
-        if age == 0 or (state.learns[k] and age % (every * classes) == every * k + 1):
+        if age == 0 or age % (LEARN_EVERY * classes) == LEARN_EVERY * k + 1:
             cacgmm.update_covariance(state.model, k)
 
 
@@ -156,11 +151,10 @@ def _learn(state: OnlineMasks) -> None:
     """A silent target is neither learnt nor forgotten."""
     adaptation_rates = state.pauses.adaptation_rates
     forgotten = ONE - state.tuning.forgetting**LEARN_EVERY
-    for k in range(len(state.learns)):
-        if state.learns[k]:
-            rate = adaptation_rates[k] if k < len(adaptation_rates) else ONE
-            forgetting = np.float32(ONE - rate * forgotten)
-            cacgmm.add_to_scatter(state.model, k, forgetting, rate * state.rates[k], state.reliability)
+    for k in range(len(state.rates)):
+        rate = adaptation_rates[k] if k < len(adaptation_rates) else ONE
+        forgetting = np.float32(ONE - rate * forgotten)
+        cacgmm.add_to_scatter(state.model, k, forgetting, rate * state.rates[k], state.reliability)
 
 
 @kernel

@@ -38,7 +38,12 @@ FRONT_END = [
     Rule("Rumble filter", ("rumble",), {"front_end.rumble_on": NEVER, "front_end.rumble_off": NEVER}),
     Rule("Polarity", ("inverted",), {"front_end.opposed_coherence": -2.0}, apart=True),
     Rule("WPE: shrinkage", ("high SNR", "walking"), {"wpe.shrinks": False}),
-    Rule("WPE: held notes", ("music",), {"wpe.spares_held_notes": False}),
+    Rule(
+        "WPE: held notes",
+        ("music",),
+        {"wpe.spares_held_notes": False},
+        "Chords in a file and a held note keep their level",
+    ),
     Rule("WPE: lone tones", ("whistle",), {"wpe.spares_tones": False}, "One note in a file keeps its level"),
     Rule(
         "WPE: no louder than what is heard",
@@ -112,7 +117,6 @@ SCENE = [
         {"masks.bass_importance": 1.0, "masks.treble_importance": 1.0},
         "With a tracker, a glance costs little",
     ),
-    Rule("cACGMM: the diffuse class is fixed", ("high SNR",), {"masks.diffuse_learns": True}),
     Rule(
         "Anchors: learning rates",
         ("near interferer", "late talker"),
@@ -125,7 +129,12 @@ SCENE = [
         {"masks.limits_snr": False},
         "An interferer stays down beside a target who never pauses",
     ),
-    Rule("Pauses: a silent talker is kept", ("long pause", "conversation"), {"masks.pause_share": 0.0}),
+    Rule(
+        "Pauses: a silent talker is kept",
+        ("long pause", "conversation"),
+        {"masks.pause_share": 0.0},
+        "Under `all`, everyone is heard through a tracked turn",
+    ),
     Rule(
         "Pauses: judged above the noise floor",
         ("long pause",),
@@ -138,7 +147,12 @@ SCENE = [
         {"masks.steady_weight": 0.0},
         "Music and held notes keep their level",
     ),
-    Rule("Pauses: the post-filter's memory is held", ("long pause",), {"post_filter.long_pause": 0.0}),
+    Rule(
+        "Pauses: the post-filter's memory is held",
+        ("long pause",),
+        {"post_filter.long_pause": 0.0},
+        "Under `all`, everyone is heard through a tracked turn",
+    ),
 ]
 BEAMS = [
     Rule("Fitting the talker's place", ("aim error",), {"beams.fits_place": False}),
@@ -187,7 +201,12 @@ BEAMS = [
 ]
 CONVERSATION = [
     Rule("Mixer: the network", ("conversation",), {"mixer.network_weight": 0.0}),
-    Rule("Mixer: the gate", ("conversation", "nobody talks"), {"mixer.gate_share": 0.0}),
+    Rule(
+        "Mixer: the gate",
+        ("conversation", "nobody talks"),
+        {"mixer.gate_share": 0.0},
+        "While nobody talks, a door is 15 dB down",
+    ),
     Rule("Mixer: no gate opens without a voice", ("conversation", "nobody talks"), {"mixer.gate_opens": 1e-9}),
     Rule(
         "Mixer: a beam with no voice weighs less",
@@ -210,12 +229,36 @@ CONVERSATION = [
         {"dominance.reflection_share": 0.0},
         "Nobody is listed in another's turn, and `auto` keeps an answer to a loud voice",
     ),
-    Rule("Auto: one beam for one talker", ("on a border",), {"mixer.duplicate_penalty": 0.0}),
-    Rule("Auto: a machine weighs less", ("on a border",), {"mixer.machine_penalty": 0.0}),
-    Rule("Auto: near beams share a talker", ("television", "turns under auto"), {"dominance.near": 0.001}),
-    Rule("Auto: a beam overhead claims less", ("television",), {"dominance.overhead_discount": 0.0}),
-    Rule("Auto: only a sure voice leads", ("turns under auto",), {"dominance.sure_speech": 0.5}),
-    Rule("Auto: no bang takes over", ("knocks under auto", *TALK), {"dominance.most_rivalry": NEVER}),
+    Rule(
+        "Auto: one beam for one talker",
+        ("on a border",),
+        {"mixer.duplicate_penalty": 0.0},
+        "`auto` favours a command over a television",
+    ),
+    Rule(
+        "Auto: a machine weighs less",
+        ("on a border",),
+        {"mixer.machine_penalty": 0.0},
+        "`auto` favours a command over a television",
+    ),
+    Rule(
+        "Auto: near beams share a talker",
+        ("television", "turns under auto"),
+        {"dominance.near": 0.001},
+        "`auto` finds a talker beside a fan",
+    ),
+    Rule(
+        "Auto: a beam overhead claims less",
+        ("television",),
+        {"dominance.overhead_discount": 0.0},
+        "`auto` favours a command over a television",
+    ),
+    Rule(
+        "Auto: no bang takes over",
+        ("knocks under auto", *TALK),
+        {"dominance.most_rivalry": NEVER},
+        "A bang does not take the floor from a talker",
+    ),
 ]
 MOVEMENT = [
     Rule("Yaw: found in the sound", ("sway",), {"yaw.estimates": False}),
@@ -223,10 +266,20 @@ MOVEMENT = [
     Rule("Yaw: slack", ("sway",), {"yaw.slack_deg": 0.0}),
     Rule("Yaw: the rest follows the head", ("sway",), {"yaw.rest_reach_deg": 0.0}),
     Rule("Yaw: a large turn is deliberate", ("turning to another",), {"yaw.sway_deg": 200.0}),
-    Rule("Yaw: the target is in the map", ("sway",), {"yaw.target_frames": 1e-3}),
-    Rule("Follow: not while the head turns", ("following",), {"steering.unrest_deg": NEVER}),
     Rule(
-        "Follow: slowly on a head", ("following",), {"steering.worn_least_move_deg": 6.0, "steering.worn_wait_s": 0.0}
+        "Yaw: the target is in the map", ("sway",), {"yaw.target_frames": 1e-3}, "A swaying head costs little in a file"
+    ),
+    Rule(
+        "Follow: not while the head turns",
+        ("following",),
+        {"steering.unrest_deg": NEVER},
+        "`--follow` costs nothing on a swaying head",
+    ),
+    Rule(
+        "Follow: slowly on a head",
+        ("following",),
+        {"steering.worn_least_move_deg": 6.0, "steering.worn_wait_s": 0.0},
+        "`--follow` costs nothing on a swaying head",
     ),
     Rule(
         "Follow: not beside a stronger source",
@@ -275,7 +328,7 @@ SPEED = [
         ("large array",),
         {"schedule.solves_less_from": 99, "schedule.skips_frames_from": 99},
     ),
-    Rule("Speed: weights at every other update", ("walking",), {"schedule.live_solve_every": 1}),
+    Rule("Speed: weights at every other update", ("aim error", "walking"), {"schedule.live_solve_every": 1}),
     Rule(
         "Speed: but at each in a file",
         ("loud fan",),
@@ -291,8 +344,6 @@ SPEED = [
         apart=True,
     ),
     Rule("Speed: four entries of the residual", ("large array",), {"post_filter.residual_entries": 99}),
-    Rule("Speed: settled classes are renewed less", ("conversation",), {"masks.settled_slowdown": 1}),
-    Rule("Speed: WPE is solved less", ("walking",), {"wpe.solve_every_s": 0.6}),
 ]
 IDLE_SECTORS = [
     Rule("Speed: idle sectors are solved less", TALK, {"schedule.idle_slowdown": 1}),
@@ -302,7 +353,6 @@ IDLE_SECTORS = [
         {"schedule.idle_below": 0.5},
         "A soft talker in a café keeps the start of their turn",
     ),
-    Rule("Speed: idle sectors are not fitted", TALK, {"schedule.fits_idle_places": True}),
     Rule(
         "Speed: settled sectors are fitted less",
         TALK,
@@ -310,7 +360,6 @@ IDLE_SECTORS = [
         "A soft talker in a café keeps the start of their turn",
     ),
     Rule("Speed: idle sectors are measured less", TALK, {"post_filter.idle_step_s": 0.0}),
-    Rule("Speed: one ADMM step for a sector", TALK, {"beams.sector_steps": 2}),
 ]
 RULES = [
     *FRONT_END,
