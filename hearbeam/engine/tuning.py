@@ -125,6 +125,8 @@ class MaskTuning(NamedTuple):
     bass_importance: float = 0.0
     treble_importance: float = 0.3
     """How much bins below and above the speech band count towards the mixture weights."""
+    diffuse_learns: bool = False
+    """If it did, the diffuse class would become a reverberant talker."""
     anchor_sharpness: float = 3.0
     """The exponent by which a class learns less from a frame that the fixed priors give to its neighbour."""
     limits_snr: bool = True

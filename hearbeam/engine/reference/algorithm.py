@@ -97,7 +97,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         pause, pace = eq.paced(pause, pace, presence**2 + votes * above @ posteriors[0])
         if age % masks.LEARN_EVERY == 0:
             rates, ceiling = eq.anchored(few[anchor_bins], anchor_priors, neighbours)
-            rates = np.r_[rates, np.ones(len(priors) - len(rates))]
+            rates = np.r_[rates[:-1], 0, np.ones(len(priors) - len(rates))]  # the diffuse class is fixed
             scatter = eq.updated_scatter(scatter, few, shapes, rates[:, None] * posteriors, pace)
         mask = eq.spread(posteriors[0], len(hertz))
 

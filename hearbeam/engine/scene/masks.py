@@ -38,6 +38,8 @@ class OnlineMasks(NamedTuple):
 
     model: CACGMM
     tuning: MaskTuning
+    learns: np.ndarray
+    """(classes,): whether each learns at all."""
     rates: Reals
     """(classes,): from 0 to 1, how fast each learns from the present frame."""
     anchors: Anchors
@@ -61,6 +63,7 @@ class OnlineMasks(NamedTuple):
         return cls(
             model=model,
             tuning=in_float32(tuning),
+            learns=np.array([kind is not Kind.DIFFUSE or tuning.diffuse_learns for kind in kinds]),
             rates=np.ones(len(kinds), np.float32),
             anchors=Anchors.create(size, manifold.frequencies_hz, targets, anchored, kinds.index(Kind.DIFFUSE)),
             pauses=Pauses.create(targets, bins),
@@ -140,9 +143,9 @@ def _thin(values: Reals, out: Reals) -> None:
 @kernel
 def _update_covariances(state: OnlineMasks, age: int) -> None:
     """All of them for new classes, and from then on one class at a time, in rotation."""
-    classes = len(state.rates)
+    classes = len(state.learns)
     for k in range(classes):
-        if age == 0 or age % (LEARN_EVERY * classes) == LEARN_EVERY * k + 1:
+        if age == 0 or (state.learns[k] and age % (LEARN_EVERY * classes) == LEARN_EVERY * k + 1):
             cacgmm.update_covariance(state.model, k)
 
 
@@ -151,10 +154,11 @@ def _learn(state: OnlineMasks) -> None:
     """A silent target is neither learnt nor forgotten."""
     adaptation_rates = state.pauses.adaptation_rates
     forgotten = ONE - state.tuning.forgetting**LEARN_EVERY
-    for k in range(len(state.rates)):
-        rate = adaptation_rates[k] if k < len(adaptation_rates) else ONE
-        forgetting = np.float32(ONE - rate * forgotten)
-        cacgmm.add_to_scatter(state.model, k, forgetting, rate * state.rates[k], state.reliability)
+    for k in range(len(state.learns)):
+        if state.learns[k]:
+            rate = adaptation_rates[k] if k < len(adaptation_rates) else ONE
+            forgetting = np.float32(ONE - rate * forgotten)
+            cacgmm.add_to_scatter(state.model, k, forgetting, rate * state.rates[k], state.reliability)
 
 
 @kernel

@@ -105,7 +105,7 @@ def test_the_mask(now):
     np.testing.assert_allclose(now.mask, reference.spread(posterior[0], len(now.mask)), atol=2e-3)
     rate = state.pauses.adaptation_rates[0]
     learnt = reference.updated_scatter(scatter, x, shapes, state.rates[:, None] * posterior, rate)
-    assert_close(*(each.swapaxes(0, 1) for each in (unpacked(model.scatter), learnt)))
+    assert_close(*(each[state.learns].swapaxes(0, 1) for each in (unpacked(model.scatter), learnt)))
 
 
 def test_the_learning_rates(now):

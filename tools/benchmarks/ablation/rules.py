@@ -118,6 +118,12 @@ SCENE = [
         "With a tracker, a glance costs little",
     ),
     Rule(
+        "cACGMM: the diffuse class is fixed",
+        ("high SNR",),
+        {"masks.diffuse_learns": True},
+        "A whistle keeps its level, and a voice in a kitchen is 0.8 dB less distorted",
+    ),
+    Rule(
         "Anchors: learning rates",
         ("near interferer", "late talker"),
         {"masks.anchor_sharpness": 0.0},
