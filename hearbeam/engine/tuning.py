@@ -222,6 +222,8 @@ class BeamTuning(NamedTuple):
     """P-ICMV halves an interferer's priority where the squared sine of their angle to the target is this small."""
     keeps_feasible: bool = True
     """P-ICMV blends an iterate that breaks the target's constraints with the reference microphone."""
+    sector_steps: int = 1
+    """ADMM iterations per update for a sector's beam, which has little to trade off."""
 
 
 class DominanceTuning(NamedTuple):

@@ -73,16 +73,28 @@ def block_dc(blocker: DCBlocker, channel: int, samples: Samples, out: Samples) -
 @kernel
 def remove_rumble(state: RumbleFilter, channel: int, on: bool, samples: Samples) -> None:
     """In place."""
-    share, sums, step = state.shares[channel], state.sums[channel], state.fade_step if on else -state.fade_step
-    for n in range(len(samples) if on or share else 0):
-        share, x = min(max(share + step, 0), 1), float(samples[n])
-        for k in range(SECTIONS):
-            b0, b1, a1, a2 = state.sections[k, 0], state.sections[k, 1], state.sections[k, 2], state.sections[k, 3]
-            y = b0 * x + sums[k, 0] if share else 0.0
-            sums[k, 0], sums[k, 1] = (b1 * x - a1 * y + sums[k, 1], b0 * x - a2 * y) if share else (0.0, 0.0)
-            x = y
-        if abs(sums[SECTIONS - 1, 1]) < NEGLIGIBLE:
-            for k in range(SECTIONS):
-                sums[k, 0] = sums[k, 1] = 0
-        samples[n] += share * (x - samples[n])
+    share = state.shares[channel]
+    if not (on or share):
+        return
+    step = state.fade_step if on else -state.fade_step
+    sums = state.sums[channel]
+    first = sums[0, 0], sums[0, 1]
+    second = sums[1, 0], sums[1, 1]
+    for n in range(len(samples)):
+        share = min(max(share + step, 0), 1)
+        between, first = _biquad(state.sections[0], float(samples[n]), first)
+        filtered, second = _biquad(state.sections[1], between, second)
+        if not share or abs(second[1]) < NEGLIGIBLE:
+            first = second = 0.0, 0.0
+        samples[n] += share * (filtered - samples[n])
+    sums[0, 0], sums[0, 1] = first
+    sums[1, 0], sums[1, 1] = second
     state.shares[channel] = share
+
+
+@kernel
+def _biquad(section: Floats, x: float, sums: tuple[float, float]) -> tuple[float, tuple[float, float]]:
+    """One sample through a section in transposed direct form II. Return it, and the section's new sums."""
+    b0, b1, a1, a2 = section[0], section[1], section[2], section[3]
+    y = b0 * x + sums[0]
+    return y, (b1 * x - a1 * y + sums[1], b0 * x - a2 * y)

@@ -366,6 +366,12 @@ IDLE_SECTORS = [
         "A soft talker in a café keeps the start of their turn",
     ),
     Rule("Speed: idle sectors are measured less", TALK, {"post_filter.idle_step_s": 0.0}),
+    Rule(
+        "Speed: one ADMM step for a sector",
+        TALK,
+        {"beams.sector_steps": 2},
+        "`all` costs under 1.05 times what it did in 0.1.0",
+    ),
 ]
 RULES = [
     *FRONT_END,

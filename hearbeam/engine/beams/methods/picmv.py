@@ -96,7 +96,8 @@ class PICMV:
         if (key := (Work, len(steering))) not in shared:
             shared[key] = fixed(Work.like(self._state))
         self._fixed = fixed(self._directions), fixed(self._discs), fixed(self._state), shared[key]
-        self._steps = 1 if len(steering) == 1 else STEPS
+        is_sector = not (settings.aim or aim.interferers)
+        self._steps = 1 if len(steering) == 1 else self._tuning.sector_steps if is_sector else STEPS
         self._aim, self._settings, self._rounds = aim, settings, COLD_ROUNDS
 
 
