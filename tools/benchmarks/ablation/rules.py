@@ -363,7 +363,6 @@ IDLE_SECTORS = [
         "Speed: settled sectors are fitted less",
         TALK,
         {"schedule.settled_fit_every": 1},
-        "A soft talker in a café keeps the start of their turn",
     ),
     Rule("Speed: idle sectors are measured less", TALK, {"post_filter.idle_step_s": 0.0}),
     Rule(
