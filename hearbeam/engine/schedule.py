@@ -54,8 +54,3 @@ class Schedule:
         when_busy = 1 if self._since_turn <= YOUNG else self._solve_every
         when_idle = self._solve_every * self._tuning.idle_slowdown
         return [age <= YOUNG or (age + k) % (when_busy if now else when_idle) == 0 for k, now in enumerate(busy)]
-
-    def fits(self, age: int, *, on_sectors: bool) -> bool:
-        """Whether the targets' places are to be fitted."""
-        is_settled = on_sectors and not self._offline and age > SETTLED and self._since_turn > SETTLED
-        return is_time_to_fit(age) and not (is_settled and age % self._tuning.settled_fit_every)

@@ -298,8 +298,6 @@ class ScheduleTuning(NamedTuple):
     """A sector with a lower probability of speech is idle. A soft talker's first syllable has more."""
     idle_slowdown: int = 4
     """An idle sector's weights are solved for this many times less often."""
-    settled_fit_every: int = 128
-    """How often the talker's place is fitted in a settled sector, in which some reflection is always on the move."""
 
 
 class Tuning(NamedTuple):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hearbeam.engine.schedule import SETTLED, YOUNG, Schedule
+from hearbeam.engine.schedule import SETTLED, YOUNG, Schedule, is_time_to_fit
 from hearbeam.engine.tuning import TUNING
 
 
@@ -25,8 +25,6 @@ def test_a_turn_hurries_the_talkers_weights_for_a_while():
     assert shares_solved(schedule, range(200, 264)) == [1 / 2, 1 / 8]
 
 
-@pytest.mark.parametrize(("on_sectors", "fits"), [(False, 8), (True, 4)])
-def test_in_a_settled_scene_places_are_still_fitted_but_less_often_on_sectors(on_sectors, fits):
-    schedule = Schedule(4, TUNING.schedule, offline=False)
-    schedule.solves(SETTLED, [True])
-    assert sum(schedule.fits(age, on_sectors=on_sectors) for age in range(2 * SETTLED, 4 * SETTLED)) == fits
+def test_places_are_fitted_often_at_first_and_still_in_a_settled_scene():
+    assert sum(map(is_time_to_fit, range(YOUNG))) == 16
+    assert sum(map(is_time_to_fit, range(2 * SETTLED, 4 * SETTLED))) == 8

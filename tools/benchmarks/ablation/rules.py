@@ -359,11 +359,6 @@ IDLE_SECTORS = [
         {"schedule.idle_below": 0.5},
         "A soft talker in a café keeps the start of their turn",
     ),
-    Rule(
-        "Speed: settled sectors are fitted less",
-        TALK,
-        {"schedule.settled_fit_every": 1},
-    ),
     Rule("Speed: idle sectors are measured less", TALK, {"post_filter.idle_step_s": 0.0}),
     Rule(
         "Speed: one ADMM step for a sector",
