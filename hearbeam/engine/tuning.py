@@ -127,6 +127,8 @@ class MaskTuning(NamedTuple):
     """How much bins below and above the speech band count towards the mixture weights."""
     diffuse_learns: bool = False
     """If it did, the diffuse class would become a reverberant talker."""
+    settled_slowdown: int = 2
+    """In a settled scene, each class's covariance is inverted this many times less often."""
     anchor_sharpness: float = 3.0
     """The exponent by which a class learns less from a frame that the fixed priors give to its neighbour."""
     limits_snr: bool = True

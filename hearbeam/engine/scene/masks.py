@@ -15,6 +15,7 @@ from hearbeam.engine.scene.anchors import Anchors, find_rates
 from hearbeam.engine.scene.cacgmm import CACGMM
 from hearbeam.engine.scene.pauses import Pauses, find_adaptation_rates
 from hearbeam.engine.scene.sources import Kind
+from hearbeam.engine.schedule import SETTLED
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.tuning import MaskTuning, in_float32
 from hearbeam.kernels import hermitian, linalg
@@ -143,9 +144,10 @@ def _thin(values: Reals, out: Reals) -> None:
 @kernel
 def _update_covariances(state: OnlineMasks, age: int) -> None:
     """All of them for new classes, and from then on one class at a time, in rotation."""
+    every = LEARN_EVERY * (state.tuning.settled_slowdown if age > SETTLED else 1)
     classes = len(state.learns)
     for k in range(classes):
-        if age == 0 or (state.learns[k] and age % (LEARN_EVERY * classes) == LEARN_EVERY * k + 1):
+        if age == 0 or (state.learns[k] and age % (every * classes) == every * k + 1):
             cacgmm.update_covariance(state.model, k)
 
 

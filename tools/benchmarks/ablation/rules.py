@@ -351,6 +351,7 @@ SPEED = [
     ),
     Rule("Speed: four entries of the residual", ("large array",), {"post_filter.residual_entries": 99}),
 ]
+COST_OF_ALL = "`all` costs under 1.05 times what it did in 0.1.0, on 16 microphones too"
 IDLE_SECTORS = [
     Rule("Speed: idle sectors are solved less", TALK, {"schedule.idle_slowdown": 1}),
     Rule(
@@ -359,13 +360,9 @@ IDLE_SECTORS = [
         {"schedule.idle_below": 0.5},
         "A soft talker in a café keeps the start of their turn",
     ),
-    Rule("Speed: idle sectors are measured less", TALK, {"post_filter.idle_step_s": 0.0}),
-    Rule(
-        "Speed: one ADMM step for a sector",
-        TALK,
-        {"beams.sector_steps": 2},
-        "`all` costs under 1.05 times what it did in 0.1.0",
-    ),
+    Rule("Speed: idle sectors are measured less", TALK, {"post_filter.idle_step_s": 0.0}, COST_OF_ALL),
+    Rule("Speed: one ADMM step for a sector", TALK, {"beams.sector_steps": 2}, COST_OF_ALL),
+    Rule("Speed: settled classes are renewed less", TALK, {"masks.settled_slowdown": 1}, COST_OF_ALL),
 ]
 RULES = [
     *FRONT_END,
