@@ -215,6 +215,8 @@ class BeamTuning(NamedTuple):
     """In the target's covariance, the array's model counts as this many frames of the target alone."""
     rtf_smoothing: float = 0.3
     """The RTF is averaged over this share of the frequency on either side."""
+    chance_departure: float = 0.3
+    """The RTF's squared departure from the model that the target's own reverberation could cause."""
     most_restored: float = 16.0
     """The largest factor on the target's power that makes up for lost reverberation."""
     falls_back: bool = True

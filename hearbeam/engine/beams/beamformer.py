@@ -207,4 +207,4 @@ def _estimate(
 ) -> None:
     noise_covariance.estimate(state.noise, seen, mixture_weight[0], high_snr, out)
     if with_rtf:
-        rtf.estimate(state.rtf, out)
+        rtf.estimate(state.rtf, high_snr, out)

@@ -93,7 +93,7 @@ def learn(state: RTF, outer: Packed, level: Reals, mask: Reals, mixture_weight: 
 
 
 @kernel
-def estimate(state: RTF, out: Statistics) -> None:
+def estimate(state: RTF, high_snr: float, out: Statistics) -> None:
     """a ∝ Tv, where v is the MVDR beam for the model. Then smooth it."""
     learnt = state.row[0]
     prior = state.row[1]
@@ -111,7 +111,7 @@ def estimate(state: RTF, out: Statistics) -> None:
     linalg.minimum_variance(out.noise_factor, state.model, state.row, state.vector)
     linalg.multiply(out.target, state.vector, state.response)
     _refer_to_first(state.response)
-    _smooth(state, out.steering)
+    _smooth(state, high_snr, out.steering)
 
 
 @kernel
@@ -127,8 +127,12 @@ def _refer_to_first(vector: Vector) -> None:
 
 
 @kernel
-def _smooth(state: RTF, out: Vector) -> None:
-    """Average the response's departure from the model over neighbouring bins, with the model's phases taken out."""
+def _smooth(state: RTF, high_snr: float, out: Vector) -> None:
+    """Average the response's departure from the model over neighbouring bins, with the model's phases taken out.
+
+    At a high SNR the target's class also takes in their reverberation, so small departures are shrunk towards zero.
+    """
+    chance = state.tuning.chance_departure
     sums = state.sums
     phase = state.vector[0]
     error = state.vector[1]
@@ -145,7 +149,8 @@ def _smooth(state: RTF, out: Vector) -> None:
             low, high = f - state.reach[f], min(f + state.reach[f] + 1, bins)
             put(error, f, (get(sums, high) - get(sums, low)) * (1 / (high - low)))
         for f in range(bins):
-            put(result, f, get(model, f) + get(error, f) * get(phase, f))
+            shrinkage = np.float32(high_snr) * chance / (chance + power(get(error, f)) + TINY)
+            put(result, f, get(model, f) + (ONE - shrinkage) * get(error, f) * get(phase, f))
 
 
 @kernel

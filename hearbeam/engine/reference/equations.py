@@ -201,12 +201,13 @@ def regressed_rtf(target: Complexes, noise: Complexes, model: Complexes) -> Comp
     return np.divide(response, response[:, :1], dtype=complex)
 
 
-def smoothed_rtf(response: Complexes, model: Complexes, reach: NDArray[np.intp]) -> Complexes:
-    """The model, plus the RTF's mean departure from it within `reach` bins."""
+def smoothed_rtf(response: Complexes, model: Complexes, reach: NDArray[np.intp], high_snr: float) -> Complexes:
+    """The model, plus the RTF's mean departure from it within `reach` bins. At a high SNR a small one is shrunk."""
     bins, phase = np.arange(len(model)), model / abs(model)
     near = abs(bins[:, None] - bins) <= reach[:, None]
     error = near @ ((response - model) / phase) / near.sum(axis=1, keepdims=True)
-    return model + phase * error
+    shrinkage = high_snr * BEAMS.chance_departure / (BEAMS.chance_departure + abs(error) ** 2)
+    return model + (1 - shrinkage) * phase * error
 
 
 def place_scores(total: Complexes, evidence: Floats, places: region.Region) -> Floats:

@@ -10,6 +10,7 @@ from hearbeam.engine.stream import Stream
 from hearbeam.evaluation import iw_distortion_db, iw_snr_db, simulate
 from hearbeam.evaluation.metrics import stoi
 from hearbeam.evaluation.tracing import trace
+from hearbeam.kernels.layout import join
 
 RATE, BOARD = 16000, load_array("respeaker-usb")
 LINEAR = {"target": 30, "post_filter_db": 0}
@@ -75,6 +76,11 @@ def test_the_baselines_take_the_microphones_as_they_are(table):
 def test_a_talker_who_pauses_in_a_quiet_room_has_a_high_snr(table, talk):
     assert after(talk(BOARD, 3, (30, 0, 3, 1))).beams[0].high_snr > 0.9
     assert after(table.mixture).beams[0].high_snr < 0.1
+
+
+def test_at_a_high_snr_a_talkers_own_reverberation_does_not_move_the_rtf():
+    [beam] = after(room(BOARD, 30).mixture).beams
+    assert np.mean(abs(join(beam.statistics.steering) - beam.fitted.steering) ** 2) < 1e-3
 
 
 def test_a_line_array_does_not_cancel_the_talker_as_their_own_mirror_image():

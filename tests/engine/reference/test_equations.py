@@ -143,9 +143,9 @@ def test_the_rtf(now):
     )
     response = reference.regressed_rtf(target, join(now.statistics.noise), model)
     rtf.learn(state, now.snapshot, now.level, now.mask, PRESENCE, np.float32(1))
-    rtf.estimate(state, now.statistics)
+    rtf.estimate(state, HIGH_SNR, now.statistics)
     assert_close(join(now.statistics.target), target)
-    assert_close(join(now.statistics.steering), reference.smoothed_rtf(response, model, state.reach))
+    assert_close(join(now.statistics.steering), reference.smoothed_rtf(response, model, state.reach, HIGH_SNR))
 
 
 def test_the_weights(settled, now):

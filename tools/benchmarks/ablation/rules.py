@@ -164,6 +164,12 @@ BEAMS = [
     Rule("Fitting the talker's place", ("aim error",), {"beams.fits_place": False}),
     Rule("High SNR: a fixed beam", ("high SNR", "music"), {"beams.high_snr_loading": 0.0}),
     Rule(
+        "High SNR: the RTF shrinks to the model",
+        ("high SNR",),
+        {"beams.chance_departure": 0.0},
+        "A talker who is almost alone in a file gains 0.6 dB more SINR",
+    ),
+    Rule(
         "Noise: learnt while the talker is absent",
         ("phase errors",),
         {"beams.absence_exponent": 0.0},
