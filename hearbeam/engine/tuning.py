@@ -256,7 +256,7 @@ class MixerTuning(NamedTuple):
     """The factor on the network's term in the logarithm of each mixing weight."""
     gate_share: float = 0.4
     """The gate may attenuate by this share of the post-filter's depth, in decibels."""
-    gate_opens: float = 0.07
+    gate_opens: float = 0.08
     """It can open fully once the probability of a voice has lately been this high."""
     voice_exponent: float = 1.5
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
