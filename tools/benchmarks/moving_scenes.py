@@ -9,7 +9,7 @@ from hearbeam.arrays import load_array
 from hearbeam.evaluation import Scene
 from tools.benchmarks import clarity_scenes, devices, simulated_scenes
 
-SEEDS = 0, 5
+SEEDS = 0, 6
 """For each half. Once a scene of the reporting half has guided a change, give that half a new seed."""
 DURATION_S = 12
 DEVICES = "hearing-aid", "glasses", "hearing-aid", "earbuds", "hearing-aid", "measured"

@@ -103,8 +103,11 @@ class Followed(Fixed):
         return moves
 
     def _own_track(self, tracks: list[Track], now_s: float) -> Track | None:
-        """The one that it has been following, or else the nearest to the aim. A voice comes before any other sound."""
-        track = self._track if self._track in tracks else None
+        """The one that it has been following, or else the nearest to the aim. A voice comes before any other sound.
+
+        On a head it is always the nearest. Bearings are rough there, and a track can jump to a neighbour's reflection.
+        """
+        track = self._track if self._track in tracks and not self._is_worn else None
         if not track:
             aimed = self._grid.point_of(self.targets[0])
             voices = (each for each in tracks if each.is_voice)

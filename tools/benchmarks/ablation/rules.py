@@ -340,7 +340,7 @@ SPEED = [
         ("large array",),
         {"schedule.solves_less_from": 99, "schedule.skips_frames_from": 99},
     ),
-    Rule("Speed: weights at every other update", ("aim error", "walking"), {"schedule.live_solve_every": 1}),
+    Rule("Speed: weights at every other update", ("conversation", "walking"), {"schedule.live_solve_every": 1}),
     Rule(
         "Speed: but at each in a file",
         ("loud fan",),
