@@ -213,6 +213,8 @@ class BeamTuning(NamedTuple):
     target_forgetting: float = _forgetting(4.0)
     model_weight: float = 3.0
     """In the target's covariance, the array's model counts as this many frames of the target alone."""
+    fixed_share: float = 0.2
+    """Of the beam that the RTF is regressed on. A fixed beam still hears a talker whom the adaptive one cancels."""
     rtf_smoothing: float = 0.3
     """The RTF is averaged over this share of the frequency on either side."""
     chance_departure: float = 0.3

@@ -38,7 +38,7 @@ class Slopes(NamedTuple):
 def shift_phases(phases: Vector, noise: hermitian.Packed, rtf: RTF, steering: Vector, weights: Vector) -> None:
     for packed in noise, rtf.total, rtf.covariance:
         hermitian.shift(phases, packed)
-    for vector in rtf.model, steering, weights:
+    for vector in rtf.model, rtf.fixed_beam, steering, weights:
         for i in range(len(vector)):
             phase, row = phases[i], vector[i]
             for f in range(row.shape[-1]):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.aliases import Floats
+from hearbeam.aliases import Complexes, Floats
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.tuning import BeamTuning, in_float32
@@ -22,6 +22,8 @@ from hearbeam.kernels.linalg import ONE, TINY
 
 WIDEST_HZ = 1900
 """The most that the RTF is averaged over, on either side."""
+SENSOR_NOISE = 0.1
+"""The loading of the fixed beam."""
 EMPTY = np.float32(1e-18)
 """A trace that counts as nothing."""
 
@@ -34,6 +36,8 @@ class RTF(NamedTuple):
     covariance: Packed
     """T: the total and the model together, with a trace of M."""
     model: Vector
+    fixed_beam: Vector
+    """The superdirective beam for the model."""
     response: Vector
     """The estimate for each bin by itself."""
     reach: NDArray[np.intp]
@@ -53,6 +57,7 @@ class RTF(NamedTuple):
             evidence=np.zeros(bins, np.float32),
             covariance=np.zeros((size, size, bins), np.float32),
             model=model,
+            fixed_beam=split(fixed_beam(aim)),
             response=model.copy(),
             reach=reach(aim.manifold.frequencies_hz, tuning),
             sums=np.zeros((2, bins + 1)),
@@ -63,6 +68,7 @@ class RTF(NamedTuple):
     def refine(self, aim: Aim) -> None:
         """Take a better model of the same talker."""
         self.model[:] = split(aim.steering)
+        self.fixed_beam[:] = split(fixed_beam(aim))
 
     def phases_to(self, aim: Aim) -> Vector:
         """Those that take the model to another direction's."""
@@ -77,6 +83,15 @@ class RTF(NamedTuple):
 
 def reach(frequencies_hz: Floats, tuning: BeamTuning) -> NDArray[np.intp]:
     return np.round(np.minimum(tuning.rtf_smoothing * frequencies_hz, WIDEST_HZ) / frequencies_hz[1]).astype(np.intp)
+
+
+def fixed_beam(aim: Aim) -> Complexes:
+    model = aim.steering
+    shared = aim.manifold.shared
+    if RTF not in shared:
+        shared[RTF] = np.linalg.inv(aim.manifold.diffuse + SENSOR_NOISE * np.eye(model.shape[1]))
+    direction = np.einsum("fij,fj->fi", shared[RTF], model)
+    return direction / np.vecdot(model, direction)[:, None]
 
 
 @kernel
@@ -94,7 +109,7 @@ def learn(state: RTF, outer: Packed, level: Reals, mask: Reals, mixture_weight: 
 
 @kernel
 def estimate(state: RTF, high_snr: float, out: Statistics) -> None:
-    """a ∝ Tv, where v is the MVDR beam for the model. Then smooth it."""
+    """a ∝ Tv, where v is the MVDR beam for the model with a share of the fixed beam. Then smooth it."""
     learnt = state.row[0]
     prior = state.row[1]
     size = np.float32(len(state.model))
@@ -109,9 +124,20 @@ def estimate(state: RTF, high_snr: float, out: Statistics) -> None:
     hermitian.blend(learnt, state.total, prior, state.covariance)
     hermitian.unpack(state.covariance, out.target)
     linalg.minimum_variance(out.noise_factor, state.model, state.row, state.vector)
+    _move_towards(state.fixed_beam, state.tuning.fixed_share, state.vector)
     linalg.multiply(out.target, state.vector, state.response)
     _refer_to_first(state.response)
     _smooth(state, high_snr, out.steering)
+
+
+@kernel
+def _move_towards(goal: Vector, share: np.float32, vector: Vector) -> None:
+    for i in range(len(vector)):
+        for part in range(2):
+            row = vector[i, part]
+            other = goal[i, part]
+            for f in range(len(row)):
+                row[f] += share * (other[f] - row[f])
 
 
 @kernel

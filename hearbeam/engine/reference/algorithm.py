@@ -119,7 +119,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
         evidence += step * (mask * presence - (1 - BEAMS.target_forgetting) * evidence)
         if age % beamformer.RTF_EVERY == 0:
             target = eq.target_covariance(target_sum, evidence, heard.steering)
-            response = eq.regressed_rtf(target, noise, heard.steering)
+            response = eq.regressed_rtf(target, noise, heard.steering, rtf.fixed_beam(heard))
             steering = eq.smoothed_rtf(response, heard.steering, rtf.reach(hertz, BEAMS), high_snr)
         if schedule.is_time_to_fit(age + 1):
             found = region.likeliest(eq.place_scores(target_sum, evidence, region))

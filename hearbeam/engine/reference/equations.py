@@ -195,9 +195,10 @@ def target_covariance(total: Complexes, evidence: Floats, model: Complexes) -> C
     return (1 - modelled) * _trace_of_m(total) + modelled * _trace_of_m(outer(model))
 
 
-def regressed_rtf(target: Complexes, noise: Complexes, model: Complexes) -> Complexes:
-    """a ∝ Tv, with a₀ = 1: the microphones' regression on the output of the MVDR beam v for the model."""
-    response = (target @ mvdr_weights(noise, model)[..., None])[..., 0]
+def regressed_rtf(target: Complexes, noise: Complexes, model: Complexes, fixed_beam: Complexes) -> Complexes:
+    """a ∝ Tv, with a₀ = 1: the microphones' regression on the output of a beam v that is steered by the model."""
+    beam = (1 - BEAMS.fixed_share) * mvdr_weights(noise, model) + BEAMS.fixed_share * fixed_beam
+    response = (target @ beam[..., None])[..., 0]
     return np.divide(response, response[:, :1], dtype=complex)
 
 

@@ -83,6 +83,13 @@ def test_at_a_high_snr_a_talkers_own_reverberation_does_not_move_the_rtf():
     assert np.mean(abs(join(beam.statistics.steering) - beam.fitted.steering) ** 2) < 1e-3
 
 
+def test_a_near_talker_at_a_long_line_of_unmatched_microphones_is_not_cancelled():
+    line = Array([[0, 0.08 * place - 0.28, 0] for place in range(8)])
+    scene = {"array": line, "duration_s": 6, "target": {"azimuth_deg": 20, "distance_m": 0.7}}
+    heard = simulate(scene | {"babble": {"talkers": 8, "snr_db": 4}, "errors": {"gain_db": 4, "phase_deg": 8}})
+    assert stoi(heard.direct, enhance(heard.mixture, line, RATE, heard.scene.aim), RATE) > 0.88
+
+
 def test_a_line_array_does_not_cancel_the_talker_as_their_own_mirror_image():
     line = Array(load_array("kinect").positions_m)
     heard = room(line, 25, azimuth_deg=91)

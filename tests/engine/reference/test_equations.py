@@ -141,7 +141,7 @@ def test_the_rtf(now):
     target = reference.target_covariance(
         total, TUNING.beams.target_forgetting * state.evidence + now.mask * PRESENCE, model
     )
-    response = reference.regressed_rtf(target, join(now.statistics.noise), model)
+    response = reference.regressed_rtf(target, join(now.statistics.noise), model, join(state.fixed_beam))
     rtf.learn(state, now.snapshot, now.level, now.mask, PRESENCE, np.float32(1))
     rtf.estimate(state, HIGH_SNR, now.statistics)
     assert_close(join(now.statistics.target), target)

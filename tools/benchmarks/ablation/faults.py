@@ -173,6 +173,16 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "gap": Fault(spoil=_gap),
     "faulty microphone": Fault(spoil=_hiss),
     "gain errors": Fault({"errors": {"gain_db": 3}}),
+    "near a long line": Fault(
+        {
+            "target": TARGET | {"distance_m": 0.7},
+            "interferers": [],
+            "babble": {"talkers": 8, "snr_db": 4},
+            "errors": {"gain_db": 4, "phase_deg": 8},
+        },
+        settings={"latency_ms": None},
+        arrays=(Array([[0, 0.08 * place - 0.28, 0] for place in range(8)]),) * 3,
+    ),
     "phase errors": Fault({"errors": {"phase_deg": 15}}),
     "aim error": Fault({"errors": {"aim_deg": 14}}),
     "wide tolerance": Fault({"errors": {"aim_deg": 25}}, settings={"direction_tolerance_deg": 30}),

@@ -194,6 +194,7 @@ BEAMS = [
         {"beams.diffuse_loading": 0.0},
         "A talker anywhere within the tolerance is kept",
     ),
+    Rule("RTF: a share of a fixed beam", ("near a long line",), {"beams.fixed_share": 0.0}),
     Rule("RTF: smoothing", ("near interferer",), {"beams.rtf_smoothing": 0.0}),
     Rule("Restored level", ("colouring",), {"beams.most_restored": 1.0}, "A reverberant voice is not coloured"),
     Rule("Fallback to the microphone", ("knocks", "gust"), {"beams.falls_back": False}),
