@@ -9,13 +9,16 @@ from hearbeam.arrays.ambisonics import Ambisonic
 from hearbeam.arrays.array import MAX_CHANNELS
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.presets import PRESETS
+from hearbeam.arrays.unknown import is_unknown, unknown_array
 from hearbeam.errors import InputError
 
 _USUAL_MOST_CHANNELS = 64
 
 
 def array_for(array: Array, channels: int) -> Array:
-    """The array for audio with so many channels. Only `ambix` changes, since that says its order."""
+    """The array for audio with so many channels. They say what order `ambix` is of, and how many `ANY_CHANNELS` are."""
+    if is_unknown(array) and not array.channel_count:
+        return unknown_array(channels)
     if array.name == "ambix" and array.model == Ambisonic(1) and channels in (9, 16):
         return PRESETS[f"ambix-{round(channels**0.5) - 1}"].array
     return array

@@ -8,11 +8,11 @@ from hearbeam.arrays import Array, Direction, load_array
 from hearbeam.arrays.ambisonics import Ambisonic
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.samples import array_for, microphone_samples
+from hearbeam.arrays.unknown import refuse_too_many
 from hearbeam.audio.recording import Recording, warn
 from hearbeam.audio.takes import without_mixes
 from hearbeam.calibration.set_up import SetUpCheck, silence_advice
 from hearbeam.errors import InputError, notes
-from hearbeam.offline.request import refuse_too_many
 from hearbeam.stft.resampling import Decimation
 
 

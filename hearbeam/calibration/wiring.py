@@ -7,7 +7,6 @@ talker says which microphones are nearer to them, and the reverberation which ar
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,8 @@ import numpy as np
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import angle_between_deg, direction_of, parse_direction
-from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.arrays.models import SPEED_OF_SOUND
+from hearbeam.arrays.order import symmetries
 from hearbeam.calibration.excerpt import Excerpt, coherence
 from hearbeam.calibration.faults import Fault
 from hearbeam.doa.grid import Grid
@@ -33,7 +33,6 @@ STARTS = 6
 NEAR_M, CURVED = (0.3, 0.45, 0.7, 1.0, 1.6), 60.0
 """A talker is also tried at those of these distances that are under so many times the array's radius squared, per
 metre. There the wavefront is curved by a centimetre, and a plane wave would fit a wrong order better."""
-MOST_SYMMETRIES = 64
 
 Order = tuple[int, ...]
 """For each position, the microphone whose signal belongs there."""
@@ -71,9 +70,9 @@ class Wiring:
         self._given = self._fit(tuple(range(len(array))))
         self._best = min(self._climb(order) for order in {self._given.order, *self._orders_by_arrival()})
 
-    def order_fault(self, target: Direction | None, worse: float = CLEARLY_WORSE) -> Fault | None:
+    def order_fault(self, target: Direction | None) -> Fault | None:
         best = self._best
-        if self._given.misfit < worse * best.misfit:
+        if self._given.misfit < CLEARLY_WORSE * best.misfit:
             return None
         # Microphones that the talker reaches almost together can hold a climb back. A nudge to the talker frees it.
         nudged = (best._replace(vector=tuple(vector)) for vector in _around(np.array(best.vector), NUDGE))
@@ -109,8 +108,8 @@ class Wiring:
 
     def _as_good_as(self, best: _Fit) -> list[_Fit]:
         """The turns and reflections of an order that fit about as well, starting with the one that moves least."""
-        symmetries = itertools.islice(_symmetries(self._array.positions_m), MOST_SYMMETRIES)
-        fits = sorted(self._fit(tuple(best.order[place] for place in symmetry)) for symmetry in symmetries)
+        orders = (tuple(best.order[place] for place in each) for each in symmetries(self._array.positions_m))
+        fits = sorted(map(self._fit, orders))
         good = [fit for fit in fits if fit.misfit < AS_GOOD * fits[0].misfit]
         return sorted(good, key=lambda fit: np.not_equal(fit.order, self._given.order).sum())
 
@@ -198,18 +197,3 @@ def _around(vector: Floats, step: float) -> Floats:
 def _match(phases: Complexes, matrices: Complexes) -> Floats:
     """Σ aᴴXa over the bins, for each direction."""
     return (phases.conj() * (matrices @ phases)).real.sum(axis=(0, 1))
-
-
-def _symmetries(positions_m: Floats) -> Iterator[Order]:
-    """The orders that about keep every distance: the array's rotations and reflections onto itself."""
-    distances = spacings(positions_m)
-
-    def completions(start: Order) -> Iterator[Order]:
-        if len(start) == len(distances):
-            yield start
-            return
-        errors = abs(distances[:, start] - distances[len(start), : len(start)]).max(axis=1, initial=0)
-        for place in np.flatnonzero(errors < 0.4 * distances[distances > 0].min()):
-            yield from completions((*start, int(place)))
-
-    return completions(())

@@ -4,16 +4,21 @@ import collections
 import contextlib
 from collections.abc import Callable, Sequence
 
+from hearbeam.arrays import Array
 from hearbeam.engine.beamformers import Beamformers
-from hearbeam.engine.coefficients import CoefficientMaker, Coefficients
+from hearbeam.engine.coefficients import CoefficientMaker, Coefficients, of_plain_mix
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.ahead import Replay
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.health.condition import Condition, left_out
+from hearbeam.engine.plain_mix import PlainMix
 from hearbeam.engine.scene.locator import Locator
 from hearbeam.engine.scene.orientation import Orientation
 from hearbeam.engine.scene.sources import SourceTable
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.shape.learner import ShapeLearner
+from hearbeam.engine.shape.order import OrderCheck
+from hearbeam.engine.shape.unknown_front import directions_in, refuse_directions
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.steering.choice import PolicyChoice
@@ -25,6 +30,10 @@ from hearbeam.stft.analysis import Analysis
 MOST_UPDATES_BEHIND = 8
 """Any later than this, and the updates in between are skipped."""
 MOST_SET_ASIDE = 4
+TAKES_OVER_AT = 24
+"""Beams on the sectors of a new shape learn from so many frames before they are heard, or their gate would be shut."""
+IDLE_ARRAY = Array([[0, 0.03, 0], [0, -0.03, 0]])
+"""The idle beams' array until a shape has been learnt. Commands are tried on them."""
 UNCHANGEABLE = "latency_ms", "binaural", "post_filter_model"
 
 
@@ -37,7 +46,8 @@ class AdaptationHalf:
         command: What the user last asked for.
         policy: The steering policy for that command.
         manifold: For the microphones in use and the array's yaw.
-        beamformers: What has been learnt. With only one microphone in use they are idle.
+        beamformers: What has been learnt. They are idle unless it `has_beams`.
+        mix: What is heard in place of the beams, while there are none or they are too new.
         faults: Why each microphone that is left out is, by its index in the array.
     """
 
@@ -57,6 +67,13 @@ class AdaptationHalf:
         self.faults: dict[int, str] = {}
         self._condition = Condition()
         self._tuning = configuration.settings.tuned(tuning)
+        self._shape: ShapeLearner | OrderCheck
+        if configuration.learns_shape:
+            self._shape = ShapeLearner(array, self._bank, tuning.shape)
+            array = IDLE_ARRAY
+        else:
+            self._shape = OrderCheck(array, self._bank, configuration.settings.aim, tuning.shape)
+            self._shape.is_done |= bool(configuration.talkers)  # the pass that found them has checked the order
         self.manifold = Manifold(array, self._bank.adaptive_frequencies_hz, tuple(range(len(array))))
         self._orientation = Orientation(array, configuration.headings, tuning.yaw)
         self._locator = Locator(array, self._bank, self._orientation, tuning.echo)
@@ -65,7 +82,10 @@ class AdaptationHalf:
         self.policy = self._choice.policy_for(self.command, self.manifold.yaw, None, redirected=True)
         self.beamformers = self._new_beamformers(self.manifold)
         self._set_aside = collections.deque[Beamformers](maxlen=MOST_SET_ASIDE)
+        self.mix: PlainMix | None = None
         self._renew_maker()
+        if configuration.learns_shape:
+            self._take_layout()
         self._publish()
 
     @property
@@ -83,7 +103,7 @@ class AdaptationHalf:
 
     @property
     def has_beams(self) -> bool:
-        """If not, only one microphone is left, and its sound passes unchanged."""
+        """If not, only one microphone is left, or the channels are no array of known shape."""
         return len(self.manifold.microphones) > 1
 
     def catch_up(self, after_update: Callable[[], None] | None = None) -> None:
@@ -100,14 +120,16 @@ class AdaptationHalf:
 
     def _update(self, end: int) -> None:
         """One update's whole path, for the samples before number `end`."""
-        self._check_microphones(end)
+        self._check_microphones(end)  # their health, and the array's shape or order
         if self.has_beams:
             time_s = (end - self._ring.origin - self._bank.latency / 2) / self._bank.sample_rate
             self._locate(end, time_s)  # the array's yaw, and the located sources
             self._steer_by_sources(time_s)  # the policy's aims
             if self._observe(end):  # the frame to learn from
                 self._learn(end)  # masks, speech, statistics and weights
-            self._front_end.learn(end, usable=self._condition.usable)  # echo delay, rumble and WPE
+        if self.mix:
+            self.mix.update(self._analysis, self._ring, end)
+        self._front_end.learn(end, usable=self._condition.usable)  # echo delay, rumble and WPE
         self._publish()
         self.position = end
 
@@ -147,13 +169,16 @@ class AdaptationHalf:
             detects_speech=self._detects_speech,
             on_sectors=not self.policy.names_targets,
         )
+        if self.beamformers.scene.age >= TAKES_OVER_AT:
+            self.mix = None
 
     def _publish(self) -> None:
-        cleaning = self._front_end.cleaning(self._tuning.front_end, dereverberates=self.settings.dereverberates)
-        if self.has_beams:
-            self.coefficients = self._maker.latest(cleaning, self.beamformers, voices_only=self.policy.voices_only)
+        dereverberates = self.settings.dereverberates and self.has_beams
+        cleaning = self._front_end.cleaning(self._tuning.front_end, dereverberates=dereverberates)
+        if self.mix:
+            self.coefficients = of_plain_mix(self.mix, cleaning, self.settings)
         else:
-            self.coefficients = self._maker.unprocessed(cleaning)
+            self.coefficients = self._maker.latest(cleaning, self.beamformers, voices_only=self.policy.voices_only)
 
     @property
     def _detects_speech(self) -> bool:
@@ -166,12 +191,18 @@ class AdaptationHalf:
         for name in UNCHANGEABLE:
             if getattr(command.settings, name) != getattr(self.settings, name):
                 raise InputError(f"{name} cannot change while the engine runs. Start a new one.")
+        if self._configuration.learns_shape:
+            located = [source.direction for source in self.sources.located if source.direction]
+            known = [*located, *directions_in(self.settings)]
+            refuse_directions(command.settings, known, has_heading=bool(command.heading_deg))
         redirected = command.redirects(self.command)
         if redirected or command.settings != self.settings:
             self._adopt(
                 self._choice.policy_for(command, self.manifold.yaw, self.policy, redirected=redirected), command
             )
         self.command = command
+        if isinstance(self._shape, OrderCheck):
+            self._shape.target = command.facing.aim
         if redirected:
             self._orientation.drop_estimate()
         self._orientation.command(command.heading_deg)
@@ -206,8 +237,7 @@ class AdaptationHalf:
             self._renew_maker()
 
     def _renew_maker(self) -> None:
-        aims = self.aims if self.has_beams else self.policy.aims(self.manifold)
-        self._maker = CoefficientMaker(aims, self.settings, self._tuning, self._bank)
+        self._maker = CoefficientMaker(self.aims, self.settings, self._tuning, self._bank)
 
     # Changes of microphones
 
@@ -217,27 +247,51 @@ class AdaptationHalf:
         if self._condition.polarity_changes != before.polarity_changes:
             self._set_aside.clear()
             self.beamformers = self._new_beamformers(self.beamformers.manifold)
+            self._shape.forget()
         if self._condition.faults != before.faults:
             self._choose_microphones()
+        if self._shape.update(self._ring, end):
+            self._take_layout()
 
-    def _choose_microphones(self) -> None:
-        array = self.manifold.array
-        self.faults = left_out(self._condition.faults, array, self.manifold.yaw.to_array(self.aims[0].target))
-        microphones = tuple(index for index in range(len(array)) if index not in self.faults)
-        if microphones == self.manifold.microphones:
+    def _take_layout(self) -> None:
+        layout = self._shape.layout
+        self._front_end.take_array(layout.array, layout.microphones)
+        self.manifold = Manifold(layout.array, self.manifold.frequencies_hz, self.manifold.microphones, self.manifold.yaw)
+        if layout.microphones:
+            self._locator.take_array(layout.array, keeps_tracks=layout.is_refinement)
+            self._choice.grid = self._locator.tracker.grid
+            self.policy = self._choice.policy_for(self.command, self.manifold.yaw, self.policy, redirected=True)
+        if layout.is_refinement and self.has_beams:
+            with contextlib.suppress(InputError):  # the method may refuse a direction on the new shape
+                self.beamformers.steer(self.policy.aims(self.manifold), self.settings, self._tuning)
+                self._renew_maker()
+                return
+        self._set_aside.clear()
+        self._choose_microphones(afresh=True)
+
+    def _choose_microphones(self, *, afresh: bool = False) -> None:
+        """The layout's, less any that are faulty."""
+        layout = self._shape.layout
+        faults = tuple(fault for fault in self._condition.faults if fault.microphone in layout.microphones)
+        self.faults = left_out(faults, layout.array, self.manifold.yaw.to_array(self.aims[0].target))
+        microphones = tuple(index for index in layout.microphones if index not in self.faults)
+        if microphones == self.manifold.microphones and not afresh:
             return
-        self.manifold = self.manifold.of(microphones[:1])
+        gains = layout.mix or {(microphones or layout.microphones)[0]: 1.0}
+        self.mix = PlainMix(gains, 1 if self._configuration.mixes else len(self.aims), self._configuration)
+        self.manifold = self.manifold.of(tuple(gains)[:1])
         if len(microphones) > 1:
             with contextlib.suppress(InputError):  # too few for the method
                 self.beamformers = self._beamformers_for(microphones)
                 self.manifold = self.beamformers.manifold
+                self.mix = self.mix if afresh and not self.policy.names_targets else None
         self.beamformers.scene.take_located(self._locator)
-        self._front_end.use_microphones(self.manifold.microphones)
+        self._front_end.use_microphones(self.manifold.microphones if self.has_beams else tuple(gains))
         self._renew_maker()
 
     def _beamformers_for(self, microphones: Sequence[int]) -> Beamformers:
         """A fault spoils what is learnt before it is noticed, so they start afresh. A replay knows of faults ahead."""
-        if self._configuration.is_offline:
+        if self._configuration.is_offline and self.beamformers.manifold.array is self.manifold.array:
             self._set_aside.append(self.beamformers)
         for earlier in reversed(self._set_aside):
             if earlier.manifold.microphones == microphones:

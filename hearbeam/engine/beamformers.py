@@ -89,9 +89,9 @@ class Beamformers:
         return [own * in_bins for own, (in_bins, _) in zip(weights, near_end, strict=True)]
 
     def steer(self, aims: Sequence[Aim], settings: Settings, tuning: Tuning, *, keeps_order: bool = False) -> None:
-        """Take new aims for the same manifold. If the method refuses any of them with an `InputError`, nothing changes.
+        """Take new aims. If the method refuses any of them with an `InputError`, nothing changes.
 
-        Each goes to the nearest beam, unless it `keeps_order`.
+        Each goes to the nearest beam, unless it `keeps_order`. They may be on a better estimate of the same array.
         """
         before = [beam.aim for beam in self.beams]
         origins: Sequence[int | None] = range(len(aims)) if keeps_order else _origins(aims, before)
@@ -104,6 +104,7 @@ class Beamformers:
         if afresh := tuning != self._tuning:
             self.observer.restart_gains(tuning.observation)
         self.observer.forget_frame()
+        self.manifold = aims[0].manifold
         self._settings = settings
         self._tuning = tuning
         kept = [beam.steer(aim, settings, afresh=afresh) for beam, aim in zip(beams, aims, strict=True)]

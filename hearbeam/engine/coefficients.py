@@ -8,6 +8,7 @@ from hearbeam.engine.beams.parameters import BeamParameters
 from hearbeam.engine.beams.scaling import OutputScaling
 from hearbeam.engine.frontend.cleaner import Cleaning
 from hearbeam.engine.mixer.parameters import MixerParameters, for_any_sound, for_voices
+from hearbeam.engine.plain_mix import PlainMix
 from hearbeam.engine.postfilter.parameters import NO_ECHO, PostFilterParameters, PostFilterSetUp
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
@@ -26,6 +27,12 @@ class Coefficients(NamedTuple):
     """The share of unprocessed sound in the output."""
 
 
+def of_plain_mix(mix: PlainMix, cleaning: Cleaning, settings: Settings) -> Coefficients:
+    mixer = for_any_sound(len(mix.beams.weights))
+    ambience = 1.0 if mix.is_unchanged else settings.ambience
+    return Coefficients(cleaning._replace(rumble=False), mix.beams, mix.post_filter(settings), mixer, ambience)
+
+
 class CoefficientMaker:
     """For one set of aims and settings."""
 
@@ -35,13 +42,6 @@ class CoefficientMaker:
         self._scaling = OutputScaling(aims, bank, tuning.beams, binaural=settings.binaural)
         self._post_filter = PostFilterSetUp(aims[0].manifold, len(aims), settings, tuning.post_filter)
         self._versions: list[object] = [None] * len(aims)
-
-    def unprocessed(self, cleaning: Cleaning) -> Coefficients:
-        """Those that pass the reference microphone as it is."""
-        mixer = for_any_sound(len(self._versions))
-        return Coefficients(
-            cleaning._replace(rumble=False), self._scaling.delay_and_sum, self._post_filter.off, mixer, ambience=1.0
-        )
 
     def latest(self, cleaning: Cleaning, beamformers: Beamformers, *, voices_only: bool) -> Coefficients:
         beams = beamformers.beams

@@ -5,12 +5,14 @@ import functools
 from typing import Any, Self
 
 from hearbeam.arrays import Array
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.engine.frontend.ahead import Log
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.postfilter.model import Model
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.scene.sources import Source
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.shape.unknown_front import refuse_directions
 from hearbeam.engine.spatial.headings import Headings
 from hearbeam.engine.tuning import TUNING, Tuning
 from hearbeam.errors import InputError
@@ -63,6 +65,8 @@ class Configuration:
     """The two halves will run on two threads, and so cannot share their Fourier transforms."""
 
     def __post_init__(self) -> None:
+        if self.learns_shape:
+            refuse_directions(self.settings, has_heading=bool(self.headings))
         if self.settings.binaural and not self.array.positions_m.any():
             raise InputError(
                 f"binaural needs a left and a right microphone, and {self.array.name} has none. Leave it out."
@@ -75,6 +79,10 @@ class Configuration:
     @property
     def ears(self) -> int:
         return 2 if self.settings.binaural else 1
+
+    @property
+    def learns_shape(self) -> bool:
+        return is_unknown(self.array)
 
     @property
     def is_offline(self) -> bool:

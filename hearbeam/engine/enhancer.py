@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, microphone_samples
+from hearbeam.arrays.unknown import ANY_CHANNELS
 from hearbeam.documents import Table
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.echo.control import EchoStatus
@@ -19,6 +20,7 @@ from hearbeam.engine.snapshot import Snapshot
 from hearbeam.engine.steering.command import HeadingDegrees
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import spare_stream, warm_up, warm_up_echo
+from hearbeam.errors import InputError
 
 
 class _Facing(Table):
@@ -36,7 +38,8 @@ class Enhancer:
     ((100,), 80)
 
     Args:
-        array: A preset's name, an array file's path, or an `Array`.
+        array: A preset's name, an array file's path, or an `Array`. Without one, it takes 1 to 32 channels, and learns
+            the microphones' shape from the sound. It then takes no direction, since it cannot know which way is ahead.
         sample_rate: From 8,000 to 96,000 Hz.
         target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         playback_rate: That of the playback which `process` is given, if it is not `sample_rate`.
@@ -46,14 +49,16 @@ class Enhancer:
 
     def __init__(
         self,
-        array: ArraySource,
-        sample_rate: float,
-        target: Any,
+        array: ArraySource | None = None,
+        sample_rate: float | None = None,
+        target: Any = "all",
         *,
         playback_rate: float | None = None,
         **settings: Unpack[Options],
     ) -> None:
-        self._array = load_array(array)
+        if sample_rate is None:
+            raise InputError("Give the sample rate by name, as in Enhancer(sample_rate=16000).")
+        self._array = ANY_CHANNELS if array is None else load_array(array)
         parsed = Settings.parse({"target": target, **settings})
         self._stream = Stream(Configuration(self._array, sample_rate, parsed))
         self._playback = BlockwisePlayback(playback_rate, self._stream.bank.sample_rate)

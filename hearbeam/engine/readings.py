@@ -8,7 +8,7 @@ from hearbeam.engine.settings import Interferer
 
 def shown_beam(half: AdaptationHalf) -> int:
     """The first target's, or on sectors the dominant talker's."""
-    return 0 if half.policy.names_targets else half.sources.dominant.target or 0
+    return 0 if half.policy.names_targets or half.mix else half.sources.dominant.target or 0
 
 
 def target(half: AdaptationHalf) -> Direction | None:
@@ -39,6 +39,6 @@ def talkers(half: AdaptationHalf) -> tuple[Talker, ...]:
 
 
 def speech(half: AdaptationHalf) -> list[float]:
-    """Each target's probability of speech, if the stream detects it. With one microphone, any might be talking."""
+    """Each target's probability of speech, if the stream detects it. A plain mix cannot say whose it is."""
     speech = half.sources.activity.talking
-    return speech.tolist() if half.has_beams else [1.0] * len(speech)
+    return [half.mix.speech] * len(speech) if half.mix else speech.tolist()

@@ -36,7 +36,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, half: AdaptationHalf) -> Self:
-        manifold = half.manifold
+        manifold = half.manifold.of(half.manifold.microphones[:1]) if half.mix else half.manifold
         bins = manifold.shape[1]
         k = readings.shown_beam(half)
         arrays: dict[str, Any] = {
@@ -46,7 +46,7 @@ class Snapshot:
             "rtf": np.ones((bins, 1), complex),
             "mask": np.minimum(half.coefficients.post_filter.masks[k], 1),
         }
-        if half.has_beams:
+        if not half.mix:
             gains = half.beamformers.observer.calibration.gains
             statistics = half.beamformers.beams[k].statistics
             arrays["weights"] = join(half.coefficients.beams.weights[k])[:bins, manifold.microphones]

@@ -306,6 +306,26 @@ class ScheduleTuning(NamedTuple):
     """An idle sector's weights are solved for this many times less often."""
 
 
+class ShapeTuning(NamedTuple):
+    """Learning which channels are an array, and where its microphones are."""
+
+    leaves_out_mixes: bool = True
+    finds_the_array: bool = True
+    """Only channels that are joined by near neighbours count as microphones."""
+    keeps_other_voices: bool = True
+    refines: bool = True
+    """The positions are fitted together, and not only pair by pair."""
+    finds_lines: bool = True
+    scale: float = 0.85
+    """Rooms send more sound along an array's plane than a diffuse field does, and so make it seem larger."""
+    keeps_improving: bool = True
+    carries_on: bool = True
+    """A better estimate of the same shape keeps what the beams have learnt."""
+    mends_order: bool = True
+    least_order_gain: float = 0.02
+    """Another order of a named array's channels must lower the divergence by this much."""
+
+
 class Tuning(NamedTuple):
     front_end: FrontEndTuning = FrontEndTuning()
     health: HealthTuning = HealthTuning()
@@ -321,6 +341,7 @@ class Tuning(NamedTuple):
     residual_echo: ResidualEchoTuning = ResidualEchoTuning()
     mixer: MixerTuning = MixerTuning()
     schedule: ScheduleTuning = ScheduleTuning()
+    shape: ShapeTuning = ShapeTuning()
 
     def for_baselines(self) -> Self:
         """A baseline method takes the array's model and its microphones as they are, so every correction is off."""

@@ -12,6 +12,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.samples import array_for, at_full_scale, microphone_samples, two_dimensional
+from hearbeam.arrays.unknown import unknown_array
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.options import Options
@@ -48,8 +49,8 @@ def enhance(
 
     The arguments are those of `Enhancer`, except that without a `latency_ms` it uses 64 and learns from the
     first ten seconds before it starts. The result lines up with the input, and is shaped (samples,), or (samples, 2)
-    if binaural. Without an `array` it works blind, on 1 to 32 channels of any kind, and keeps every voice. The sample
-    rate may be up to 384,000 Hz.
+    if binaural. Without an `array` it works blind, on 1 to 32 channels of any kind, and keeps every voice. With a
+    `latency_ms` it then learns the microphones' shape as it goes. The sample rate may be up to 384,000 Hz.
 
     A `mask` replaces the engine's estimate of the target's share of each bin. It is (frames, bins) on any even grid,
     from the first sample to the last and from 0 Hz to half the sample rate.
@@ -83,6 +84,8 @@ def enhance_blocks(recording: Input, request: Request) -> Iterator[Samples]:
     With an array it takes one pass, and the settings are checked at once. Blind, all passes but the last run at once.
     """
     levelling = Levelling(recording.sample_rate)
+    if not request.array and request.mode is Mode.CAUSAL:
+        request = request._replace(array=unknown_array(recording.channels))
     if request.levels:
         recording = recording._replace(blocks=_heard_by(levelling, recording.blocks, request.array))
     blocks, speech_in = _in_one_pass(recording, request.array, request) if request.array else _blind(recording, request)

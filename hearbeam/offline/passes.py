@@ -8,6 +8,7 @@ from hearbeam.arrays import Array
 from hearbeam.arrays.models import FreeField
 from hearbeam.arrays.samples import at_full_scale, microphone_samples, two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
+from hearbeam.arrays.unknown import refuse_too_many
 from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.offline.channels.alignment import align
 from hearbeam.offline.channels.grouping import Group, Grouping, find_groups
@@ -15,7 +16,7 @@ from hearbeam.offline.channels.report import report
 from hearbeam.offline.channels.survey import Survey
 from hearbeam.offline.inputs import Advance, Input
 from hearbeam.offline.parts import Beams, OneMicrophone, Part
-from hearbeam.offline.request import FILE_LATENCY_MS, Request, refuse_too_many
+from hearbeam.offline.request import FILE_LATENCY_MS, Request
 from hearbeam.offline.signals import Signals
 from hearbeam.offline.stored import FrontEndPass, Stored
 from hearbeam.offline.talkers import choosing

@@ -14,6 +14,7 @@ from hearbeam.arrays.signatures import MOST_TALKERS
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.shape.unknown_front import CURE, refuse_directions
 from hearbeam.engine.spatial.headings import Headings
 from hearbeam.errors import InputError
 from hearbeam.offline.tuning import OFFLINE_TUNING, OfflineTuning
@@ -83,23 +84,13 @@ class Request(NamedTuple):
 
 
 def refuse_what_needs_an_array(settings: Settings, mode: Mode, *, has_more: bool = False) -> None:
-    """For enhancing blind. `has_more` says that there is a mask or a heading."""
+    """For enhancing with no array. `has_more` says that there is a mask or a heading."""
+    refuse_directions(settings)
+    follows_talkers = settings.target == "auto" or settings.follow or settings.auto_interferers
     needs = {
-        "A target other than 'all'": settings.target != "all" or settings.also or settings.follow,
-        "An interferer": settings.interferers or settings.auto_interferers,
-        "A binaural output": settings.binaural,
-        "A set latency": mode is Mode.CAUSAL,
+        "Without a set latency, choosing among the talkers": follows_talkers and mode is Mode.FILE,
         "A heading or a mask": has_more,
     }
     if what := next((what for what, is_asked in needs.items() if is_asked), None):
-        raise InputError(
-            f"{what} needs to know which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the "
-            "names. Or leave it out, to keep every voice."
-        )
+        raise InputError(f"{what} needs to know which array this is. {CURE} Or leave it out, to keep every voice.")
     load_model(settings.post_filter_model)
-
-
-def refuse_too_many(channels: int) -> None:
-    if not 1 <= channels <= MAX_MICROPHONES:
-        shape = " Audio is shaped (samples, channels)." if channels > 256 else ""
-        raise InputError(f"Without an array it takes 1 to {MAX_MICROPHONES} channels, and this has {channels}.{shape}")

@@ -36,12 +36,7 @@ class _Scaling(NamedTuple):
 
 
 class OutputScaling:
-    """For one set of aims.
-
-    Attributes:
-        delay_and_sum: The parameters of fixed beams. Above the adaptive band the array is many wavelengths wide, and
-            these are the best there are.
-    """
+    """For one set of aims. Above the adaptive band an array is many wavelengths wide, and delay-and-sum does best."""
 
     def __init__(self, aims: Sequence[Aim], bank: FilterBank, tuning: BeamTuning, *, binaural: bool) -> None:
         manifold = aims[0].manifold.at(bank.frequencies_hz)
@@ -51,14 +46,13 @@ class OutputScaling:
         ears = np.array([own for own, _ in chosen])
         weights = np.zeros((*steering.shape[:2], len(manifold.array)), complex)
         weights[..., microphones] = steering / np.vecdot(steering, steering)[..., None]
-        self.delay_and_sum = BeamParameters(
+        self._latest = BeamParameters(
             weights=np.array(list(map(split, weights))),
             ears=np.array([split(own[:, sides]) for own, sides in zip(steering, ears, strict=True)]),
             ear_microphones=microphones[ears],
             reference=int(microphones[0]),
             falls_back=tuning.falls_back,
         )
-        self._latest = self.delay_and_sum
         ear_gains = np.array([gains for _, gains in chosen], np.float32)
         rows = np.zeros((2, aims[0].manifold.shape[1]), np.float32)
         self._state = fixed(_Scaling(microphones, ears, ear_gains, np.float32(tuning.most_restored), rows))

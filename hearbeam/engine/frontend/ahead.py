@@ -146,6 +146,9 @@ class Replay:
     def cleaning(self, tuning: FrontEndTuning, *, dereverberates: bool) -> Cleaning:
         return self._cleaning
 
+    def take_array(self, array: Array, microphones: tuple[int, ...]) -> None:
+        """The front end that ran ahead has given its verdicts already."""
+
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
         """The front end that ran ahead has done this."""
 

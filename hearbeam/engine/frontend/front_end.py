@@ -74,6 +74,10 @@ class FrontEnd:
             self._wpe.forget()
         return condition._replace(polarity_changes=self._polarity_changes) if self._polarity_changes else condition
 
+    def take_array(self, array: Array, microphones: tuple[int, ...]) -> None:
+        """The channels' places have been learnt or corrected."""
+        self._health.take_array(array, microphones)
+
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
         self._microphones = microphones
         if self.echo:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats, Samples, Spectra
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.engine.tuning import FrontEndTuning
 from hearbeam.errors import HearbeamWarning
 from hearbeam.kernels.compiler import kernel
@@ -24,6 +25,8 @@ from hearbeam.stft.ring import SampleRing, stretch
 FREQUENCIES_HZ, FRAME_S = np.arange(100.0, 601, 50), 0.032
 LOOKS, EVERY, LATER_EVERY = 12, 2, 16
 """A verdict rests on so many frames. They are so many updates apart, and further once all has seemed well twice."""
+UNKNOWN_SPACING_M = 0.35
+"""Microphones whose places are unknown are compared only in the bass, as if they were this far apart."""
 AHEAD_S = 10.0
 """The most of a recording that is heard for a verdict before any of it goes on."""
 
@@ -67,6 +70,8 @@ class Polarity:
         self.verdicts, self._looks, self._channels, self._period = 0, 0, array.channels, bank.period
         size, distances_m = round(FRAME_S * bank.sample_rate), spacings(array.positions_m)
         waves = np.exp(-2j * np.pi * np.outer(range(size), FREQUENCIES_HZ) / bank.sample_rate) * hann(size)[:, None]
+        if is_unknown(array):
+            distances_m = UNKNOWN_SPACING_M * (1 - np.eye(len(array)))
         self._waves = split(waves - waves.mean(axis=0))
         diffuse = array.diffuse_covariance(FREQUENCIES_HZ).real
         levels = np.sqrt(np.einsum("fii->fi", diffuse))

@@ -29,6 +29,13 @@ class Locator:
         self._scanner: Scanner | None = None
         self._may_hold_loudspeaker = tuning.restarts_tracks
 
+    def take_array(self, array: Array, *, keeps_tracks: bool) -> None:
+        self.tracker.grid = Grid(array)
+        self._scanner = None
+        if not keeps_tracks:
+            self.tracker.clear()
+            self.sources = ()
+
     def update(self, ring: SampleRing, end: int, aim: Aim, *, estimates_yaw: bool, tracks: bool, follows: bool) -> None:
         """Hear the frame before sample number `end`, with the aim's microphones."""
         if not estimates_yaw:

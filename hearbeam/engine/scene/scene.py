@@ -103,11 +103,14 @@ class Scene:
             self.masks.pauses.squares[target] *= share
 
     def lay_out(self, regions: Sequence[Region], origins: Sequence[int | None]) -> None:
-        """Give the cACGMM its classes for new aims or a new yaw. `origins` gives each target's earlier number."""
+        """Give the cACGMM its classes for new aims, yaw or shape. `origins` gives each target's earlier number."""
         aims = [region.aim for region in regions]
+        is_reshaped = aims[0].manifold.array is not self._priors.manifold.array
+        if is_reshaped:
+            self._priors = Priors(aims[0].manifold)
         has_turned = self._follow_yaw(aims[0])
         same_targets = list(origins) == list(range(len(self._regions)))
-        moved = not same_targets or any(map(_has_moved, aims, self._laid_out_for))
+        moved = is_reshaped or not same_targets or any(map(_has_moved, aims, self._laid_out_for))
         if moved or (has_turned and self._layout.along_line):
             self._layout = sectors.lay_out(regions)
 

@@ -20,7 +20,7 @@ class PolicyChoice:
         self, array: Array, grid: Grid, talkers: Sequence[Source], tuning: SteeringTuning, *, mixes: bool
     ) -> None:
         self._is_worn = is_worn(array)
-        self._grid = grid
+        self.grid = grid
         self._talkers = talkers
         self._tuning = tuning
         self._mixes = mixes
@@ -32,11 +32,11 @@ class PolicyChoice:
             return Paths(self._talkers, settings, mixes=self._mixes)
         if not settings.aim:
             stays = isinstance(earlier, Sectors) and not redirected
-            return earlier if earlier and stays else Sectors(self._grid, settings, yaw, self._tuning)
+            return earlier if earlier and stays else Sectors(self.grid, settings, yaw, self._tuning)
         targets = settings.aim, *settings.also
         if not settings.tracks_talkers:
             return Fixed(targets, settings)
-        policy = Followed(targets, settings, self._grid, self._tuning, is_worn=self._is_worn)
+        policy = Followed(targets, settings, self.grid, self._tuning, is_worn=self._is_worn)
         if isinstance(earlier, Followed):
             policy.carry_on(earlier, keeps_target=settings.follow and not command.names_target)
         return policy

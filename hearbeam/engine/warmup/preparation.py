@@ -17,13 +17,14 @@ from hearbeam.engine.beams.beamformer import Beamformer
 from hearbeam.engine.beams.methods.interface import load_method
 from hearbeam.engine.beams.scaling import OutputScaling
 from hearbeam.engine.beams.statistics import Statistics
-from hearbeam.engine.coefficients import CoefficientMaker
+from hearbeam.engine.coefficients import of_plain_mix
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.mixer.parameters import for_voices
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
+from hearbeam.engine.plain_mix import PlainMix
 from hearbeam.engine.postfilter.files.signals import find_feature_signals
 from hearbeam.engine.postfilter.gains import BeamGains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
@@ -108,7 +109,8 @@ def _statistics() -> None:
 def _output() -> None:
     front_end = FrontEnd(ARRAY, _BANK, TUNING)
     cleaning = front_end.cleaning(TUNING.front_end, dereverberates=True)
-    coefficients = CoefficientMaker([_AIM], _FIXED, TUNING, _BANK).unprocessed(cleaning)
+    coefficients = of_plain_mix(PlainMix({0: 1.0}, 1, _CONFIGURATION), cleaning, _FIXED)
+    coefficients = coefficients._replace(beams=coefficients.beams._replace(falls_back=True))
     frames = _frames()
     analysis = Analysis.filling(frames.microphones[0], _BANK)
     audio = AudioHalf(_CONFIGURATION, front_end.rings, frames, analysis, coefficients, load_model().causal)

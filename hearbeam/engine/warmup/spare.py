@@ -1,6 +1,7 @@
 """Running the engine on noise, so that its kernels are loaded before any real sound is waiting."""
 
 import contextlib
+import importlib
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -36,6 +37,7 @@ def spare_stream(method: str) -> Stream:
 
 def warm_up(stream: Stream, stages: Sequence[str]) -> None:
     """Run a spare stream through whatever a single beam of its method may come to need, and those of `ON_DEMAND`."""
+    importlib.import_module("scipy.optimize")  # which the fit of a shape or an order uses
     play = _player(stream)
     with warnings.catch_warnings(action="ignore"):
         play(12, 0, dereverb=True, target=30, interferers=[120])

@@ -6,7 +6,7 @@ fault. Only ratios of levels count, so nothing depends on the recording's scale.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from hearbeam.aliases import Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.engine.frontend.health.condition import CLIPPING, COPY, CRACKLING, NOISY, SILENT, SOUND, Condition, Fault
 from hearbeam.engine.frontend.health.symptoms import (
     ALL_DB,
@@ -104,13 +105,12 @@ class HealthMonitor:
         self.faults: tuple[Fault, ...] = ()
         self._numbers = np.array(array.numbers)
         self._period, self._frame, self._spoilt_end = bank.period, bank.size, -math.inf
-        size, spacing_m = len(array), spacings(array.positions_m)
-        if not spacing_m.any():
-            spacing_m += UNKNOWN_SPACING_M
+        self._sample_rate = bank.sample_rate
+        size = len(array)
         self._state = _State(
             tuning,
-            tuning.gain_errors_db + _shadows_db(array, spacing_m),
-            (1.6 * spacing_m / SPEED_OF_SOUND * bank.sample_rate + 2).astype(np.int64),  # the way round a head
+            np.zeros((size, size)),
+            np.zeros((size, size), np.int64),
             np.zeros((size, 5)),
             np.zeros(2),
             np.zeros(size),
@@ -121,15 +121,32 @@ class HealthMonitor:
             *np.zeros((2, size), np.int64),
         )
         self._fixed = fixed(self._state)
+        self.take_array(array, () if is_unknown(array) else range(size))
+
+    def take_array(self, array: Array, microphones: Sequence[int]) -> None:
+        """Only the `microphones` are compared and have faults. Any other channel may hold anything."""
+        state = self._state
+        spacing_m = spacings(array.positions_m)
+        if not spacing_m.any():
+            spacing_m += UNKNOWN_SPACING_M
+        self._is_judged = np.isin(range(len(array)), microphones)
+        tolerance_db = self.tuning.gain_errors_db + _shadows_db(array, spacing_m)
+        state.tolerance_db[:] = np.where(np.outer(self._is_judged, self._is_judged), tolerance_db, 1e3)
+        state.lag[:] = 1.6 * spacing_m / SPEED_OF_SOUND * self._sample_rate + 2  # the way round a head
+        self._list_faults()
+
+    def _list_faults(self) -> None:
+        state = self._state
+        if self.tuning.leaves_out_faults:
+            found = enumerate(zip((state.fault * self._is_judged).tolist(), state.original.tolist(), strict=True))
+            self.faults = tuple(Fault(m, kind, original * (kind == COPY)) for m, (kind, original) in found if kind)
 
     def check(self, ring: SampleRing, end: int) -> Condition:
         """Judge the update period before sample number `end`."""
-        state = self._state
         news, spoilt = _check(self._fixed, ring.samples, (end - self._period) % ring.capacity, self._period)
         self._spoilt_end = end if spoilt and self.tuning.skips_unusable_frames else self._spoilt_end
-        if news and self.tuning.leaves_out_faults:
-            found = enumerate(zip(state.fault.tolist(), state.original.tolist(), strict=True))
-            self.faults = tuple(Fault(m, kind, original * (kind == COPY)) for m, (kind, original) in found if kind)
+        if news:
+            self._list_faults()
         return Condition(self.faults, end > self._spoilt_end + self._frame)
 
     @property

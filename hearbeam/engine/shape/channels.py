@@ -1,0 +1,50 @@
+"""Which of a device's channels are microphones of one array."""
+
+import numpy as np
+import scipy.fft
+
+from hearbeam.aliases import Floats
+from hearbeam.engine.shape.evidence import Evidence
+from hearbeam.engine.shape.fit import pair_distances_m
+
+UNEXPLAINED = 10 ** (-36 / 10)
+"""A channel is a copy or a mix if a sum of others, with gains that are not negative, leaves less than this of it."""
+NEIGHBOURS_M = 0.005, 0.7
+"""Channels that are closer differ only in level, as panned voices do. Those further apart share too little."""
+LONGEST_LAG_S = 0.0022
+"""Between neighbours. A device's own processed channel comes later than that."""
+CLEARLY_HIGHER = 1.5
+
+
+def original_channels(evidence: Evidence) -> list[int]:
+    """Those that are no copy or mix of others. Of two that are the same, the first is the original."""
+    from scipy.optimize import nnls
+
+    amplitudes = np.sqrt(np.diag(evidence.treble)) + 1e-150
+    values, vectors = np.linalg.eigh(evidence.treble / amplitudes / amplitudes[:, None])
+    factor = (vectors * np.sqrt(values.clip(0))).T
+    kept = list(range(len(factor)))
+    for channel in reversed(np.flatnonzero(np.diag(evidence.treble)).tolist()):
+        others = [other for other in kept if other != channel]
+        if others and nnls(factor[:, others], factor[:, channel], maxiter=1000)[1] ** 2 < UNEXPLAINED:
+            kept.remove(channel)
+    return kept
+
+
+def largest_array(evidence: Evidence, channels: list[int]) -> list[int]:
+    """The most of these channels that a chain of neighbours joins. In a tie, the group that starts first."""
+    distances_m = pair_distances_m(*evidence.for_fitting(channels))
+    joined = (distances_m > NEIGHBOURS_M[0]) & (distances_m < NEIGHBOURS_M[1]) & ~_are_delayed(evidence, channels)
+    joined = joined | np.eye(len(channels), dtype=bool)
+    for _ in range(len(channels).bit_length()):
+        joined = joined @ joined
+    return [channels[k] for k in np.flatnonzero(joined[joined.sum(axis=1).argmax()])]
+
+
+def _are_delayed(evidence: Evidence, channels: list[int]) -> Floats:
+    """For each pair, whether their whitened cross-correlation peaks at a longer lag than neighbours' can."""
+    coherence = evidence.coherence()[:, channels][..., channels]
+    size = scipy.fft.next_fast_len(2 * len(coherence))
+    envelope = abs(scipy.fft.ifft(coherence.astype(np.complex64), size, axis=0))
+    is_near = abs(scipy.fft.fftfreq(size, evidence.step_hz)) <= LONGEST_LAG_S
+    return envelope[~is_near].max(axis=0) > CLEARLY_HIGHER * envelope[is_near].max(axis=0)

@@ -1,0 +1,116 @@
+"""Microphones' positions, from their coherence C.
+
+A diffuse field's coherence is Γ = sinc(2fd/c) at a distance d. Each pair's distance is fitted alone, and
+multidimensional scaling gives positions. Those are then refined together, by the divergence of Γ from C:
+
+    mean over bins of log(tr(C⁻¹Γ)/M) − log det(C⁻¹Γ)/M
+
+A point source can only add to the diffuse sound, and this form charges little for what C has in excess. It also weighs
+the small differences between close microphones as a beam does, which no pair's distance shows.
+"""
+
+import numpy as np
+
+from hearbeam.aliases import Complexes, Floats
+from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
+from hearbeam.engine.tuning import ShapeTuning
+
+DISTANCES_M = np.geomspace(0.004, 1.5, 200)
+LEAST_DIFFUSE = 0.6
+"""A pair is fitted with α·Γ, for α from this to 1. The rest is noise that they do not share."""
+SURE_WITHIN_M = 0.02
+"""The error of a distance d is taken to grow as d plus this."""
+SCALING_STEPS, REFINING_STEPS = 40, 60
+LOADING = 0.03
+"""Added to the diagonals of C and Γ, so that errors of gain and phase do not count as distance."""
+THINNEST, LEAST_ALONG = 0.3, 0.5
+"""A shape is a line if it is this thin for its length, and each pair has this share of its distance along the line."""
+
+
+def pair_distances_m(frequencies_hz: Floats, coherence: Complexes) -> Floats:
+    """(microphones, microphones). Unrelated channels come out as far apart as can be."""
+    diffuse = np.sinc(2 * np.outer(frequencies_hz, DISTANCES_M) / SPEED_OF_SOUND)
+    matches = np.moveaxis(coherence.real, 0, -1) @ diffuse
+    energies = np.sum(diffuse**2, axis=0)
+    shares = np.clip(matches / energies, LEAST_DIFFUSE, 1)
+    misfits = shares**2 * energies - 2 * shares * matches
+    return DISTANCES_M[misfits.argmin(axis=-1)] * (1 - np.eye(coherence.shape[-1]))
+
+
+def fit_positions_m(frequencies_hz: Floats, coherence: Complexes, tuning: ShapeTuning) -> Floats:
+    """(microphones, 3), level and centred, with the longest extent along y."""
+    points_m = _scaled_to_plane(pair_distances_m(frequencies_hz, coherence))
+    divergence = Divergence(frequencies_hz, coherence)
+    if tuning.refines:
+        points_m = divergence.minimised(points_m)
+    points_m = points_m - points_m.mean(axis=0)
+    points_m = points_m @ np.linalg.svd(points_m)[2].T
+    if tuning.finds_lines and _is_line(points_m):
+        line_m = divergence.minimised(points_m[:, :1]) if tuning.refines else points_m[:, :1]
+        points_m = (line_m - line_m.mean()) * [1, 0]
+    return tuning.scale * np.c_[points_m[:, ::-1], np.zeros(len(points_m))]
+
+
+def aligned(positions_m: Floats, earlier_m: Floats) -> Floats:
+    """Turned and mirrored to lie as near as they can to an earlier estimate, so that directions keep their meaning."""
+    if not positions_m[:, 0].any():
+        return positions_m * (1 if positions_m[:, 1] @ earlier_m[:, 1] >= 0 else -1)
+    left, _, right = np.linalg.svd(positions_m[:, :2].T @ earlier_m[:, :2])
+    return np.c_[positions_m[:, :2] @ left @ right, positions_m[:, 2]]
+
+
+class Divergence:
+    """Of a diffuse field from what has been heard, in nepers for each microphone and bin.
+
+    Attributes:
+        precision: The real part of C⁻¹, as (bins, microphones, microphones).
+    """
+
+    def __init__(self, frequencies_hz: Floats, coherence: Complexes) -> None:
+        self.loading = LOADING * np.eye(coherence.shape[-1])
+        self.precision = np.linalg.inv(coherence + self.loading).real
+        self._half_waves_per_m = 2 * frequencies_hz[:, None, None] / SPEED_OF_SOUND
+
+    def minimised(self, points_m: Floats) -> Floats:
+        from scipy.optimize import minimize
+
+        def in_centimetres(flat: Floats) -> tuple[float, Floats]:
+            value, gradient = self._with_gradient(flat.reshape(points_m.shape) / 100)
+            return value, gradient.ravel() / 100
+
+        options = {"maxiter": REFINING_STEPS, "ftol": 1e-6}
+        found = minimize(in_centimetres, 100 * points_m.ravel(), jac=True, method="L-BFGS-B", options=options)
+        return found.x.reshape(points_m.shape) / 100
+
+    def _with_gradient(self, points_m: Floats) -> tuple[float, Floats]:
+        """Less the term log det C, which no position changes."""
+        size = len(points_m)
+        distances_m = spacings(points_m) + 1e-9
+        angles = np.pi * self._half_waves_per_m * distances_m
+        diffuse = np.sin(angles) / angles
+        loaded = diffuse + self.loading
+        traces = np.sum(self.precision * loaded, axis=(1, 2), keepdims=True)
+        value = np.mean(np.log(traces)) - np.mean(np.linalg.slogdet(loaded)[1]) / size
+        by_coherence = self.precision / traces - np.linalg.inv(loaded) / size
+        pulls = np.mean(by_coherence * (np.cos(angles) - diffuse), axis=0) / distances_m**2 * (1 - np.eye(size))
+        return float(value), 2 * (pulls.sum(axis=1)[:, None] * points_m - pulls @ points_m)
+
+
+def _scaled_to_plane(distances_m: Floats) -> Floats:
+    """Classical scaling, and then weighted stress majorisation (SMACOF), which trusts the short distances most."""
+    size = len(distances_m)
+    centring = np.eye(size) - 1 / size
+    values, vectors = np.linalg.eigh(-centring @ distances_m**2 @ centring / 2)
+    points_m = (vectors * np.sqrt(np.maximum(values, 1e-6)))[:, -2:]
+    weights = (1 - np.eye(size)) / (distances_m + SURE_WITHIN_M) ** 2
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True, rtol=1e-10)
+    for _ in range(SCALING_STEPS):
+        stretches = weights * distances_m / (spacings(points_m) + 1e-9)
+        points_m = inverse @ (np.diag(stretches.sum(axis=1)) - stretches) @ points_m
+    return points_m
+
+
+def _is_line(points_m: Floats) -> bool:
+    """Two hearing aids are thin too, but each pair lies across the head."""
+    length, depth = np.linalg.norm(points_m, axis=0)
+    return bool(depth < THINNEST * length and (spacings(points_m[:, :1]) >= LEAST_ALONG * spacings(points_m)).all())
