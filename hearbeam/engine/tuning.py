@@ -204,6 +204,9 @@ class BeamTuning(NamedTuple):
     """The latest frame counts this much beside the whole memory, so that the beam reacts to whoever is loud now."""
     diffuse_loading: float = 0.02
     white_loading: float = 0.00015
+    wide_m: float = 0.2
+    """On a wider array that loading grows with the cube of the width. The model of a near talker is worse there, and
+    the beam has no need of superdirectivity."""
     high_snr_loading: float = 3.0
     """How much of the fixed beam's covariance is added at a high long-term SNR."""
     half_fixed_db: float = 16.5
@@ -316,8 +319,9 @@ class ShapeTuning(NamedTuple):
     refines: bool = True
     """The positions are fitted together, and not only pair by pair."""
     finds_lines: bool = True
-    scale: float = 0.85
-    """Rooms send more sound along an array's plane than a diffuse field does, and so make it seem larger."""
+    plane_scale: float = 0.8
+    """Rooms send more sound along a level array than a diffuse field does, so it seems about 12% too large. Talkers then
+    seem to be above their sectors. A shape that is too small does far less harm."""
     keeps_improving: bool = True
     carries_on: bool = True
     """A better estimate of the same shape keeps what the beams have learnt."""

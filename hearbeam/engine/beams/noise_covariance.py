@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hearbeam.arrays.models import spacings
 from hearbeam.engine.beams.statistics import Statistics
 from hearbeam.engine.frontend.observation import Observation
 from hearbeam.engine.spatial.manifold import Manifold
@@ -27,6 +28,10 @@ def newest_weight(bank: FilterBank, tuning: BeamTuning) -> float:
     return tuning.newest_weight / (1 + bank.latency / bank.sample_rate / NEWEST_HALVED_S)
 
 
+def white_loading(manifold: Manifold, tuning: BeamTuning) -> float:
+    return tuning.white_loading * max(float(spacings(manifold.positions_m).max()) / tuning.wide_m, 1) ** 3
+
+
 class NoiseCovariance(NamedTuple):
     tuning: BeamTuning
     total: Packed
@@ -44,7 +49,7 @@ class NoiseCovariance(NamedTuple):
     def create(cls, manifold: Manifold, bank: FilterBank, tuning: BeamTuning) -> "NoiseCovariance":
         size, bins = manifold.shape
         if cls not in manifold.shared:
-            loading = tuning.diffuse_loading * manifold.diffuse + tuning.white_loading * np.eye(size)
+            loading = tuning.diffuse_loading * manifold.diffuse + white_loading(manifold, tuning) * np.eye(size)
             fixed = tuning.high_snr_loading * manifold.assumed_noise
             manifold.shared[cls] = hermitian.pack(loading), hermitian.pack(fixed)
         packed_loading, packed_fixed = manifold.shared[cls]

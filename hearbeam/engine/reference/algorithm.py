@@ -73,7 +73,7 @@ def enhance(audio: Floats, array: Array, rate: int, settings: Settings) -> Float
     priors = np.array([*fixed_priors, *map(model.of_interferer, region.interferer_directions)])
     anchor_bins, neighbours = anchors.chosen_bins(hertz[:: masks.STRIDE]), [k for _, k in layout.neighbours]
     anchor_priors = fixed_priors[:, anchor_bins] + MASKS.sensor_noise * np.eye(size)
-    loading = BEAMS.diffuse_loading * manifold.diffuse + BEAMS.white_loading * np.eye(size)
+    loading = BEAMS.diffuse_loading * manifold.diffuse + noise_covariance.white_loading(manifold, BEAMS) * np.eye(size)
     problem = picmv.problem_of(heard, settings.picmv, BEAMS)
 
     scatter, mixture_weights = np.zeros_like(priors), np.full(len(priors), 1 / len(priors))

@@ -16,6 +16,8 @@ BLOCK_S = FRAMES * FRAME_S / 2
 BAND_HZ = 110, 6000
 TREBLE_HZ = 2000
 MEMORY_S = 10.0
+QUIET = 0.1
+"""A bin at this share of its usual amplitude counts half."""
 FITTED_BINS = 64
 """Spaced evenly in log frequency, since a wide pair's coherence is all in the bass, and a close pair's in the treble."""
 FAINT = 1e-3
@@ -24,8 +26,10 @@ TINY = 1e-30
 
 
 class Evidence:
-    """Each bin of each frame counts by its amplitude. By power, the loudest direct sound would be all that is heard.
-    With equal weights, the microphones' own noise would be, after a long silence.
+    """Frames count alike, however loud, so that the room's reverberation is not lost under the direct sound.
+
+    But those far below the usual level count less, and so does all that came before the level rose. Otherwise a long
+    silence would leave little but the microphones' own noise.
 
     Attributes:
         length: How many samples a block has, with the half frame that it shares with the one before.
@@ -45,6 +49,7 @@ class Evidence:
         self.frequencies_hz = frequencies_hz[self.band]
         self._window = hann(size).astype(np.float32)
         self._covariance = np.zeros((len(self.frequencies_hz), channels, channels), np.complex64)
+        self._usual = np.zeros((len(self.frequencies_hz), 1, 1), np.float32)
         self._first_treble = int(np.searchsorted(self.frequencies_hz, TREBLE_HZ))
 
     @property
@@ -59,12 +64,14 @@ class Evidence:
         amplitudes = np.linalg.norm(spectra, axis=1, keepdims=True)
         if not amplitudes.any():
             return
+        self.heard_s += BLOCK_S
         kept = math.exp(-BLOCK_S / MEMORY_S)
         self._covariance *= kept
-        self._covariance += (spectra / (amplitudes + np.float32(TINY))) @ spectra.conj().mT
+        self._usual += (amplitudes.mean(axis=-1, keepdims=True) - self._usual) * max(1 - kept, BLOCK_S / self.heard_s)
+        weights = self._usual / (amplitudes**2 + (QUIET * self._usual) ** 2 + np.float32(TINY))
+        self._covariance += (weights * spectra) @ spectra.conj().mT
         treble = spectra[self._first_treble :].view(np.float32).swapaxes(0, 1).reshape(len(block), -1).astype(float)
         self.treble = kept * self.treble + treble @ treble.T
-        self.heard_s += BLOCK_S
 
     def coherence(self) -> Complexes:
         """(bins, channels, channels)"""

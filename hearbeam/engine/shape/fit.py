@@ -23,8 +23,11 @@ SURE_WITHIN_M = 0.02
 SCALING_STEPS, REFINING_STEPS = 40, 60
 LOADING = 0.03
 """Added to the diagonals of C and Γ, so that errors of gain and phase do not count as distance."""
+LINE_SCALE = 0.95
+"""A line seems a little too long, for the reason that `ShapeTuning.plane_scale` gives."""
 THINNEST, LEAST_ALONG = 0.3, 0.5
-"""A shape is a line if it is this thin for its length, and each pair has this share of its distance along the line."""
+"""A shape is a line if it is this thin for its length, and nearest neighbours are mostly further apart along it than
+this share of their distance across it."""
 
 
 def pair_distances_m(frequencies_hz: Floats, coherence: Complexes) -> Floats:
@@ -37,18 +40,21 @@ def pair_distances_m(frequencies_hz: Floats, coherence: Complexes) -> Floats:
     return DISTANCES_M[misfits.argmin(axis=-1)] * (1 - np.eye(coherence.shape[-1]))
 
 
-def fit_positions_m(frequencies_hz: Floats, coherence: Complexes, tuning: ShapeTuning) -> Floats:
-    """(microphones, 3), level and centred, with the longest extent along y."""
+def fit_positions_m(
+    frequencies_hz: Floats, coherence: Complexes, tuning: ShapeTuning, earlier_m: Floats | None = None
+) -> Floats:
+    """(microphones, 3), level and centred, with the longest extent along y. An earlier estimate is a second start."""
     points_m = _scaled_to_plane(pair_distances_m(frequencies_hz, coherence))
     divergence = Divergence(frequencies_hz, coherence)
     if tuning.refines:
-        points_m = divergence.minimised(points_m)
+        starts_m = [points_m] if earlier_m is None else [points_m, earlier_m[:, :2] / tuning.plane_scale]
+        points_m = min(map(divergence.minimised, starts_m), key=lambda each: divergence.with_gradient(each)[0])
     points_m = points_m - points_m.mean(axis=0)
     points_m = points_m @ np.linalg.svd(points_m)[2].T
     if tuning.finds_lines and _is_line(points_m):
         line_m = divergence.minimised(points_m[:, :1]) if tuning.refines else points_m[:, :1]
-        points_m = (line_m - line_m.mean()) * [1, 0]
-    return tuning.scale * np.c_[points_m[:, ::-1], np.zeros(len(points_m))]
+        return (line_m - line_m.mean()) * [0, LINE_SCALE, 0]
+    return tuning.plane_scale * np.c_[points_m[:, ::-1], np.zeros(len(points_m))]
 
 
 def aligned(positions_m: Floats, earlier_m: Floats) -> Floats:
@@ -75,14 +81,14 @@ class Divergence:
         from scipy.optimize import minimize
 
         def in_centimetres(flat: Floats) -> tuple[float, Floats]:
-            value, gradient = self._with_gradient(flat.reshape(points_m.shape) / 100)
+            value, gradient = self.with_gradient(flat.reshape(points_m.shape) / 100)
             return value, gradient.ravel() / 100
 
         options = {"maxiter": REFINING_STEPS, "ftol": 1e-6}
         found = minimize(in_centimetres, 100 * points_m.ravel(), jac=True, method="L-BFGS-B", options=options)
         return found.x.reshape(points_m.shape) / 100
 
-    def _with_gradient(self, points_m: Floats) -> tuple[float, Floats]:
+    def with_gradient(self, points_m: Floats) -> tuple[float, Floats]:
         """Less the term log det C, which no position changes."""
         size = len(points_m)
         distances_m = spacings(points_m) + 1e-9
@@ -113,4 +119,6 @@ def _scaled_to_plane(distances_m: Floats) -> Floats:
 def _is_line(points_m: Floats) -> bool:
     """Two hearing aids are thin too, but each pair lies across the head."""
     length, depth = np.linalg.norm(points_m, axis=0)
-    return bool(depth < THINNEST * length and (spacings(points_m[:, :1]) >= LEAST_ALONG * spacings(points_m)).all())
+    nearest = np.argsort(spacings(points_m), axis=1)[:, 1]
+    along, across = abs(points_m - points_m[nearest]).T
+    return bool(depth < THINNEST * length and np.median(along - LEAST_ALONG * across) > 0)

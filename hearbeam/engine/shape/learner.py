@@ -71,9 +71,9 @@ class ShapeLearner:
             self._placed = None
 
     def _fit_shape(self) -> None:
-        positions_m = fit_positions_m(*self._listener.evidence.for_fitting(self._members), self._tuning)
-        if self._placed:
-            earlier_m = self._placed.positions_m[self._members]
+        earlier_m = self._placed.positions_m[self._members] if self._placed else None
+        positions_m = fit_positions_m(*self._listener.evidence.for_fitting(self._members), self._tuning, earlier_m)
+        if earlier_m is not None:
             positions_m = aligned(positions_m, earlier_m)
             if _change(positions_m, earlier_m) < LEAST_CHANGE or not self._tuning.keeps_improving:
                 return

@@ -23,6 +23,8 @@ from hearbeam.errors import HearbeamWarning
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
+SEEMS_LARGER = 1.1
+"""In a room, as `ShapeTuning.plane_scale` explains."""
 TURNS = 12
 """The search starts from the learnt shape, laid on the array at so many angles."""
 AIM_DEG = 20
@@ -48,7 +50,7 @@ class Orders:
         self._frequencies_hz, self._coherence = evidence.for_fitting(self._everyone)
         divergence = Divergence(self._frequencies_hz, self._coherence)
         self._precision = divergence.precision
-        diffuse = array.model.diffuse_covariance(array.positions_m, self._frequencies_hz / tuning.scale)
+        diffuse = array.model.diffuse_covariance(array.positions_m, SEEMS_LARGER * self._frequencies_hz)
         self._diffuse = normalised(diffuse).real + divergence.loading
 
     def best_swap(self) -> float:
