@@ -8,7 +8,7 @@ import numpy as np
 
 from hearbeam.aliases import Floats
 from hearbeam.arrays.array import Array
-from hearbeam.arrays.models import spacings
+from hearbeam.arrays.models import FreeField, RigidSphere, spacings
 
 MOST_SYMMETRIES = 64
 SYMMETRY_TOLERANCE = 0.4
@@ -31,6 +31,11 @@ def symmetries(positions_m: Floats) -> list[Order]:
             yield from completions((*start, int(place)))
 
     return list(itertools.islice(completions(()), MOST_SYMMETRIES))
+
+
+def is_reorderable(array: Array) -> bool:
+    """Other models tie each response to its channel."""
+    return type(array.model) in (FreeField, RigidSphere) and bool(array.positions_m.any())
 
 
 def with_places(array: Array, places: Order) -> Array:

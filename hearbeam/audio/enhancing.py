@@ -67,11 +67,12 @@ class Enhancing(NamedTuple):
         with contextlib.ExitStack() as stack:
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.array))
             recording, array = fitted(recording, self.array, may_assume=True)
-            progress = Progress(advance, decimation.factor, has_analysis=not array)
+            is_blind = not array and self.mode is Mode.FILE
+            progress = Progress(advance, decimation.factor, has_analysis=is_blind)
             request = Request(array, self.settings, self.mode, self.headings, levels=self.gain_db == "auto")
-            heard = heard_blocks(recording, array, self.settings.aim, progress.read)
+            heard = heard_blocks(recording, array, progress.read, at_once=not is_blind)
             source = Input(heard, recording.channels, recording.sample_rate, playback, advance=progress.heard)
-            if array:
+            if not is_blind:
                 blocks = enhance_blocks(source, request)
             else:
                 # The recording waits beside the output, since the temporary folder may be in memory.

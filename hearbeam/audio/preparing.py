@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterator
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array, Direction, load_array
+from hearbeam.arrays import Array, load_array
 from hearbeam.arrays.ambisonics import Ambisonic
 from hearbeam.arrays.channels import microphone_channels
 from hearbeam.arrays.samples import array_for, microphone_samples
@@ -71,22 +71,17 @@ def fitted(recording: Recording, array: Array | None, *, may_assume: bool = Fals
     return recording, array
 
 
-def heard_blocks(
-    recording: Recording,
-    array: Array | None,
-    target: Direction | None,
-    advance: Callable[[float], None],
-) -> Iterator[Samples]:
-    """The first pass over a recording."""
-    for block in _checked(recording, array, target) if array else recording.blocks():
+def heard_blocks(recording: Recording, array: Array | None, advance: Callable[[float], None], *, at_once: bool = False) -> Iterator[Samples]:
+    """The first pass over a recording. With an array, or `at_once`, a pipe's samples are passed on as they come."""
+    for block in _checked(recording, array) if array else recording.blocks(at_once=at_once):
         advance(len(block))
         yield block
 
 
-def _checked(recording: Recording, array: Array, target: Direction | None) -> Iterator[Samples]:
+def _checked(recording: Recording, array: Array) -> Iterator[Samples]:
     """The recording's blocks, with warnings of a wrong set-up."""
     found: list[str] = []
-    check = SetUpCheck(array, recording.sample_rate, target, found.append)
+    check = SetUpCheck(array, recording.sample_rate, found.append)
     any_sound = False
     for block in recording.blocks(at_once=True):
         check.add(microphone_samples(block, array))

@@ -124,7 +124,7 @@ class Separating(NamedTuple):
             recording, array = fitted(recording, self.request.array)
             request = self.request._replace(array=array)
             channels, rate = recording.channels, recording.sample_rate
-            heard = heard_blocks(recording, array, None, progress.read)
+            heard = heard_blocks(recording, array, progress.read)
             with scratch_files(self.scratch or drafts.parent, recording, len(array) if array else channels) as new_file:
                 separator = Separator(Input(heard, channels, rate, playback, new_file, progress.heard), request)
                 signals = Scratch(separator.count, lambda: stack.enter_context(tempfile.NamedTemporaryFile(dir=drafts)))

@@ -6,29 +6,24 @@ from collections.abc import Callable
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array, Direction
+from hearbeam.arrays import Array
 from hearbeam.arrays.ambisonics import Ambisonic
 from hearbeam.arrays.channels import in_own_order
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.calibration import faults
 from hearbeam.calibration.excerpt import Excerpt
 from hearbeam.calibration.slips import SlipCheck
-from hearbeam.calibration.wiring import Wiring
 from hearbeam.errors import InputError
 
 LISTEN_S = 8.0
-WORSE = 1.33
-"""A ratio of misfits. Noise and other talkers add to both, so it is lower than `calibrate`'s."""
-MOST_ORDERED = 16
-"""With more microphones, the search for a better order is left to `calibrate`."""
 
 
 class SetUpCheck:
     """Listens to the first seconds that hold any sound, and then thinks on a thread of its own, so nothing waits."""
 
-    def __init__(self, array: Array, sample_rate: int, target: Direction | None, say: Callable[[str], None]) -> None:
+    def __init__(self, array: Array, sample_rate: int, say: Callable[[str], None]) -> None:
         self._array = array
         self._sample_rate = sample_rate
-        self._target = target
         self._say = say
         self.heard_nothing = True
         self._slips = SlipCheck(array, sample_rate, say)
@@ -59,14 +54,16 @@ class SetUpCheck:
         try:
             with np.errstate(all="ignore"):
                 excerpt = Excerpt(blocks, in_own_order(self._array), self._sample_rate)
-                found = findings(excerpt, self._array, self._target)
+                found = findings(excerpt, self._array)
         except (InputError, np.linalg.LinAlgError):  # too short, or not finite, which the engine warns of
             return
         for message in found:
             self._say(message)
 
 
-def findings(excerpt: Excerpt, array: Array, target: Direction | None) -> list[str]:
+def findings(excerpt: Excerpt, array: Array) -> list[str]:
+    if is_unknown(array):
+        return []  # its channels may be anything
     everyone = list(range(len(array)))
     broken = {found[0] for check in (faults.silent, faults.duplicated) for found in check(excerpt, array, everyone)}
     if not array.positions_m.any():
@@ -79,15 +76,6 @@ def findings(excerpt: Excerpt, array: Array, target: Direction | None) -> list[s
         return [
             f"The channels are out of step: channel {late[0][0]} {faults.lateness(late[0][1])}.{others} "
             "Record all microphones on one device, line the files up, or pick raw channels in place of processed ones."
-        ]
-    if delays_s:
-        return []  # wind or a broken microphone, which leaves the rest in doubt
-    if broken or any(faults.inverted(excerpt, array, sound)) or not 2 < len(array) <= MOST_ORDERED:
-        return []  # the engine turns an inverted one over, and says so
-    if fault := Wiring(excerpt, array).order_fault(target, WORSE):
-        return [
-            f"Some channels seem swapped: the sound does not fit {array.name}, but would with its channels in the "
-            f"order {list(fault.channels)}. Give that as `channels` in an array file, or run `hearbeam calibrate`."
         ]
     return []
 

@@ -227,8 +227,7 @@ class Session:
             case Started():
                 self.started = message
                 self.array = message.array
-                aim = self.controls.settings.aim
-                self._check = SetUpCheck(self.array, message.sample_rate, aim, self._findings.append)
+                self._check = SetUpCheck(self.array, message.sample_rate, self._findings.append)
                 self.absence = ""
                 self._record(self._take)
             case messages.Ended(error):

@@ -5,14 +5,17 @@ import warnings
 
 import numpy as np
 
-from hearbeam.arrays import Direction
+from hearbeam.arrays import Direction, unit_vectors
 from hearbeam.arrays.ambisonics import Ambisonic
+from hearbeam.arrays.order import channels_for, is_reorderable, symmetries
 from hearbeam.doa.bearing_map import LEAST_EVIDENCE, BearingMap
 from hearbeam.engine.frontend.echo.far_end import hears_only_echo
 from hearbeam.engine.stream import Stream
 from hearbeam.errors import HearbeamWarning
 
 NEAR = math.radians(25)
+COMPARED_HZ = 1000, 2000, 3000
+SOUNDS_ALIKE = 0.8
 LOOK_EVERY = 64
 """Updates: about a second."""
 PATIENCE_S = 30.0
@@ -36,10 +39,12 @@ class AimCheck:
         self._bearings = self._new_map() if stream.configuration.settings.aim else None
 
     def listen(self) -> None:
-        """Call this after each update. A faulty microphone would misplace everyone, so it starts again without one."""
+        """Call this after each update. It starts again once a faulty microphone or a wrong order has been noticed."""
         faults = self._stream.adaptation.faults.keys()
-        if self._bearings and self._in_use & faults:
+        array = self._stream.adaptation.manifold.array
+        if self._bearings and (self._in_use & faults or array is not self._array):
             self._in_use -= faults
+            self._array = array
             self._bearings = self._new_map() if len(self._in_use) > 2 else None
         if not (bearings := self._bearings):
             return
@@ -74,8 +79,25 @@ class AimCheck:
         near, total = bearings.evidence_near(self._target, NEAR)
         if near < LEAST_SHARE * total and total > 10 * LEAST_EVIDENCE and (peaks := bearings.lasting_peaks()):
             places = " and at ".join(peak.direction.in_words for peak in peaks[:3])
+            cause = self._order_as_cause(peaks[0].direction)
             message = (
                 f"Nobody seems to talk at the target, {self._target.in_words},{when} but someone does at {places}. "
-                "Aim there, use the target 'all', or check the array with `hearbeam calibrate`."
+                f"Aim there, use the target 'all', or check the array with `hearbeam calibrate`.{cause}"
             )
             warnings.warn(message, HearbeamWarning, stacklevel=2)
+
+    def _order_as_cause(self, heard: Direction) -> str:
+        """An order that only turns or mirrors the array sounds just like a talker in another place."""
+        if not is_reorderable(self._array):
+            return ""
+        towards = unit_vectors(*np.transpose([heard, self._target]))
+        heard_steering, aimed = np.moveaxis(np.exp(1j * np.angle(self._array.response(COMPARED_HZ, towards))), -1, 0)
+        orders = symmetries(self._array.positions_m)
+        likeness = [abs(np.mean(aimed[:, order] * heard_steering.conj(), axis=1)).mean() for order in orders]
+        if max(likeness) < SOUNDS_ALIKE:
+            return ""
+        channels = channels_for(self._array, orders[np.argmax(likeness)])
+        return (
+            f" The channels' order is a likely cause: with `channels = {channels}` in an array file, "
+            "that talker is at the target."
+        )

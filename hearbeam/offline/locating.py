@@ -1,5 +1,6 @@
 """Where the talkers in a whole recording are, overall and over time."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.scene.sources import Kind, Source
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.shape.order import in_heard_order
 from hearbeam.errors import InputError
 from hearbeam.offline.inputs import Input, given_input
 from hearbeam.offline.request import FILE_LATENCY_MS
@@ -98,10 +100,13 @@ def locate_blocks(recording: Input, array: Array, *, count: int | None = None, i
 
 def _searched(recording: Input, array: Array) -> SourceSearch:
     """Behind the same front end as in `separate`, so that the two find the same talkers in the same order."""
-    search = SourceSearch(array, recording.sample_rate, OFFLINE_TUNING.talkers)
     bank = filter_bank(recording.sample_rate, FILE_LATENCY_MS)
-    front_end = Ahead(array, bank, Settings.parse({"target": "all"}), OFFLINE_TUNING.engine, 1, recording.playback)
-    for versions in front_end.cleaned(microphone_samples(block, array)[None] for block in recording.blocks):
+    start, blocks = itertools.tee(microphone_samples(block, array) for block in recording.blocks)
+    wired = in_heard_order(start, array, bank, None, OFFLINE_TUNING.engine.shape)
+    del start  # or it would keep every block
+    search = SourceSearch(wired, recording.sample_rate, OFFLINE_TUNING.talkers)
+    front_end = Ahead(wired, bank, Settings.parse({"target": "all"}), OFFLINE_TUNING.engine, 1, recording.playback)
+    for versions in front_end.cleaned(block[None] for block in blocks):
         search.add(versions[:, 0])
     return search
 

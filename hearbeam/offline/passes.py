@@ -9,7 +9,9 @@ from hearbeam.arrays.models import FreeField
 from hearbeam.arrays.samples import at_full_scale, microphone_samples, two_dimensional
 from hearbeam.arrays.signatures import MOST_TALKERS
 from hearbeam.arrays.unknown import refuse_too_many
+from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.echo.far_end import near_end_only
+from hearbeam.engine.shape.order import in_heard_order
 from hearbeam.offline.channels.alignment import align
 from hearbeam.offline.channels.grouping import Group, Grouping, find_groups
 from hearbeam.offline.channels.report import report
@@ -67,6 +69,9 @@ def _by_direction(stored: Stored, array: Array, request: Request, advance: Advan
     """The one part of a known array, unless nobody talks."""
     headings = request.headings
     gains = np.ones(len(array), np.float32)
+    bank = filter_bank(stored.sample_rate, FILE_LATENCY_MS)
+    target = request.targets[0] if request.targets else None
+    array = in_heard_order(stored.scratch.blocks(range(len(array))), array, bank, target, request.tuning.engine.shape)
     front_end = FrontEndPass(stored, range(len(array)), gains, array, request.settings, request.tuning.engine)
     search = SourceSearch(array, stored.sample_rate, request.tuning.talkers, headings)
     for versions in front_end.versions(last=False):

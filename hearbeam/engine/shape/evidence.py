@@ -7,6 +7,8 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hearbeam.aliases import Complexes, Floats, Samples
+from hearbeam.arrays.models import SPEED_OF_SOUND
+from hearbeam.engine.shape.fit import pair_distances_m
 from hearbeam.stft.filterbank import fast_size, hann
 
 FRAME_S = 0.032
@@ -16,25 +18,29 @@ BLOCK_S = FRAMES * FRAME_S / 2
 BAND_HZ = 110, 6000
 TREBLE_HZ = 2000
 MEMORY_S = 10.0
-QUIET = 0.1
-"""A bin at this share of its usual amplitude counts half."""
+ABOVE_FLOOR = 8.0
+"""A bin with this ratio to its floor's power counts a quarter."""
+FLOOR_RISE = 1.04
+"""In each block: 1.3 dB a second."""
 FITTED_BINS = 64
 """Spaced evenly in log frequency, since a wide pair's coherence is all in the bass, and a close pair's in the treble."""
-FAINT = 1e-3
-"""A bin with this share of the strongest one's weight holds nothing but what leaks into it."""
+AGREED = 0.6
+"""Two microphones should agree where a diffuse field has more coherence than this."""
+SUSPICION = 6
+"""The sound near the floor counts by this power of the share of it that is the room's."""
 TINY = 1e-30
 
 
 class Evidence:
     """Frames count alike, however loud, so that the room's reverberation is not lost under the direct sound.
 
-    But those far below the usual level count less, and so does all that came before the level rose. Otherwise a long
-    silence would leave little but the microphones' own noise.
+    Sound near each bin's noise floor is kept apart. If it is the room's, it is good evidence. If it is the
+    microphones' own, it would make them seem far apart.
 
     Attributes:
         length: How many samples a block has, with the half frame that it shares with the one before.
         heard_s: How much sound there has been, apart from digital silence.
-        weight: The sum of the weights.
+        weight: How much of that has been above the floor.
         treble: The real covariance of the treble, by power.
     """
 
@@ -48,47 +54,58 @@ class Evidence:
         self.band = slice(*np.searchsorted(frequencies_hz, [BAND_HZ[0], min(BAND_HZ[1], 0.45 * sample_rate)]))
         self.frequencies_hz = frequencies_hz[self.band]
         self._window = hann(size).astype(np.float32)
-        self._covariance = np.zeros((len(self.frequencies_hz), channels, channels), np.complex64)
-        self._usual = np.zeros((len(self.frequencies_hz), 1, 1), np.float32)
+        self._covariance = np.zeros((2, len(self.frequencies_hz), channels, channels), np.complex64)
+        """Of the sound above the floor, and of the rest."""
+        self._floor = np.full((len(self.frequencies_hz), 1, 1), np.inf, np.float32)
         self._first_treble = int(np.searchsorted(self.frequencies_hz, TREBLE_HZ))
 
     @property
     def weight(self) -> float:
-        return float(np.einsum("fii->", self._covariance).real)
+        return float(np.einsum("fii->", self._covariance[0]).real)
 
     def hear(self, block: Samples) -> None:
         """Add (channels, `length`) samples."""
         size = len(self._window)
         frames = sliding_window_view(block, size, axis=1)[:, :: size // 2] * self._window
         spectra = np.ascontiguousarray(scipy.fft.rfft(frames)[..., self.band].transpose(2, 0, 1))
-        amplitudes = np.linalg.norm(spectra, axis=1, keepdims=True)
-        if not amplitudes.any():
+        powers = np.square(abs(spectra)).sum(axis=1, keepdims=True)
+        if not powers.all():
             return
         self.heard_s += BLOCK_S
         kept = math.exp(-BLOCK_S / MEMORY_S)
         self._covariance *= kept
-        self._usual += (amplitudes.mean(axis=-1, keepdims=True) - self._usual) * max(1 - kept, BLOCK_S / self.heard_s)
-        weights = self._usual / (amplitudes**2 + (QUIET * self._usual) ** 2 + np.float32(TINY))
-        self._covariance += (weights * spectra) @ spectra.conj().mT
+        self._floor = np.minimum(FLOOR_RISE * self._floor, powers.mean(axis=-1, keepdims=True))
+        above = np.square(powers / (powers + ABOVE_FLOOR * self._floor))
+        self._covariance += (np.stack([above, 1 - above]) / powers * spectra) @ spectra.conj().mT
         treble = spectra[self._first_treble :].view(np.float32).swapaxes(0, 1).reshape(len(block), -1).astype(float)
         self.treble = kept * self.treble + treble @ treble.T
 
     def coherence(self) -> Complexes:
-        """(bins, channels, channels)"""
-        return _normalised(self._covariance.astype(complex))
+        """Of the sound above the floor, as (bins, channels, channels)."""
+        return _normalised(self._covariance[0].astype(complex))
 
     def correlation(self) -> Floats:
         """(channels, channels), over the whole band and at no lag."""
-        return _normalised(self._covariance.real.sum(axis=0, dtype=float))
+        return _normalised(self._covariance[0].real.sum(axis=0, dtype=float))
 
     def for_fitting(self, channels: list[int]) -> tuple[Floats, Complexes]:
-        """A few bins that hold sound: their frequencies, and the coherence of some channels there."""
+        """The frequencies of a few bins, and the coherence of some channels there."""
         first, stop = self.band.start, self.band.stop
         bins = np.unique(np.geomspace(first, stop - 1, FITTED_BINS).round().astype(int)) - first
-        covariance = self._covariance[np.ix_(bins, channels, channels)].astype(complex)
-        weights = np.einsum("fii->f", covariance).real
-        sounding = weights >= FAINT * weights.max()
-        return self.frequencies_hz[bins[sounding]], _normalised(covariance[sounding])
+        frequencies_hz = self.frequencies_hz[bins]
+        above, rest = self._covariance[:, bins][:, :, channels][..., channels].astype(complex)
+        share = _rooms_share(frequencies_hz, above, rest) if len(channels) > 1 else 1
+        return frequencies_hz, _normalised(above + share**SUSPICION * rest)
+
+
+def _rooms_share(frequencies_hz: Floats, above: Complexes, rest: Complexes) -> float:
+    """Of the sound near the floor. The nearest two microphones should agree on it in the bass, if it is the room's."""
+    distances_m = pair_distances_m(frequencies_hz, _normalised(above + rest)) + np.eye(rest.shape[-1]) * 1e3
+    first, second = np.unravel_index(distances_m.argmin(), distances_m.shape)
+    expected = np.sinc(2 * frequencies_hz * distances_m[first, second] / SPEED_OF_SOUND)
+    weights = frequencies_hz * (expected > AGREED)
+    heard = abs(_normalised(rest)[:, first, second])
+    return float(min(weights @ heard / (weights @ expected + TINY), 1))
 
 
 def _normalised(covariance: np.ndarray) -> np.ndarray:

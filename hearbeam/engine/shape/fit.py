@@ -23,8 +23,12 @@ SURE_WITHIN_M = 0.02
 SCALING_STEPS, REFINING_STEPS = 40, 60
 LOADING = 0.03
 """Added to the diagonals of C and Γ, so that errors of gain and phase do not count as distance."""
+MOST_NOISE = 0.3
+"""Of the microphones' own, for the diffuse sound's power."""
+FURTHEST_M = 2.0
 LINE_SCALE = 0.95
 """A line seems a little too long, for the reason that `ShapeTuning.plane_scale` gives."""
+ROUND = 0.75
 THINNEST, LEAST_ALONG = 0.3, 0.5
 """A shape is a line if it is this thin for its length, and nearest neighbours are mostly further apart along it than
 this share of their distance across it."""
@@ -43,18 +47,23 @@ def pair_distances_m(frequencies_hz: Floats, coherence: Complexes) -> Floats:
 def fit_positions_m(
     frequencies_hz: Floats, coherence: Complexes, tuning: ShapeTuning, earlier_m: Floats | None = None
 ) -> Floats:
-    """(microphones, 3), level and centred, with the longest extent along y. An earlier estimate is a second start."""
+    """(microphones, 3), level and centred. An earlier estimate is a second start.
+
+    The likeliest talker is put ahead, in the middle of a sector. That is broadside to a long array. A round one seems
+    longest towards the strongest source.
+    """
     points_m = _scaled_to_plane(pair_distances_m(frequencies_hz, coherence))
     divergence = Divergence(frequencies_hz, coherence)
     if tuning.refines:
         starts_m = [points_m] if earlier_m is None else [points_m, earlier_m[:, :2] / tuning.plane_scale]
-        points_m = min(map(divergence.minimised, starts_m), key=lambda each: divergence.with_gradient(each)[0])
+        points_m, _ = min(map(divergence.minimised, starts_m), key=lambda found: found[1])
     points_m = points_m - points_m.mean(axis=0)
     points_m = points_m @ np.linalg.svd(points_m)[2].T
     if tuning.finds_lines and _is_line(points_m):
-        line_m = divergence.minimised(points_m[:, :1]) if tuning.refines else points_m[:, :1]
+        line_m = divergence.minimised(points_m[:, :1])[0] if tuning.refines else points_m[:, :1]
         return (line_m - line_m.mean()) * [0, LINE_SCALE, 0]
-    return tuning.plane_scale * np.c_[points_m[:, ::-1], np.zeros(len(points_m))]
+    length, depth = np.linalg.norm(points_m, axis=0)
+    return tuning.plane_scale * np.c_[points_m if depth > ROUND * length else points_m[:, ::-1], np.zeros(len(points_m))]
 
 
 def aligned(positions_m: Floats, earlier_m: Floats) -> Floats:
@@ -77,29 +86,33 @@ class Divergence:
         self.precision = np.linalg.inv(coherence + self.loading).real
         self._half_waves_per_m = 2 * frequencies_hz[:, None, None] / SPEED_OF_SOUND
 
-    def minimised(self, points_m: Floats) -> Floats:
+    def minimised(self, points_m: Floats) -> tuple[Floats, float]:
+        """The best points near these, and their divergence. The microphones' own noise is fitted with them."""
         from scipy.optimize import minimize
 
-        def in_centimetres(flat: Floats) -> tuple[float, Floats]:
-            value, gradient = self.with_gradient(flat.reshape(points_m.shape) / 100)
-            return value, gradient.ravel() / 100
+        def objective(values: Floats) -> tuple[float, Floats]:
+            """The noise and then the points, each in hundredths."""
+            value, by_noise, by_points = self._at(values[0] / 100, values[1:].reshape(points_m.shape) / 100)
+            return value, np.r_[by_noise, by_points.ravel()] / 100
 
+        bounds = [(0, 100 * MOST_NOISE)] + [(-100 * FURTHEST_M, 100 * FURTHEST_M)] * points_m.size
         options = {"maxiter": REFINING_STEPS, "ftol": 1e-6}
-        found = minimize(in_centimetres, 100 * points_m.ravel(), jac=True, method="L-BFGS-B", options=options)
-        return found.x.reshape(points_m.shape) / 100
+        found = minimize(objective, np.r_[0, 100 * points_m.ravel()], jac=True, bounds=bounds, options=options)
+        return found.x[1:].reshape(points_m.shape) / 100, found.fun
 
-    def with_gradient(self, points_m: Floats) -> tuple[float, Floats]:
-        """Less the term log det C, which no position changes."""
+    def _at(self, noise: float, points_m: Floats) -> tuple[float, float, Floats]:
+        """The divergence less its term log det C, and its gradients by both arguments."""
         size = len(points_m)
         distances_m = spacings(points_m) + 1e-9
         angles = np.pi * self._half_waves_per_m * distances_m
         diffuse = np.sin(angles) / angles
-        loaded = diffuse + self.loading
+        loaded = diffuse + self.loading + noise * np.eye(size)
         traces = np.sum(self.precision * loaded, axis=(1, 2), keepdims=True)
         value = np.mean(np.log(traces)) - np.mean(np.linalg.slogdet(loaded)[1]) / size
         by_coherence = self.precision / traces - np.linalg.inv(loaded) / size
         pulls = np.mean(by_coherence * (np.cos(angles) - diffuse), axis=0) / distances_m**2 * (1 - np.eye(size))
-        return float(value), 2 * (pulls.sum(axis=1)[:, None] * points_m - pulls @ points_m)
+        by_points = 2 * (pulls.sum(axis=1)[:, None] * points_m - pulls @ points_m)
+        return float(value), float(np.einsum("fii->f", by_coherence).mean()), by_points
 
 
 def _scaled_to_plane(distances_m: Floats) -> Floats:

@@ -4,6 +4,7 @@ An order is judged by the divergence that `fit` minimises, of the array's own di
 from its turned and mirrored selves. Only an aim can choose among those.
 """
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 
@@ -12,8 +13,8 @@ import numpy as np
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import even_sphere
-from hearbeam.arrays.models import FreeField, RigidSphere, normalised
-from hearbeam.arrays.order import Order, channels_for, symmetries, with_places
+from hearbeam.arrays.models import normalised
+from hearbeam.arrays.order import Order, channels_for, is_reorderable, symmetries, with_places
 from hearbeam.engine.shape.evidence import Evidence
 from hearbeam.engine.shape.fit import Divergence, fit_positions_m
 from hearbeam.engine.shape.listening import Layout, Listener
@@ -31,12 +32,15 @@ AIM_DEG = 20
 AS_STRONG = 0.6
 """An order puts a talker at the target if the sound from there has this share of the strongest direction's."""
 SOUNDS_ALIKE = 0.9
+SUSPICIOUS, TELLING = 0.5, 3.0
+"""Times `least_order_gain`. A swap that gains the first calls for a search. If none does, and one loses the second,
+the sound can tell orders apart, and the given one is right."""
 LONGEST_S = 60.0
 
 
-def can_be_reordered(array: Array) -> bool:
-    """A pair's other order is its mirror image, and other models tie each response to its channel."""
-    return len(array) > 2 and type(array.model) in (FreeField, RigidSphere) and bool(array.positions_m.any())
+def _has_other_shapes(array: Array) -> bool:
+    """Every order of a pair, or of an even triangle, is the same shape."""
+    return len(array) > 3 or len(symmetries(array.positions_m)) < math.factorial(len(array))
 
 
 class Orders:
@@ -53,10 +57,9 @@ class Orders:
         diffuse = array.model.diffuse_covariance(array.positions_m, SEEMS_LARGER * self._frequencies_hz)
         self._diffuse = normalised(diffuse).real + divergence.loading
 
-    def best_swap(self) -> float:
-        """How much the divergence falls with the best swap of two channels that makes any difference."""
-        gains = self._gains_of_swaps(np.arange(len(self._array)))
-        return float(gains[abs(gains) > 1e-6].max(initial=-np.inf))
+    def gains_of_swaps(self) -> Floats:
+        """How much the divergence falls with each swap of two channels."""
+        return self._gains_of_swaps(np.arange(len(self._array)))
 
     def better(self) -> list[Order]:
         """The best order with its turned and mirrored selves, by how few channels they move, if it is clearly better."""
@@ -64,11 +67,11 @@ class Orders:
             return []  # a broken, copied or late channel would fit anywhere
         given = np.arange(len(self._array))
         best = min(map(self._climbed, [given, *self._starts()]), key=self._divergence)
-        if self._divergence(given) - self._divergence(best) < self._tuning.least_order_gain:
+        least_gain = self._tuning.least_order_gain
+        if self._divergence(given) - self._divergence(best) < least_gain:
             return []
         alike = [np.array(symmetry)[best] for symmetry in symmetries(self._array.positions_m)]
-        if any((order == given).all() for order in alike):
-            return []
+        alike = [order for order in alike if self._divergence(order) < self._divergence(best) + least_gain / 2]
         return [tuple(order.tolist()) for order in sorted(alike, key=lambda order: np.sum(order != given))]
 
     def aimed(self, orders: list[Order], target: Direction) -> tuple[Order, bool]:
@@ -140,7 +143,7 @@ class OrderCheck:
     def __init__(self, array: Array, bank: FilterBank, target: Direction | None, tuning: ShapeTuning) -> None:
         self.layout = Layout(array, tuple(range(len(array))), {})
         self.target = target
-        self.is_done = not (tuning.mends_order and can_be_reordered(array))
+        self.is_done = not (tuning.mends_order and is_reorderable(array) and _has_other_shapes(array))
         self._tuning = tuning
         self._listener = Listener(len(array), bank)
         self._suspected: list[Order] = []
@@ -153,11 +156,12 @@ class OrderCheck:
             return False
         array = self.layout.array
         orders = Orders(array, self._listener.evidence, self._tuning)
-        gain = orders.best_swap()
+        gains = orders.gains_of_swaps() / self._tuning.least_order_gain
         earlier = self._suspected
-        self._suspected = orders.better() if gain > self._tuning.least_order_gain / 2 else []
+        self._suspected = orders.better() if gains.max() > SUSPICIOUS else []
         if not self._suspected or self._suspected[0] not in earlier:
-            self.is_done = gain < -self._tuning.least_order_gain or self._listener.evidence.heard_s > LONGEST_S
+            is_right = gains.max() < SUSPICIOUS and gains.min() < -TELLING
+            self.is_done = is_right or self._listener.evidence.heard_s > LONGEST_S
             return False
         order, is_sure = orders.aimed(self._suspected, self.target) if self.target else (self._suspected[0], True)
         warnings.warn(_message(array, order, is_sure=is_sure), HearbeamWarning, stacklevel=2)
