@@ -319,9 +319,9 @@ class ShapeTuning(NamedTuple):
     refines: bool = True
     """The positions are fitted together, and not only pair by pair."""
     finds_lines: bool = True
-    plane_scale: float = 0.8
-    """Rooms send more sound along a level array than a diffuse field does, so it seems about 12% too large. Talkers then
-    seem to be above their sectors. A shape that is too small does far less harm."""
+    shrinkage_m: float = 0.022
+    """Reflections and unmatched capsules make an array seem about this much too wide. Talkers would then seem to be
+    above their sectors. A shape that is too small does far less harm."""
     keeps_improving: bool = True
     carries_on: bool = True
     """A better estimate of the same shape keeps what the beams have learnt."""

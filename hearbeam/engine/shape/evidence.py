@@ -26,8 +26,8 @@ FITTED_BINS = 64
 """Spaced evenly in log frequency, since a wide pair's coherence is all in the bass, and a close pair's in the treble."""
 AGREED = 0.6
 """Two microphones should agree where a diffuse field has more coherence than this."""
-SUSPICION = 6
-"""The sound near the floor counts by this power of the share of it that is the room's."""
+ROOMS_SHARE = 0.55, 0.85
+"""From the first of these shares to the second, the sound near the floor comes to count as the room's."""
 TINY = 1e-30
 
 
@@ -95,7 +95,7 @@ class Evidence:
         frequencies_hz = self.frequencies_hz[bins]
         above, rest = self._covariance[:, bins][:, :, channels][..., channels].astype(complex)
         share = _rooms_share(frequencies_hz, above, rest) if len(channels) > 1 else 1
-        return frequencies_hz, _normalised(above + share**SUSPICION * rest)
+        return frequencies_hz, _normalised(above + np.interp(share, ROOMS_SHARE, (0, 1)) ** 2 * rest)
 
 
 def _rooms_share(frequencies_hz: Floats, above: Complexes, rest: Complexes) -> float:

@@ -26,8 +26,7 @@ LOADING = 0.03
 MOST_NOISE = 0.3
 """Of the microphones' own, for the diffuse sound's power."""
 FURTHEST_M = 2.0
-LINE_SCALE = 0.95
-"""A line seems a little too long, for the reason that `ShapeTuning.plane_scale` gives."""
+MOST_SHRINKAGE = 0.2
 ROUND = 0.75
 THINNEST, LEAST_ALONG = 0.3, 0.5
 """A shape is a line if it is this thin for its length, and nearest neighbours are mostly further apart along it than
@@ -55,15 +54,16 @@ def fit_positions_m(
     points_m = _scaled_to_plane(pair_distances_m(frequencies_hz, coherence))
     divergence = Divergence(frequencies_hz, coherence)
     if tuning.refines:
-        starts_m = [points_m] if earlier_m is None else [points_m, earlier_m[:, :2] / tuning.plane_scale]
+        starts_m = [points_m] if earlier_m is None else [points_m, earlier_m[:, :2]]
         points_m, _ = min(map(divergence.minimised, starts_m), key=lambda found: found[1])
     points_m = points_m - points_m.mean(axis=0)
     points_m = points_m @ np.linalg.svd(points_m)[2].T
     if tuning.finds_lines and _is_line(points_m):
         line_m = divergence.minimised(points_m[:, :1])[0] if tuning.refines else points_m[:, :1]
-        return (line_m - line_m.mean()) * [0, LINE_SCALE, 0]
+        return _shrunk((line_m - line_m.mean()) * [0, 1, 0], tuning)
     length, depth = np.linalg.norm(points_m, axis=0)
-    return tuning.plane_scale * np.c_[points_m if depth > ROUND * length else points_m[:, ::-1], np.zeros(len(points_m))]
+    points_m = points_m if depth > ROUND * length else points_m[:, ::-1]
+    return _shrunk(np.c_[points_m, np.zeros(len(points_m))], tuning)
 
 
 def aligned(positions_m: Floats, earlier_m: Floats) -> Floats:
@@ -127,6 +127,10 @@ def _scaled_to_plane(distances_m: Floats) -> Floats:
         stretches = weights * distances_m / (spacings(points_m) + 1e-9)
         points_m = inverse @ (np.diag(stretches.sum(axis=1)) - stretches) @ points_m
     return points_m
+
+
+def _shrunk(positions_m: Floats, tuning: ShapeTuning) -> Floats:
+    return positions_m * (1 - min(tuning.shrinkage_m / spacings(positions_m).max(), MOST_SHRINKAGE))
 
 
 def _is_line(points_m: Floats) -> bool:

@@ -15,7 +15,7 @@ from hearbeam.engine.tuning import ShapeTuning
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
-LEAST_CHANGE, MOST_REFINEMENT = 0.05, 0.35
+LEAST_CHANGE, MOST_REFINEMENT = 0.025, 0.35
 """How far the microphones have moved between two estimates, for the array's size. Less than the first is ignored, and
 after more than the second the beams start afresh."""
 

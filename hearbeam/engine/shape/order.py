@@ -25,7 +25,7 @@ from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
 SEEMS_LARGER = 1.1
-"""In a room, as `ShapeTuning.plane_scale` explains."""
+"""In a room, as `ShapeTuning.shrinkage_m` explains."""
 TURNS = 12
 """The search starts from the learnt shape, laid on the array at so many angles."""
 AIM_DEG = 20
