@@ -240,6 +240,9 @@ class DominanceTuning(NamedTuple):
 
     reflection_share: float = 0.02
     """A voice with less than this share of the loudest talker's power is ever more likely to be their reflection."""
+    opening_frames: int = 48
+    """These do not count towards what a beam hears while nobody talks. The detector is slow to find a voice that is
+    there from its first frame, whose beam would then pass for a machine's until the next real pause."""
     energy_rate: float = _rate(0.5)
     lead: float = 1.5
     """It takes this ratio to the dominant talker's score to take their place."""
