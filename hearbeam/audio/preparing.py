@@ -71,7 +71,9 @@ def fitted(recording: Recording, array: Array | None, *, may_assume: bool = Fals
     return recording, array
 
 
-def heard_blocks(recording: Recording, array: Array | None, advance: Callable[[float], None], *, at_once: bool = False) -> Iterator[Samples]:
+def heard_blocks(
+    recording: Recording, array: Array | None, advance: Callable[[float], None], *, at_once: bool = False
+) -> Iterator[Samples]:
     """The first pass over a recording. With an array, or `at_once`, a pipe's samples are passed on as they come."""
     for block in _checked(recording, array) if array else recording.blocks(at_once=at_once):
         advance(len(block))

@@ -4,7 +4,7 @@ import collections
 import contextlib
 from collections.abc import Callable, Sequence
 
-from hearbeam.arrays import Array
+from hearbeam.arrays import Array, Direction
 from hearbeam.engine.beamformers import Beamformers
 from hearbeam.engine.coefficients import CoefficientMaker, Coefficients, of_plain_mix
 from hearbeam.engine.configuration import Configuration
@@ -17,6 +17,7 @@ from hearbeam.engine.scene.orientation import Orientation
 from hearbeam.engine.scene.sources import SourceTable
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.shape.learner import ShapeLearner
+from hearbeam.engine.shape.listening import Layout
 from hearbeam.engine.shape.order import OrderCheck
 from hearbeam.engine.shape.unknown_front import directions_in, refuse_directions
 from hearbeam.engine.spatial.aim import Aim
@@ -96,6 +97,11 @@ class AdaptationHalf:
     @property
     def sources(self) -> SourceTable:
         return self.beamformers.scene.sources
+
+    @property
+    def layout(self) -> Layout:
+        """What the channels are taken to be. It is replaced whole when that changes."""
+        return self._shape.layout
 
     @property
     def aims(self) -> list[Aim]:
@@ -192,9 +198,7 @@ class AdaptationHalf:
             if getattr(command.settings, name) != getattr(self.settings, name):
                 raise InputError(f"{name} cannot change while the engine runs. Start a new one.")
         if self._configuration.learns_shape:
-            located = [source.direction for source in self.sources.located if source.direction]
-            known = [*located, *directions_in(self.settings)]
-            refuse_directions(command.settings, known, has_heading=bool(command.heading_deg))
+            refuse_directions(command.settings, self._known_directions(), has_heading=bool(command.heading_deg))
         redirected = command.redirects(self.command)
         if redirected or command.settings != self.settings:
             self._adopt(
@@ -208,6 +212,12 @@ class AdaptationHalf:
         self._orientation.command(command.heading_deg)
         self._follow_yaw()
         self._publish()
+
+    def _known_directions(self) -> list[Direction]:
+        """Those of the talkers who have been heard or picked."""
+        followed = self.aims[0].target if self.policy.names_targets else self.sources.dominant.direction
+        heard = [followed, *(source.direction for source in self.sources.located)]
+        return [*filter(None, heard), *directions_in(self.settings)]
 
     def rewind(self) -> None:
         """The replay starts again, with the microphones and the yaw that it started with."""
@@ -254,9 +264,11 @@ class AdaptationHalf:
             self._take_layout()
 
     def _take_layout(self) -> None:
-        layout = self._shape.layout
+        layout = self.layout
         self._front_end.take_array(layout.array, layout.microphones)
-        self.manifold = Manifold(layout.array, self.manifold.frequencies_hz, self.manifold.microphones, self.manifold.yaw)
+        self.manifold = Manifold(
+            layout.array, self.manifold.frequencies_hz, self.manifold.microphones, self.manifold.yaw
+        )
         if layout.microphones:
             self._locator.take_array(layout.array, keeps_tracks=layout.is_refinement)
             self._choice.grid = self._locator.tracker.grid
@@ -271,7 +283,7 @@ class AdaptationHalf:
 
     def _choose_microphones(self, *, afresh: bool = False) -> None:
         """The layout's, less any that are faulty."""
-        layout = self._shape.layout
+        layout = self.layout
         faults = tuple(fault for fault in self._condition.faults if fault.microphone in layout.microphones)
         self.faults = left_out(faults, layout.array, self.manifold.yaw.to_array(self.aims[0].target))
         microphones = tuple(index for index in layout.microphones if index not in self.faults)

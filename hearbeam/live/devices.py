@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shlex
 import subprocess
 import sys
 import time
@@ -55,6 +56,14 @@ class Device(NamedTuple):
     def words(self) -> str:
         """All that it can be named by."""
         return f"{self} {self.source.description if self.source else ''}".lower()
+
+    @property
+    def profile_advice(self) -> str:
+        """For a server's card that offers too few channels, as a ReSpeaker does at first. It is empty for any other."""
+        if not (self.source and self.source.card):
+            return ""
+        profile = "pro-audio" if self.system == "PipeWire" else "input:multichannel-input"
+        return f"Its profile may hide the rest. Run: pactl set-card-profile {shlex.quote(self.source.card)} {profile}"
 
     @property
     def identity(self) -> tuple[str, str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, Self, Unpack
 
 from hearbeam.arrays.files import ArraySource, load_array
+from hearbeam.arrays.unknown import ANY_CHANNELS
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
 from hearbeam.live.commands import Controls, Switches
@@ -19,13 +20,15 @@ class LiveEnhancer:
     The sound runs in a process of its own, so nothing that the calling program does can interrupt it.
 
     Args:
-        array: A preset's name, an array file's path, or an `Array`.
+        array: A preset's name, an array file's path, or an `Array`. Without one, the microphones' shape is learnt from
+            the sound. The only directions that it then takes are those of the `status`'s talkers.
         target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         input: A device's number or part of its name, or a recording to play at real speed. The default device if None.
         output: Likewise a device, or "none" to discard the sound.
         playback: What a loudspeaker plays, to cancel its echo: "speakers", an input device, a file, or "channel:N".
-        record: A WAV file for the output. The microphones go beside it, with "-raw" added to the name.
-        force: Replace these two files if they exist.
+        record: A WAV file for the output. The microphones go beside it, with "-raw" added to the name, and any
+            playback with "-playback".
+        force: Replace these files if they exist.
         gain_db: Volume, from -60 to 30, or "auto" to bring every talker near -23 dBFS.
         limit_db: No output sample exceeds this level, in decibels from full scale.
         sample_rate: The rate to open the input at. By default it is the array's, or else the device's.
@@ -38,8 +41,8 @@ class LiveEnhancer:
 
     def __init__(
         self,
-        array: ArraySource,
-        target: Any,
+        array: ArraySource | None = None,
+        target: Any = "all",
         *,
         input: int | str | os.PathLike[str] | None = None,
         output: int | str | None = None,
@@ -69,8 +72,9 @@ class LiveEnhancer:
         }
         gain_db = 0.0 if gain_db == "auto" else gain_db
         controls = Controls(Settings.parse({"target": target, **settings}), Switches.parse({"gain_db": gain_db}))
+        known = ANY_CHANNELS if array is None else load_array(array)
         path = None if record is None else Path(record)
-        self._session = Session(load_array(array), Setup.parse(setup), controls, record=path, force=force)
+        self._session = Session(known, Setup.parse(setup), controls, record=path, force=force)
 
     def __enter__(self) -> Self:
         """Return once sound flows."""

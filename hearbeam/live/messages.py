@@ -65,6 +65,10 @@ class Setup(Table):
     """Bring speech to one level, before the volume."""
     reconnect: bool = False
 
+    @property
+    def names_playback(self) -> bool:
+        return str(self.playback).lower() != "none"
+
     @field_validator("input", "playback")
     @classmethod
     def _file_or_device(cls, name: int | str | Path | None) -> int | str | Path | None:
@@ -118,7 +122,16 @@ class Started(NamedTuple):
     sample_rate: int
     latency_samples: int
     array: Array
-    """That of the request, unless the input's channels say which order of Ambisonics it is."""
+    """That of the request, unless the input's channels say which order of Ambisonics it is, or how many there are."""
+    has_playback: bool = False
+
+
+class Rearranged(NamedTuple):
+    """The microphones' places have been learnt or corrected."""
+
+    array: Array
+    microphones: tuple[int, ...]
+    """Those that beams may use. There are none if the channels are mixed."""
 
 
 class Steered(NamedTuple):
@@ -148,6 +161,8 @@ class Report(NamedTuple):
     """What to tell the user, if the input has been overloaded in the last few seconds."""
     heard: tuple[Direction, ...] = ()
     echo: "EchoStatus | None" = None
+    playback: Samples | None = None
+    """In stereo. Its clock may be its own, so its length can differ a little from the microphones'."""
 
 
 class Absence(NamedTuple):

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from hearbeam.arrays import Array
+from hearbeam.arrays.array import MAX_MICROPHONES
 from hearbeam.arrays.samples import array_for
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.audio.recording import warn
 from hearbeam.errors import InputError
 from hearbeam.live import server
@@ -20,6 +22,8 @@ from hearbeam.live.devices import (
 
 COMMON_RATES = (48_000, 44_100, 32_000, 16_000, 96_000, 88_200, 24_000, 22_050, 8_000)
 SPEAKERS = "speakers"
+PLUG_IN_CHANNELS = 2
+"""An ALSA plug-in claims dozens, whatever is behind it."""
 
 
 class Port(NamedTuple):
@@ -30,6 +34,8 @@ class Port(NamedTuple):
     sample_rate: int
     width: int | None = None
     """It is opened with so many channels, lest they be remixed, and the first `channels` are used."""
+    follows_default: bool = False
+    """It is the monitor of the default output, whichever that is at the time."""
 
 
 def extra_settings(port: Port) -> object:
@@ -48,12 +54,13 @@ def has_room_for(array: Array, device: Device) -> bool:
 
 def input_port(device: Device, array: Array, sample_rate: int | None, least: int = 0) -> Port:
     """How to open the array's device: with the array's channels, and with at `least` so many if it has them."""
-    array = array_for(array, device.inputs)
+    most = PLUG_IN_CHANNELS if device.is_plug_in else MAX_MICROPHONES
+    array = array_for(array, min(device.inputs, most) if is_unknown(array) else device.inputs)
     channels = min(device.inputs, needed := _needed(array))
     if not has_room_for(array, device):
         raise InputError(
             f"{array.name} needs {needed} input channels, but {device} has {device.inputs}. "
-            "Choose another --input or --array: `hearbeam devices` shows which fit."
+            + (device.profile_advice or "Choose another --input or --array: `hearbeam devices` shows which fit.")
         )
     channels = max(channels, min(least, device.inputs))
     rate = sample_rate or (device.system != WASAPI and array.sample_rate) or device.sample_rate
@@ -70,8 +77,9 @@ def input_port(device: Device, array: Array, sample_rate: int | None, least: int
 def playback_port(wanted: int | str | None, sample_rate: int) -> Port:
     """How to open the input device that carries the playback: its first two channels, at this rate if it takes it."""
     try:
-        device = _monitor() if str(wanted).lower() == SPEAKERS else find_input(wanted, lambda _: False)
-        return _accepted(device, "input", min(device.inputs, 2), sample_rate)
+        follows = str(wanted).lower() == SPEAKERS
+        device = _monitor() if follows else find_input(wanted, lambda _: False)
+        return _accepted(device, "input", min(device.inputs, 2), sample_rate)._replace(follows_default=follows)
     except InputError as error:
         raise type(error)(str(error).replace("--input", "--playback")) from None
 
@@ -123,6 +131,8 @@ def share_a_clock(first: Port, second: Port) -> bool:
 
 def found_again(port: Port, kind: Kind) -> Port:
     """After `look_afresh`, unless it is a server's."""
+    if port.follows_default:
+        return port._replace(device=_monitor())
     for device in server_sources(server.look()) if port.device.source else portaudio_devices():
         if device.identity == port.device.identity and device.channels(kind) == port.device.channels(kind):
             return port._replace(device=device)

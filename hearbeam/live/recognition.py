@@ -4,10 +4,12 @@ import re
 
 from hearbeam.arrays import Array
 from hearbeam.arrays.presets import PRESETS
+from hearbeam.arrays.unknown import ANY_CHANNELS, with_unknown_places
+from hearbeam.audio.recording import warn
 from hearbeam.live.devices import Device, Missing, find_input, list_devices, quickest
 
 NAMES = {
-    "respeaker-xvf3800": "xvf3800",
+    "respeaker-xvf3800": "xvf3800|respeakerflex",
     "respeaker-4-hat": "seeed4mic",
     "respeaker-6-hat": "seeed8mic",
     "respeaker-usb": "respeaker|arrayuac10",
@@ -19,6 +21,8 @@ NAMES = {
     "kinect": "kinect",
 }
 """Patterns for the letters and digits of a device's name. The first that fits counts."""
+SHARED_NAMES = "respeaker-xvf3800", "respeaker-6-hat"
+"""The reSpeaker Flex, a line or a circle, has the first one's name, and the 4-Mic Linear Array Kit the second's."""
 
 
 def presets_that_fit(device: Device) -> list[str]:
@@ -32,17 +36,19 @@ def _named(device: Device) -> str:
 
 
 def connected_array(wanted: int | str | None) -> tuple[Device, Array]:
-    """The one input that is a preset, or an error that lists the choices."""
+    """The one input that is a preset. If none is, the wanted or the default input, with its shape to be learnt."""
     devices = list_devices() if wanted is None else [find_input(wanted, lambda each: _named(each) != "")]
-    devices = [each for each in devices if each.inputs and not each.is_plug_in]
-    known = [each for each in devices if presets_that_fit(each) == [_named(each)]]
+    named = [each for each in devices if each.inputs and _named(each) and not each.is_plug_in]
+    known = [each for each in named if presets_that_fit(each) == [_named(each)]]
     known = [each for each in known if each.source] or known
-    if len({_named(each) for each in known}) == 1 and len({each.system for each in known}) == len(known):
-        return quickest(known), PRESETS[_named(known[0])].array
-    choices = [
-        f"  --input {each.number} --array {'|'.join(presets_that_fit(each)) or 'FILE'}  for {each}"
-        for each in devices
-        if each.inputs > 1
-    ]
-    advice = "Choose one:\n" + "\n".join(choices) if choices else "No input has several channels: connect the array."
-    raise Missing(f"Cannot tell which array this is, so say it with --array. {advice}")
+    if not known:
+        for each in named:
+            if each.profile_advice and each.inputs < (PRESETS[_named(each)].array.channel_count or 0):
+                warn(f"{each} has only {each.inputs} of its channels. {each.profile_advice}")
+        return devices[0] if wanted is not None else find_input(None, lambda _: True), ANY_CHANNELS
+    if len({_named(each) for each in known}) > 1 or len({each.system for each in known}) < len(known):
+        choices = "\n".join(f"  --input {each.number}  for {each}" for each in known)
+        raise Missing(f"Several arrays are connected. Choose one:\n{choices}")
+    name = _named(known[0])
+    array = PRESETS[name].array
+    return quickest(known), with_unknown_places(array) if name in SHARED_NAMES else array

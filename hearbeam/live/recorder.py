@@ -24,13 +24,15 @@ LONGEST_TURN_S = 0.1
 
 
 class Take:
-    """`path` for the output, and beside it a file for the microphones and one for any headings that are sent."""
+    """`path` for the output, and beside it files for the microphones, any playback and any headings that are sent."""
 
-    def __init__(self, path: Path, force: bool = False, inputs: Sequence[Path] = ()) -> None:
-        """Check that both can be written. Nothing is created or replaced until `begin`."""
+    def __init__(
+        self, path: Path, force: bool = False, inputs: Sequence[Path] = (), *, has_playback: bool = False
+    ) -> None:
+        """Check that they can be written. Nothing is created or replaced until `begin`."""
         if path.suffix.lower() != ".wav":
             raise InputError(f"Live recordings are WAV files, which survive a crash. End the name {path} in .wav.")
-        self.paths = path, path.with_stem(f"{path.stem}-raw")
+        self.paths = _paths_beside(path, has_playback=has_playback)
         self._force = force
         self._inputs = inputs
         self._files: list[_GrowingFile] = []
@@ -49,7 +51,9 @@ class Take:
         self._headings = _HeadingLog(self.paths[0], on_headings)
         self._turns = [(0, heading_deg)] * bool(heading_deg)
         self._device_order = np.argsort(array.channels)  # which is how `hearbeam enhance` expects them
-        layouts = [Layout(ENCODINGS["f32le"], started.sample_rate, count) for count in (started.outputs, len(array))]
+        self.paths = _paths_beside(self.paths[0], has_playback=started.has_playback)
+        widths = (started.outputs, len(array), 2)[: len(self.paths)]
+        layouts = [Layout(ENCODINGS["f32le"], started.sample_rate, width) for width in widths]
         with self._drafts() as drafts, write_errors(self.paths[0]):
             for draft, layout in zip(drafts, layouts, strict=True):
                 draft.write_bytes(wav.header(layout, 0))
@@ -62,7 +66,8 @@ class Take:
         self._end = report.end
         self._written += len(report.output)
         self._write_turns()
-        for file, samples in zip(self._files, (report.output, report.microphones[:, self._device_order]), strict=True):
+        sounds = report.output, report.microphones[:, self._device_order], report.playback
+        for file, samples in zip(self._files, (each for each in sounds if each is not None), strict=True):
             file.append(samples)
 
     def turn(self, at: int, heading_deg: float) -> None:
@@ -84,6 +89,10 @@ class Take:
     def _drafts(self) -> Iterator[list[Path]]:
         with contextlib.ExitStack() as stack:
             yield [stack.enter_context(new_file(path, force=self._force, inputs=self._inputs)) for path in self.paths]
+
+
+def _paths_beside(path: Path, *, has_playback: bool) -> tuple[Path, ...]:
+    return path, *(path.with_stem(f"{path.stem}-{part}") for part in ["raw", *["playback"] * has_playback])
 
 
 class _OnlyCheckingError(Exception):

@@ -10,7 +10,13 @@ from typing import NamedTuple
 from hearbeam.errors import InputError
 
 OWN_SOURCE = "hearbeam"
+OWN_FEED = "virtual-mic-feed-"
+"""The start of the name of the null sink behind that source."""
 PATIENCE_S = 5
+USB_ORDER = ["front-left", "front-right", "front-center", "lfe", "rear-left", "rear-right", "side-left", "side-right"]
+"""How a USB device numbers its channels. ALSA's `surround51` and `surround71`, which the 5.1 and 7.1 profiles open, hand
+them over with 2 and 3 swapped for 4 and 5. The labels stay true."""
+SURROUND_PROFILE = r'(api\.alsa\.path|device\.string|device\.profile\.name) = "[^"]*surround-?[57]1'
 
 
 class Source(NamedTuple):
@@ -18,7 +24,17 @@ class Source(NamedTuple):
     name: str
     description: str
     channel_map: tuple[str, ...]
+    """The labels, in the order of the device's own channels."""
     sample_rate: int
+
+    @property
+    def is_own(self) -> bool:
+        return self.name == OWN_SOURCE or self.name.startswith(OWN_FEED)
+
+    @property
+    def card(self) -> str | None:
+        found = re.fullmatch(r"alsa_input\.(.+)\.[^.]+", self.name)
+        return found and f"alsa_card.{found[1]}"
 
 
 class Server(NamedTuple):
@@ -35,10 +51,16 @@ def look() -> Server | None:
         if shutil.which("parec"):
             about = _fields(pactl("info"))
             listed = re.split(r"(?m)^Source #", pactl("list", "sources"))[1:]
-            sources = [source for source in map(_source, listed) if source and source.name != OWN_SOURCE]
+            sources = [source for source in map(_source, listed) if source and not source.is_own]
             name = "PipeWire" if "PipeWire" in about.get("Server Name", "") else "PulseAudio"
             return Server(name, sources, about.get("Default Source", ""), about.get("Default Sink", ""))
     return None
+
+
+def default_monitor() -> Source | None:
+    """What carries the sound of the default output."""
+    found = look()
+    return found and next((each for each in found.sources if each.name == f"{found.default_sink}.monitor"), None)
 
 
 def _fields(text: str) -> dict[str, str]:
@@ -50,6 +72,9 @@ def _source(text: str) -> Source | None:
     if not (rate := re.search(r"([1-9]\d*)Hz", fields.get("Sample Specification", ""))):
         return None  # PipeWire is still setting it up
     labels = tuple(fields["Channel Map"].split(","))
+    is_swapped = 'device.bus = "usb"' in text and re.search(SURROUND_PROFILE, text) and {*labels} <= {*USB_ORDER}
+    if is_swapped:
+        labels = tuple(sorted(labels, key=USB_ORDER.index))
     return Source(int(text.partition("\n")[0]), fields["Name"], fields["Description"], labels, int(rate[1]))
 
 

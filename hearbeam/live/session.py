@@ -14,9 +14,12 @@ from typing import IO, Any, Self
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
+from hearbeam.arrays.models import dimensions, spacings
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.audio.recording import warn
 from hearbeam.calibration.set_up import SetUpCheck
 from hearbeam.engine.registry import name_of
+from hearbeam.engine.shape.unknown_front import refuse_directions
 from hearbeam.engine.unused_options import unused_options
 from hearbeam.errors import HearbeamWarning, InputError, notes
 from hearbeam.jobs import python_environment
@@ -34,6 +37,7 @@ class Session:
     """Sound runs from entering the session to leaving it. In between, any thread may use it.
 
     Attributes:
+        array: As it is taken to be now.
         started: The devices and rate, known once sound flows.
         reports: About the last second's, oldest first. The tuple is replaced whole.
         recordings: Every file written so far.
@@ -57,6 +61,8 @@ class Session:
         force: bool = False,
         steerable: bool = True,
     ) -> None:
+        if is_unknown(array):
+            refuse_directions(controls.settings)
         self.array = array
         self.setup = setup
         self.controls = controls
@@ -69,8 +75,9 @@ class Session:
         self.outlet_delay_s = 0.0
         self.absence = ""
         self._findings: list[str] = []
+        self._microphones: tuple[int, ...] = ()
         inputs = [each for each in (setup.input, setup.playback) if isinstance(each, Path)]
-        self._take = Take(record, force, inputs) if record else None
+        self._take = Take(record, force, inputs, has_playback=setup.names_playback) if record else None
         self._folder = (record.parent if record else Path()).absolute()
         self._steering = threading.Lock()
         self._recording = threading.RLock()
@@ -230,6 +237,11 @@ class Session:
                 self._check = SetUpCheck(self.array, message.sample_rate, self._findings.append)
                 self.absence = ""
                 self._record(self._take)
+            case messages.Rearranged(array, microphones):
+                self.array = array
+                if is_unknown(self.started.array) and microphones != self._microphones:
+                    notes.info(_shape_in_words(array, microphones))
+                self._microphones = microphones
             case messages.Ended(error):
                 self._error = error or self._error
                 self._expecting_end = True
@@ -254,3 +266,12 @@ class Session:
                 self._record(None)
                 self._error = LiveError(f"{error} The recording stops there. Free some space, or record elsewhere.")
                 warn(str(self._error))
+
+
+def _shape_in_words(array: Array, microphones: tuple[int, ...]) -> str:
+    if not microphones:
+        return "The channels are not all of one array, so they are mixed."
+    positions_m = array.positions_m[list(microphones)]
+    shape = "a line" if dimensions(positions_m) == 1 else "a flat array"
+    channels = [array.channels[microphone] for microphone in microphones]
+    return f"Channels {channels} sound like {shape}, about {100 * spacings(positions_m).max():.0f} cm wide."

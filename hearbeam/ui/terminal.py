@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.errors import InputError
 from hearbeam.live.session import Session
 from hearbeam.live.status import Status
@@ -33,11 +34,12 @@ def has_keys() -> bool:
 def describe(session: Session, outlets: Sequence[str] = ()) -> str:
     started = session.started
     outputs = " and ".join([_printable(started.output)] * (started.output != "none") + [*outlets]) or "none"
+    learns = is_unknown(started.array) and len(started.array) > 1
     return (
         f"Listening: {_printable(started.input)} to {outputs} at {started.sample_rate} Hz.\n"
         f"Delay: {session.status().delay_ms:.1f} ms in all, "
         f"of which the engine's is {1000 * started.latency_samples / started.sample_rate:.1f} ms."
-    )
+    ) + "\nThe microphones' shape is learnt from the sound, so no direction is straight ahead." * learns
 
 
 def summarise(session: Session) -> str:

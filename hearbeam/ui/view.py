@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array, unit_vectors
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.audio.gain import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.engine.registry import METHODS
 from hearbeam.kernels.layout import Vector, join
@@ -25,6 +26,7 @@ class BeamPattern:
     """The power that weights pass from each azimuth, relative to the reference microphone, averaged over frequency."""
 
     def __init__(self, array: Array, sample_rate: int, bins: int, elevation_deg: float) -> None:
+        self.array = array
         self.elevation_deg = elevation_deg
         spacing_hz = sample_rate / 2 / (bins - 1)
         self._bins = np.round(PATTERN_HZ / spacing_hz).astype(int)
@@ -60,12 +62,12 @@ class View:
 
     def welcome(self) -> dict[str, Any]:
         """What never changes."""
-        array, started = self._session.array, self._session.started
+        started = self._session.started
         from_file = isinstance(self._session.setup.input, Path)
         return {
             "type": "welcome",
-            "array": array.name,
-            "positions_m": array.positions_m.tolist(),
+            "array": started.array.name,
+            "has_front": not is_unknown(started.array),
             "input": Path(started.input).name if from_file else started.input,
             "output": started.output,
             "outputs": started.outputs,
@@ -79,7 +81,7 @@ class View:
         session, rate = self._session, self._session.started.sample_rate
         status, settings, weights = session.status(), session.controls.settings, session.reports[-1].weights
         elevation_deg = 5 * round(status.target.elevation_deg / 5)
-        if not self._pattern or self._pattern.elevation_deg != elevation_deg:
+        if not self._pattern or (self._pattern.array, self._pattern.elevation_deg) != (session.array, elevation_deg):
             self._pattern = BeamPattern(session.array, rate, weights.shape[-1], elevation_deg)
         microphones, output = recent_sound(session.reports, 3)
         others = other_talkers(session.array, settings, status)
@@ -87,6 +89,7 @@ class View:
         excluded = talkers_at((each.direction for each in settings.interferers), session.array, 0, status)
         return vars(status) | {
             "type": "state",
+            "positions_m": session.array.positions_m.tolist(),
             "target": status.target._asdict(),
             "interferers": [dict(interferer) for interferer in status.interferers],
             "talkers": [

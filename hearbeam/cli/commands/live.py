@@ -8,6 +8,7 @@ from typing import Any, Literal
 import click
 
 from hearbeam.arrays import Array
+from hearbeam.arrays.unknown import ANY_CHANNELS, is_unknown
 from hearbeam.atomic import STANDARD_STREAM
 from hearbeam.audio.writing import BITS, OutputFormat
 from hearbeam.cli.numbers import WholeNumber
@@ -57,7 +58,7 @@ PORT = WholeNumber(0, 65535)
     "--record",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Save the output as this WAV file, and the microphones beside it as NAME-raw.wav.",
+    help="Save the output as this WAV file, the microphones as NAME-raw.wav and any playback as NAME-playback.wav.",
 )
 @click.option("--force", is_flag=True, help="Replace an existing recording.")
 @click.option(
@@ -97,8 +98,8 @@ def command(
 ) -> None:
     """Listen from microphones to headphones, or into a call.
 
-    Without --array, it looks for a connected array that is a preset. Otherwise the default devices are used unless
-    others are named, except that --virtual-mic plays nowhere else.
+    Without --array, it looks for a connected array that is a preset. For any other input it learns the microphones'
+    shape from the sound. The default devices are used unless others are named, except that --virtual-mic plays nowhere else.
     This is not a medical device.
     """
     remote = ui is not None or osc is not None
@@ -140,15 +141,16 @@ def command(
             _say(terminal.summarise(session))
 
 
-def _recognised(setup: Setup) -> tuple[int | str, Array]:
+def _recognised(setup: Setup) -> tuple[int | str | Path, Array]:
     if isinstance(setup.input, Path):
-        raise InputError("Say which array this is: --array NAME or --array FILE. `hearbeam arrays` lists the names.")
+        return setup.input, ANY_CHANNELS
     find = functools.partial(connected_array, setup.input)
     if setup.reconnect:
-        device, array = wait_for_device(find, lambda missing: _say(f"{missing}\nWaiting for an array."))
+        device, array = wait_for_device(find, lambda missing: _say(f"{missing}\nWaiting for it."))
     else:
         device, array = find()
-    _say(f"{device} is taken for the preset {array.name}.")
+    if not is_unknown(array):
+        _say(f"{device} is taken for the preset {array.name}.")
     return device.name if device.source else device.number, array
 
 

@@ -38,7 +38,8 @@ class Evidence:
     microphones' own, it would make them seem far apart.
 
     Attributes:
-        length: How many samples a block has, with the half frame that it shares with the one before.
+        step: How many samples lie between the starts of two blocks.
+        length: How many a block has, with the half frame that it shares with the one before.
         heard_s: How much sound there has been, apart from digital silence.
         weight: How much of that has been above the floor.
         treble: The real covariance of the treble, by power.
@@ -47,7 +48,8 @@ class Evidence:
     def __init__(self, channels: int, sample_rate: int) -> None:
         size = fast_size(FRAME_S * sample_rate)
         frequencies_hz = np.fft.rfftfreq(size, 1 / sample_rate)
-        self.length = (FRAMES + 1) * (size // 2)
+        self.step = FRAMES * (size // 2)
+        self.length = self.step + size // 2
         self.heard_s = 0.0
         self.treble = np.zeros((channels, channels))
         self.step_hz = frequencies_hz[1]

@@ -54,9 +54,11 @@ class ShapeLearner:
             self._sort_channels()
         if is_due and len(self._members) > 1:
             self._fit_shape()
-        earlier = self.layout
-        self.layout = self._new_layout()
-        return self.layout[:3] != earlier[:3]
+        layout = self._new_layout()
+        if layout[:3] == self.layout[:3]:
+            return False
+        self.layout = layout
+        return True
 
     def forget(self) -> None:
         self._listener.forget()

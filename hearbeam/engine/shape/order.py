@@ -15,10 +15,10 @@ from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.directions import even_sphere
 from hearbeam.arrays.models import normalised
 from hearbeam.arrays.order import Order, channels_for, is_reorderable, symmetries, with_places
+from hearbeam.engine.shape.channels import largest_array, original_channels
 from hearbeam.engine.shape.evidence import Evidence
 from hearbeam.engine.shape.fit import Divergence, fit_positions_m
 from hearbeam.engine.shape.listening import Layout, Listener
-from hearbeam.engine.shape.channels import largest_array, original_channels
 from hearbeam.engine.tuning import ShapeTuning
 from hearbeam.errors import HearbeamWarning
 from hearbeam.stft.filterbank import FilterBank

@@ -4,6 +4,7 @@ A server labels a device's channels as loudspeakers, and remixes them for any st
 cannot set those, so `parec` records, at the source's own width and with its own labels.
 """
 
+import re
 import signal
 import subprocess
 import sys
@@ -15,11 +16,25 @@ import numpy as np
 
 from hearbeam.live.messages import LONGEST_BLOCK
 from hearbeam.live.ports import Port
-from hearbeam.live.server import in_english
+from hearbeam.live.server import default_monitor, in_english
 
 BLOCK_S = 0.004
 
 _running: set["Capture"] = set()
+
+
+class _Program:
+    """A program, and a thread that reads its output."""
+
+    def __init__(self, command: list[str], read: Callable[[Any], None]) -> None:
+        self._process = subprocess.Popen(command, bufsize=0, stdout=subprocess.PIPE, env=in_english())
+        self._thread = threading.Thread(target=read, args=[self._process.stdout], name=command[0], daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        with self._process:
+            self._process.kill()
+            self._thread.join()
 
 
 class Capture:
@@ -40,35 +55,45 @@ class Capture:
         self._callback = callback
         self._width = port.width or port.channels
         self._frames = block_size or round(BLOCK_S * port.sample_rate)
-        self._parts: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
+        self._recorder: _Program | None = None
+        self._watcher: _Program | None = None
 
     def start(self) -> None:
+        _running.add(self)
+        if sys.platform != "win32":  # both programs inherit this; Ctrl-C would end them as if the device had gone
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        self._recorder = self._record()
+        self._watcher = _Program(["pactl", "subscribe"], self._watch)
+
+    def close(self) -> None:
+        _running.discard(self)
+        for program in self._watcher, self._recorder:
+            if program:
+                program.close()
+
+    def _record(self) -> _Program:
         words = [f"--device={self._source.name}", f"--rate={self._port.sample_rate}", f"--channels={self._width}"]
         if self._width == len(self._source.channel_map):
             words += [f"--channel-map={','.join(self._source.channel_map)}", "--no-remix"]
         words += ["--raw", "--format=float32ne", f"--latency={4 * self._width * self._frames}"]
         words += ["--client-name=hearbeam", "--property=node.dont-reconnect=true"]
-        _running.add(self)
-        if sys.platform != "win32":  # both programs inherit this; Ctrl-C would end them as if the device had gone
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        for command, task in (["pactl", "subscribe"], self._watch), (["parec", *words], self._read):
-            process = subprocess.Popen(command, bufsize=0, stdout=subprocess.PIPE, env=in_english())
-            thread = threading.Thread(target=task, args=[process.stdout], name=command[0], daemon=True)
-            self._parts.append((process, thread))
-            thread.start()
-
-    def close(self) -> None:
-        _running.discard(self)
-        for process, thread in self._parts:
-            with process:
-                process.kill()
-                thread.join()
+        return _Program(["parec", *words], self._read)
 
     def _watch(self, events: Any) -> None:
         for line in events:
-            if line.strip() == f"Event 'remove' on source #{self._source.number}".encode():
+            if self._port.follows_default:
+                if re.match(rb"Event '(change' on server|new' on source )", line):
+                    self._follow_default()
+            elif line.strip() == f"Event 'remove' on source #{self._source.number}".encode():
                 break
         self.has_gone = True
+
+    def _follow_default(self) -> None:
+        source = default_monitor()
+        if self._recorder and source and source.number != self._source.number:
+            self._recorder.close()
+            self._source = source
+            self._recorder = self._record()
 
     def _read(self, sound: Any) -> None:
         block = np.zeros((LONGEST_BLOCK // 4, self._width), np.float32)
@@ -80,7 +105,8 @@ class Capture:
                 self._callback(block[:frames], frames, None, False)
                 self.latency += 0.05 * (frames / self._port.sample_rate - self.latency)
             octets[:held] = octets[end - held : end]
-        self.has_gone = True
+        if not self._port.follows_default:  # whose output may only have given way to another
+            self.has_gone = True
 
 
 def close_captures() -> None:

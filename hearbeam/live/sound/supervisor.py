@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
 from hearbeam.audio import limiter
 from hearbeam.engine import readings
@@ -19,6 +20,7 @@ from hearbeam.live.messages import (
     Gone,
     Link,
     LiveError,
+    Rearranged,
     Report,
     Request,
     Sound,
@@ -57,7 +59,8 @@ class Supervisor:
         self._driver = Driver(route, self._chain, request.setup.block_size)
         self._errors: list[Exception] = []
         self._later = Later() if request.steerable else None
-        self._reported = self._timed = self._last_sound = self._sent = 0
+        self._reported = self._timed = self._last_sound = self._sent = self._played = 0
+        self._layout = self._chain.stream.adaptation.layout
         self._sending, self._absent_s = threading.Lock(), 0.0
         self._absent_at: int | None = None
         """While a device is away, how many callbacks there had been."""
@@ -207,6 +210,9 @@ class Supervisor:
             return
         if not self._timed:
             self._link.send(self._started())
+        if (layout := adaptation.layout) is not self._layout:
+            self._layout = layout
+            self._link.send(Rearranged(layout.array, layout.microphones))
         if self._absent_at is not None and timed > self._absent_at:
             self._absent_at = None
             self._link.send(Absence())
@@ -229,11 +235,22 @@ class Supervisor:
             chain.alarms.overload,
             readings.heard(adaptation),
             chain.echo.status if chain.echo else None,
+            self._new_playback(chain.output.count - first),
         )
         if report.microphones.any():
             self._last_sound = end
         self._reported, self._timed = end, timed
         self._link.send(report)
+
+    def _new_playback(self, microphones: int) -> Samples | None:
+        """All since the last report. The first goes back as far as its so many samples of the microphones do."""
+        if not self._chain.far_end:
+            return None
+        playback = self._chain.far_end.playback
+        end = playback.count
+        first = self._played if self._timed else end - microphones
+        self._played = end
+        return playback.stereo(first, end)
 
     def _started(self) -> Started:
         source, _, rate, sink, _ = self._route
@@ -245,4 +262,5 @@ class Supervisor:
             rate,
             stream.bank.latency,
             stream.configuration.array,
+            bool(self._chain.far_end),
         )

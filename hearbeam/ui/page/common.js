@@ -9,6 +9,8 @@ const near = (first, second) => Math.abs(wrap(first.azimuth_deg - second.azimuth
 const directionOf = ({ azimuth_deg, elevation_deg }) => ({ azimuth_deg, elevation_deg });
 
 let state = null;
+/** A shape that is learnt from the sound does not say which way is ahead, so talkers go by their numbers. */
+let hasFront = true;
 
 /** Names come from devices and files, so everything goes into the page as text. */
 function setText(element, text) {
@@ -20,6 +22,10 @@ function setPressed(button, pressed) {
 }
 
 function describe({ azimuth_deg }) {
+  if (!hasFront) {
+    const talker = state.talkers.find((each) => near(each, { azimuth_deg }));
+    return talker ? `talker ${talker.id}` : "a talker";
+  }
   const degrees = Math.round(wrap(azimuth_deg));
   if (degrees === 0) return "ahead";
   if (Math.abs(degrees) === 180) return "behind";
@@ -34,7 +40,7 @@ function describeHeight({ elevation_deg }) {
 /** The height is left out where there is none to speak of. */
 function describePlace(direction) {
   const across = describe(direction).replace("ahead", "straight ahead").replace(/left|right/, "to the $&");
-  return Math.round(direction.elevation_deg) ? `${across}, ${describeHeight(direction)}` : across;
+  return hasFront && Math.round(direction.elevation_deg) ? `${across}, ${describeHeight(direction)}` : across;
 }
 
 /** Keep one child per item. Those that stay are never rebuilt or moved, so they keep the focus. */

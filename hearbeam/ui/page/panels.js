@@ -49,7 +49,7 @@ function showPanels() {
 function showTalker(row, talker) {
   const [badge, where, listen, also, hold] = row.children;
   dressBadge(badge, talker);
-  setText(where, describe(talker) + (Math.round(talker.elevation_deg) ? `, ${describeHeight(talker)}` : ""));
+  setText(where, describe(talker) + (hasFront && Math.round(talker.elevation_deg) ? `, ${describeHeight(talker)}` : ""));
   setText(listen, talker.chosen ? "Listening" : "Listen");
   setPressed(listen, talker.chosen);
   setPressed(hold, talker.held);

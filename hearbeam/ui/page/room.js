@@ -36,18 +36,27 @@ function drawGrid() {
   for (let azimuth = -175; azimuth <= 180; azimuth += 5) {
     $("grid").append(shape("path", { d: spoke(azimuth, azimuth % 30 ? RIM - 2 : HUB) }));
     const [x, y] = place(azimuth, RIM + 16);
-    if (azimuth % 30 === 0) $("grid").append(shape("text", { x, y }, azimuth ? `${azimuth}°` : "ahead"));
+    if (azimuth % 30 === 0) $("grid").append(shape("text", { x, y, class: "needs-front" }, azimuth ? `${azimuth}°` : "ahead"));
   }
 }
 
-function setUpRoom({ positions_m }) {
+function setUpRoom({ has_front }) {
+  hasFront = has_front;
+  document.body.classList.toggle("no-front", !has_front);
+}
+
+function showMicrophones(positions_m) {
   const middle = [0, 1].map((axis) => positions_m.reduce((sum, point) => sum + point[axis], 0) / positions_m.length);
   const offsets = positions_m.map(([x, y]) => [x - middle[0], y - middle[1]]);
   const scale = (HUB - 5) / Math.max(...offsets.map((offset) => Math.hypot(...offset)), 1e-6);
-  $("microphones").replaceChildren(...offsets.map(([x, y]) => shape("circle", { cx: -y * scale, cy: -x * scale, r: 1.5 })));
+  showList($("microphones"), offsets, (_, index) => index, () => shape("circle", { r: 1.5 }), (dot, [x, y]) => {
+    dot.setAttribute("cx", -y * scale);
+    dot.setAttribute("cy", -x * scale);
+  });
 }
 
 function showRoom() {
+  showMicrophones(state.positions_m);
   const wanted = state.pattern_db.map((gain_db) => (state.bypass ? 0 : gain_db));
   shownPattern = wanted.map((gain_db, index) => 0.4 * gain_db + 0.6 * (shownPattern[index] ?? gain_db));
   const outline = shownPattern.map((gain_db, index) => place((360 * index) / wanted.length, gainRadius(gain_db)));
@@ -67,7 +76,7 @@ function showRoom() {
 function caption() {
   if (state.bypass) return "Hearing the original sound";
   const others = state.also.map((kept) => `, and ${describePlace(kept)}`).join("");
-  if (hasOneAim()) return `Listening to the talker ${describePlace(state.target)}${others}`;
+  if (hasOneAim()) return `Listening to ${hasFront ? "the talker " : ""}${describePlace(state.target)}${others}`;
   const heard = state.heard.map(describe).join(" and ") || "nobody talks";
   return `Listening to ${state.everyone ? "everyone" : "whoever leads"}: ${heard}`;
 }
@@ -76,7 +85,7 @@ function showMarker(marker, talker) {
   const [x, y] = place(talker.azimuth_deg, RIM);
   marker.style.left = `${50 + (50 * x) / HALF_VIEW}%`;
   marker.style.top = `${50 + (50 * y) / HALF_VIEW}%`;
-  marker.setAttribute("aria-label", `Listen to talker ${talker.number}, ${describe(talker)}`);
+  marker.setAttribute("aria-label", `Listen to talker ${talker.number}${hasFront ? `, ${describe(talker)}` : ""}`);
   marker.title = "Click to listen. Alt-click to keep as well. Shift-click or right-click to suppress.";
   dressBadge(marker, talker);
   setPressed(marker, talker.chosen);

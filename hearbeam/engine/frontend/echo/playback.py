@@ -74,6 +74,13 @@ class Playback:
         start = (end - length) % (self.samples.shape[1] // 2)
         return self.samples[MID, start : start + length]
 
+    def stereo(self, first: int, end: int) -> Samples:
+        """A copy of those samples, as far as the ring still holds them, shaped (samples, 2)."""
+        capacity = self.samples.shape[1] // 2
+        first = max(first, end - capacity // 2)
+        mid, side = self.samples[:, first % capacity :][:, : end - first]
+        return np.c_[mid + side, mid - side]
+
     def remember(self) -> None:
         """Keep all that is written, for `rewind`."""
         self._remembered = []
