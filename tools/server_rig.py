@@ -70,6 +70,13 @@ class Rig:
         wait_for(lambda: f"{name}.monitor" in self.pactl("list short sources"))
         return module.strip()
 
+    def remap(self, name: str, master: str, labels: str, *more: str) -> None:
+        """A source with some of another's channels. `more` are arguments of the module, which may hold spaces."""
+        shape = f"channels={labels.count(',') + 1}", f"channel_map={labels}", f"master_channel_map={labels}"
+        command = "pactl", "load-module", "module-remap-source", f"master={master}", f"source_name={name}"
+        subprocess.run([*command, *shape, *more], env=os.environ | self.environment, capture_output=True, check=True)
+        wait_for(lambda: name in self.pactl("list short sources"))
+
     def player(self, name: str, labels: str, latency_ms: int = 100) -> Any:
         """A pipe for floats."""
         shape = f"--channels={labels.count(',') + 1} --channel-map={labels} --latency-msec={latency_ms}"

@@ -36,7 +36,9 @@ GATED_DB = 6
 NOISY_DB = 10
 RAW_ADVICE = "Beamforming needs raw microphones: pick those with --channels, or turn the device's processing off."
 
-Kind = Literal["silent", "duplicate", "unrelated", "processed", "noisy", "inverted", "order", "direction", "no-talker"]
+Kind = Literal[
+    "silent", "duplicate", "unrelated", "processed", "noisy", "inverted", "order", "direction", "no-talker", "no-array"
+]
 
 
 class Fault(NamedTuple):

@@ -12,6 +12,7 @@ from hearbeam.engine.postfilter.residual_echo import ResidualEcho
 from hearbeam.engine.scene.activity import Activity, detect_speech
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.manifold import Manifold
+from hearbeam.kernels.layout import Vector
 from hearbeam.stft.analysis import Analysis
 from hearbeam.stft.ring import SampleRing
 
@@ -59,7 +60,7 @@ class PlainMix:
             return
         if not self._observer.observe(analysis, ring.clean, end):
             return
-        weights = self._weights
+        weights: Vector = self._weights
         if ring.has_echo:
             self._residual_echo.update(ring, end, self._observer, [weights])
             self._has_echo = True

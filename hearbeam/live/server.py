@@ -14,8 +14,8 @@ OWN_FEED = "virtual-mic-feed-"
 """The start of the name of the null sink behind that source."""
 PATIENCE_S = 5
 USB_ORDER = ["front-left", "front-right", "front-center", "lfe", "rear-left", "rear-right", "side-left", "side-right"]
-"""How a USB device numbers its channels. ALSA's `surround51` and `surround71`, which the 5.1 and 7.1 profiles open, hand
-them over with 2 and 3 swapped for 4 and 5. The labels stay true."""
+"""How a USB device numbers its channels. ALSA's `surround51` and `surround71`, which the 5.1 and 7.1 profiles open,
+hand them over with 2 and 3 swapped for 4 and 5. The labels stay true."""
 SURROUND_PROFILE = r'(api\.alsa\.path|device\.string|device\.profile\.name) = "[^"]*surround-?[57]1'
 
 

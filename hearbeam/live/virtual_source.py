@@ -17,8 +17,8 @@ FEED_CHANNELS = "top-rear-left", "top-rear-right"
 
 
 class VirtualSource:
-    """On PulseAudio it is a pipe source. PipeWire's holds 170 ms from version 0.3.80 on, so there `pacat` plays the pipe
-    into a null sink, the feed, whose monitor is remapped as the source.
+    """On PulseAudio it is a pipe source. PipeWire's holds 170 ms from version 0.3.80 on, so there `pacat` plays the
+    pipe into a null sink, the feed, whose monitor is remapped as the source.
 
     Attributes:
         pipe: It takes 16-bit samples.
@@ -83,7 +83,7 @@ class VirtualSource:
 
 
 def own_modules() -> list[tuple[str, str, str]]:
-    """Those of any hearbeam's virtual source: each one's number, the process that loaded it, and any folder that it names."""
+    """Those of any hearbeam's virtual source: each one's number, the process that loaded it, and any folder."""
     try:
         listed = pactl("list", "short", "modules")
     except InputError:

@@ -11,6 +11,7 @@ from signal import SIGINT
 import numpy as np
 import psutil
 import pytest
+import soundfile
 from pystoi import stoi
 from scipy import signal
 
@@ -18,6 +19,7 @@ from hearbeam import LiveEnhancer
 from hearbeam.live.backlog import FreshPipe
 from hearbeam.live.devices import Device
 from hearbeam.live.messages import Gone
+from hearbeam.live.recognition import connected_array
 from hearbeam.live.sound.watchdog import Watchdog
 from tests.engine.rooms import level_db, room
 from tests.live.harness import eventually, live, running, wait_for_sound
@@ -63,10 +65,13 @@ def test_each_microphone_is_its_own_channel_until_the_source_goes(server, array,
             enhancer.wait(60)
 
 
-def test_an_array_is_recognised_or_the_choices_are_listed(server):
+def test_an_array_is_recognised_or_else_its_shape_is_learnt(server):
     server.plug_in("interface", SURROUND)
-    result = live("--output", "none")
-    assert (result.exit_code, "--array respeaker-usb|respeaker-xvf3800" in result.stderr) == (2, True)
+    server.pactl("set-default-source interface.monitor")
+    result = live("--output", "none", "--duration", 0.2)
+    assert (result.exit_code, "shape is learnt from the sound" in result.stderr) == (0, True)
+    result = live("--output", "none", "--target", 30)
+    assert (result.exit_code, "Name the array with --array" in result.stderr) == (2, True)
     server.plug_in("usb-SEEED_ReSpeaker_4_Mic_Array", SURROUND)
     listed = json.loads(subprocess.check_output([sys.executable, "-m", "hearbeam", "devices", "--json"]))["devices"]
     assert {each["name"]: each["inputs"] for each in listed}["interface.monitor"] == 6
@@ -172,3 +177,73 @@ def test_a_servers_output_may_stall_for_two_seconds():
         watchdog.check(callbacks)
     with pytest.raises(Gone):
         [watchdog.check(10) for _ in range(60)]
+
+
+def test_a_usb_arrays_channels_are_its_own_in_a_surround_profile(server):
+    plug_in_tones(server, "array", SURROUND)
+    labels = "front-left,front-right,rear-left,rear-right,front-center,lfe"
+    properties = "source_properties='device.bus=usb device.profile.name=analog-surround-51'"
+    server.remap("card", "array.monitor", labels, properties)
+    with LiveEnhancer("respeaker-usb", 0, input="card", output="none", playback="none") as enhancer:
+        eventually(lambda: hears(enhancer, range(1, 5)), 20)
+
+
+def test_a_respeaker_with_three_channels_is_told_the_command_that_cures_it(server):
+    server.plug_in("array", SURROUND)
+    card = "usb-SEEED_ReSpeaker_4_Mic_Array__UAC1.0_-00"
+    server.remap(name := f"alsa_input.{card}.analog-surround-21", "array.monitor", "front-left,front-right,lfe")
+    for words, status in (["--array", "respeaker-usb"], 2), (["--duration", 0.2], 0):
+        result = live("--input", name, "--output", "none", *words)
+        assert (result.exit_code, f"pactl set-card-profile alsa_card.{card} " in result.stderr) == (status, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "raw"),
+    [("reSpeaker_Flex_XVF3800_L16K6Ch", 6, range(2, 6)), ("seeed-8mic-voicecard", 8, range(6))],
+)
+def test_a_name_that_several_shapes_share_gives_the_channels_but_no_geometry(server, name, channels, raw):
+    server.plug_in(name, ",".join(f"aux{k}" for k in range(channels)))
+    _, array = connected_array(f"{name}.monitor")
+    assert (array.channels, array.positions_m.any()) == (tuple(raw), False)
+
+
+def test_a_laptop_needs_only_the_settings_for_a_call(server):
+    server.plug_in("speakers", STEREO)
+    plug_in_tones(server, "laptop", STEREO)
+    server.pactl("set-default-sink speakers")
+    server.pactl("set-default-source laptop.monitor")
+    with running("--config", Path(__file__).parents[2] / "configs/call.toml") as process:
+        wait_for_sound(process)
+        recorder = server.recorder("hearbeam")
+        eventually(lambda: level_db(take(recorder, 0.2)) > -60, 20)
+
+
+def test_the_playback_follows_the_default_output_and_is_recorded(server, tmp_path):
+    server.plug_in("array", STEREO)
+    first = plug_in_tones(server, "speakers", STEREO)
+    server.plug_in("headset", "mono")
+    server.play("headset", "mono", 0.05 * np.sin(2 * np.pi * 1000 * np.arange(RATE) / RATE), 100)
+    server.pactl("set-default-sink speakers")
+
+    def plays(*tones):
+        sound = np.concatenate([np.zeros((1600, 2)), *(each.playback for each in enhancer._session.reports)])
+        return channels_in(sound) == list(tones)
+
+    path = tmp_path / "take.wav"
+    with LiveEnhancer(input="array.monitor", output="none", playback="speakers", record=path) as enhancer:
+        eventually(lambda: plays([0], [1]), 20)
+        server.pactl("set-default-sink headset")
+        eventually(lambda: plays([4], [4]), 20)
+        server.pactl(f"unload-module {first}")
+        assert not enhancer.wait(0.5)
+    assert channels_in(soundfile.read(tmp_path / "take-playback.wav")[0]) == [[4], [4]]
+
+
+def test_what_the_desktop_plays_does_not_reach_the_virtual_microphone(server, tmp_path):
+    soundfile.write(silence := tmp_path / "silence.wav", np.zeros((RATE, 2)), RATE)
+    with running("--input", silence, "--loop", "--virtual-mic") as process:
+        wait_for_sound(process)
+        recorder = server.recorder("hearbeam")
+        for sink in server.pactl("list short sinks").splitlines():
+            server.play(sink.split()[1], STEREO, np.full((RATE, 2), 0.1), 5)
+        assert not take(recorder, 1.5).any()

@@ -99,8 +99,8 @@ def command(
     """Listen from microphones to headphones, or into a call.
 
     Without --array, it looks for a connected array that is a preset. For any other input it learns the microphones'
-    shape from the sound. The default devices are used unless others are named, except that --virtual-mic plays nowhere else.
-    This is not a medical device.
+    shape from the sound. The default devices are used unless others are named, except that --virtual-mic plays
+    nowhere else. This is not a medical device.
     """
     remote = ui is not None or osc is not None
     if listen is not None and not remote:

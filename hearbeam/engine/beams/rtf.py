@@ -131,7 +131,7 @@ def estimate(state: RTF, high_snr: float, out: Statistics) -> None:
 
 
 @kernel
-def _move_towards(goal: Vector, share: np.float32, vector: Vector) -> None:
+def _move_towards(goal: Vector, share: float, vector: Vector) -> None:
     for i in range(len(vector)):
         for part in range(2):
             row = vector[i, part]

@@ -2,8 +2,8 @@
 
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
-from hearbeam.aliases import Floats
 from hearbeam.engine.shape.evidence import Evidence
 from hearbeam.engine.shape.fit import pair_distances_m
 
@@ -41,7 +41,7 @@ def largest_array(evidence: Evidence, channels: list[int]) -> list[int]:
     return [channels[k] for k in np.flatnonzero(joined[joined.sum(axis=1).argmax()])]
 
 
-def _are_delayed(evidence: Evidence, channels: list[int]) -> Floats:
+def _are_delayed(evidence: Evidence, channels: list[int]) -> NDArray[np.bool_]:
     """For each pair, whether their whitened cross-correlation peaks at a longer lag than neighbours' can."""
     coherence = evidence.coherence()[:, channels][..., channels]
     size = scipy.fft.next_fast_len(2 * len(coherence))

@@ -23,7 +23,7 @@ ABOVE_FLOOR = 8.0
 FLOOR_RISE = 1.04
 """In each block: 1.3 dB a second."""
 FITTED_BINS = 64
-"""Spaced evenly in log frequency, since a wide pair's coherence is all in the bass, and a close pair's in the treble."""
+"""Spaced evenly in log frequency, since a wide pair is told by the bass, and a close one by the treble."""
 AGREED = 0.6
 """Two microphones should agree where a diffuse field has more coherence than this."""
 ROOMS_SHARE = 0.55, 0.85

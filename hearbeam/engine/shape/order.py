@@ -44,7 +44,7 @@ def _has_other_shapes(array: Array) -> bool:
 
 
 class Orders:
-    """All the orders of one array's channels, as the evidence judges them. Signal k is that of microphone `order[k]`."""
+    """All the orders of one array's channels, as the evidence judges them. Signal k is microphone `order[k]`'s."""
 
     def __init__(self, array: Array, evidence: Evidence, tuning: ShapeTuning) -> None:
         self._array = array
@@ -62,7 +62,7 @@ class Orders:
         return self._gains_of_swaps(np.arange(len(self._array)))
 
     def better(self) -> list[Order]:
-        """The best order with its turned and mirrored selves, by how few channels they move, if it is clearly better."""
+        """The best order and its symmetries, by how few channels they move, if it is clearly better than the given."""
         if largest_array(self._evidence, original_channels(self._evidence)) != self._everyone:
             return []  # a broken, copied or late channel would fit anywhere
         given = np.arange(len(self._array))
@@ -103,7 +103,7 @@ class Orders:
     def _gains_of_swaps(self, order: np.ndarray) -> Floats:
         """(signals, signals). A swap is a reflection, which changes tr(C⁻¹Γ) by a few entries of the matrices."""
         diffuse = self._diffuse[:, order][..., order]
-        product = self._precision @ diffuse
+        product: Floats = np.matmul(self._precision, diffuse)
         changes = _contrasts(self._precision) * _contrasts(diffuse) - 2 * _contrasts(product)
         return -np.log1p(changes / np.einsum("fii->f", product)[:, None, None]).mean(axis=0)
 
