@@ -27,7 +27,7 @@ MOST_CLIPPED = 0.001
 INTERFERER_STRENGTH = 0.5
 NO_TALKER = Fault("no-talker", (), "No talker stands out. Record one who is closer, in a quiet room.")
 NO_ARRAY = (
-    "No two channels sound like microphones within 70 cm of each other, so there is no shape to learn. "
+    "No two channels sound like microphones within half a metre of each other, so there is no shape to learn. "
     "Record the device's raw channels, with someone talking in the room."
 )
 

@@ -31,8 +31,6 @@ from hearbeam.stft.analysis import Analysis
 MOST_UPDATES_BEHIND = 8
 """Any later than this, and the updates in between are skipped."""
 MOST_SET_ASIDE = 4
-TAKES_OVER_AT = 24
-"""Beams on the sectors of a new shape learn from so many frames before they are heard, or their gate would be shut."""
 IDLE_ARRAY = Array([[0, 0.03, 0], [0, -0.03, 0]])
 """The idle beams' array until a shape has been learnt. Commands are tried on them."""
 UNCHANGEABLE = "latency_ms", "binaural", "post_filter_model"
@@ -175,7 +173,7 @@ class AdaptationHalf:
             detects_speech=self._detects_speech,
             on_sectors=not self.policy.names_targets,
         )
-        if self.beamformers.scene.age >= TAKES_OVER_AT:
+        if self.beamformers.scene.age >= self._tuning.shape.takes_over_at:
             self.mix = None
 
     def _publish(self) -> None:
@@ -280,6 +278,7 @@ class AdaptationHalf:
                 return
         self._set_aside.clear()
         self._choose_microphones(afresh=True)
+        self.sources.activity.waiting[:] = self._tuning.shape.opening_frames
 
     def _choose_microphones(self, *, afresh: bool = False) -> None:
         """The layout's, less any that are faulty."""

@@ -240,9 +240,6 @@ class DominanceTuning(NamedTuple):
 
     reflection_share: float = 0.02
     """A voice with less than this share of the loudest talker's power is ever more likely to be their reflection."""
-    opening_frames: int = 48
-    """These do not count towards what a beam hears while nobody talks. The detector is slow to find a voice that is
-    there from its first frame, whose beam would then pass for a machine's until the next real pause."""
     energy_rate: float = _rate(0.5)
     lead: float = 1.5
     """It takes this ratio to the dominant talker's score to take their place."""
@@ -328,6 +325,11 @@ class ShapeTuning(NamedTuple):
     keeps_improving: bool = True
     carries_on: bool = True
     """A better estimate of the same shape keeps what the beams have learnt."""
+    opening_frames: int = 48
+    """New beams start in the middle of a sound, and take this many frames for no pause. The detector is slow to find a
+    voice that is there from its first frame, whose beam would then pass for a machine's until the next real pause."""
+    takes_over_at: int = 24
+    """Beams on sectors learn from this many frames before they are heard, or their gate would be shut."""
     mends_order: bool = True
     least_order_gain: float = 0.02
     """Another order of a named array's channels must lower the divergence by this much."""

@@ -30,6 +30,7 @@ from hearbeam.live.recorder import Take
 from hearbeam.live.status import REPORTS_KEPT, Status, measure
 
 STOPPING_S = 1.5
+REORDERED = "Some channels are swapped, and have been put right. `hearbeam calibrate` tells their order."
 NOT_STARTED = "Live sound has not started. Use it inside a `with` block."
 
 
@@ -242,6 +243,8 @@ class Session:
                 if is_unknown(self.started.array) and microphones != self._microphones:
                     notes.info(_shape_in_words(array, microphones))
                 self._microphones = microphones
+                if not is_unknown(self.started.array):
+                    self._findings.append(REORDERED)
             case messages.Ended(error):
                 self._error = error or self._error
                 self._expecting_end = True

@@ -67,6 +67,7 @@ class View:
         return {
             "type": "welcome",
             "array": started.array.name,
+            "positions_m": self._session.array.positions_m.tolist(),
             "has_front": not is_unknown(started.array),
             "input": Path(started.input).name if from_file else started.input,
             "output": started.output,

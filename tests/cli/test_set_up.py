@@ -1,15 +1,14 @@
 """What `enhance` and `live` say of a wrong set-up, and that they say nothing of a right one."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
 import soundfile
 from click.testing import CliRunner
 
-from hearbeam import Array, LiveEnhancer
-from hearbeam.calibration.excerpt import Excerpt
-from hearbeam.calibration.set_up import findings
+from hearbeam import Array, HearbeamWarning, LiveEnhancer, enhance
 from hearbeam.cli import main
 from tests.engine.rooms import BOARD, RATE, room
 
@@ -90,7 +89,7 @@ def test_a_talker_close_to_a_tablet_is_no_sign_of_swapped_channels():
     tablet = Array([[0, y, z] for z in (0.095, -0.095) for y in (0.1, 0, -0.1)])
     near = {"azimuth_deg": 5, "elevation_deg": 20, "distance_m": 0.3}
     audio = room(array=tablet.positions_m.tolist(), target=near, errors={"gain_db": 4}).mixture
-    right, swapped = (
-        findings(Excerpt([each], tablet, RATE), tablet, None) for each in (audio, audio[:, [4, 1, 2, 3, 0, 5]])
-    )
-    assert (right, "swapped" in swapped[0]) == ([], True)
+    with warnings.catch_warnings(action="error"):
+        enhance(audio, tablet, RATE)
+    with pytest.warns(HearbeamWarning, match="swapped"):
+        enhance(audio[:, [4, 1, 2, 3, 0, 5]], tablet, RATE)

@@ -115,7 +115,7 @@ def test_a_batch_finds_an_amb_file_and_believes_its_header():
         ("separate a.wav", "Missing argument 'OUTDIR'"),
         ("enhance mono.wav out.wav --array hearing-aid", "1 channel (mono)"),
         ("enhance a.wav out.wav --target 30", "--array NAME"),
-        ("enhance a.wav out.wav --latency-ms 5", "--array NAME"),
+        ("enhance a.wav out.wav --target auto", "--array NAME"),
         ("separate a.wav voices", "If someone does, give the --array"),
     ],
 )

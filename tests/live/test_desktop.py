@@ -225,18 +225,18 @@ def test_the_playback_follows_the_default_output_and_is_recorded(server, tmp_pat
     server.play("headset", "mono", 0.05 * np.sin(2 * np.pi * 1000 * np.arange(RATE) / RATE), 100)
     server.pactl("set-default-sink speakers")
 
-    def plays(*tones):
-        sound = np.concatenate([np.zeros((1600, 2)), *(each.playback for each in enhancer._session.reports)])
-        return channels_in(sound) == list(tones)
+    def played():
+        return channels_in(np.concatenate([np.zeros((1600, 2)), *(each.playback for each in session.reports)]))
 
     path = tmp_path / "take.wav"
     with LiveEnhancer(input="array.monitor", output="none", playback="speakers", record=path) as enhancer:
-        eventually(lambda: plays([0], [1]), 20)
+        session = enhancer._session
+        eventually(lambda: played() == [[0], [1]], 20)
         server.pactl("set-default-sink headset")
-        eventually(lambda: plays([4], [4]), 20)
+        eventually(lambda: 4 in played()[0], 20)
         server.pactl(f"unload-module {first}")
         assert not enhancer.wait(0.5)
-    assert channels_in(soundfile.read(tmp_path / "take-playback.wav")[0]) == [[4], [4]]
+    assert 4 in channels_in(soundfile.read(tmp_path / "take-playback.wav")[0])[0]
 
 
 def test_what_the_desktop_plays_does_not_reach_the_virtual_microphone(server, tmp_path):

@@ -39,7 +39,7 @@ def command(
     as_json: bool,
     force: bool,
 ) -> None:
-    """Learn the shape of any microphones, or check a known array and learn its gains.
+    """Learn an array's shape, or check one and learn its gains.
 
     IN is about 10 s of one talker who keeps still: a multichannel file, a folder with a file per microphone, or - for
     standard input. OUT is the array file to save. If there is a fault, nothing is saved and the exit status is 2.

@@ -45,7 +45,7 @@ class Activity(NamedTuple):
     weights: Floats
     """(2,): the total weight of each row of sums."""
     waiting: Floats
-    """One number: how many more frames those sums pass over."""
+    """One number: how many more frames the sums while nobody talks pass over."""
     voice: Floats
     """The probability that there is a voice in any beam, and the same held over a word's weak sounds."""
     vad: VAD
@@ -65,7 +65,7 @@ class Activity(NamedTuple):
             means=np.zeros((2, targets)),
             sums=np.zeros((2, targets)),
             weights=np.full(2, 1e-6),
-            waiting=np.array([float(tuning.opening_frames)]),
+            waiting=np.zeros(1),
             voice=np.zeros(2),
             vad=VAD.create(manifold.frequencies_hz, targets),
             output=np.zeros((2, bins), np.float32),
@@ -117,7 +117,7 @@ def _attribute(state: Activity, mixture_weights: Reals) -> None:
     state.voice[0] = voice
     state.voice[1] = max(voice, VOICE_FORGETTING * state.voice[1])
     state.waiting[0] = max(state.waiting[0] - 1, 0)
-    for row in range(0 if state.waiting[0] else 2):
+    for row in range(TALKING if state.waiting[0] else QUIET, 2):
         rate = MEAN_RATE * (voice if row == TALKING else 1 - voice) ** 2
         state.weights[row] += rate * (1 - state.weights[row])
         for k in range(len(mixture_weights)):

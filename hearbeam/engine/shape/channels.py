@@ -5,12 +5,15 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from hearbeam.engine.shape.evidence import Evidence
-from hearbeam.engine.shape.fit import pair_distances_m
+from hearbeam.engine.shape.fit import fit_pairs
 
 UNEXPLAINED = 10 ** (-36 / 10)
 """A channel is a copy or a mix if a sum of others, with gains that are not negative, leaves less than this of it."""
-NEIGHBOURS_M = 0.005, 0.7
-"""Channels that are closer differ only in level, as panned voices do. Those further apart share too little."""
+LEAST_EXPLAINED = 0.8
+"""Neighbours share this much of a diffuse field, which takes a distance of under about half a metre."""
+CLOSEST_M, CLOSE_M, CLOSE_SHARE = 0.01, 0.03, 0.9
+"""Channels that seem closer than the first distance differ only in level, as panned voices do. So do those within the
+second, unless they share this much of their sound."""
 LONGEST_LAG_S = 0.0022
 """Between neighbours. A device's own processed channel comes later than that."""
 CLEARLY_HIGHER = 1.5
@@ -32,13 +35,15 @@ def original_channels(evidence: Evidence) -> list[int]:
 
 
 def largest_array(evidence: Evidence, channels: list[int]) -> list[int]:
-    """The most of these channels that a chain of neighbours joins. In a tie, the group that starts first."""
-    distances_m = pair_distances_m(*evidence.for_fitting(channels))
-    joined = (distances_m > NEIGHBOURS_M[0]) & (distances_m < NEIGHBOURS_M[1]) & ~_are_delayed(evidence, channels)
+    """Of the groups that chains of neighbours join, the one that shares most. A few channels can join by chance."""
+    pairs = fit_pairs(*evidence.for_fitting(channels))
+    are_apart = pairs.distances_m > np.where(pairs.shares > CLOSE_SHARE, CLOSEST_M, CLOSE_M)
+    joined = are_apart & (pairs.explained > LEAST_EXPLAINED) & ~_are_delayed(evidence, channels)
+    strengths = np.sum(joined * pairs.explained, axis=1)
     joined = joined | np.eye(len(channels), dtype=bool)
     for _ in range(len(channels).bit_length()):
         joined = joined @ joined
-    return [channels[k] for k in np.flatnonzero(joined[joined.sum(axis=1).argmax()])]
+    return [channels[k] for k in np.flatnonzero(joined[np.argmax(joined @ strengths)])]
 
 
 def _are_delayed(evidence: Evidence, channels: list[int]) -> NDArray[np.bool_]:

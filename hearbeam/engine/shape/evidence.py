@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.models import SPEED_OF_SOUND
-from hearbeam.engine.shape.fit import pair_distances_m
+from hearbeam.engine.shape.fit import fit_pairs
 from hearbeam.stft.filterbank import fast_size, hann
 
 FRAME_S = 0.032
@@ -22,13 +22,17 @@ ABOVE_FLOOR = 8.0
 """A bin with this ratio to its floor's power counts a quarter."""
 FLOOR_RISE = 1.04
 """In each block: 1.3 dB a second."""
+QUIETEST = 0.01
+"""A frame below this share of its block's power counts less. A faint channel's evidence would rest on those few."""
 FITTED_BINS = 64
 """Spaced evenly in log frequency, since a wide pair is told by the bass, and a close one by the treble."""
 AGREED = 0.6
 """Two microphones should agree where a diffuse field has more coherence than this."""
 ROOMS_SHARE = 0.55, 0.85
 """From the first of these shares to the second, the sound near the floor comes to count as the room's."""
-TINY = 1e-30
+LEAKED, FEWEST_BINS = 0.06, 12
+"""Noise alone puts less than this share of its weight above the floor."""
+SILENCE, TINY = 1e-22, 1e-30
 
 
 class Evidence:
@@ -70,15 +74,16 @@ class Evidence:
         size = len(self._window)
         frames = sliding_window_view(block, size, axis=1)[:, :: size // 2] * self._window
         spectra = np.ascontiguousarray(scipy.fft.rfft(frames)[..., self.band].transpose(2, 0, 1))
-        powers = np.square(abs(spectra)).sum(axis=1, keepdims=True)
-        if not powers.all():
+        powers = np.square(abs(spectra)).sum(axis=1, keepdims=True) + np.float32(SILENCE)
+        if powers.max() < 2 * SILENCE:
             return
         self.heard_s += BLOCK_S
         kept = math.exp(-BLOCK_S / MEMORY_S)
         self._covariance *= kept
-        self._floor = np.minimum(FLOOR_RISE * self._floor, powers.mean(axis=-1, keepdims=True))
+        mean = powers.mean(axis=-1, keepdims=True)
+        self._floor = np.minimum(FLOOR_RISE * self._floor, mean)
         above = np.square(powers / (powers + ABOVE_FLOOR * self._floor))
-        self._covariance += (np.stack([above, 1 - above]) / powers * spectra) @ spectra.conj().mT
+        self._covariance += (np.stack([above, 1 - above]) / (powers + QUIETEST * mean) * spectra) @ spectra.conj().mT
         treble = spectra[self._first_treble :].view(np.float32).swapaxes(0, 1).reshape(len(block), -1).astype(float)
         self.treble = kept * self.treble + treble @ treble.T
 
@@ -91,18 +96,21 @@ class Evidence:
         return _normalised(self._covariance[0].real.sum(axis=0, dtype=float))
 
     def for_fitting(self, channels: list[int]) -> tuple[Floats, Complexes]:
-        """The frequencies of a few bins, and the coherence of some channels there."""
+        """The frequencies of a few bins that hold sound, and the coherence of some channels there."""
         first, stop = self.band.start, self.band.stop
         bins = np.unique(np.geomspace(first, stop - 1, FITTED_BINS).round().astype(int)) - first
         frequencies_hz = self.frequencies_hz[bins]
         above, rest = self._covariance[:, bins][:, :, channels][..., channels].astype(complex)
         share = _rooms_share(frequencies_hz, above, rest) if len(channels) > 1 else 1
-        return frequencies_hz, _normalised(above + np.interp(share, ROOMS_SHARE, (0, 1)) ** 2 * rest)
+        covariance = above + np.interp(share, ROOMS_SHARE, (0, 1)) ** 2 * rest
+        counted = np.einsum("fii->f", covariance).real / (np.einsum("fii->f", above + rest).real + TINY)
+        is_telling = counted >= min(LEAKED, np.sort(counted)[-FEWEST_BINS])
+        return frequencies_hz[is_telling], _normalised(covariance[is_telling])
 
 
 def _rooms_share(frequencies_hz: Floats, above: Complexes, rest: Complexes) -> float:
     """Of the sound near the floor. The nearest two microphones should agree on it in the bass, if it is the room's."""
-    distances_m = pair_distances_m(frequencies_hz, _normalised(above + rest)) + np.eye(rest.shape[-1]) * 1e3
+    distances_m = fit_pairs(frequencies_hz, _normalised(above + rest)).distances_m + np.eye(rest.shape[-1]) * 1e3
     first, second = np.unravel_index(distances_m.argmin(), distances_m.shape)
     expected = np.sinc(2 * frequencies_hz * distances_m[first, second] / SPEED_OF_SOUND)
     weights = frequencies_hz * (expected > AGREED)

@@ -9,6 +9,8 @@ A point source can only add to the diffuse sound, and this form charges little f
 the small differences between close microphones as a beam does, which no pair's distance shows.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hearbeam.aliases import Complexes, Floats
@@ -33,14 +35,25 @@ THINNEST, LEAST_ALONG = 0.3, 0.5
 this share of their distance across it."""
 
 
-def pair_distances_m(frequencies_hz: Floats, coherence: Complexes) -> Floats:
-    """(microphones, microphones). Unrelated channels come out as far apart as can be."""
+class Pairs(NamedTuple):
+    """Each is (microphones, microphones)."""
+
+    distances_m: Floats
+    shares: Floats
+    """α"""
+    explained: Floats
+    """By how much α·Γ lowers the coherence's sum of squares over the bins. It is near zero for unrelated channels."""
+
+
+def fit_pairs(frequencies_hz: Floats, coherence: Complexes) -> Pairs:
     diffuse = np.sinc(2 * np.outer(frequencies_hz, DISTANCES_M) / SPEED_OF_SOUND)
     matches = np.moveaxis(coherence.real, 0, -1) @ diffuse
     energies = np.sum(diffuse**2, axis=0)
     shares = np.clip(matches / energies, LEAST_DIFFUSE, 1)
-    misfits = shares**2 * energies - 2 * shares * matches
-    return DISTANCES_M[misfits.argmin(axis=-1)] * (1 - np.eye(coherence.shape[-1]))
+    explained = 2 * shares * matches - shares**2 * energies
+    best = explained.argmax(axis=-1)
+    distances_m = DISTANCES_M[best] * (1 - np.eye(len(best)))
+    return Pairs(distances_m, np.take_along_axis(shares, best[..., None], -1)[..., 0], explained.max(axis=-1))
 
 
 def fit_positions_m(
@@ -51,7 +64,7 @@ def fit_positions_m(
     The likeliest talker is put ahead, in the middle of a sector. That is broadside to a long array. A round one seems
     longest towards the strongest source.
     """
-    points_m = _scaled_to_plane(pair_distances_m(frequencies_hz, coherence))
+    points_m = _scaled_to_plane(fit_pairs(frequencies_hz, coherence).distances_m)
     divergence = Divergence(frequencies_hz, coherence)
     if tuning.refines:
         starts_m = [points_m] if earlier_m is None else [points_m, earlier_m[:, :2]]

@@ -28,7 +28,7 @@ SEEMS_LARGER = 1.1
 """In a room, as `ShapeTuning.shrinkage_m` explains."""
 TURNS = 12
 """The search starts from the learnt shape, laid on the array at so many angles."""
-AIM_DEG = 20
+AIM_DEG = 15
 AS_STRONG = 0.6
 """An order puts a talker at the target if the sound from there has this share of the strongest direction's."""
 SOUNDS_ALIKE = 0.9
@@ -52,10 +52,10 @@ class Orders:
         self._tuning = tuning
         self._everyone = list(range(len(array)))
         self._frequencies_hz, self._coherence = evidence.for_fitting(self._everyone)
-        divergence = Divergence(self._frequencies_hz, self._coherence)
-        self._precision = divergence.precision
+        self._free = Divergence(self._frequencies_hz, self._coherence)
+        self._precision = self._free.precision
         diffuse = array.model.diffuse_covariance(array.positions_m, SEEMS_LARGER * self._frequencies_hz)
-        self._diffuse = normalised(diffuse).real + divergence.loading
+        self._diffuse = normalised(diffuse).real + self._free.loading
 
     def gains_of_swaps(self) -> Floats:
         """How much the divergence falls with each swap of two channels."""
@@ -66,25 +66,25 @@ class Orders:
         if largest_array(self._evidence, original_channels(self._evidence)) != self._everyone:
             return []  # a broken, copied or late channel would fit anywhere
         given = np.arange(len(self._array))
-        best = min(map(self._climbed, [given, *self._starts()]), key=self._divergence)
+        learnt_m = fit_positions_m(self._frequencies_hz, self._coherence, self._tuning)
+        best = min(map(self._climbed, [given, *self._starts(learnt_m)]), key=self._divergence)
         least_gain = self._tuning.least_order_gain
-        if self._divergence(given) - self._divergence(best) < least_gain:
+        if self._divergence(given) - self._divergence(best) < max(least_gain, self._misfit(best, learnt_m)):
             return []
         alike = [np.array(symmetry)[best] for symmetry in symmetries(self._array.positions_m)]
         alike = [order for order in alike if self._divergence(order) < self._divergence(best) + least_gain / 2]
         return [tuple(order.tolist()) for order in sorted(alike, key=lambda order: np.sum(order != given))]
 
     def aimed(self, orders: list[Order], target: Direction) -> tuple[Order, bool]:
-        """The first that puts a talker at the target, and whether all others that do would sound alike there."""
+        """The one that best puts a talker at the target, and whether all others that do would sound alike there."""
         vectors = np.vstack([unit_vectors(*target), even_sphere(400)])
         is_near = vectors @ vectors[0] > np.cos(np.radians(AIM_DEG))
         phases = np.exp(1j * np.angle(self._array.response(self._frequencies_hz, vectors)))
-        plausible = []
-        for order in orders:
-            strengths = self._strengths(phases, order)
-            if strengths[is_near].max() > AS_STRONG * strengths.max():
-                plausible.append(order)
-        if not plausible:
+        strengths = np.array([self._strengths(phases, order) for order in orders])
+        strengths -= strengths.mean(axis=1, keepdims=True)
+        shares = strengths[:, is_near].max(axis=1) / strengths.max(axis=1)
+        ranked = np.argsort(-shares.round(1), kind="stable")
+        if not (plausible := [orders[k] for k in ranked if shares[k] > AS_STRONG]):
             return orders[0], False
         steering = phases[:, plausible, 0]
         likeness = abs(np.mean(steering * steering[:, :1].conj(), axis=-1)).mean(axis=0)
@@ -100,6 +100,11 @@ class Orders:
         """Less the terms that no order changes."""
         return float(np.log(np.sum(self._precision * self._diffuse[:, order][..., order], axis=(1, 2))).mean())
 
+    def _misfit(self, order: np.ndarray, learnt_m: Floats) -> float:
+        """How much better any shape at all would fit. A source that drowns the room's sound fits no order well."""
+        volume = np.linalg.slogdet(self._diffuse)[1].mean() / len(order)
+        return self._divergence(order) - volume - self._free.minimised(learnt_m[:, :2])[1]
+
     def _gains_of_swaps(self, order: np.ndarray) -> Floats:
         """(signals, signals). A swap is a reflection, which changes tr(C⁻¹Γ) by a few entries of the matrices."""
         diffuse = self._diffuse[:, order][..., order]
@@ -114,11 +119,11 @@ class Orders:
             order[[first, second]] = order[[second, first]]
         return order
 
-    def _starts(self) -> Iterator[np.ndarray]:
+    def _starts(self, learnt_m: Floats) -> Iterator[np.ndarray]:
         """Swaps alone cannot turn a stretch of a line round."""
         from scipy.optimize import linear_sum_assignment
 
-        learnt = fit_positions_m(self._frequencies_hz, self._coherence, self._tuning) @ [1j, 1, 0]
+        learnt = learnt_m @ [1j, 1, 0]
         centred = self._array.positions_m - self._array.positions_m.mean(axis=0)
         named = centred @ np.linalg.svd(centred)[2][:2].T @ [1, 1j]
         for shape in learnt, learnt.conj():

@@ -9,7 +9,7 @@ from hearbeam.errors import InputError
 
 PICKED_DEG = 15.0
 CURE = (
-    "Name the array with --array (`hearbeam arrays` lists them), or make an array file with "
+    "Name the array with --array NAME (see `hearbeam arrays`), or make an array file with "
     "`hearbeam calibrate IN mine.toml --target 0` from a recording of someone who talks straight ahead."
 )
 

@@ -15,7 +15,7 @@ MARGIN_DB = 6.0
 LEAD, LAG = 16, 16
 """In frames: how far ahead of the microphones a loudspeaker's signal can be, and how far behind a processed one."""
 SAME_SOUND = 0.55
-"""The correlation between levels that shows two channels to hold the same sound."""
+"""The correlation between envelopes that shows two channels to hold the same sound."""
 
 
 class Levels:
@@ -43,9 +43,11 @@ class Levels:
         """Those of the channels that are lively, and do not rise and fall with the microphone."""
         if self._levels_db.shape[1] < 2 * (LEAD + LAG):
             return []
-        heard = _standardised(sliding_window_view(self._levels_db[microphone], self._levels_db.shape[1] - LEAD - LAG))
-        lively = [channel for channel in channels if self._is_lively[channel]]
-        correlations = _standardised(self._levels_db[lively, LAG:-LEAD]) @ heard.T
+        if not (lively := [channel for channel in channels if self._is_lively[channel]]):
+            return []
+        heard, *others = 10 ** (self._levels_db[[microphone, *lively]] / 20)
+        shifted = _standardised(sliding_window_view(heard, len(heard) - LEAD - LAG))
+        correlations = _standardised(np.array(others)[:, LAG:-LEAD]) @ shifted.T
         return [channel for channel, own in zip(lively, correlations, strict=True) if own.max() < SAME_SOUND]
 
     def _floors_db(self) -> Floats:
@@ -55,4 +57,4 @@ class Levels:
 
 def _standardised(rows: Floats) -> Floats:
     centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9)
+    return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-30)
