@@ -22,10 +22,10 @@ UPRIGHT_DEG = 45.0
 def learn_shape(samples: Samples, sample_rate: int) -> Array | None:
     """From (samples, channels), unless no two of them are microphones of one array."""
     channels = samples.shape[1]
-    evidence = Evidence(channels, sample_rate)
+    evidence = Evidence(channels, sample_rate, TUNING.shape)
     for start in range(0, len(samples) - evidence.length, evidence.step):
         evidence.hear(samples[start : start + evidence.length].T)
-    members = largest_array(evidence, original_channels(evidence))
+    members = largest_array(evidence, original_channels(evidence), TUNING.shape)
     if len(members) < 2:
         return None
     positions_m = fit_positions_m(*evidence.for_fitting(members), TUNING.shape).round(5)

@@ -313,14 +313,22 @@ class ShapeTuning(NamedTuple):
     """Learning which channels are an array, and where its microphones are."""
 
     leaves_out_mixes: bool = True
-    finds_the_array: bool = True
-    """Only channels that are joined by near neighbours count as microphones."""
+    least_explained: float = 0.5
+    nearly_all: float = 0.9
+    """Neighbours share this much of a diffuse field, which takes under about half a metre, or nearly all their sound."""
+    closest_m: float = 0.01
+    """Channels that seem closer than this differ only in level, as panned voices do."""
+    finds_delays: bool = True
+    doubts_floor: bool = True
+    """Sound near the noise floor counts only if it is the room's."""
+    noisy_db: float = 6.0
+    """A channel with only steady noise is left out of a mix if that is this far above the lively channels' floor."""
     keeps_other_voices: bool = True
     refines: bool = True
     """The positions are fitted together, and not only pair by pair."""
     finds_lines: bool = True
-    shrinkage_m: float = 0.022
-    """Reflections and unmatched capsules make an array seem about this much too wide. Talkers would then seem to be
+    scale: float = 0.8
+    """Reflections and unmatched capsules make an array seem about a tenth too large. Talkers would then seem to be
     above their sectors. A shape that is too small does far less harm."""
     keeps_improving: bool = True
     carries_on: bool = True

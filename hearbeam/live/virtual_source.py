@@ -71,7 +71,7 @@ class VirtualSource:
 
         os.mkfifo(path)
         options = f"--device={feed}", f"--channel-map={used}", f"--latency-msec={FEED_LATENCY_MS}", "--format=s16le"
-        command = ["pacat", "--raw", *options, *(f"--{each}" for each in self._shape), f"--client-name={OWN_SOURCE}"]
+        command = ["pacat", "--raw", *options, *(f"--{each}" for each in self._shape), f"--client-name={feed}-in"]
         with path.open("r+b", buffering=0), path.open("rb") as sound:  # each end of a pipe waits for the other
             self._player = subprocess.Popen(
                 [*command, "--property=node.dont-reconnect=true"],  # or it could end up on the loudspeakers

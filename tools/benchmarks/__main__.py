@@ -29,6 +29,7 @@ SECTIONS = {
     "peers": Section(["peers", "reporting", "--measured"], SCENES),
     "conversations": Section(["conversations", "reporting", "--words"], SCENES, (0, 1), r"\d+ in all"),
     "near-talkers": Section(["near_talkers", "reporting"], SCENES),
+    "shapes": Section(["shapes", "reporting"], SCENES, (0, 1)),
     "movement": Section(["movement", "reporting"], SCENES),
     "calls": Section(["calls", "reporting"], SCENES),
     "desktop": Section(["desktop"]),

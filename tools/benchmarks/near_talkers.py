@@ -1,7 +1,6 @@
 """Tablets and long lines with a near talker and unmatched capsules, as files.
 
-It gives STOI and PESQ for each way of listening, and how often the check of the set-up says that channels are swapped:
-wrongly, and when two really are.
+It gives STOI and PESQ for each way of listening.
 """
 
 import argparse
@@ -14,8 +13,6 @@ from pesq import pesq
 
 import hearbeam
 from hearbeam.arrays import Array
-from hearbeam.calibration.excerpt import Excerpt
-from hearbeam.calibration.set_up import findings
 from hearbeam.errors import InputError
 from hearbeam.evaluation import Scene, metrics
 from hearbeam.evaluation.speech import Speech
@@ -62,7 +59,7 @@ def scenes(arguments: argparse.Namespace) -> Iterator[Scene]:
         yield scene
 
 
-def score(job: tuple[Scene, Speech]) -> tuple[list[list[float]], list[bool]]:
+def score(job: tuple[Scene, Speech]) -> list[list[float]]:
     scene, (target, noise, direct) = job[0], rendered(*job)
     outputs, rate = [(mixture := target + noise)[:, 0]], scene.sample_rate
     with warnings.catch_warnings(action="ignore"):
@@ -70,13 +67,9 @@ def score(job: tuple[Scene, Speech]) -> tuple[list[list[float]], list[bool]]:
             outputs.append(
                 hearbeam.enhance(mixture, sample_rate=rate, **{"target": scene.aim, "array": scene.array} | row)
             )
-    order = list(range(len(scene.array)))
-    order[0], order[2] = 2, 0
-    said = (findings(Excerpt([each], scene.array, rate), scene.array, None) for each in (mixture, mixture[:, order]))
-    figures = [
+    return [
         [metrics.stoi(direct[scene.scored], each[scene.scored], rate), pesq(rate, direct, each)] for each in outputs
     ]
-    return figures, ["swapped" in "".join(messages) for messages in said]
 
 
 def main() -> None:
@@ -88,13 +81,11 @@ def main() -> None:
         if outcome.error:
             raise outcome.error
         results[outcome.name] = outcome.result
-    print(
-        f"| STOI, PESQ | Microphone | {' | '.join(ROWS)} | Warned wrongly | Swaps found |\n{'|---' * (len(ROWS) + 4)}|"
-    )
+    print(f"| STOI, PESQ | Microphone | {' | '.join(ROWS)} |\n{'|---' * (len(ROWS) + 2)}|")
     for kind in "tablet", "line":
-        figures, warned = zip(*(results[name] for name in chosen if kind in chosen[name].array.name), strict=True)
-        cells = [*(f"{stoi:.3f}, {quality:.2f}" for stoi, quality in np.mean(figures, axis=0)), *np.sum(warned, axis=0)]
-        print(f"| {len(figures)} {kind}s | {' | '.join(map(str, cells))} |")
+        figures = [results[name] for name in chosen if kind in chosen[name].array.name]
+        cells = [f"{stoi:.3f}, {quality:.2f}" for stoi, quality in np.mean(figures, axis=0)]
+        print(f"| {len(figures)} {kind}s | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -6,14 +6,13 @@ from numpy.typing import NDArray
 
 from hearbeam.engine.shape.evidence import Evidence
 from hearbeam.engine.shape.fit import fit_pairs
+from hearbeam.engine.tuning import ShapeTuning
 
 UNEXPLAINED = 10 ** (-36 / 10)
 """A channel is a copy or a mix if a sum of others, with gains that are not negative, leaves less than this of it."""
-LEAST_EXPLAINED = 0.8
-"""Neighbours share this much of a diffuse field, which takes a distance of under about half a metre."""
-CLOSEST_M, CLOSE_M, CLOSE_SHARE = 0.01, 0.03, 0.9
-"""Channels that seem closer than the first distance differ only in level, as panned voices do. So do those within the
-second, unless they share this much of their sound."""
+PANNED_REACH = 3
+"""Channels that do not share nearly all their sound must be this many times further apart than `closest_m`."""
+LEAST_STRENGTH = 0.5
 LONGEST_LAG_S = 0.0022
 """Between neighbours. A device's own processed channel comes later than that."""
 CLEARLY_HIGHER = 1.5
@@ -34,12 +33,15 @@ def original_channels(evidence: Evidence) -> list[int]:
     return kept
 
 
-def largest_array(evidence: Evidence, channels: list[int]) -> list[int]:
+def largest_array(evidence: Evidence, channels: list[int], tuning: ShapeTuning) -> list[int]:
     """Of the groups that chains of neighbours join, the one that shares most. A few channels can join by chance."""
     pairs = fit_pairs(*evidence.for_fitting(channels))
-    are_apart = pairs.distances_m > np.where(pairs.shares > CLOSE_SHARE, CLOSEST_M, CLOSE_M)
-    joined = are_apart & (pairs.explained > LEAST_EXPLAINED) & ~_are_delayed(evidence, channels)
-    strengths = np.sum(joined * pairs.explained, axis=1)
+    share_all = pairs.shares > tuning.nearly_all
+    joined = share_all | (pairs.explained > tuning.least_explained)
+    joined &= pairs.distances_m > tuning.closest_m * np.where(share_all, 1, PANNED_REACH)
+    if tuning.finds_delays:
+        joined &= ~_are_delayed(evidence, channels)
+    strengths = np.sum(joined * np.maximum(pairs.explained, LEAST_STRENGTH), axis=1)
     joined = joined | np.eye(len(channels), dtype=bool)
     for _ in range(len(channels).bit_length()):
         joined = joined @ joined

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.models import SPEED_OF_SOUND
 from hearbeam.engine.shape.fit import fit_pairs
+from hearbeam.engine.tuning import ShapeTuning
 from hearbeam.stft.filterbank import fast_size, hann
 
 FRAME_S = 0.032
@@ -49,7 +50,8 @@ class Evidence:
         treble: The real covariance of the treble, by power.
     """
 
-    def __init__(self, channels: int, sample_rate: int) -> None:
+    def __init__(self, channels: int, sample_rate: int, tuning: ShapeTuning) -> None:
+        self._doubts_floor = tuning.doubts_floor
         size = fast_size(FRAME_S * sample_rate)
         frequencies_hz = np.fft.rfftfreq(size, 1 / sample_rate)
         self.step = FRAMES * (size // 2)
@@ -101,7 +103,7 @@ class Evidence:
         bins = np.unique(np.geomspace(first, stop - 1, FITTED_BINS).round().astype(int)) - first
         frequencies_hz = self.frequencies_hz[bins]
         above, rest = self._covariance[:, bins][:, :, channels][..., channels].astype(complex)
-        share = _rooms_share(frequencies_hz, above, rest) if len(channels) > 1 else 1
+        share = _rooms_share(frequencies_hz, above, rest) if len(channels) > 1 and self._doubts_floor else 1
         covariance = above + np.interp(share, ROOMS_SHARE, (0, 1)) ** 2 * rest
         counted = np.einsum("fii->f", covariance).real / (np.einsum("fii->f", above + rest).real + TINY)
         is_telling = counted >= min(LEAKED, np.sort(counted)[-FEWEST_BINS])

@@ -17,9 +17,11 @@ from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays.models import SPEED_OF_SOUND, spacings
 from hearbeam.engine.tuning import ShapeTuning
 
-DISTANCES_M = np.geomspace(0.004, 1.5, 200)
-LEAST_DIFFUSE = 0.6
-"""A pair is fitted with α·Γ, for α from this to 1. The rest is noise that they do not share."""
+DISTANCES_M = np.geomspace(0.004, 1.5, 120)
+BROADSIDE = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.75])
+LEAST_DIFFUSE, LEAST_SHARED = 0.2, 0.6
+"""A pair is fitted with α·Γ + β. β is for a talker who is as far from both, and would make them seem to be in one
+place. α is at least the first of these, and α + β from the second to 1. The rest is noise that they do not share."""
 SURE_WITHIN_M = 0.02
 """The error of a distance d is taken to grow as d plus this."""
 SCALING_STEPS, REFINING_STEPS = 40, 60
@@ -28,7 +30,8 @@ LOADING = 0.03
 MOST_NOISE = 0.3
 """Of the microphones' own, for the diffuse sound's power."""
 FURTHEST_M = 2.0
-MOST_SHRINKAGE = 0.2
+LINE_EXCESS_M = 0.022
+"""A line is shortened by no more than this, since talkers near its ends need their whole delay."""
 ROUND = 0.75
 THINNEST, LEAST_ALONG = 0.3, 0.5
 """A shape is a line if it is this thin for its length, and nearest neighbours are mostly further apart along it than
@@ -40,20 +43,30 @@ class Pairs(NamedTuple):
 
     distances_m: Floats
     shares: Floats
-    """α"""
+    """α + β"""
     explained: Floats
-    """By how much α·Γ lowers the coherence's sum of squares over the bins. It is near zero for unrelated channels."""
+    """By how much the fit's squared error is less than a constant's. Unrelated or panned channels have next to none."""
 
 
 def fit_pairs(frequencies_hz: Floats, coherence: Complexes) -> Pairs:
     diffuse = np.sinc(2 * np.outer(frequencies_hz, DISTANCES_M) / SPEED_OF_SOUND)
-    matches = np.moveaxis(coherence.real, 0, -1) @ diffuse
     energies = np.sum(diffuse**2, axis=0)
-    shares = np.clip(matches / energies, LEAST_DIFFUSE, 1)
-    explained = 2 * shares * matches - shares**2 * energies
-    best = explained.argmax(axis=-1)
-    distances_m = DISTANCES_M[best] * (1 - np.eye(len(best)))
-    return Pairs(distances_m, np.take_along_axis(shares, best[..., None], -1)[..., 0], explained.max(axis=-1))
+    first, second = np.triu_indices(coherence.shape[-1], 1)
+    heard = coherence.real[:, first, second].T[:, None]
+    rest = heard - BROADSIDE[:, None]
+    matches = rest @ diffuse  # (pairs, β, distances)
+    least = np.maximum(LEAST_SHARED - BROADSIDE, LEAST_DIFFUSE)
+    shares = np.clip(matches / energies, least[:, None], 1 - BROADSIDE[:, None])
+    explained = len(diffuse) * heard.var(axis=-1, keepdims=True) - np.sum(rest**2, axis=-1, keepdims=True)
+    explained = explained + 2 * shares * matches - shares**2 * energies
+
+    pairs = np.arange(len(first))
+    flat, far = np.unravel_index(
+        explained.reshape(len(first), shares.shape[1] * len(energies)).argmax(axis=1), shares.shape[1:]
+    )
+    found = np.zeros((3, *coherence.shape[1:]))
+    found[:, first, second] = DISTANCES_M[far], shares[pairs, flat, far] + BROADSIDE[flat], explained[pairs, flat, far]
+    return Pairs(*found + found.mT)
 
 
 def fit_positions_m(
@@ -73,10 +86,10 @@ def fit_positions_m(
     points_m = points_m @ np.linalg.svd(points_m)[2].T
     if tuning.finds_lines and _is_line(points_m):
         line_m = divergence.minimised(points_m[:, :1])[0] if tuning.refines else points_m[:, :1]
-        return _shrunk((line_m - line_m.mean()) * [0, 1, 0], tuning)
+        return (line_m - line_m.mean()) * [0, max(1 - LINE_EXCESS_M / np.ptp(line_m), tuning.scale), 0]
     length, depth = np.linalg.norm(points_m, axis=0)
     points_m = points_m if depth > ROUND * length else points_m[:, ::-1]
-    return _shrunk(np.c_[points_m, np.zeros(len(points_m))], tuning)
+    return tuning.scale * np.c_[points_m, np.zeros(len(points_m))]
 
 
 def aligned(positions_m: Floats, earlier_m: Floats) -> Floats:
@@ -140,10 +153,6 @@ def _scaled_to_plane(distances_m: Floats) -> Floats:
         stretches = weights * distances_m / (spacings(points_m) + 1e-9)
         points_m = inverse @ (np.diag(stretches.sum(axis=1)) - stretches) @ points_m
     return points_m
-
-
-def _shrunk(positions_m: Floats, tuning: ShapeTuning) -> Floats:
-    return positions_m * (1 - min(tuning.shrinkage_m / spacings(positions_m).max(), MOST_SHRINKAGE))
 
 
 def _is_line(points_m: Floats) -> bool:

@@ -34,7 +34,7 @@ class ShapeLearner:
         self.layout = Layout(array, (), dict.fromkeys(everyone, 1 / len(array)))
         self._unplaced = array
         self._tuning = tuning
-        self._listener = Listener(len(array), bank)
+        self._listener = Listener(len(array), bank, tuning)
         self._levels = Levels(len(array))
         self._originals = everyone
         self._members: list[int] = []
@@ -67,7 +67,7 @@ class ShapeLearner:
         evidence = self._listener.evidence
         if self._tuning.leaves_out_mixes:
             self._originals = original_channels(evidence)
-        members = largest_array(evidence, self._originals) if self._tuning.finds_the_array else self._originals
+        members = largest_array(evidence, self._originals, self._tuning)
         if members != self._members:
             self._members = members
             self._placed = None
@@ -87,7 +87,9 @@ class ShapeLearner:
     def _new_layout(self) -> Layout:
         members = self._members
         if len(members) < 2:
-            return Layout(self._unplaced, (), self._gains(self._levels.without_noise(self._originals)))
+            return Layout(
+                self._unplaced, (), self._gains(self._levels.without_noise(self._originals, self._tuning.noisy_db))
+            )
         outside = [channel for channel in self._originals if channel not in members]
         voices = self._levels.unheard_by(members[0], outside) if outside and self._tuning.keeps_other_voices else []
         if voices or not self._placed:

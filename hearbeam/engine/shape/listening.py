@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.engine.shape.evidence import FRAMES, Evidence
+from hearbeam.engine.tuning import ShapeTuning
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
@@ -33,8 +34,8 @@ class Layout(NamedTuple):
 class Listener:
     """Takes blocks from a ring at fixed sample counts, so that nothing depends on the sizes of the caller's blocks."""
 
-    def __init__(self, channels: int, bank: FilterBank) -> None:
-        self._new_evidence = lambda: Evidence(channels, bank.sample_rate)
+    def __init__(self, channels: int, bank: FilterBank, tuning: ShapeTuning) -> None:
+        self._new_evidence = lambda: Evidence(channels, bank.sample_rate, tuning)
         self._every = FRAMES * bank.period
         self._number = 0
         self.forget()

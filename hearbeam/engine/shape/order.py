@@ -25,7 +25,7 @@ from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
 SEEMS_LARGER = 1.1
-"""In a room, as `ShapeTuning.shrinkage_m` explains."""
+"""In a room, as `ShapeTuning.scale` explains."""
 TURNS = 12
 """The search starts from the learnt shape, laid on the array at so many angles."""
 AIM_DEG = 15
@@ -63,7 +63,7 @@ class Orders:
 
     def better(self) -> list[Order]:
         """The best order and its symmetries, by how few channels they move, if it is clearly better than the given."""
-        if largest_array(self._evidence, original_channels(self._evidence)) != self._everyone:
+        if largest_array(self._evidence, original_channels(self._evidence), self._tuning) != self._everyone:
             return []  # a broken, copied or late channel would fit anywhere
         given = np.arange(len(self._array))
         learnt_m = fit_positions_m(self._frequencies_hz, self._coherence, self._tuning)
@@ -150,7 +150,7 @@ class OrderCheck:
         self.target = target
         self.is_done = not (tuning.mends_order and is_reorderable(array) and _has_other_shapes(array))
         self._tuning = tuning
-        self._listener = Listener(len(array), bank)
+        self._listener = Listener(len(array), bank, tuning)
         self._suspected: list[Order] = []
 
     def update(self, ring: SampleRing, end: int) -> bool:

@@ -11,7 +11,6 @@ KEPT = 512
 SILENCE_DB = -140.0
 FLOOR_PERCENTILE, LIVELY_DB = 10, 15.0
 """A channel is lively once it has been this far above its floor. Hiss and hum never are."""
-MARGIN_DB = 6.0
 LEAD, LAG = 16, 16
 """In frames: how far ahead of the microphones a loudspeaker's signal can be, and how far behind a processed one."""
 SAME_SOUND = 0.55
@@ -32,11 +31,11 @@ class Levels:
         self._levels_db = np.c_[self._levels_db[:, FRAMES - KEPT :], latest_db]
         self._is_lively |= latest_db.max(axis=1) > self._floors_db() + LIVELY_DB
 
-    def without_noise(self, channels: list[int]) -> list[int]:
+    def without_noise(self, channels: list[int], margin_db: float) -> list[int]:
         """Less those whose steady noise would drown the lively ones' pauses. A quiet one may yet hold a voice."""
         lively = [channel for channel in channels if self._is_lively[channel]]
         floors_db = self._floors_db()
-        loudest_db = floors_db[lively].max() + MARGIN_DB if lively else np.inf
+        loudest_db = floors_db[lively].max() + margin_db if lively else np.inf
         return [channel for channel in channels if floors_db[channel] <= loudest_db]
 
     def unheard_by(self, microphone: int, channels: list[int]) -> list[int]:

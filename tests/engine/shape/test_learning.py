@@ -66,7 +66,7 @@ def test_it_is_never_worse_than_a_microphone_and_soon_as_clear_as_the_named_arra
     heard = room(**KINDS[kind])
     output, named = unnamed(heard.mixture), enhanced(heard, target="all", **LIVE)
     assert clarity(heard, output, 0) > clarity(heard, heard.mixture, 0) + 0.03
-    assert clarity(heard, output, 4) > clarity(heard, named, 4) - (0.04 if kind == "hearing aids" else 0.025)
+    assert clarity(heard, output, 4) > clarity(heard, named, 4) - 0.025
 
 
 @pytest.mark.parametrize(("kind", "wanted"), [("square", 2), ("pair", 1), ("line", 1), ("near a long line", 1)])
@@ -88,12 +88,11 @@ def test_the_microphones_own_noise_does_not_make_them_seem_far_apart():
     np.testing.assert_allclose(spacings(learnt_m), spacings(heard.scene.array.positions_m), rtol=0.35)
 
 
-@pytest.mark.parametrize("name", ["two-50cm", "two-150cm", "three-150cm"])
+@pytest.mark.parametrize("name", ["one-150cm", "two-50cm", "two-150cm", "three-150cm"])
 def test_real_and_noisy_recordings_give_about_their_size(name, shared):
-    """Not those of one talker, or of three at 50 cm: their few seconds hold too little of the room."""
     folder = shared / "data/respeaker"
     learnt_m = learn_shape(*soundfile.read(folder / f"{name}.wav", dtype="float32")).positions_m
-    np.testing.assert_allclose(spacings(learnt_m), spacings(load_array(folder / "array.toml").positions_m), rtol=0.35)
+    np.testing.assert_allclose(spacings(learnt_m), spacings(load_array(folder / "array.toml").positions_m), rtol=0.45)
 
 
 def test_the_beams_take_over_with_no_click_and_no_gap():

@@ -28,6 +28,8 @@ class Fault(NamedTuple):
     measure: str = "STOI"
     from_s: float = 1.0
     arrays: tuple[Any, ...] = ARRAYS
+    is_named: bool = True
+    """Whether hearbeam is told which array it is."""
 
 
 def _offset(audio: np.ndarray) -> None:
@@ -75,6 +77,20 @@ def _static(audio: np.ndarray) -> None:
 
 def _mix_track(audio: np.ndarray) -> None:
     audio[:, -1] = audio[:, :-1].mean(axis=1)
+
+
+def _swapped(audio: np.ndarray) -> None:
+    audio[:, [1, 2]] = audio[:, [2, 1]]
+
+
+def _processed(audio: np.ndarray) -> None:
+    audio[:, -1] = 4 * np.roll(audio[:, :-1].mean(axis=1), 85)
+
+
+def _opening(audio: np.ndarray) -> None:
+    """For the first two seconds there is one dry source, which says little of the shape."""
+    audio[: 2 * RATE] = np.transpose([np.roll(audio[: 2 * RATE, 0], k % 3) for k in range(audio.shape[1])])
+    audio += np.random.default_rng(0).normal(0, 0.02 * audio.std(), audio.shape)
 
 
 def _louder(audio: np.ndarray) -> None:
@@ -242,6 +258,25 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
         measure="SI-SDR",
     ),
 }
+UNNAMED = Fault(TABLE | {"interferers": [FAN]}, settings=EVERYONE, is_named=False)
+NEAR_LONG_LINE = FAULTS["near a long line"]
+FAULTS |= {
+    "no array": UNNAMED,
+    "no array, hearing aids": UNNAMED._replace(arrays=HEADS),
+    "no array, a long line": NEAR_LONG_LINE._replace(settings=EVERYONE, is_named=False),
+    "no array, a loud fan": UNNAMED._replace(
+        scene={"duration_s": 10, "interferers": [FAN | {"sir_db": -8}, INTERFERER]}, arrays=("uma-8",) * 3
+    ),
+    "no array, noisy microphones": UNNAMED._replace(
+        scene=UNNAMED.scene | {"sensor_noise": {"snr_db": 10}}, arrays=TABLES
+    ),
+    "no array, a poor start": UNNAMED._replace(spoil=_opening, arrays=TABLES),
+    "no array, a mix": UNNAMED._replace(spoil=_mix_track, arrays=TABLES),
+    "no array, a processed channel": UNNAMED._replace(spoil=_processed, arrays=TABLES),
+    "no array, a hissing channel": UNNAMED._replace(spoil=_hiss, arrays=TABLES),
+    "all, near a long line": NEAR_LONG_LINE._replace(settings=EVERYONE),
+    "swapped": UNNAMED._replace(spoil=_swapped, arrays=TABLES, is_named=True),
+}
 FAULTS |= {name: Fault(measure=recording.measure, arrays=()) for name, recording in RECORDINGS.items()}
 
 
@@ -278,7 +313,9 @@ def trials(speech: Speech, folder: Path, needed: set[str]) -> Iterator[Trial]:
             wanted = heard.interferers[0][:, 0] if fault.measure == "other" else wanted
             settings = {"target": scene.aim} | dict(fault.settings)
             settings |= {"playback": heard.playback} if scene.loudspeaker else {}
-            yield Trial(name, audio, scene.array, RATE, settings, fault.measure, wanted, scored)
+            yield Trial(
+                name, audio, scene.array if fault.is_named else None, RATE, settings, fault.measure, wanted, scored
+            )
 
 
 def _whistle() -> np.ndarray:

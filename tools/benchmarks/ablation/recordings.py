@@ -12,6 +12,7 @@ from tools.benchmarks.channel_kinds import RATE, at_table, close_microphones, de
 
 SECONDS, TRIES = 24, 3
 TURNS = [(0.5, 5), (11, 15)], [(5.5, 10.5), (15.5, 20)]
+LIVE = {"latency_ms": 5}
 PAIR = Array([[0.04, 0, 0], [-0.04, 0, 0]])
 
 
@@ -85,6 +86,17 @@ RECORDINGS = {
         lambda each: (hissing(np.c_[each.host, each.guest]), each.host + each.guest), array=PAIR
     ),
     "gains far apart": Recording(lambda each: (each.close(-15) * [1, 0.03], each.host + 0.03 * each.guest)),
+    "a caller beside an array, live": Recording(
+        lambda each: (np.c_[hissing(at_table(each.host, 0), 40), each.guest], each.guest), settings=LIVE
+    ),
+    "panned, live": Recording(
+        lambda each: (hissing(np.c_[each.host + 0.3 * each.guest, 0.3 * each.host + each.guest]), each.guest),
+        "SI-SDR",
+        LIVE,
+    ),
+    "open input, live": Recording(
+        lambda each: (np.c_[each.host, hissing(each.host, 5) - each.host], each.host), settings=LIVE
+    ),
     "soft question": Recording(_question, "STOI of blind"),
 }
 

@@ -194,6 +194,7 @@ BEAMS = [
         {"beams.diffuse_loading": 0.0},
         "A talker anywhere within the tolerance is kept",
     ),
+    Rule("Noise: more loading on a wide array", ("all, near a long line",), {"beams.wide_m": NEVER}),
     Rule("RTF: a share of a fixed beam", ("near a long line",), {"beams.fixed_share": 0.0}),
     Rule("RTF: smoothing", ("near interferer",), {"beams.rtf_smoothing": 0.0}),
     Rule("Restored level", ("colouring",), {"beams.most_restored": 1.0}, "A reverberant voice is not coloured"),
@@ -302,6 +303,27 @@ MOVEMENT = [
     ),
     Rule("Follow: a scene that turns at once", ("array turned",), {"steering.rotation_match_deg": 0.0}),
 ]
+SHAPE = [
+    Rule("Shape: copies and mixes are left out", ("no array, a mix",), {"shape.leaves_out_mixes": False}),
+    Rule("Shape: only neighbours", ("no array, a hissing channel",), {"shape.least_explained": -NEVER}),
+    Rule("Shape: no late channel", ("no array, a processed channel",), {"shape.finds_delays": False}),
+    Rule("Shape: panned voices are no array", ("panned, live",), {"shape.closest_m": 0.0}),
+    Rule(
+        "Shape: a voice beside the array is kept",
+        ("a caller beside an array, live",),
+        {"shape.keeps_other_voices": False},
+    ),
+    Rule("Shape: no hiss in a mix", ("open input, live",), {"shape.noisy_db": NEVER}),
+    Rule("Shape: the microphones' own noise", ("no array, noisy microphones",), {"shape.doubts_floor": False}),
+    Rule("Shape: fitted together", ("no array, hearing aids", "no array, a long line"), {"shape.refines": False}),
+    Rule("Shape: lines", ("no array, a long line",), {"shape.finds_lines": False}),
+    Rule("Shape: shrunk", ("no array, a loud fan", "no array"), {"shape.scale": 1.0}),
+    Rule("Shape: it keeps improving", ("no array, a poor start",), {"shape.keeps_improving": False}),
+    Rule("Shape: a refinement keeps what is learnt", ("no array", "no array, a loud fan"), {"shape.carries_on": False}),
+    Rule("Shape: the first frames are no pause", ("no array, a loud fan",), {"shape.opening_frames": 0}),
+    Rule("Shape: beams learn before they are heard", ("no array",), {"shape.takes_over_at": 0}),
+    Rule("Order: put right", ("swapped",), {"shape.mends_order": False}),
+]
 WHOLE_RECORDINGS = [
     Rule("Talkers: walks", ("walker",), {"talkers.least_walk_deg": 500.0}),
     Rule("Talkers: a walk goes on unheard", ("walker",), {"talkers.longest_gap_s": -1.0}),
@@ -375,7 +397,7 @@ RULES = [
     *FRONT_END,
     *SCENE,
     *BEAMS,
-    *_apart([*ECHO, *CONVERSATION, *MOVEMENT, *WHOLE_RECORDINGS]),
+    *_apart([*ECHO, *CONVERSATION, *MOVEMENT, *SHAPE, *WHOLE_RECORDINGS]),
     *SPEED,
     *_apart(IDLE_SECTORS),
 ]
