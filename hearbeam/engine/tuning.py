@@ -315,7 +315,7 @@ class ShapeTuning(NamedTuple):
     leaves_out_mixes: bool = True
     least_explained: float = 0.5
     nearly_all: float = 0.9
-    """Neighbours share this much of a diffuse field, which takes under about half a metre, or nearly all their sound."""
+    """Neighbours share this much of a diffuse field, as within about half a metre, or nearly all their sound."""
     closest_m: float = 0.01
     """Channels that seem closer than this differ only in level, as panned voices do."""
     finds_delays: bool = True

@@ -5,9 +5,11 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from hearbeam import load_array
+from hearbeam import enhance, load_array
+from hearbeam.arrays.models import spacings
 from hearbeam.cli import main
 from hearbeam.evaluation import simulate
+from tests.engine.rooms import clarity, enhanced, room
 
 
 def record(array):
@@ -93,3 +95,35 @@ def test_mistakes(run, board, arguments, cure):
     result = run(board, *arguments)
     assert result.exit_code == 2
     assert cure in result.stderr
+
+
+def learnt(audio, *arguments):
+    soundfile.write("in.wav", audio, 16000, "FLOAT")
+    return CliRunner().invoke(main, ["calibrate", "in.wav", "mine.toml", *arguments])
+
+
+@pytest.mark.usefixtures("run")
+@pytest.mark.parametrize("name", ["respeaker-usb", "playstation-eye"])
+def test_with_no_array_the_shape_is_saved_and_the_target_says_where_ahead_is(name):
+    audio = room(array=name, target={"azimuth_deg": 25}).mixture
+    assert learnt(np.c_[np.zeros(len(audio)), audio], "--target", "25").exit_code == 0
+    array = load_array("mine.toml")
+    assert (array.channels, array.channel_count) == ((1, 2, 3, 4), 5)
+    np.testing.assert_allclose(spacings(array.positions_m), spacings(load_array(name).positions_m), rtol=0.3)
+    heard = room(array=name, target={"azimuth_deg": 25}, interferers=[{"azimuth_deg": -50}], seed=1)
+    aimed = enhance(heard.mixture, array, 16000, 25)
+    assert clarity(heard, aimed) > clarity(heard, enhanced(heard)) - 0.03
+
+
+@pytest.mark.usefixtures("run")
+def test_with_no_array_and_no_target_it_says_that_the_shape_may_be_turned():
+    result = learnt(record("respeaker-usb"))
+    assert (result.exit_code, "may be turned" in result.output, len(load_array("mine.toml"))) == (0, True, 4)
+
+
+@pytest.mark.usefixtures("run")
+@pytest.mark.parametrize("channels", [1, 3])
+def test_channels_that_are_no_array_have_no_shape_to_save(channels, tmp_path):
+    result = learnt(np.random.default_rng(0).normal(0, 0.1, (48000, channels)))
+    assert (result.exit_code, "no shape to learn" in result.output) == (2, True)
+    assert not (tmp_path / "mine.toml").exists()

@@ -9,6 +9,7 @@ import pytest
 import soundfile
 
 from hearbeam import Enhancer
+from tests.engine.rooms import room
 from tests.live.harness import RATE, eventually, from_direction, read, require, running, saved
 from tools.browser import CHROMIUM, browser_page, count_frames
 
@@ -108,3 +109,20 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         process.send_signal(signal.SIGINT)
         expect(page.get_by_text("Connection lost")).to_be_visible()
         assert process.wait(30) == 130
+
+
+def test_with_no_array_talkers_go_by_number_and_one_can_be_picked(page, tmp_path):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    problems, source = [], saved(tmp_path / "in.wav", room(interferers=[{"azimuth_deg": -100}]).mixture)
+    page.on("pageerror", lambda error: problems.append(error))
+    with running("--input", source, "--loop", "--output=none", "--ui") as process:
+        page.goto(process.stdout.readline().split()[-1])
+        expect(page.locator("#talkers li").nth(1)).to_be_visible()
+        expect(page.get_by_label("Azimuth")).to_be_hidden()
+        expect(page.get_by_text("Pick a talker by number")).to_be_visible()
+        page.locator("#talkers .listen").first.click(force=True)
+        expect(page.locator("#caption")).to_have_text(re.compile(r"Listening to talker \d"))
+        expect(page.get_by_label("Everyone")).not_to_be_checked()
+    assert not problems

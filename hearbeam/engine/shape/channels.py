@@ -11,7 +11,7 @@ from hearbeam.engine.tuning import ShapeTuning
 UNEXPLAINED = 10 ** (-36 / 10)
 """A channel is a copy or a mix if a sum of others, with gains that are not negative, leaves less than this of it."""
 PANNED_REACH = 3
-"""Channels that do not share nearly all their sound must be this many times further apart than `closest_m`."""
+"""Noise can make a panned voice's channels seem up to this many times `closest_m` apart."""
 LEAST_STRENGTH = 0.5
 LONGEST_LAG_S = 0.0022
 """Between neighbours. A device's own processed channel comes later than that."""
@@ -37,8 +37,9 @@ def largest_array(evidence: Evidence, channels: list[int], tuning: ShapeTuning) 
     """Of the groups that chains of neighbours join, the one that shares most. A few channels can join by chance."""
     pairs = fit_pairs(*evidence.for_fitting(channels))
     share_all = pairs.shares > tuning.nearly_all
-    joined = share_all | (pairs.explained > tuning.least_explained)
-    joined &= pairs.distances_m > tuning.closest_m * np.where(share_all, 1, PANNED_REACH)
+    are_apart = pairs.distances_m > PANNED_REACH * tuning.closest_m
+    is_diffuse = (pairs.explained > tuning.least_explained) & (pairs.distances_m > tuning.closest_m)
+    joined = (is_diffuse & are_apart) | (is_diffuse & share_all) | (are_apart & share_all)
     if tuning.finds_delays:
         joined &= ~_are_delayed(evidence, channels)
     strengths = np.sum(joined * np.maximum(pairs.explained, LEAST_STRENGTH), axis=1)

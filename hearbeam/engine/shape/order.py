@@ -131,7 +131,7 @@ class Orders:
                 yield linear_sum_assignment(abs(turn * shape[:, None] - named) ** 2)[1]
 
 
-def _contrasts(matrices: Floats) -> Floats:
+def _contrasts(matrices: np.ndarray) -> Floats:
     """(eᵢ − eⱼ)ᵀA(eᵢ − eⱼ) for every i and j."""
     diagonal = np.einsum("fii->fi", matrices)
     return diagonal[:, :, None] + diagonal[:, None] - matrices - matrices.mT

@@ -84,7 +84,7 @@ def _swapped(audio: np.ndarray) -> None:
 
 
 def _processed(audio: np.ndarray) -> None:
-    audio[:, -1] = 4 * np.roll(audio[:, :-1].mean(axis=1), 85)
+    audio[:, -1] = 4 * np.roll(audio[:, :-1].mean(axis=1), 48)
 
 
 def _opening(audio: np.ndarray) -> None:

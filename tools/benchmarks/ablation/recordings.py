@@ -90,9 +90,11 @@ RECORDINGS = {
         lambda each: (np.c_[hissing(at_table(each.host, 0), 40), each.guest], each.guest), settings=LIVE
     ),
     "panned, live": Recording(
-        lambda each: (hissing(np.c_[each.host + 0.3 * each.guest, 0.3 * each.host + each.guest]), each.guest),
-        "SI-SDR",
-        LIVE,
+        lambda each: (
+            hissing(np.c_[each.host + 0.3 * each.guest, 0.3 * each.host + each.guest], 40),
+            each.guest + each.host,
+        ),
+        settings=LIVE,
     ),
     "open input, live": Recording(
         lambda each: (np.c_[each.host, hissing(each.host, 5) - each.host], each.host), settings=LIVE

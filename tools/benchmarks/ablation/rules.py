@@ -314,14 +314,29 @@ SHAPE = [
         {"shape.keeps_other_voices": False},
     ),
     Rule("Shape: no hiss in a mix", ("open input, live",), {"shape.noisy_db": NEVER}),
-    Rule("Shape: the microphones' own noise", ("no array, noisy microphones",), {"shape.doubts_floor": False}),
+    Rule(
+        "Shape: the microphones' own noise",
+        ("no array, noisy microphones",),
+        {"shape.doubts_floor": False},
+        "Real, noisy recordings give their size, and not two to four times that",
+    ),
     Rule("Shape: fitted together", ("no array, hearing aids", "no array, a long line"), {"shape.refines": False}),
     Rule("Shape: lines", ("no array, a long line",), {"shape.finds_lines": False}),
-    Rule("Shape: shrunk", ("no array, a loud fan", "no array"), {"shape.scale": 1.0}),
+    Rule(
+        "Shape: shrunk",
+        ("no array, a loud fan", "no array"),
+        {"shape.scale": 1.0},
+        "In a loud kitchen, no array is within 0.02 STOI of the named one",
+    ),
     Rule("Shape: it keeps improving", ("no array, a poor start",), {"shape.keeps_improving": False}),
     Rule("Shape: a refinement keeps what is learnt", ("no array", "no array, a loud fan"), {"shape.carries_on": False}),
     Rule("Shape: the first frames are no pause", ("no array, a loud fan",), {"shape.opening_frames": 0}),
-    Rule("Shape: beams learn before they are heard", ("no array",), {"shape.takes_over_at": 0}),
+    Rule(
+        "Shape: beams learn before they are heard",
+        ("no array",),
+        {"shape.takes_over_at": 0},
+        "No word dips by up to 12 dB as the beams take over",
+    ),
     Rule("Order: put right", ("swapped",), {"shape.mends_order": False}),
 ]
 WHOLE_RECORDINGS = [
