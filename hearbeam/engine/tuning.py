@@ -265,9 +265,9 @@ class MixerTuning(NamedTuple):
     """It can open fully once the probability of a voice has lately been this high."""
     voice_exponent: float = 1.5
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
-    duplicate_penalty: float = 6.0
+    duplicate_penalty: float = 9.0
     """Under "auto", in nepers, for a beam that has the same talker as a better one. The noisier would win otherwise."""
-    machine_penalty: float = 3.0
+    machine_penalty: float = 5.0
     """Under "auto", in nepers, for a beam whose class fills the scene while nobody talks."""
     echo_exponent: float = 5.0
     """A mixing weight is multiplied by this power of the beam's clearance from the echo."""
