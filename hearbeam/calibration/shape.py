@@ -12,11 +12,12 @@ from hearbeam.arrays.models import dimensions
 from hearbeam.arrays.yaw import Yaw
 from hearbeam.engine.shape.channels import largest_array, original_channels
 from hearbeam.engine.shape.evidence import Evidence
-from hearbeam.engine.shape.fit import fit_positions_m
+from hearbeam.engine.shape.fit import THINNEST, fit_positions_m
 from hearbeam.engine.tuning import TUNING
 
 UPRIGHT_DEG = 45.0
-"""A flat array that hears the talker this much higher than they are must be standing up, as a tablet's does."""
+"""A flat array that hears the talker this much higher than they are must be standing up, as a tablet's does.
+A thin one hears too little of height to say."""
 
 
 def learn_shape(samples: Samples, sample_rate: int) -> Array | None:
@@ -38,7 +39,8 @@ def facing(array: Array, heard: Direction, target: Direction) -> Array:
     if dimensions(positions_m) == 1 and heard.azimuth_deg * target.azimuth_deg < 0:  # the line runs the other way
         positions_m = positions_m * [1, -1, 1]
         heard = Direction(-heard.azimuth_deg, heard.elevation_deg)
-    if heard.elevation_deg - target.elevation_deg > UPRIGHT_DEG:
+    length, depth, _ = np.linalg.svd(np.r_[positions_m, np.zeros((1, 3))], compute_uv=False)
+    if depth > THINNEST * length and heard.elevation_deg - target.elevation_deg > UPRIGHT_DEG:
         positions_m = positions_m[:, ::-1]
         heard = direction_of(unit_vectors(*heard)[::-1])
     turned = copy.copy(array)
