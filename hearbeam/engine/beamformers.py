@@ -10,7 +10,7 @@ from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.postfilter.residual_echo import ResidualEcho
 from hearbeam.engine.scene.scene import Scene
-from hearbeam.engine.schedule import Schedule, is_time_to_constrain, is_time_to_fit
+from hearbeam.engine.schedule import Schedule, is_time_to_constrain
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.spatial.manifold import Manifold
@@ -65,7 +65,7 @@ class Beamformers:
         busy = self.schedule.busy(scene.sources.activity.speech.tolist()) if on_sectors else [True] * len(self.beams)
         self.idle = [not (each or ring.has_echo) for each in busy]
         solves = self.schedule.solves(age, busy)
-        fits = self._tuning.beams.fits_place and is_time_to_fit(scene.age)
+        fits = self._tuning.beams.fits_place and self.schedule.fits(scene.age, on_sectors=on_sectors)
         constrains = is_time_to_constrain(scene.age) and self._settings.method == "picmv"
         for k, beam in enumerate(self.beams):
             beam.learn(scene.sources.posteriors[k], age, estimates=solves[k])

@@ -54,3 +54,8 @@ class Schedule:
         when_busy = 1 if self._since_turn <= YOUNG else self._solve_every
         when_idle = self._solve_every * self._tuning.idle_slowdown
         return [age <= YOUNG or (age + k) % (when_busy if now else when_idle) == 0 for k, now in enumerate(busy)]
+
+    def fits(self, age: int, *, on_sectors: bool) -> bool:
+        """Whether the targets' places are to be fitted. A large array's settled sectors wait longer."""
+        waits = on_sectors and self._may_skip and not self._offline and min(age, self._since_turn) > SETTLED
+        return is_time_to_fit(age) and not (waits and age % SETTLED)

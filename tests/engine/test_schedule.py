@@ -28,3 +28,10 @@ def test_a_turn_hurries_the_talkers_weights_for_a_while():
 def test_places_are_fitted_often_at_first_and_still_in_a_settled_scene():
     assert sum(map(is_time_to_fit, range(YOUNG))) == 16
     assert sum(map(is_time_to_fit, range(2 * SETTLED, 4 * SETTLED))) == 8
+
+
+@pytest.mark.parametrize(("microphones", "on_sectors", "fits"), [(4, True, 8), (16, False, 8), (16, True, 2)])
+def test_only_a_large_arrays_settled_sectors_are_fitted_less(microphones, on_sectors, fits):
+    schedule = Schedule(microphones, TUNING.schedule, offline=False)
+    schedule.solves(SETTLED, [True])
+    assert sum(schedule.fits(age, on_sectors=on_sectors) for age in range(2 * SETTLED, 4 * SETTLED)) == fits

@@ -59,7 +59,12 @@ FRONT_END = [
         apart=True,
     ),
     Rule("Health: faulty microphones", ("faulty microphone",), {"health.leaves_out_faults": False}),
-    Rule("Health: unusable frames", ("overload", "gap"), {"health.skips_unusable_frames": False}),
+    Rule(
+        "Health: unusable frames",
+        ("overload", "gap"),
+        {"health.skips_unusable_frames": False},
+        "A gap or a long digital silence does no harm",
+    ),
     Rule("Health: static", ("static",), {"health.click_share": 2.0}),
     Rule("Gain calibration", ("gain errors",), {"observation.calibrates_gains": False}),
     Rule(
@@ -195,7 +200,12 @@ BEAMS = [
         "A talker anywhere within the tolerance is kept",
     ),
     Rule("Noise: more loading on a wide array", ("all, near a long line",), {"beams.wide_m": NEVER}),
-    Rule("RTF: a share of a fixed beam", ("near a long line",), {"beams.fixed_share": 0.0}),
+    Rule(
+        "RTF: a share of a fixed beam",
+        ("near a long line",),
+        {"beams.fixed_share": 0.0},
+        "A talker who is almost alone in a file gains 0.4 dB more SINR",
+    ),
     Rule("RTF: smoothing", ("near interferer",), {"beams.rtf_smoothing": 0.0}),
     Rule("Restored level", ("colouring",), {"beams.most_restored": 1.0}, "A reverberant voice is not coloured"),
     Rule("Fallback to the microphone", ("knocks", "gust"), {"beams.falls_back": False}),
