@@ -63,6 +63,18 @@ def default_monitor() -> Source | None:
     return found and next((each for each in found.sources if each.name == f"{found.default_sink}.monitor"), None)
 
 
+def keep_recording(process: int, source: Source) -> None:
+    """Move that process's recording back to this source, if it is on another.
+
+    When the default input changes, PulseAudio takes along whatever recorded from the old one, even by name. The new
+    one is often hearbeam's own virtual microphone.
+    """
+    with contextlib.suppress(InputError):  # the source or the server has gone
+        for text in re.split(r"(?m)^Source Output #", pactl("list", "source-outputs"))[1:]:
+            if f'application.process.id = "{process}"' in text and _fields(text).get("Source") != str(source.number):
+                pactl("move-source-output", text.partition("\n")[0], source.name)
+
+
 def _fields(text: str) -> dict[str, str]:
     return dict(re.findall(r"(?m)^\t?(\w[\w ]*): (.*)$", text))
 

@@ -65,6 +65,17 @@ def test_each_microphone_is_its_own_channel_until_the_source_goes(server, array,
             enhancer.wait(60)
 
 
+def test_it_stays_with_its_microphones_when_the_default_input_changes(server):
+    plug_in_tones(server, "array", SURROUND)
+    server.plug_in("other", SURROUND)
+    server.pactl("set-default-source array.monitor")
+    with LiveEnhancer("hearing-aid", 0, output="none", method="delay-and-sum") as enhancer:
+        eventually(lambda: hears(enhancer, range(4)), 20)
+        server.pactl("set-default-source other.monitor")
+        changed_s = enhancer.status().elapsed_s
+        eventually(lambda: enhancer.status().elapsed_s > changed_s + 0.5 and hears(enhancer, range(4)), 20)
+
+
 def test_an_array_is_recognised_or_else_its_shape_is_learnt(server):
     server.plug_in("interface", SURROUND)
     server.pactl("set-default-source interface.monitor")

@@ -16,7 +16,7 @@ import numpy as np
 
 from hearbeam.live.messages import LONGEST_BLOCK
 from hearbeam.live.ports import Port
-from hearbeam.live.server import default_monitor, in_english
+from hearbeam.live.server import default_monitor, in_english, keep_recording
 
 BLOCK_S = 0.004
 
@@ -28,6 +28,7 @@ class _Program:
 
     def __init__(self, command: list[str], read: Callable[[Any], None]) -> None:
         self._process = subprocess.Popen(command, bufsize=0, stdout=subprocess.PIPE, env=in_english())
+        self.pid = self._process.pid
         self._thread = threading.Thread(target=read, args=[self._process.stdout], name=command[0], daemon=True)
         self._thread.start()
 
@@ -62,8 +63,8 @@ class Capture:
         _running.add(self)
         if sys.platform != "win32":  # both programs inherit this; Ctrl-C would end them as if the device had gone
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        self._watcher = _Program(["pactl", "subscribe"], self._watch)  # first, so that it misses no change
         self._recorder = self._record()
-        self._watcher = _Program(["pactl", "subscribe"], self._watch)
 
     def close(self) -> None:
         _running.discard(self)
@@ -86,6 +87,8 @@ class Capture:
                     self._follow_default()
             elif line.strip() == f"Event 'remove' on source #{self._source.number}".encode():
                 break
+            if self._recorder and line.startswith(b"Event 'change' on server"):
+                keep_recording(self._recorder.pid, self._source)
         self.has_gone = True
 
     def _follow_default(self) -> None:
