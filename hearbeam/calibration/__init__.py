@@ -49,10 +49,10 @@ def calibrate(
     """
     target = None if target is None else parse_direction(target)
     excerpt = Excerpt(blocks, array, sample_rate)
-    if is_unknown(array):
-        return _from_nothing(excerpt, target)
     if clipped := np.array(array.channels)[excerpt.clipped > MOST_CLIPPED].tolist():
         _warn(f"The recording clips in channels {clipped}, which spoils their gains. Record again at a lower level.")
+    if is_unknown(array):
+        return _from_nothing(excerpt, target)
     if faults := channel_faults(excerpt, array):
         return Calibration(faults)
     wiring = Wiring(excerpt, array)

@@ -10,6 +10,8 @@ import soxr
 
 from hearbeam import Array, HearbeamWarning, InputError, enhance, load_array
 from hearbeam.arrays import unit_vectors
+from hearbeam.arrays.samples import array_for
+from hearbeam.arrays.unknown import ANY_CHANNELS
 from hearbeam.calibration import calibrate
 from hearbeam.evaluation import simulate
 
@@ -155,6 +157,8 @@ def test_what_an_array_cannot_hear_is_not_held_against_it():
 def test_clipping_is_reported():
     with pytest.warns(HearbeamWarning, match="clips"):
         faults(np.clip(20 * recording(), -1, 1))
+    with pytest.warns(HearbeamWarning, match="clips"):
+        calibrate([np.clip(20 * recording(), -1, 1)], array_for(ANY_CHANNELS, 4), RATE)
 
 
 @pytest.mark.parametrize(
