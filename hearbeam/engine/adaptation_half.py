@@ -179,10 +179,12 @@ class AdaptationHalf:
     def _publish(self) -> None:
         dereverberates = self.settings.dereverberates and self.has_beams
         cleaning = self._front_end.cleaning(self._tuning.front_end, dereverberates=dereverberates)
+        shift_hz = self._tuning.feedback.shift_hz if self._front_end.closes_loop else 0.0
         if self.mix:
-            self.coefficients = of_plain_mix(self.mix, cleaning, self.settings)
+            self.coefficients = of_plain_mix(self.mix, cleaning, self.settings, shift_hz)
         else:
-            self.coefficients = self._maker.latest(cleaning, self.beamformers, voices_only=self.policy.voices_only)
+            voices_only = self.policy.voices_only
+            self.coefficients = self._maker.latest(cleaning, self.beamformers, shift_hz, voices_only=voices_only)
 
     @property
     def _detects_speech(self) -> bool:

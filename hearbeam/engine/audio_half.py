@@ -8,6 +8,7 @@ from hearbeam.engine.beams.stage import apply_weights, scale_for_ears
 from hearbeam.engine.coefficients import Coefficients
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frames import Frames, Span
+from hearbeam.engine.frequency_shift import STEP, FrequencyShift, shift
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
 from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS, find_feature_signals
@@ -74,6 +75,7 @@ class AudioHalf:
         self.mixer = Mixer.create(frames, bank, tuning.mixer)
         filters = 0 if for_files else voices
         self.post_filters = [LearnedFilter.create(bank, network, tuning.post_filter) for _ in range(filters)]
+        self._shift = FrequencyShift.create(bank)
         self._sound = _Outputs(configuration, frames.ears, voices, first.ambience)
         self._features = _feature_outputs(configuration, frames, voices) if for_files else None
         self.outputs = self._sound.width
@@ -116,6 +118,8 @@ class AudioHalf:
         if count > 1:
             self._mix(coefficients, span)
         self._post_filter(coefficients, span)
+        if coefficients.shift_hz or self._shift.radians[STEP]:
+            shift(self._shift, frames, coefficients.shift_hz, span)
 
     def _analyse(self, span: Span, reference: int) -> None:
         first_end = span.first * self._hop

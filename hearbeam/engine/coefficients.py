@@ -25,12 +25,15 @@ class Coefficients(NamedTuple):
     mixer: MixerParameters
     ambience: float
     """The share of unprocessed sound in the output."""
+    shift_hz: float = 0.0
+    """By how much the output's frequencies are raised, against feedback."""
 
 
-def of_plain_mix(mix: PlainMix, cleaning: Cleaning, settings: Settings) -> Coefficients:
+def of_plain_mix(mix: PlainMix, cleaning: Cleaning, settings: Settings, shift_hz: float = 0.0) -> Coefficients:
     mixer = for_any_sound(len(mix.beams.weights))
-    ambience = 1.0 if mix.is_unchanged else settings.ambience
-    return Coefficients(cleaning._replace(rumble=False), mix.beams, mix.post_filter(settings), mixer, ambience)
+    ambience = 1.0 if mix.is_unchanged and not shift_hz else settings.ambience
+    cleaning = cleaning._replace(rumble=False)
+    return Coefficients(cleaning, mix.beams, mix.post_filter(settings), mixer, ambience, shift_hz)
 
 
 class CoefficientMaker:
@@ -43,7 +46,9 @@ class CoefficientMaker:
         self._post_filter = PostFilterSetUp(aims[0].manifold, len(aims), settings, tuning.post_filter)
         self._versions: list[object] = [None] * len(aims)
 
-    def latest(self, cleaning: Cleaning, beamformers: Beamformers, *, voices_only: bool) -> Coefficients:
+    def latest(
+        self, cleaning: Cleaning, beamformers: Beamformers, shift_hz: float, *, voices_only: bool
+    ) -> Coefficients:
         beams = beamformers.beams
         sources = beamformers.scene.sources
         gains = beamformers.observer.calibration.gains
@@ -59,4 +64,4 @@ class CoefficientMaker:
         else:
             mixer = for_any_sound(len(beams))
         scaled = self._scaling.parameters(beams, solved, gains)
-        return Coefficients(cleaning, scaled, post_filter, mixer, self._settings.ambience)
+        return Coefficients(cleaning, scaled, post_filter, mixer, self._settings.ambience, shift_hz)

@@ -42,6 +42,8 @@ class Configuration:
     # What goes in
     playback: Playback | None = None
     """What a loudspeaker plays, whose echo is to be cancelled."""
+    own_playback: Playback | None = None
+    """The output as a device plays it, whose feedback is to be cancelled."""
     headings: Headings | None = None
     """A head tracker's record."""
     mask: GivenMask | None = None

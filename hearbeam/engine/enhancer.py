@@ -11,8 +11,8 @@ from hearbeam.arrays.samples import array_for, microphone_samples
 from hearbeam.arrays.unknown import ANY_CHANNELS
 from hearbeam.documents import Table
 from hearbeam.engine.configuration import Configuration
-from hearbeam.engine.frontend.echo.control import EchoStatus
 from hearbeam.engine.frontend.echo.sources import BlockwisePlayback
+from hearbeam.engine.frontend.echo.status import EchoStatus, FeedbackStatus
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
@@ -83,6 +83,11 @@ class Enhancer:
         return self._front_end.echo.status if self._front_end.echo else EchoStatus()
 
     @property
+    def feedback(self) -> FeedbackStatus | None:
+        """The `gain_left_db` and `turned_down_db`, while the output is played and heard in the microphones."""
+        return self._front_end.feedback
+
+    @property
     def _front_end(self) -> FrontEnd:
         return cast(FrontEnd, self._stream.front_end)
 
@@ -91,9 +96,10 @@ class Enhancer:
 
         It has the block's length, and is shaped (samples,), or (samples, 2) if binaural.
 
-        A `playback` is what was sent to a loudspeaker meanwhile, mono or stereo, whose echo is then cancelled. Each
-        carries on where the one before ended, and `None` is silence. It may also be "channel:N" of the block, or "none"
-        to leave a preset's playback channel alone. The first one loads the canceller, which takes a moment.
+        A `playback` is what was sent to a loudspeaker meanwhile, mono or stereo, whose echo is then cancelled. It may
+        hold this enhancer's own output. Each carries on where the one before ended, and `None` is silence. It may also
+        be "channel:N" of the block, or "none" to leave a preset's playback channel alone. The first one loads the
+        canceller, which takes a moment.
         """
         played, block = self._playback.part(block, playback, self._array)
         if not self._stream.ring.count and (array := array_for(self._array, block.shape[1])) is not self._array:

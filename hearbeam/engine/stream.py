@@ -53,6 +53,8 @@ class Stream:
             self.front_end.write(signals[..., piece, :], coefficients.cleaning)  # echo, high-pass and WPE
             if out is not None:  # STFT, beams, mixer, post-filter and synthesis
                 self.audio.process(coefficients, out[:, piece], None if features is None else features[:, piece])
+                self.front_end.guard(out[:, piece])  # the volume that feedback allows
+                self.front_end.note_output(out[:, piece])
             if adapts:
                 self.adaptation.catch_up(after_update)  # health, scene, steering and weights: the next coefficients
 
@@ -71,6 +73,7 @@ def _front_end(configuration: Configuration) -> FrontEnd | Replay:
     if configuration.log:
         return Replay(configuration.log, len(configuration.array), configuration.bank, configuration.signals)
     front_end = FrontEnd(configuration.array, configuration.bank, configuration.tuning, configuration.signals)
-    if configuration.playback:
-        front_end.connect(configuration.playback)
+    for playback in configuration.playback, configuration.own_playback:
+        if playback:
+            front_end.connect(playback)
     return front_end

@@ -62,13 +62,68 @@ class HealthTuning(NamedTuple):
         return self._replace(finds_copies=False, warns_of_silence=False, least_clipping_level=0.5)
 
 
+class PathTuning(NamedTuple):
+    """How the canceller's filter adapts. Its blocks are 8 ms apart."""
+
+    whitening_order: int = 0
+    learnt: float = 0.35
+    """κ: how much of a block's information counts towards the variances."""
+    change: float = 3e-5
+    """q: the share of a path's power by which it is expected to change in a block."""
+    gradient_kept: float = 0.97
+    surprising: float = 2.0
+    """A partition's variances are raised once its summed gradient has this ratio to chance, in the mean over bins."""
+    raised: float = 3.0
+    """They come to so many times the square of the change that the gradient asks for."""
+    kept_once_raised: float = 0.9
+    """The sums are then cut to this share."""
+    watched: int = 3
+    """So many partitions are watched for that. The first three hold the direct sound."""
+    room_from: int = 0
+    tail: int = 40
+    """From that partition on, a surprise shows a room. So many more are then raised too, less and less."""
+    rescales_above: float = 3.5
+    volume_rate: float = 0.2
+    """Above that surprise, the paths' gain moves by this share of the change that would fit a block best."""
+
+
+class FeedbackTuning(NamedTuple):
+    """What differs when the playback is hearbeam's own output."""
+
+    paths: PathTuning = PathTuning(
+        whitening_order=16,
+        learnt=0.55,
+        change=1e-5,
+        gradient_kept=0.985,
+        surprising=1.9,
+        watched=40,
+        room_from=3,
+        tail=8,
+        volume_rate=0.0,
+    )
+    lowest_hz: float = 1500.0
+    least_coherence: float = 0.21
+    """The canceller starts at this coherence between the playback and the microphones, above that frequency. The
+    output also predicts the talker's own reflections and pitch, and those reach 0.1 to 0.2."""
+    shift_hz: float = 6.0
+    most_share: float = 0.5
+    most_gain_db: float = 26.0
+    longest_at_ceiling_s: float = 0.05
+    """Beyond any of these, the guard turns the output down."""
+    doubts_from_db: float = 10.0
+    """The share counts only above this loop gain. Below it, a filter that is unsure has only been puzzled by music."""
+    fall_db_per_s: float = 250.0
+    rise_db_per_s: float = 40.0
+
+
 class EchoTuning(NamedTuple):
     """The linear canceller."""
 
+    paths: PathTuning = PathTuning()
     emphasis_hz: float = 400.0
     """The corner of the pre-emphasis filter."""
-    volume_rate: float = 0.2
-    """When the echo path seems wrong, its gain moves by this share of the change that would fit a block best."""
+    finds_tones: bool = True
+    """Playback that is only a tone, and so has no clear delay, is cancelled too."""
     follows_clock: bool = True
     most_rise: float = 4.0
     """An estimate with more than this ratio to the microphone's power is faded out: the loudspeaker may be muted."""
@@ -347,6 +402,7 @@ class Tuning(NamedTuple):
     front_end: FrontEndTuning = FrontEndTuning()
     health: HealthTuning = HealthTuning()
     echo: EchoTuning = EchoTuning()
+    feedback: FeedbackTuning = FeedbackTuning()
     wpe: WPETuning = WPETuning()
     observation: ObservationTuning = ObservationTuning()
     masks: MaskTuning = MaskTuning()

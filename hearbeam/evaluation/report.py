@@ -19,7 +19,7 @@ from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import figures, results
 from hearbeam.evaluation.metrics import decibels
 from hearbeam.evaluation.rows import UNPROCESSED, Row
-from hearbeam.evaluation.scoring import METRICS
+from hearbeam.evaluation.scoring import metrics_in
 from hearbeam.evaluation.simulation import Simulation
 
 LISTENING_S = 20
@@ -45,7 +45,7 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
     start = scene.talking.start
     excerpts = {name: signal[start:][: LISTENING_S * scene.sample_rate] for name, signal in signals.items()}
     gain = MIXTURE_PEAK / abs(excerpts[UNPROCESSED]).max()
-    leaders = [results.leader(evaluation, key) for key in METRICS]
+    leaders = [results.leader(evaluation, key) for key in metrics_in(evaluation.results)]
     methods = [row.method for row in rows if row.method in METHODS]
     after = min(methods or [rows[-1].method], key=lambda name: name != Settings.model_fields["method"].default)
     players = {name: _player(name, gain * signal, scene.sample_rate) for name, signal in excerpts.items()}

@@ -8,7 +8,7 @@ from typing import Any
 
 from hearbeam.evaluation.rows import UNPROCESSED
 from hearbeam.evaluation.scene import ECHO, Scene
-from hearbeam.evaluation.scoring import METRICS, Record
+from hearbeam.evaluation.scoring import METRICS, Record, metrics_in
 
 Cells = list[list[str]]
 
@@ -72,7 +72,7 @@ def swept(evaluation: Evaluation, result: Record) -> Record:
 def leader(evaluation: Evaluation, key: str) -> Record | None:
     """The best result by this metric, leaving out oracles and the unprocessed microphone. None without a contest."""
     entrants = [result for result in evaluation.results if not result["oracle"] and result["method"] != UNPROCESSED]
-    entrants = [result for result in entrants if result[key] is not None]
+    entrants = [result for result in entrants if result.get(key) is not None]
     return METRICS[key].best(entrants, key=lambda result: result[key]) if entrants[1:] else None
 
 
@@ -96,14 +96,15 @@ def assignments(varied: Record) -> list[str]:
 
 
 def metric_cells(evaluation: Evaluation) -> Cells:
+    metrics = metrics_in(evaluation.results)
     lines = [
         [
             label(evaluation, result),
-            *(cell(result[key], result["ci95"][key], metric.decimals) for key, metric in METRICS.items()),
+            *(cell(result.get(key), result["ci95"].get(key), metric.decimals) for key, metric in metrics.items()),
         ]
         for result in evaluation.results
     ]
-    return [["Method", *(metric.heading for metric in METRICS.values())], *lines]
+    return [["Method", *(metric.heading for metric in metrics.values())], *lines]
 
 
 def suppression_cells(evaluation: Evaluation) -> Cells:

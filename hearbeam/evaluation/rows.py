@@ -1,6 +1,7 @@
 """The rows of an evaluation: ways of turning a simulated mixture into one signal."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,14 +9,17 @@ import numpy as np
 
 from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays.channels import in_own_order
+from hearbeam.arrays.samples import microphone_samples
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.registry import METHODS, MethodFunction, name_of
 from hearbeam.engine.settings import Settings
-from hearbeam.errors import InputError, suggest
+from hearbeam.errors import HearbeamWarning, InputError, suggest
 from hearbeam.evaluation import protocol
+from hearbeam.evaluation.closed_loop import Loop, added_stable_gain_db, in_loop
+from hearbeam.evaluation.feedback import Feedback
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
-from hearbeam.evaluation.tracing import trace, whole_playback
+from hearbeam.evaluation.tracing import last_weights, trace, whole_playback
 from hearbeam.offline.engine_run import EngineRun, finished
 from hearbeam.offline.request import Mode
 
@@ -36,6 +40,7 @@ class Row(NamedTuple):
     weights: Complexes
     """(bins, microphones). If they change over time, the last."""
     real_time_factor: float | None = None
+    added_stable_gain_db: float | None = None
 
     @property
     def unwanted(self) -> Samples:
@@ -87,6 +92,8 @@ def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
     """The engine, which hears the mixture and is told whom to listen to."""
     scene = heard.scene
     settings = Settings.parse({"target": scene.engine_target, "method": method} | scene.engine)
+    if scene.feedback:
+        return _with_feedback(heard, scene.feedback, settings)
     parts = heard.target, heard.noise, *heard.interferers
     sound = heard.mixture, parts, in_own_order(scene.array), scene.sample_rate
     traced = trace(*sound, settings, mode=_mode(scene), headings=scene.tracked_headings, playback=heard.playback)
@@ -95,6 +102,30 @@ def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
         interferers.append(traced.output - sum(traced.parts))
     weights, speed = traced.weights.astype(complex), _real_time_factor(heard, settings)
     return Row(name_of(method), traced.output, target, noise, interferers, traced.frequencies_hz, weights, speed)
+
+
+def _with_feedback(heard: Simulation, feedback: Feedback, settings: Settings) -> Row:
+    """What is left of the feedback counts as noise, or as echo if the scene has a far end."""
+    assert heard.feedback_paths is not None
+    scene = heard.scene
+    array = in_own_order(scene.array)
+    loop = Loop(heard.feedback_paths, feedback.gain_db, round(feedback.delay_ms * scene.sample_rate / 1000))
+    configuration = Configuration(array, scene.sample_rate, settings)
+    with_far_end = configuration.changed(playback=whole_playback(heard.playback, scene.sample_rate))
+    images = heard.mixture, heard.target, heard.noise, *heard.interferers
+    outputs, stream = in_loop(with_far_end, loop, [microphone_samples(image, array) for image in images])
+    output, target, noise, *interferers = outputs[..., 0]
+    rest = output - sum(interferers, target + noise)
+    if scene.loudspeaker:
+        interferers.append(rest)
+    else:
+        noise = noise + rest
+    near_end = microphone_samples(sum(heard.interferers, heard.target + heard.noise), array)
+    with warnings.catch_warnings(action="ignore", category=HearbeamWarning):  # the search has to go too far
+        added_db = added_stable_gain_db(configuration, loop, near_end, feedback.howls_at_db)
+    beam = stream.bank.frequencies_hz, last_weights(stream).astype(complex)
+    speed = _real_time_factor(heard, settings)
+    return Row(name_of(settings.method), output, target, noise, interferers, *beam, speed, added_db)
 
 
 def _mode(scene: Scene) -> Mode:

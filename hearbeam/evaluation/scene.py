@@ -16,6 +16,7 @@ from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
 from hearbeam.errors import InputError, suggest
 from hearbeam.evaluation.disturbances import Knocks, Rumble, Wind
+from hearbeam.evaluation.feedback import Feedback
 from hearbeam.evaluation.head import Head
 from hearbeam.evaluation.keys import MAX_DURATION_S, Seconds, files_in, from_folder
 from hearbeam.evaluation.loudspeaker import Loudspeaker
@@ -107,6 +108,7 @@ class Scene(Table):
     turn_taking: TurnTaking | None = None
     head: Head | None = None
     loudspeaker: Loudspeaker | None = None
+    feedback: Feedback | None = None
 
     @property
     def true_array(self) -> Array:
@@ -229,7 +231,12 @@ class Scene(Table):
         targets = {"target": self.target} | {f"other_targets[{i}]": each for i, each in enumerate(self.other_targets)}
         self._check_turn_taking(targets)
         sources = targets | {f"interferers[{i}]": source for i, source in enumerate(self.interferers)}
-        for key, source in (sources | ({"loudspeaker": self.loudspeaker} if self.loudspeaker else {})).items():
+        if self.loudspeaker:
+            sources["loudspeaker"] = self.loudspeaker
+        if self.feedback:
+            self._check_feedback()
+            sources |= {"feedback": self.feedback} if self.feedback.kind == "loudspeaker" else {}
+        for key, source in sources.items():
             try:
                 self._check_source(source, points_m)
             except InputError as error:
@@ -242,6 +249,12 @@ class Scene(Table):
         if len(self.suppressed) < len(self.interferers) + bool(self.loudspeaker):
             raise InputError("interferers: two have the same name. Give each its own.")
         return self
+
+    def _check_feedback(self) -> None:
+        if self.whole_file:
+            raise InputError("feedback needs the engine to run as it does live. Take out whole_file.")
+        if self.head:
+            raise InputError("a feedback path is for one heading. Take out [head].")
 
     def _check_turn_taking(self, targets: dict[str, Source]) -> None:
         if not self.turn_taking:

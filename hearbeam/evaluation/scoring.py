@@ -30,7 +30,13 @@ METRICS = {
     "estoi": Metric("ESTOI", 3),
     "si_sdr_db": Metric("SI-SDR", 1),
     "real_time_factor": Metric("CPU", 3, min),
+    "added_stable_gain_db": Metric("Added stable gain", 0),
 }
+"""Those after CPU are only in the records of scenes that call for them."""
+
+
+def metrics_in(records: Sequence[Record]) -> dict[str, Metric]:
+    return {key: metric for key, metric in METRICS.items() if any(key in record for record in records)}
 
 
 def score(heard: Simulation, row: Row) -> Record:
@@ -52,7 +58,7 @@ def score(heard: Simulation, row: Row) -> Record:
             both = slice(active.start + round(SETTLING_S * rate), scene.samples)
         suppression_db[name] = metrics.suppression_db(*(s[both] for s in signals)) if both.start < both.stop else None
     interfered = any(value is not None for value in suppression_db.values())
-    return {
+    record = {
         "method": row.method,
         "oracle": row.method == ORACLE,
         "iw_sinri_db": improvement_db(before.unwanted, row.unwanted),
@@ -65,6 +71,11 @@ def score(heard: Simulation, row: Row) -> Record:
         "real_time_factor": row.real_time_factor,
         "suppression_db": suppression_db,
     }
+    if scene.feedback:
+        record["added_stable_gain_db"] = row.added_stable_gain_db
+    if row.added_stable_gain_db is not None:  # the frequency shift leaves no waveform to compare
+        record["si_sdr_db"] = None
+    return record
 
 
 def summarise(runs: Sequence[Record]) -> Record:
@@ -75,7 +86,7 @@ def summarise(runs: Sequence[Record]) -> Record:
             return statistic([record[key] for record in records if record[key] is not None])
 
         suppressions = [run["suppression_db"] for run in runs]
-        figures = {key: over(runs, key) for key in METRICS}
+        figures = {key: over(runs, key) for key in metrics_in(runs)}
         return figures | {"suppression_db": {name: over(suppressions, name) for name in suppressions[0]}}
 
     return {key: runs[0][key] for key in ("method", "oracle", "varied")} | each(_mean) | {"ci95": each(_half_width)}

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Floats, Samples
 from hearbeam.errors import InputError
+from hearbeam.evaluation.feedback import Feedback, earpiece_paths
 from hearbeam.evaluation.head import STEP_DEG
 from hearbeam.evaluation.loudspeaker import PLAYBACK_DBFS, Loudspeaker
 from hearbeam.evaluation.recorded import measured_response, recorded_sound
@@ -21,6 +22,7 @@ from hearbeam.evaluation.turns import Turn, in_turns
 
 WALL_MARGIN_M = 0.3
 LOWEST_NOISE_HZ = 50
+LONGEST_FEEDBACK_S = 0.6
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Simulation:
     echo: Samples | None = None
     playback: Samples | None = None
     """The loudspeaker's image, and what it was given to play, shaped (samples,)."""
+    feedback_paths: Samples | None = None
+    """(taps, microphones, loudspeakers). The mixture holds no feedback, since that depends on the method."""
 
     @property
     def turns_s(self) -> list[tuple[Turn, ...]]:
@@ -75,7 +79,7 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
     scene = load_scene(scene) if seed is None else load_scene(scene).changed({"seed": seed})
     speech = find_speech(speech)
     # Separate streams, so that changing one part of a scene leaves the draws for the others alone.
-    casting, placing, calibrating, hissing, humming, *others = np.random.default_rng(scene.seed).spawn(9)
+    casting, placing, calibrating, hissing, humming, *others, leaking = np.random.default_rng(scene.seed).spawn(10)
     cast = Cast(speech, scene.sample_rate, casting)
     microphones = _Microphones(scene, calibrating)
     positions_m = _scatter(scene, "babble", scene.babble.talkers, placing) if scene.babble else np.empty((0, 3))
@@ -121,7 +125,18 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
         dry, active = sounding(speaker, scene.sounding_s(speaker), bool(speaker.turns_s))
         playback = _at_level(dry[:, None], PLAYBACK_DBFS, active)[:, 0].clip(-1, 1)
         echo = image(speaker, speaker.plays(playback, scene.sample_rate), active)[:, :-1].copy()
-    return Simulation(scene, speech.origin, *parts, positions_m, noises, echo, playback)
+    paths = _feedback_paths(scene, scene.feedback, microphones, leaking) if scene.feedback else None
+    return Simulation(scene, speech.origin, *parts, positions_m, noises, echo, playback, paths)
+
+
+def _feedback_paths(
+    scene: Scene, feedback: Feedback, microphones: "_Microphones", generator: np.random.Generator
+) -> Samples:
+    if feedback.kind == "earpieces":
+        return feedback.at_level(earpiece_paths(scene.true_array, scene.sample_rate, generator))
+    impulse = np.zeros(round(LONGEST_FEEDBACK_S * scene.sample_rate), np.float32)
+    impulse[0] = 1
+    return feedback.at_level(microphones.hear(impulse, scene.route(feedback), feedback.response)[:, :-1, None])
 
 
 def _sound(source: Source, samples: int, sample_rate: int, cast: Cast, generator: np.random.Generator) -> Samples:

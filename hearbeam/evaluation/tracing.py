@@ -15,6 +15,7 @@ from hearbeam.engine.enhancer import mono_or_stereo
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
+from hearbeam.engine.stream import Stream
 from hearbeam.kernels.layout import join
 from hearbeam.offline.engine_run import EngineRun, finished
 from hearbeam.offline.request import Mode
@@ -55,6 +56,10 @@ def trace(
     run = EngineRun(configuration, mode)
     blocks = finished(run.stream, run.prepared([signals]))
     output, *passed = map(mono_or_stereo, np.concatenate(list(blocks), axis=1))
-    adaptation = run.stream.adaptation
-    weights = adaptation.coefficients.beams.weights[readings.shown_beam(adaptation)]
-    return Trace(output, passed, run.stream.bank.frequencies_hz, join(weights))
+    return Trace(output, passed, run.stream.bank.frequencies_hz, last_weights(run.stream))
+
+
+def last_weights(stream: Stream) -> NDArray[np.complexfloating]:
+    """(bins, microphones)"""
+    adaptation = stream.adaptation
+    return join(adaptation.coefficients.beams.weights[readings.shown_beam(adaptation)])

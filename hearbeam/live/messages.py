@@ -21,7 +21,7 @@ from hearbeam.errors import InputError
 from hearbeam.stft.filterbank import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
 if TYPE_CHECKING:
-    from hearbeam.engine.frontend.echo.control import EchoStatus
+    from hearbeam.engine.frontend.echo.status import EchoStatus, FeedbackStatus
     from hearbeam.engine.scene.sources import Talker
 
 DEFAULT_LIMIT_DB = -3.0
@@ -163,6 +163,7 @@ class Report(NamedTuple):
     echo: "EchoStatus | None" = None
     playback: Samples | None = None
     """In stereo. Its clock may be its own, so its length can differ a little from the microphones'."""
+    feedback: "FeedbackStatus | None" = None
 
 
 class Absence(NamedTuple):

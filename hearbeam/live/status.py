@@ -10,6 +10,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
+from hearbeam.engine.frontend.echo.status import TOO_LOUD
 from hearbeam.engine.scene.sources import Talker
 from hearbeam.engine.settings import Interferer
 from hearbeam.live.messages import Report
@@ -50,6 +51,10 @@ class Status:
     echo_delay_ms: float | None = None
     echo_removed_db: float | None = None
     """By the canceller, before the beam and the post-filter. Both are `None` until an echo has been heard."""
+    feedback_gain_left_db: float | None = None
+    """Roughly how much more gain the canceller could hold. It is `None` unless the microphones hear the output."""
+    feedback_turned_down_db: float = 0.0
+    """How far the output is turned down, because there is more gain than that."""
 
 
 def measure(reports: Sequence[Report], limit_db: float) -> dict[str, Any]:
@@ -70,6 +75,8 @@ def measure(reports: Sequence[Report], limit_db: float) -> dict[str, Any]:
         "talkers": latest.talkers,
         "echo_delay_ms": latest.echo and latest.echo.delay_ms,
         "echo_removed_db": latest.echo and latest.echo.removed_db,
+        "feedback_gain_left_db": latest.feedback and latest.feedback.gain_left_db,
+        "feedback_turned_down_db": latest.feedback.turned_down_db if latest.feedback else 0.0,
         "warnings": tuple(_warnings(reports, limit_db)),
     }
 
@@ -103,9 +110,11 @@ def _warnings(reports: Sequence[Report], limit_db: float) -> list[str]:
     elif latest.overload:
         found.append(latest.overload)
     if np.abs(output).max(initial=0) >= CLIPPING * 10 ** (limit_db / 20):
-        found.append("The limiter is holding the output down. Lower the gain, and check for feedback.")
+        found.append("The limiter is holding the output down. Lower the gain.")
     if latest.echo and latest.echo.trouble:
         found.append(latest.echo.trouble)
+    if latest.feedback and latest.feedback.is_too_loud:
+        found.append(TOO_LOUD)
     if latest.weights_age_s > STALE_WEIGHTS_S:
         found.append("The beam has stopped adapting. Close other programs, or choose a lighter method.")
     return found

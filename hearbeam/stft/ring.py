@@ -31,12 +31,14 @@ class SampleRing:
         self.capacity = math.ceil(KEPT_S * bank.sample_rate) + 2 * bank.size
         self.samples = np.zeros((microphones, 2 * self.capacity), np.float32)
         self.echo_free = self.samples
-        """The same without the loudspeaker's echo. It is an array of its own once there `has_echo`."""
+        """The same without the loudspeaker's echo. It is an array of its own once a canceller runs."""
+        self._spare: Samples | None = None
         self.clean = np.zeros_like(self.samples)
         """And as the beam hears them: also without DC, rumble and late reverberation."""
         self.echo, self.uncertainty = np.zeros(self.samples.shape, np.float32), np.zeros_like(self.samples[:1])
         """What was taken out as echo, and the share of its power that the canceller is unsure of."""
         self.has_echo = False
+        """Whether those two are filled in."""
         self.count = 0
         """How many samples have been written. It moves only once they are in place."""
         self.origin = 0
@@ -65,11 +67,22 @@ class SampleRing:
     def stage(self, block: Samples) -> None:
         """Put samples in place, but leave it to the caller to count them once `clean` has them too."""
         self.repaired += _write(block, self.count, self.samples)
+        if self.echo_free is not self.samples:
+            _write(block, self.count, self.echo_free)
 
-    def expect_echo(self, spare: Samples) -> None:
-        """From now on the caller fills in `echo_free`, `echo` and `uncertainty`. `spare` is shaped like `samples`."""
-        spare[:] = self.samples
-        self.echo_free, self.has_echo = spare, True
+    def room_for_echo_free(self) -> Samples:
+        """The array that `expect_echo` makes `echo_free`. It is allocated here, and not in a callback."""
+        if self._spare is None:
+            self._spare = np.full_like(self.samples, 0)
+        return self._spare
+
+    def expect_echo(self, *, has_residual: bool) -> None:
+        """From now on cancellers subtract from `echo_free` in place. With a residual, they also fill in `echo`."""
+        if self.echo_free is self.samples:
+            spare = self.room_for_echo_free()
+            spare[:] = self.samples
+            self.echo_free = spare
+        self.has_echo |= has_residual
 
     def before(self, end: int, length: int) -> slice:
         """Where so many samples before number `end` are."""

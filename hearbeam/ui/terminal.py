@@ -46,11 +46,18 @@ def summarise(session: Session) -> str:
     status = session.status()
     saved = f" Saved {', '.join(_printable(str(path)) for path in session.recordings)}." if session.recordings else ""
     echo = "" if status.echo_delay_ms is None else f" Echo: {_echo(status)}."
-    return f"Played {status.elapsed_s:.1f} s. Dropouts: {status.dropouts}.{echo}{saved}"
+    feedback = "" if status.feedback_gain_left_db is None else f" Feedback: {_feedback(status)}."
+    return f"Played {status.elapsed_s:.1f} s. Dropouts: {status.dropouts}.{echo}{feedback}{saved}"
 
 
 def _echo(status: Status) -> str:
     return f"{status.echo_removed_db:.0f} dB cancelled, {status.echo_delay_ms:.0f} ms after the playback"
+
+
+def _feedback(status: Status) -> str:
+    if status.feedback_turned_down_db >= 1:
+        return f"turned down by {status.feedback_turned_down_db:.0f} dB"
+    return f"cancelled, with about {status.feedback_gain_left_db:.0f} dB of gain left"
 
 
 def show_warning(text: str) -> None:
@@ -112,6 +119,8 @@ def _panel(status: Status, refusals: list[str]) -> "Table":
     panel.add_row("Delay", f"{status.delay_ms:.1f} ms")
     if status.echo_delay_ms is not None:
         panel.add_row("Echo", _echo(status))
+    if status.feedback_gain_left_db is not None:
+        panel.add_row("Feedback", _feedback(status))
     panel.add_row("Load", f"{status.load:.0%}")
     panel.add_row("Dropouts", str(status.dropouts))
     if status.recording:

@@ -23,7 +23,7 @@ def cost(heard: Simulation) -> float:
     bank, rate = filter_bank(heard.scene.sample_rate, 5), heard.scene.sample_rate
     ring = SampleRing(heard.mixture.shape[1], bank)
     control, start = (
-        EchoControl(Playback.whole([heard.playback], rate, rate), ring, bank, TUNING.echo),
+        EchoControl(Playback.whole([heard.playback], rate, rate), ring, bank, TUNING),
         time.process_time(),
     )
     for piece in ring.pieces(len(heard.mixture), bank.period):

@@ -30,9 +30,7 @@ PORT = WholeNumber(0, 65535)
 
 @click.command("live")
 @click.option("--input", metavar="DEVICE|FILE", help="A number or part of a name from `hearbeam devices`, or a file.")
-@click.option(
-    "--output", metavar="DEVICE|-|none", help="Headphones, since loudspeakers feed back; - is standard output."
-)
+@click.option("--output", metavar="DEVICE|-|none", help="Headphones or loudspeakers; - is standard output.")
 @click.option("--virtual-mic", is_flag=True, help="Offer the voice to calls as a microphone named hearbeam.")
 @click.option("--reconnect", is_flag=True, help="When a device or the sound server goes, wait for it to come back.")
 @click.option("--format", "format_name", type=click.Choice(["wav", "raw"]), help="For --output -.  [default: wav]")
@@ -96,7 +94,7 @@ def command(
     output_rate: int | None,
     **setup: Any,
 ) -> None:
-    """Listen from microphones to headphones, or into a call.
+    """Listen from microphones to headphones or loudspeakers, or into a call.
 
     Without --array, it looks for a connected array that is a preset. For any other input it learns the microphones'
     shape from the sound. The default devices are used unless others are named, except that --virtual-mic plays

@@ -131,6 +131,8 @@ class Ahead:
 class Replay:
     """Stands in for the front end, with what it made of a recording earlier."""
 
+    closes_loop = False
+
     def __init__(self, log: Log, microphones: int, bank: FilterBank, signals: int = 1) -> None:
         self.rings = [SampleRing(microphones, bank) for _ in range(signals)]
         self._log, self._period = log, bank.period
@@ -139,6 +141,12 @@ class Replay:
     def write(self, versions: Samples, cleaning: Cleaning) -> None:
         for k, ring in enumerate(self.rings):
             ring.write(*versions[:, k])
+
+    def guard(self, output: Samples) -> None:
+        """A recording cannot hear its own output."""
+
+    def note_output(self, output: Samples) -> None:
+        """Nor is that played while it is made."""
 
     def review(self, end: int) -> Condition:
         return self._log.at((end - self.rings[0].origin) // self._period - 1)

@@ -4,9 +4,11 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
+from hearbeam.arrays.models import spacings
 from hearbeam.engine.frontend.cleaner import Cleaner, Cleaning, clean
 from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
+from hearbeam.engine.frontend.echo.status import FeedbackStatus
 from hearbeam.engine.frontend.health.alarms import Alarms
 from hearbeam.engine.frontend.health.condition import Condition
 from hearbeam.engine.frontend.health.monitor import HealthMonitor
@@ -27,6 +29,10 @@ class FrontEnd:
 
     It fills a ring for each signal. The first is the recording. The others are shadows: they get exactly its filters,
     and influence nothing. They hold no echo, so none is taken from them.
+
+    Attributes:
+        cancellers: One for each playback, in the order in which they subtract.
+        echo: That of the playback which the user names, if there is one.
     """
 
     def __init__(self, array: Array, bank: FilterBank, tuning: Tuning, signals: int = 1) -> None:
@@ -34,6 +40,8 @@ class FrontEnd:
         self._tuning = tuning
         self._microphones = tuple(range(len(array)))
         self.rings = [SampleRing(len(array), bank) for _ in range(signals)]
+        self._positions_m = array.positions_m
+        self.cancellers: list[EchoControl] = []
         self.echo: EchoControl | None = None
 
         first = Cleaner.create(len(array), bank, tuning)
@@ -50,8 +58,21 @@ class FrontEnd:
 
     def connect(self, playback: Playback) -> None:
         """Take what a loudspeaker plays as a further input, and cancel its echo from the next sample on."""
-        self.echo = EchoControl(playback, self.rings[0], self._bank, self._tuning.echo)
-        self.echo.use_microphones(self._microphones)
+        canceller = EchoControl(playback, self.rings[0], self._bank, self._tuning)
+        canceller.use_microphones(self._microphones, self._farthest())
+        self.cancellers.append(canceller)
+        if not playback.is_own:
+            self.echo = canceller
+
+    @property
+    def closes_loop(self) -> bool:
+        """Whether feedback is being cancelled."""
+        return any(canceller.closes_loop for canceller in self.cancellers)
+
+    @property
+    def feedback(self) -> FeedbackStatus | None:
+        """That with the least gain left, if the output is heard in the microphones."""
+        return min((each.feedback for each in self.cancellers if each.feedback), default=None)
 
     def write(self, signals: Samples, cleaning: Cleaning) -> None:
         """Take (signals, samples, microphones), of at most one update period."""
@@ -59,10 +80,21 @@ class FrontEnd:
         for k, ring in enumerate(self.rings):
             block = signals[k]
             ring.stage(block if signs is None else np.multiply(block, signs, out=self._upright[: len(block)]))
-            if self.echo and not k:
-                self.echo.write(len(block))
+            if k == 0:
+                for canceller in self.cancellers:
+                    canceller.write(len(block))
             clean(self._cleaners[k], cleaning, ring.echo_free, ring.count, len(block), ring.clean)
             ring.count += len(block)
+
+    def guard(self, output: Samples) -> None:
+        """Take the (signals, samples, ears) that were made of the last `write`, and turn them down lest they howl."""
+        for canceller in self.cancellers:
+            canceller.turn_down(output)
+
+    def note_output(self, output: Samples) -> None:
+        """The same as they leave the engine, so that a playback of them can be recognised."""
+        if self.echo:
+            self.echo.note_output(output[0])
 
     def review(self, end: int) -> Condition:
         """Judge the update period before sample number `end`."""
@@ -77,17 +109,23 @@ class FrontEnd:
     def take_array(self, array: Array, microphones: tuple[int, ...]) -> None:
         """The channels' places have been learnt or corrected."""
         self._health.take_array(array, microphones)
+        self._positions_m = array.positions_m
 
     def use_microphones(self, microphones: tuple[int, ...]) -> None:
         self._microphones = microphones
-        if self.echo:
-            self.echo.use_microphones(microphones)
+        for canceller in self.cancellers:
+            canceller.use_microphones(microphones, self._farthest())
         self._wpe.use_microphones(microphones)
+
+    def _farthest(self) -> int:
+        """From the first microphone in use. If their places are unknown, it is the last."""
+        distances_m = spacings(self._positions_m)[self._microphones[0]]
+        return max(reversed(self._microphones), key=lambda microphone: distances_m[microphone])
 
     def learn(self, end: int, *, usable: bool) -> None:
         self._rumble.check(self.rings[0], self._microphones[0], end)
-        if self.echo:
-            self.echo.update(end)
+        for canceller in self.cancellers:
+            canceller.update(end)
         if usable:
             self._wpe.update(end)
         else:

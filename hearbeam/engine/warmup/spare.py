@@ -12,6 +12,8 @@ from hearbeam.arrays import Array, Direction
 from hearbeam.doa.grid import Grid
 from hearbeam.doa.srp import SteeredResponse
 from hearbeam.engine.configuration import Configuration
+from hearbeam.engine.frames import Frames, Span
+from hearbeam.engine.frequency_shift import FrequencyShift, shift
 from hearbeam.engine.frontend.echo.control import EchoControl
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.observation import Observer
@@ -24,6 +26,7 @@ from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.tuning import TUNING
 from hearbeam.errors import InputError
+from hearbeam.kernels.records import fixed
 from hearbeam.stft.filterbank import FilterBank
 from hearbeam.stft.ring import SampleRing
 
@@ -95,9 +98,13 @@ def warm_up_echo() -> None:
     """They would otherwise load only once an echo has been found."""
     bank = FilterBank.design(SAMPLE_RATE, 5)
     manifold, ring = Manifold(ARRAY, bank.adaptive_frequencies_hz, (0, 1, 2)), SampleRing(len(ARRAY), bank)
-    echo = EchoControl(Playback.whole([noise(1, 1)], 2 * SAMPLE_RATE, SAMPLE_RATE), ring, bank, TUNING.echo)
+    echo = EchoControl(Playback.whole([noise(1, 1)], 2 * SAMPLE_RATE, SAMPLE_RATE), ring, bank, TUNING)
     echo.place(0.0)
     echo.write(1)
+    echo.update(bank.period)
+    for ears in 1, 2:
+        echo.playback.write(noise(2, ears))
+    shift(FrequencyShift.create(bank), fixed(Frames.create(bank, len(ARRAY))), 1.0, Span(0, 1))
     observer = Observer(manifold, TUNING.observation)
     ResidualEcho(manifold, bank, TUNING.residual_echo, 1).update(ring, 0, observer, [observer.observation.frame])
     measure_echo(EchoLevels.create(1, bank, 1.0), ring.echo[:1], 0, 1, 1)

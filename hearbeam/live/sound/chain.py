@@ -13,31 +13,45 @@ from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.stream import Stream
 from hearbeam.engine.warmup.spare import needed_by, warm_up
 from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
+from hearbeam.live.ports import Port
 from hearbeam.live.sound.far_end import FarEnd, Origin
 from hearbeam.live.sound.ring import Ring
 
 
 class Chain:
-    """Microphones, the engine's audio half, the limiter. What goes in and what comes out are kept for the reports."""
+    """Microphones, the engine's audio half, the limiter. What goes in and what comes out are kept for the reports.
+
+    Attributes:
+        far_end: The playback that the user names, if any.
+        loopback: The playback that is the output itself, if the microphones could hear that. It is given what the
+            device is given.
+    """
 
     def __init__(
-        self, request: Request, sample_rate: int, channels: Sequence[int], origin: Origin | None = None
+        self,
+        request: Request,
+        sample_rate: int,
+        channels: Sequence[int],
+        origin: Origin | None = None,
+        sink: Port | None = None,
     ) -> None:
         settings = request.steering.command.settings
         self.far_end = FarEnd(origin, sample_rate, is_named=request.setup.playback is not None) if origin else None
         playback = self.far_end.playback if self.far_end else None
+        self.loopback = FarEnd(sink, sample_rate, is_own=True) if sink else None
         configuration = Configuration(
             request.array,
             sample_rate,
             settings,
             playback=playback,
+            own_playback=self.loopback.playback if self.loopback else None,
             detects_speech=request.setup.levels,
             lists_talkers=lists_talkers(request),
             threaded=True,
         )
         self.stream = Stream(configuration)
         assert isinstance(self.stream.front_end, FrontEnd)
-        self.alarms, self.echo = self.stream.front_end.alarms, self.stream.front_end.echo
+        self.front_end = self.stream.front_end
         self.limiter = Limiter(sample_rate, request.setup.limit_db)
         self.microphones, self.output = Ring(sample_rate, len(channels)), Ring(sample_rate, self.stream.outputs)
         self._agc = AGC() if request.setup.levels else None

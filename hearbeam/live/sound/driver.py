@@ -160,6 +160,7 @@ class Driver:
             sound = self._chain.process(self._file.take(frames) if self._file else heard)
             if out is not None:
                 out[:] = sound
+                self._loop_back(sound)
                 if heard is not None:
                     self._duplex_delay_s = clock.outputBufferDacTime - clock.inputBufferAdcTime
             elif self.resampler:
@@ -174,10 +175,16 @@ class Driver:
         assert self.resampler
         try:
             self.resampler.pull(out, time.perf_counter())
+            self._loop_back(out)
         except Exception as error:
             self._fail(error, out)
         self._flagged += bool(flags)
         self.plays += 1
+
+    def _loop_back(self, played: Samples) -> None:
+        """After any resampling, so that the feedback's path stays still while the resampler follows the drift."""
+        if self._chain.loopback:
+            self._chain.loopback.capture(played)
 
     def _capture_playback(self, played: Samples, *_: Any) -> None:
         assert self._chain.far_end

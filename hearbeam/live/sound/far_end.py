@@ -13,8 +13,8 @@ Origin = list[int] | FileSource | Port
 
 
 class FarEnd:
-    def __init__(self, origin: Origin, sample_rate: int, *, is_named: bool) -> None:
-        self.playback = Playback(sample_rate, is_named=is_named)
+    def __init__(self, origin: Origin, sample_rate: int, *, is_named: bool = False, is_own: bool = False) -> None:
+        self.playback = Playback(sample_rate, is_named=is_named, is_own=is_own)
         self._origin = origin
         self._channels = np.array(origin if isinstance(origin, list) else (), np.intp)
         self._block = np.zeros((LONGEST_BLOCK, len(self._channels)), np.float32)
@@ -29,6 +29,6 @@ class FarEnd:
             self.playback.offer(heard.take(self._channels, axis=1, out=self._block[: len(heard)], mode="clip"))
 
     def capture(self, played: Samples) -> None:
-        """For the callback of a device of its own. The canceller follows its clock."""
+        """For the callback of a device of its own, or of the output. The canceller follows its clock."""
         for start in range(0, len(played), LONGEST_BLOCK):
             self.playback.write(self._resample(played[start : start + LONGEST_BLOCK], self._resampled))

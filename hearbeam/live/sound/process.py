@@ -95,7 +95,7 @@ def _serve(link: Link) -> None:
         link.send(Compiling())
         settings = request.steering.command.settings
         unused = "files", *ON_DEMAND, *["weights"] * (settings.method != "picmv")
-        stages = [name for name in USUAL if name not in unused] + stages_for(request) + ["echo"] * bool(route.playback)
+        stages = [name for name in USUAL if name not in unused] + stages_for(request) + ["echo"] * route.cancels
         prepare(stages, lambda share: link.send(Compiling(share)))
 
     with when_compiling(compile_ahead):

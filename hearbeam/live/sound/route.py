@@ -36,6 +36,15 @@ class Route(NamedTuple):
     playback: list[int] | Port | FileSource
     """Where that comes from, if anywhere: channels of the source, a device or a file."""
 
+    @property
+    def audible_sink(self) -> Port | None:
+        """The output device, if the source is one that could hear it."""
+        return self.sink if isinstance(self.source, Port) else None
+
+    @property
+    def cancels(self) -> bool:
+        return bool(self.playback or self.audible_sink)
+
 
 def plan_route(request: Request) -> Route:
     """The engine runs at the rate of the input device. A file is brought to the rate of the output device."""

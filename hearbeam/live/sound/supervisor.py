@@ -50,12 +50,12 @@ class Supervisor:
     def __init__(self, request: Request, route: Route, link: Link) -> None:
         self._setup, self._route, self._link = request.setup, route, link
         warm_up_chain(request, route.sample_rate)
-        if route.playback:
+        if route.cancels:
             warm_up_echo()
         self._files = [each for each in (route.source, route.playback) if isinstance(each, FileSource)]
         for file in self._files:
             file.prepare(route.sample_rate)
-        self._chain = Chain(request, route.sample_rate, route.channels, route.playback)
+        self._chain = Chain(request, route.sample_rate, route.channels, route.playback, route.audible_sink)
         self._driver = Driver(route, self._chain, request.setup.block_size)
         self._errors: list[Exception] = []
         self._later = Later() if request.steerable else None
@@ -232,10 +232,11 @@ class Supervisor:
             readings.interferers(adaptation),
             readings.talkers(adaptation),
             adaptation.faults,
-            chain.alarms.overload,
+            chain.front_end.alarms.overload,
             readings.heard(adaptation),
-            chain.echo.status if chain.echo else None,
+            chain.front_end.echo.status if chain.front_end.echo else None,
             self._new_playback(chain.output.count - first),
+            chain.front_end.feedback,
         )
         if report.microphones.any():
             self._last_sound = end

@@ -110,6 +110,9 @@ function showFigures() {
   for (const figure of document.querySelectorAll(".echo")) figure.hidden = state.echo_delay_ms === null;
   setText($("echo-delay"), `${Math.round(state.echo_delay_ms)} ms`);
   setText($("echo-removed"), `${Math.round(state.echo_removed_db)} dB`);
+  $("feedback").hidden = state.feedback_gain_left_db === null;
+  const down = Math.round(state.feedback_turned_down_db);
+  setText($("feedback-margin"), down ? `${down} dB down` : `${Math.round(state.feedback_gain_left_db)} dB left`);
 }
 
 /** Show the engine's value in a control, unless the user has just moved it. */

@@ -73,7 +73,7 @@ def follow(clock: Clock, estimate: Row, error: Row, expected: Reals) -> None:
     """Move on by a block, in which the error's power was `expected`."""
     values, cov, slope, information = clock.values, clock.covariance, np.float32(0), np.float32(0)
     for f in range(len(expected)):
-        frequency = np.float32(np.pi / len(expected)) * np.float32(f)
+        frequency = np.float32(np.pi / (len(expected) - 1)) * np.float32(f)
         slope -= frequency * (get(estimate, f).conjugate() * get(error, f)).imag / expected[f]
         information += frequency * frequency * power(get(estimate, f)) / expected[f]
     if values[FOLLOWS]:

@@ -1,51 +1,73 @@
 """The echo paths: a partitioned-block frequency-domain Kalman filter (Enzner and Vary; Kuech, Mabande and Enzner).
 
-In each bin, with Xₚ the playback p blocks ago, Wₚ a microphone's path, Pₚ its variance and E the error:
+In each bin, with Xₚ the playback p blocks ago, Wₚ a microphone's path and Pₚ its variance. X̃ and Ẽ are the playback
+and the error after `whitening`.
 
     Ŷ  = Σ WₚXₚ
-    S  = Σ Pₚ|Xₚ|² + ψ               ψ is the error's recent power, which rises when the near end talks
-    Wₚ ← Wₚ + (Pₚ/S) Xₚ* E
-    Pₚ ← Pₚ (1 − κ Pₚ|Xₚ|²/S) + q|Wₚ|²
+    S  = Σ Pₚ|X̃ₚ|² + ψ               ψ is Ẽ's recent power, which rises when the near end talks
+    Wₚ ← Wₚ + (Pₚ/S) X̃ₚ* Ẽ
+    Pₚ ← Pₚ (1 − κ Pₚ|X̃ₚ|²/S) + q|Wₚ|²
 
-All microphones share P and S, so a further one costs little.
+All microphones share P and S, so a further one costs little. Only the first `length` partitions are worked on. The
+others have never had any variance, so an earpiece's short path costs a fraction of a room's.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples, Spectra
+from hearbeam.engine.tuning import PathTuning
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.fourier import transform, transform_back
 from hearbeam.kernels.lanes import aligned_zeros
-from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, fill, get, power, put
+from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put
 from hearbeam.kernels.linalg import ONE, TINY
 from hearbeam.stft.ring import take_spectrum
 
-BLOCK_S, PARTITIONS = 0.008, 40
-NOISE_KEPT, NOISE_FACTOR = np.float32(0.8), np.float32(1.3)
-LEARNT, CHANGE = np.float32(0.35), np.float32(3e-5)
-"""κ and q."""
-OFFSET_RATE = np.float32(0.03)
+BLOCK_S = 0.008
+PARTITIONS = 40
+NOISE_KEPT = np.float32(0.8)
+NOISE_FACTOR = np.float32(1.3)
+PAIR_GAIN = np.float32(0.5**0.5)
 CONSTRAINED = 2
 """A partition's response must end within one block. The first is cut back every time, and so many others in turn."""
 
 
-class Kalman(NamedTuple):
-    """Arrays start with an axis for the playback's references, where they have one. The highest bin is left out."""
+class Microphones(NamedTuple):
+    """Those that the filter goes by."""
 
+    weights: Samples
+    """For each, its weight in a mean over those that work."""
+    first: int
+    farthest: int
+    """The one furthest from the first. These two are the pair, whose sum over √2 stands for all. One alone would not
+    do, since a loudspeaker at one ear is hardly heard at the other."""
+
+
+class Kalman(NamedTuple):
+    """Arrays start with an axis for the playback's references, where they have one."""
+
+    length: NDArray[np.intp]
+    """One number: how many partitions are in use."""
     paths: Matrix
     """W, as (references, partitions, microphones, 2, bins)."""
     variances: Reals
     playback: Matrix
+    whitened: Matrix
     powers: Reals
-    """Rings of X and |X|². Block t is at −t."""
+    """Rings of X, X̃ and |X̃|². Block t is at −t."""
     errors: Vector
-    """E, and after the microphones' the reference microphone's Ŷ."""
+    """Ẽ for each microphone, and after those the pair's whitened Ŷ."""
+    pair_error: Row
+    """The pair's Ẽ."""
     noise: Reals
+    """ψ"""
+    residual: Reals
+    """Σ P|X̃|²: the power of the echo that the filter expects to miss."""
     expected: Reals
-    """ψ and S."""
-    offsets: Reals
+    """S"""
     sums: Vector
     rows: Reals
     frames: Samples
@@ -53,10 +75,25 @@ class Kalman(NamedTuple):
 
     @classmethod
     def create(cls, microphones: int, block: int) -> Self:
-        each, size = (2, PARTITIONS), microphones + 1
-        shapes = (*each, microphones, 2, block), (*each, block), (*each, 2, block), (*each, block)
-        rest = (size, 2, block), block, block, size, (microphones, 2, block), (3, block), (size, 2 * block)
-        return cls._make([*map(aligned_zeros, shapes + rest), np.zeros((size, block + 1), np.complex64)])
+        each = 2, PARTITIONS
+        bins = block + 1
+        return cls(
+            length=np.ones(1, np.intp),
+            paths=aligned_zeros((*each, microphones, 2, bins)),
+            variances=aligned_zeros((*each, bins)),
+            playback=aligned_zeros((*each, 2, bins)),
+            whitened=aligned_zeros((*each, 2, bins)),
+            powers=aligned_zeros((*each, bins)),
+            errors=aligned_zeros((microphones + 1, 2, bins)),
+            pair_error=aligned_zeros((2, bins)),
+            noise=aligned_zeros(bins),
+            residual=aligned_zeros(bins),
+            expected=aligned_zeros(bins),
+            sums=aligned_zeros((microphones, 2, bins)),
+            rows=aligned_zeros((3, bins)),
+            frames=aligned_zeros((microphones + 1, 2 * block)),
+            spectra=np.zeros((microphones + 1, bins), np.complex64),
+        )
 
 
 @kernel
@@ -65,64 +102,70 @@ def slot(t: int, partition: int) -> int:
 
 
 @kernel
-def take_playback(state: Kalman, t: int, reference: int, samples: Samples) -> None:
-    """`samples` is the last two blocks."""
-    transform(samples, state.spectra[0])
-    spectrum, powers = state.playback[reference, slot(t, 0)], state.powers[reference, slot(t, 0)]
-    take_spectrum(state.spectra[0], ONE, spectrum)
+def take_playback(state: Kalman, t: int, reference: int) -> None:
+    """The first two `frames` hold its last two blocks: as they are, and whitened."""
+    transform(state.frames[:2], state.spectra[:2])
+    whitened = state.whitened[reference, slot(t, 0)]
+    powers = state.powers[reference, slot(t, 0)]
+    take_spectrum(state.spectra[0], ONE, state.playback[reference, slot(t, 0)])
+    take_spectrum(state.spectra[1], ONE, whitened)
     for f in range(len(powers)):
-        powers[f] = power(get(spectrum, f))
+        powers[f] = power(get(whitened, f))
 
 
 @kernel
-def take_errors(state: Kalman, samples: Samples, in_use: Samples) -> None:
-    """`samples` has a block for each row of `errors`. ψ is of the microphones `in_use`."""
-    block, mean = len(state.noise), state.rows[0]
-    for m in range(len(samples)):
-        fill(state.frames[m, :block], 0)
-        _without_offset(samples[m], state.offsets[m:], state.frames[m, block:])
+def take_errors(state: Kalman, microphones: Microphones) -> None:
+    """The `frames` hold a block of zeros and then a whitened block, for each row of `errors`."""
+    weights = microphones.weights
+    mean = state.rows[0]
     transform(state.frames, state.spectra)
     fill(mean, 0)
-    for m in range(len(samples)):
-        take_spectrum(state.spectra[m], ONE if m == len(in_use) or in_use[m] else np.float32(0), state.errors[m])
-    for m in range(len(in_use)):
-        _add_power(state.errors[m], in_use[m], mean)
-    for f in range(block):
+    for m in range(len(state.errors)):
+        take_spectrum(state.spectra[m], ONE if m == len(weights) or weights[m] else np.float32(0), state.errors[m])
+    for m in range(len(weights)):
+        _add_power(state.errors[m], weights[m], mean)
+    for f in range(len(mean)):
         state.noise[f] += (ONE - NOISE_KEPT) * (mean[f] + TINY - state.noise[f])
+    first = state.errors[microphones.first]
+    farthest = state.errors[microphones.farthest]
+    for f in range(len(mean)):
+        put(state.pair_error, f, PAIR_GAIN * (get(first, f) + get(farthest, f)))
 
 
 @kernel
-def expect(state: Kalman, t: int, references: int) -> float:
-    """Find S, and return how much of it, over all bins, is due to the paths' variance."""
-    expected, uncertainty = state.expected, np.float32(0)
-    fill(expected, 0)
+def expect(state: Kalman, t: int, references: int) -> None:
+    """Find S."""
+    residual = state.residual
+    fill(residual, 0)
     for r in range(references):
-        for p in range(PARTITIONS):
-            variance, heard = state.variances[r, p], state.powers[r, slot(t, p)]
-            for f in range(len(expected)):
-                expected[f] += variance[f] * heard[f]
-    for f in range(len(expected)):
-        uncertainty += expected[f]
-        expected[f] += NOISE_FACTOR * state.noise[f]
-    return float(uncertainty)
+        for p in range(state.length[0]):
+            variance = state.variances[r, p]
+            heard = state.powers[r, slot(t, p)]
+            for f in range(len(residual)):
+                residual[f] += variance[f] * heard[f]
+    for f in range(len(residual)):
+        state.expected[f] = residual[f] + NOISE_FACTOR * state.noise[f]
 
 
 @kernel
-def learn(state: Kalman, t: int, references: int, first: int) -> None:
-    """The paths' power is taken from microphone `first`."""
-    gain, inverse = state.rows[:2], state.rows[2]
+def learn(state: Kalman, tuning: PathTuning, t: int, references: int, microphones: Microphones) -> None:
+    gain = state.rows[:2]
+    inverse = state.rows[2]
+    learnt = np.float32(tuning.learnt)
+    change = np.float32(tuning.change / 2)
     for f in range(len(inverse)):
         inverse[f] = ONE / state.expected[f]
     for r in range(references):
-        for p in range(PARTITIONS):
-            variance, heard, own = state.variances[r, p], state.powers[r, slot(t, p)], state.paths[r, p, first]
-            x = state.playback[r, slot(t, p)]
+        for p in range(state.length[0]):
+            variance = state.variances[r, p]
+            x = state.whitened[r, slot(t, p)]
+            heard = state.powers[r, slot(t, p)]
             for f in range(len(inverse)):
                 put(gain, f, variance[f] * inverse[f] * get(x, f).conjugate())
             for f in range(len(inverse)):
-                variance[f] += CHANGE * power(get(own, f)) - LEARNT * variance[f] * (
-                    variance[f] * inverse[f] * heard[f]
-                )
+                variance[f] -= learnt * variance[f] * (variance[f] * inverse[f] * heard[f])
+            _add_power(state.paths[r, p, microphones.first], change, variance)
+            _add_power(state.paths[r, p, microphones.farthest], change, variance)
             for m in range(len(state.sums)):
                 _add_product(gain, state.errors[m], state.paths[r, p, m])
 
@@ -131,9 +174,11 @@ def learn(state: Kalman, t: int, references: int, first: int) -> None:
 def constrain(state: Kalman, t: int, reference: int, taps: Samples) -> None:
     """Also give the first partition's responses, newest tap last, as (microphones, samples)."""
     microphones, block = taps.shape
-    frames, spectra = state.frames[:microphones], state.spectra[:microphones]
-    for turn in range(CONSTRAINED + 1):
-        paths = state.paths[reference, 1 + (CONSTRAINED * t + turn) % (PARTITIONS - 1) if turn else 0]
+    frames = state.frames[:microphones]
+    spectra = state.spectra[:microphones]
+    others = state.length[0] - 1
+    for turn in range(min(CONSTRAINED, others) + 1):
+        paths = state.paths[reference, 1 + (CONSTRAINED * t + turn) % others if turn else 0]
         _to_samples(paths, spectra, frames)
         for m in range(microphones):
             fill(frames[m, block:], 0)
@@ -150,33 +195,21 @@ def predict(state: Kalman, t: int, references: int, out: Samples) -> None:
     microphones, block = out.shape
     fill(state.sums, 0)
     for r in range(references):
-        for p in range(1, PARTITIONS):
+        for p in range(1, state.length[0]):
             for m in range(microphones):
                 _add_product(state.playback[r, slot(t + 1, p)], state.paths[r, p, m], state.sums[m])
     _to_samples(state.sums, state.spectra[:microphones], state.frames[:microphones])
     for m in range(microphones):
-        late, own = state.frames[m, block:], out[m]
-        for n in range(block):
-            own[n] = late[n]
-
-
-@kernel
-def _without_offset(samples: Samples, offset: Reals, out: Samples) -> None:
-    """`offset` is one number: a running mean."""
-    before, mean = offset[0], np.float32(0)
-    for n in range(len(out)):
-        out[n] = samples[n] - before
-        mean += out[n]
-    offset[0] += OFFSET_RATE * mean / np.float32(len(out)) + TINY
+        copy(state.frames[m, block:], out[m])
 
 
 @kernel
 def _to_samples(values: Vector, spectra: Spectra, frames: Samples) -> None:
     for m in range(len(values)):
-        row, spectrum = values[m], spectra[m]
-        for f in range(row.shape[1]):
+        row = values[m]
+        spectrum = spectra[m]
+        for f in range(len(spectrum)):
             spectrum[f] = get(row, f)
-        spectrum[-1] = 0
     transform_back(spectra, frames)
 
 

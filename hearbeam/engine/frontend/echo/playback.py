@@ -28,11 +28,16 @@ class Playback:
         references: 1, or 2 once the two channels have differed.
         is_whole: All of it is at hand, so it can be taken faster or slower than the microphones, as its clock runs.
         is_named: The user asked for it, and wants to hear if it is of no use.
+        is_own: It is known to be the engine's own output, and nothing else.
     """
 
-    def __init__(self, sample_rate: int, *, is_named: bool = True) -> None:
+    def __init__(self, sample_rate: int, *, is_named: bool = True, is_own: bool = False) -> None:
         self.samples = np.full((2, 2 * KEPT_S * sample_rate), 0, np.float32)
-        self.count, self.references, self.is_whole, self.is_named = 0, 1, False, is_named
+        self.count = 0
+        self.references = 1
+        self.is_whole = False
+        self.is_named = is_named
+        self.is_own = is_own
         self._offered, self._silence = collections.deque[Samples](), np.zeros((sample_rate, 1), np.float32)
         self._rest: Iterator[Samples] | None = None
         self._remembered: list[Samples] | None = None

@@ -16,7 +16,7 @@ ENOUGH_S, LONGEST_S = 5.0, 30.0
 def preconverged(echo: EchoControl, blocks: Iterator[Samples], microphones: int, bank: FilterBank) -> Iterator[Samples]:
     """The same blocks of (signals, samples, microphones). Before the first comes out, `echo` has been made ready."""
     ring, held = SampleRing(microphones, bank), collections.deque[Samples]()
-    trial = EchoControl(echo.playback, ring, bank, echo.canceller.tuning)
+    trial = EchoControl(echo.playback, ring, bank, echo.tuning)
     echo.playback.remember()
 
     def pieces() -> Iterator[Samples]:

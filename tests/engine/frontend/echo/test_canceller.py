@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soxr
+from scipy import signal
 
 from hearbeam import Enhancer, HearbeamWarning, InputError, enhance
 from hearbeam.engine.configuration import filter_bank
@@ -13,16 +14,17 @@ from hearbeam.engine.reference.echo import echo_in
 from hearbeam.engine.tuning import TUNING
 from hearbeam.stft.ring import SampleRing
 from tests.engine.calls import AGAIN, ALONE, BOTH, call, removed_db, with_playback_channel
+from tests.engine.loops import aids
 from tests.engine.rooms import BOARD, LIVE, RATE, clarity, enhanced, level_db, room
 
 CLEAN = {"headroom_db": 60, "level_db": 10}
 
 
-def cancelled(audio, playback, rate=RATE, lag=None):
+def cancelled(audio, playback, rate=RATE, lag=None, tuning=TUNING):
     """Every microphone, and the control."""
     bank = filter_bank(rate, 5)
     ring, out = SampleRing(audio.shape[1], bank), np.empty_like(audio)
-    control = EchoControl(Playback.whole([playback], rate, rate), ring, bank, TUNING.echo)
+    control = EchoControl(Playback.whole([playback], rate, rate), ring, bank, tuning)
     if lag is not None:
         control.place(lag)
     for piece in ring.pieces(len(audio), bank.period):
@@ -121,6 +123,28 @@ def test_the_reference_is_the_same():
     expected = audio - echo_in(audio.astype(float), heard.playback, RATE, lag)
     assert level_db(expected[ALONE]) < level_db(audio[ALONE]) - 15
     assert level_db(out - expected) < level_db(expected) - 25
+
+
+def test_the_reference_is_the_same_for_feedback():
+    heard = aids()
+    played = call().playback[: 3 * RATE]  # the loop is open, so that both hear the same
+    feedback = signal.fftconvolve(played[:, None], np.pad(heard.feedback_paths[..., 0], ((60, 0), (0, 0))), axes=0)
+    audio = (heard.mixture[: 3 * RATE] + feedback[: 3 * RATE]).astype(np.float32)
+    tuning = TUNING._replace(echo=TUNING.echo._replace(paths=TUNING.feedback.paths, most_rise=1e9))
+    out, _ = cancelled(audio, played, lag=32.0, tuning=tuning)
+    expected = audio - echo_in(audio.astype(float), played, RATE, 32.0, TUNING.feedback.paths)
+    assert level_db((expected - heard.mixture[: 3 * RATE])[2 * RATE :]) < level_db(feedback[2 * RATE : 3 * RATE]) - 15
+    assert level_db(out - expected) < level_db(expected) - 25
+
+
+@pytest.mark.parametrize("hertz", [1000, 2400])
+def test_a_timers_beeps_are_cancelled_with_no_other_playback(hertz, saved_sound):
+    time_s = np.arange(11 * RATE) / RATE
+    beeps = np.sin(2 * np.pi * hertz * time_s) * np.convolve(time_s % 0.5 < 0.3, np.hanning(160) / 80, "same")
+    heard = call(recording=saved_sound(0.5 * beeps), turns_s=None, level_db=15, headroom_db=30)
+    output = enhanced(heard, playback=heard.playback, **LIVE)
+    assert level_db(output[AGAIN]) < level_db(output[BOTH]) - 20
+    assert level_db(output[BOTH]) == pytest.approx(level_db(heard.target[BOTH]), abs=6)
 
 
 @pytest.mark.parametrize("mode", [LIVE, {}], ids=["live", "file"])
