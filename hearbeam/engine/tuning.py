@@ -66,11 +66,13 @@ class PathTuning(NamedTuple):
     """How the canceller's filter adapts. Its blocks are 8 ms apart."""
 
     whitening_order: int = 0
+    """A far end's voice does not predict the near end's, so its echo needs none."""
     learnt: float = 0.35
     """κ: how much of a block's information counts towards the variances."""
     change: float = 3e-5
     """q: the share of a path's power by which it is expected to change in a block."""
     gradient_kept: float = 0.97
+    """The forgetting factor of each partition's summed gradient."""
     surprising: float = 2.0
     """A partition's variances are raised once its summed gradient has this ratio to chance, in the mean over bins."""
     raised: float = 3.0
@@ -79,39 +81,32 @@ class PathTuning(NamedTuple):
     """The sums are then cut to this share."""
     watched: int = 3
     """So many partitions are watched for that. The first three hold the direct sound."""
-    room_from: int = 0
     tail: int = 40
-    """From that partition on, a surprise shows a room. So many more are then raised too, less and less."""
-    rescales_above: float = 3.5
-    volume_rate: float = 0.2
-    """Above that surprise, the paths' gain moves by this share of the change that would fit a block best."""
+    """So many more partitions are raised with one that is surprising, less and less, as a room's sound dies away."""
 
 
 class FeedbackTuning(NamedTuple):
     """What differs when the playback is hearbeam's own output."""
 
     paths: PathTuning = PathTuning(
-        whitening_order=16,
-        learnt=0.55,
-        change=1e-5,
-        gradient_kept=0.985,
-        surprising=1.9,
-        watched=40,
-        room_from=3,
-        tail=8,
-        volume_rate=0.0,
+        whitening_order=16, learnt=0.55, change=1e-5, gradient_kept=0.985, surprising=1.9, watched=40, tail=0
     )
+    """The error holds the talker, so there is never the deep cancellation that pays for a room's whole tail. The
+    filter grows a partition at a time. Gradients are summed over several cycles of the frequency shift."""
     lowest_hz: float = 1500.0
     least_coherence: float = 0.21
     """The canceller starts at this coherence between the playback and the microphones, above that frequency. The
     output also predicts the talker's own reflections and pitch, and those reach 0.1 to 0.2."""
     shift_hz: float = 6.0
+    """By how much the output's frequencies are raised."""
     most_share: float = 0.5
     most_gain_db: float = 26.0
     longest_at_ceiling_s: float = 0.05
     """Beyond any of these, the guard turns the output down."""
     doubts_from_db: float = 10.0
-    """The share counts only above this loop gain. Below it, a filter that is unsure has only been puzzled by music."""
+    """Once the filter has settled, the share counts only above this loop gain. Music can make it unsure of any."""
+    margin_db: float = 6.0
+    """Beyond the most gain, the output is turned down by up to this much more. A loop at its limit rings at times."""
     fall_db_per_s: float = 250.0
     rise_db_per_s: float = 40.0
 

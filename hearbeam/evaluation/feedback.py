@@ -9,6 +9,7 @@ from hearbeam.aliases import Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.models import SPEED_OF_SOUND
 from hearbeam.errors import InputError
+from hearbeam.evaluation.closed_loop import Loop
 from hearbeam.evaluation.sources import Source
 
 EARPIECE_S = 0.008
@@ -40,6 +41,9 @@ class Feedback(Source):
         if given := sorted(self.model_fields_set & unused):
             raise InputError(f"{given[0]} has no meaning for feedback of the kind '{self.kind}'. Take it out.")
         return self
+
+    def loop(self, paths: Samples, sample_rate: int) -> Loop:
+        return Loop(paths, self.gain_db, round(self.delay_ms * sample_rate / 1000))
 
     def at_level(self, paths: Samples) -> Samples:
         """Paths of (taps, microphones, loudspeakers), scaled so that the strongest howls where it should."""

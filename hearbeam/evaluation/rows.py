@@ -15,7 +15,7 @@ from hearbeam.engine.registry import METHODS, MethodFunction, name_of
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import HearbeamWarning, InputError, suggest
 from hearbeam.evaluation import protocol
-from hearbeam.evaluation.closed_loop import Loop, added_stable_gain_db, in_loop
+from hearbeam.evaluation.closed_loop import added_stable_gain_db, in_loop
 from hearbeam.evaluation.feedback import Feedback
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
@@ -109,7 +109,7 @@ def _with_feedback(heard: Simulation, feedback: Feedback, settings: Settings) ->
     assert heard.feedback_paths is not None
     scene = heard.scene
     array = in_own_order(scene.array)
-    loop = Loop(heard.feedback_paths, feedback.gain_db, round(feedback.delay_ms * scene.sample_rate / 1000))
+    loop = feedback.loop(heard.feedback_paths, scene.sample_rate)
     configuration = Configuration(array, scene.sample_rate, settings)
     with_far_end = configuration.changed(playback=whole_playback(heard.playback, scene.sample_rate))
     images = heard.mixture, heard.target, heard.noise, *heard.interferers

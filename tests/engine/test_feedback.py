@@ -16,10 +16,13 @@ from tests.engine.rooms import RATE, chords, level_db
 TIME_S = np.arange(8 * RATE) / RATE
 
 
-def assert_stable(heard, result, from_s=3, **settings):
+def assert_stable(heard, result, from_s=3, starts=1, **settings):
+    """It may ring for half a second each time that it has to learn the paths."""
     free = open_loop(heard, **settings)
     assert lost_stoi(heard, free, result.output, from_s) < 0.05
-    assert sorted(excesses_db(heard.mixture, result.output))[-2] < 6
+    rings = excesses_db(heard.mixture, result.output) > 6
+    assert rings.sum() <= starts
+    assert not rings[2 * from_s :].any()
     assert level_db(result.output[from_s * RATE :]) == pytest.approx(level_db(free[from_s * RATE :]), abs=2)
 
 
@@ -43,9 +46,10 @@ def test_an_earpiece_on_the_right_alone_is_found():
 
 
 def test_a_telephone_at_the_ear_changes_the_paths():
-    """It may ring for the half second in which they change."""
     heard, other = aids(), np.roll(aids(1).feedback_paths, 7, axis=0)
-    assert_stable(heard, looped(heard, 12, lambda second: heard.feedback_paths + other * (second >= 4)), from_s=5)
+    assert_stable(
+        heard, looped(heard, 12, lambda second: heard.feedback_paths + other * (second >= 4)), from_s=5, starts=2
+    )
 
 
 @pytest.mark.parametrize("settings", [{}, {"array": None, "target": "all"}], ids=["aimed", "no array"])

@@ -32,6 +32,8 @@ SECTIONS = {
     "shapes": Section(["shapes", "reporting"], SCENES, (0, 1)),
     "movement": Section(["movement", "reporting"], SCENES),
     "calls": Section(["calls", "reporting"], SCENES),
+    "feedback": Section(["feedback"], ("speech",)),
+    "feedback-cost": Section(["feedback", "--cost"], ("speech",)),
     "desktop": Section(["desktop"]),
     "separation": Section(["separation", "peers"], ("speech",)),
     "channels": Section(["channels"], ("speech",)),

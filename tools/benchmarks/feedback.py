@@ -50,7 +50,7 @@ def rendered(kind: str, seed: int, speech: Path | None) -> tuple[Simulation, Set
 def figures(job: tuple[str, int, Path | None]) -> list[float]:
     heard, settings = rendered(*job)
     configuration = Configuration(heard.scene.array, RATE, settings)
-    loop = Loop(heard.feedback_paths, heard.scene.feedback.gain_db, round(heard.scene.feedback.delay_ms * RATE / 1000))
+    loop = heard.scene.feedback.loop(heard.feedback_paths, RATE)
 
     def clarity(configuration: Configuration, loop: Loop) -> float:
         output, _ = in_loop(configuration, loop, [heard.mixture])

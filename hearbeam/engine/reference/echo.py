@@ -58,9 +58,7 @@ def echo_in(audio: Floats, playback: Floats, rate: int, lag: float, tuning: Path
         powers = abs(whitened) ** 2
 
         # 4. Where the error goes on agreeing with the playback, the path is wrong: raise its variances.
-        if watch.raise_variances(t, whitened, error, noise, variances) > tuning.rescales_above:
-            fit = np.sum((predicted.conj() * error).real / noise) / np.sum(abs(predicted) ** 2 / noise + 1 / 4)
-            paths *= 1 + tuning.volume_rate * fit
+        watch.raise_variances(t, whitened, error, noise, variances)
         expected = np.sum(variances * powers, axis=0) + kalman.NOISE_FACTOR * noise
 
         # 5. One Kalman filter for the lag and its rate, and one for the paths.
@@ -95,8 +93,8 @@ class _Watch:
         self._gradients = np.zeros((PARTITIONS, block + 1), complex)
         self._scales, self._chances, self._excitations = np.zeros((3, PARTITIONS, block + 1))
 
-    def raise_variances(self, t: int, whitened: Complexes, error: Complexes, noise: Floats, variances: Floats) -> float:
-        """In place. Return the greatest surprise."""
+    def raise_variances(self, t: int, whitened: Complexes, error: Complexes, noise: Floats, variances: Floats) -> None:
+        """In place."""
         tuning = self._tuning
         kept = tuning.gradient_kept
         powers = abs(whitened) ** 2
@@ -110,20 +108,17 @@ class _Watch:
 
         tail = mismatch.TAIL_START * mismatch.TAIL_DECAY ** np.arange(PARTITIONS)
         shape = tuning.raised * np.r_[1, np.maximum(tail, mismatch.TAIL_FLOOR)]
-        greatest = 0.0
         for p in range(tuning.watched):
             if p < self.length or (p + t) % mismatch.UNUSED_EVERY == 0:
                 surprise = np.mean((asked[p] / self._chances[p])[self._judged])
-                greatest = max(greatest, surprise)
                 if surprise > tuning.surprising:
-                    last = min(p + 1 + tuning.tail * (p >= tuning.room_from), PARTITIONS)
+                    last = min(p + 1 + tuning.tail, PARTITIONS)
                     change = nearby(asked[p], 5) / (nearby(self._excitations[p] ** 2, 5) + TINY)
                     variances[p:last] = np.maximum(variances[p:last], np.outer(shape[: last - p], change))
                     self.length = max(self.length, last)
                     self._gradients[p] *= tuning.kept_once_raised
                     self._chances[p] *= tuning.kept_once_raised**2
                     self._excitations[p] *= tuning.kept_once_raised
-        return greatest
 
 
 class _Timing:

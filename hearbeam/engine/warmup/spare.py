@@ -15,6 +15,7 @@ from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.frequency_shift import FrequencyShift, shift
 from hearbeam.engine.frontend.echo.control import EchoControl
+from hearbeam.engine.frontend.echo.guard import apply_volume
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
@@ -102,8 +103,8 @@ def warm_up_echo() -> None:
     echo.place(0.0)
     echo.write(1)
     echo.update(bank.period)
-    for ears in 1, 2:
-        echo.playback.write(noise(2, ears))
+    echo.playback.write(noise(2, 2))
+    apply_volume(ring.uncertainty, 2, noise(2, 2)[None])
     shift(FrequencyShift.create(bank), fixed(Frames.create(bank, len(ARRAY))), 1.0, Span(0, 1))
     observer = Observer(manifold, TUNING.observation)
     ResidualEcho(manifold, bank, TUNING.residual_echo, 1).update(ring, 0, observer, [observer.observation.frame])

@@ -93,8 +93,8 @@ def _opening(audio: np.ndarray) -> None:
     audio += np.random.default_rng(0).normal(0, 0.02 * audio.std(), audio.shape)
 
 
-def _louder(audio: np.ndarray) -> None:
-    audio[4 * RATE :] *= 3
+def _flipped(audio: np.ndarray) -> None:
+    audio[4 * RATE :] = -np.roll(audio, 30, axis=0)[4 * RATE :]
 
 
 def _muted(audio: np.ndarray) -> None:
@@ -108,6 +108,15 @@ def _call(**keys: Any) -> dict[str, Any]:
     return {"duration_s": 8, "level_dbfs": -45, "target": near, "interferers": [], "loudspeaker": loudspeaker}
 
 
+def _loop(past_howling_db: float, recording: str = "", **keys: Any) -> dict[str, Any]:
+    """The sound is so soft that the amplifier does not clip."""
+    target = TARGET | ({"recording": recording} if recording else {})
+    scene = {"duration_s": 8, "level_dbfs": -45 - past_howling_db, "target": target, "interferers": []}
+    feedback = {"howls_at_db": 20, "gain_db": 20 + past_howling_db} | keys
+    return scene | {"babble": {"talkers": 4, "snr_db": 15}, "feedback": feedback}
+
+
+IN_THE_ROOM = {"kind": "loudspeaker", "azimuth_deg": -100, "distance_m": 0.8, "delay_ms": 20}
 CANCELLER, MOVED = {"ambience": 1}, [{"time_s": 4}, {"time_s": 4.2, "azimuth_deg": -90}]
 NAMED = [{"azimuth_deg": 50}, {"azimuth_deg": -70}, {"azimuth_deg": -25, "sir_db": 5}]
 FAN = {"azimuth_deg": 70, "sound": "pink-noise", "sir_db": 5}
@@ -130,7 +139,14 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "echo": Fault(_call(), settings=CANCELLER, measure="quiet", from_s=4),
     "drifting echo": Fault(_call(drift_ppm=120), settings=CANCELLER, measure="quiet", from_s=4),
     "moved loudspeaker": Fault(_call(moves=MOVED), settings=CANCELLER, measure="quiet", from_s=6),
-    "louder echo": Fault(_call(), _louder, CANCELLER, "quiet", 5),
+    "inverted echo": Fault(_call(), _flipped, CANCELLER, "quiet", 5),
+    "beeps": Fault(_call(recording="beeps"), settings=CANCELLER, measure="quiet", from_s=4),
+    "open fit": Fault(_loop(24), arrays=HEADS),
+    "far too loud": Fault(_loop(45), measure="ringing", arrays=HEADS * 2),
+    "loudspeaker": Fault(_loop(18, **IN_THE_ROOM)),
+    "loud loudspeaker": Fault(_loop(30, **IN_THE_ROOM), measure="ringing", arrays=ARRAYS * 2),
+    "music in a loop": Fault(_loop(12, "chords"), measure="spectrum", arrays=HEADS),
+    "whistle in a loop": Fault(_loop(12, "whistle"), measure="spectrum", arrays=HEADS),
     "muted loudspeaker": Fault(_call(), _muted, CANCELLER, "quiet", 4),
     "distorted echo": Fault(_call(headroom_db=12), settings=EVERYONE, measure="quiet", from_s=3),
     "echo from the start": Fault(_call(start_s=2.5), settings=EVERYONE, measure="quiet", from_s=3),
@@ -286,6 +302,7 @@ def trials(speech: Speech, folder: Path, needed: set[str]) -> Iterator[Trial]:
     made = {"chords": _chords(), "steady": noise[0], "also-steady": noise[1], "note": 0.1 * np.sin(2400 * time_s)}
     made["clicks"] = noise[0] * np.exp(-300 * (time_s**1.5 % 0.4))
     made["whistle"] = _whistle()
+    made["beeps"] = 0.1 * np.sin(2000 * np.pi * time_s) * np.convolve(time_s % 0.5 < 0.3, np.hanning(160) / 80, "same")
     sounds = {name: folder / f"{name}.wav" for name in made}
     for name, sound in made.items():
         soundfile.write(sounds[name], sound, RATE, "FLOAT")
@@ -303,19 +320,20 @@ def trials(speech: Speech, folder: Path, needed: set[str]) -> Iterator[Trial]:
             keys |= (
                 {"head": {"headings": folder / keys["head"]["headings"]}} if "headings" in keys.get("head", ()) else {}
             )
+            keys |= {"loudspeaker": found(keys["loudspeaker"])} if "loudspeaker" in keys else {}
             heard = simulate({"array": array, "duration_s": SECONDS, "seed": seed} | keys, speech=speech)
             audio, scene = heard.mixture.copy(), heard.scene
             if fault.spoil:
                 fault.spoil(audio)
             wanted, scored = heard.direct if fault.measure.startswith(("STOI", "SI-SDR")) else audio[:, 0], scene.scored
-            wanted = heard.target[:, 0] if fault.measure == "distortion" else wanted
+            wanted = heard.target[:, 0] if fault.measure in ("distortion", "spectrum") else wanted
             scored = slice(round(fault.from_s * RATE), None) if fault.measure in ("quiet", "other") else scored
             wanted = heard.interferers[0][:, 0] if fault.measure == "other" else wanted
             settings = {"target": scene.aim} | dict(fault.settings)
             settings |= {"playback": heard.playback} if scene.loudspeaker else {}
-            yield Trial(
-                name, audio, scene.array if fault.is_named else None, RATE, settings, fault.measure, wanted, scored
-            )
+            named = scene.array if fault.is_named else None
+            loop = scene.feedback and scene.feedback.loop(heard.feedback_paths, RATE)
+            yield Trial(name, audio, named, RATE, settings, fault.measure, wanted, scored, loop)
 
 
 def _whistle() -> np.ndarray:

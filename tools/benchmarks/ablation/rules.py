@@ -18,11 +18,14 @@ class Rule(NamedTuple):
 
     def switched_off(self, tuning: OfflineTuning = OFFLINE_TUNING) -> OfflineTuning:
         for name, value in self.off.items():
-            stage, field = name.split(".")
-            owner: Any = tuning if stage in tuning._fields else tuning.engine
-            owner = owner._replace(**{stage: getattr(owner, stage)._replace(**{field: value})})
-            tuning = owner if stage in tuning._fields else tuning._replace(engine=owner)
+            path = name.split(".")
+            tuning = _replaced(tuning, path if path[0] in tuning._fields else ["engine", *path], value)
         return tuning
+
+
+def _replaced(record: Any, path: list[str], value: Any) -> Any:
+    field, *rest = path
+    return record._replace(**{field: _replaced(getattr(record, field), rest, value) if rest else value})
 
 
 def _apart(rules: list[Rule]) -> list[Rule]:
@@ -90,7 +93,14 @@ FRONT_END = [
 ]
 ECHO = [
     Rule("Echo: pre-emphasis", ("echo",), {"echo.emphasis_hz": 1e5}, "A call on two clocks loses 40 dB of echo"),
-    Rule("Echo: following the volume", ("louder echo",), {"echo.volume_rate": 0.0}),
+    Rule("Echo: a room's tail is expected", ("echo",), {"echo.paths.tail": 0}),
+    Rule(
+        "Echo: a surprise is used up",
+        ("inverted echo",),
+        {"echo.paths.kept_once_raised": 1.0},
+        "A path that changed during a silence is cancelled within a second",
+    ),
+    Rule("Echo: tones", ("beeps",), {"echo.finds_tones": False}),
     Rule("Echo: following the clock", ("drifting echo", "echo"), {"echo.follows_clock": False}),
     Rule("Echo: no louder than what is heard", ("muted loudspeaker",), {"echo.most_rise": NEVER}),
     Rule(
@@ -104,7 +114,12 @@ ECHO = [
         ("echo from the start",),
         {"residual_echo.uncertainty_weight": 0.0},
     ),
-    Rule("Residual echo: more while the far end is alone", RESIDUAL, {"residual_echo.far_end_alone": 0.0}),
+    Rule(
+        "Residual echo: more while the far end is alone",
+        RESIDUAL,
+        {"residual_echo.far_end_alone": 0.0},
+        "Calls lose 3 to 7 dB more of their echo",
+    ),
     Rule(
         "Residual echo: nobody's voice",
         RESIDUAL,
@@ -112,6 +127,33 @@ ECHO = [
         "`auto` never turns to the loudspeaker",
     ),
     Rule("Residual echo: less weight near the loudspeaker", RESIDUAL, {"mixer.echo_exponent": 0.0}),
+]
+LOOPS = "open fit", "loudspeaker"
+FEEDBACK = [
+    Rule("Feedback: the canceller", LOOPS, {"feedback.least_coherence": 2.0}),
+    Rule("Feedback: whitening", ("whistle in a loop", *LOOPS), {"feedback.paths.whitening_order": 0}),
+    Rule("Feedback: frequency shift", ("music in a loop", *LOOPS), {"feedback.shift_hz": 0.0}),
+    Rule(
+        "Feedback: found in the treble",
+        LOOPS,
+        {"feedback.lowest_hz": 0.0},
+        "With headphones, a voice does not start the canceller",
+    ),
+    Rule("Feedback: the most gain", ("far too loud",), {"feedback.most_gain_db": NEVER}),
+    Rule("Feedback: a margin below that", ("far too loud",), {"feedback.margin_db": 0.0}),
+    Rule("Feedback: the missed share", ("loud loudspeaker",), {"feedback.most_share": NEVER}),
+    Rule(
+        "Feedback: no doubt at a low gain",
+        ("music in a loop",),
+        {"feedback.doubts_from_db": -NEVER},
+        "Held chords are not turned down",
+    ),
+    Rule(
+        "Feedback: at the ceiling",
+        ("loud loudspeaker", "far too loud"),
+        {"feedback.longest_at_ceiling_s": NEVER},
+        "A howl that the filter has not noticed is turned down",
+    ),
 ]
 SCENE = [
     Rule("cACGMM: sensor noise", ("phase errors",), {"masks.sensor_noise": 1e-4}),
@@ -422,7 +464,7 @@ RULES = [
     *FRONT_END,
     *SCENE,
     *BEAMS,
-    *_apart([*ECHO, *CONVERSATION, *MOVEMENT, *SHAPE, *WHOLE_RECORDINGS]),
+    *_apart([*ECHO, *FEEDBACK, *CONVERSATION, *MOVEMENT, *SHAPE, *WHOLE_RECORDINGS]),
     *SPEED,
     *_apart(IDLE_SECTORS),
 ]

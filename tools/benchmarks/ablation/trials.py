@@ -3,10 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import stft
 
 from hearbeam import Array, InputError
+from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import metrics
+from hearbeam.evaluation.closed_loop import Loop, in_loop
 from hearbeam.offline.enhancing import enhance_blocks
 from hearbeam.offline.inputs import given_input
 from hearbeam.offline.request import Mode, Request
@@ -26,8 +29,12 @@ class Trial(NamedTuple):
     measure: str
     wanted: np.ndarray
     scored: slice
+    loop: Loop | None = None
 
     def outputs(self, tuning: OfflineTuning) -> list[np.ndarray]:
+        if self.loop:
+            configuration = Configuration(self.array, self.rate, Settings.parse(self.settings), tuning=tuning.engine)
+            return [in_loop(configuration, self.loop, [self.audio])[0][0, :, 0]]
         return self._separated(tuning) if " of " in self.measure else [self._enhanced(tuning)]
 
     def figure(self, outputs: list[np.ndarray]) -> float:
@@ -43,6 +50,11 @@ class Trial(NamedTuple):
                 return metrics.si_sdr_db(wanted, output)
             case "distortion":
                 return -metrics.iw_distortion_db(wanted, output, self.rate)
+            case "spectrum":  # the frequency shift leaves no waveform to compare
+                magnitudes = (abs(stft(each, nperseg=512)[2]).ravel() for each in (wanted, output))
+                return metrics.si_sdr_db(*magnitudes)
+            case "ringing":  # in the loudest quarter of a second
+                return float(metrics.decibels(wanted.var(), output.reshape(-1, self.rate // 4).var(axis=1).max()))
             case "level":
                 return -metrics.suppression_db(wanted, output)
             case "quiet":

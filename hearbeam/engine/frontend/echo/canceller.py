@@ -68,6 +68,7 @@ class Canceller(NamedTuple):
     fade_rate: float
     emphasis: np.float32
     placed: NDArray[np.intp]
+    """The placement's number, and how many blocks there have been since."""
     means: Floats
     """Running means: of the microphone's and the estimate's power, of Σ P|X̃|² and |Ŷ|², and of the guard's volume."""
     history: Samples
@@ -99,7 +100,7 @@ class Canceller(NamedTuple):
             tuning=tuning.echo,
             fade_rate=1 / (FADE_S * rate),
             emphasis=np.float32(np.exp(-2 * np.pi * tuning.echo.emphasis_hz / rate)),
-            placed=np.zeros(1, np.intp),
+            placed=np.zeros(2, np.intp),
             means=np.array([0, 0, 0, 0, 1.0]),
             history=aligned_zeros((2, ORDER + 2 * block)),
             latest_playback=aligned_zeros(2),
@@ -173,6 +174,7 @@ def _start_afresh(state: Canceller, placement: Placement, lead: int, latest_hear
     follows = state.tuning.follows_clock and placement.follows_clock and placement.lag + lead >= clock.REACH
     clock.set_lag(state.clock, placement.lag, follows)
     state.placed[0] = placement.number
+    state.placed[1] = 0
 
 
 @kernel
@@ -263,6 +265,7 @@ def _note_volume(state: Canceller, ring: Samples, start: int, count: int) -> Non
 def _next_block(state: Canceller, placement: Placement, references: int, t: int, peak: float) -> None:
     filter = state.kalman
     microphones = placement.microphones
+    state.placed[1] += 1
     _take_errors(state, placement)
     for r in range(references):
         _take_playback(state, t, r)
@@ -270,7 +273,7 @@ def _next_block(state: Canceller, placement: Placement, references: int, t: int,
     kalman.expect(filter, t, references)
     _measure_uncertainty(state)
     if placement.is_feedback:
-        guard.set_volume(state.guard, filter, peak, placement.loop_gain_db)
+        guard.set_volume(state.guard, filter, peak, placement.loop_gain_db, state.placed[1] * kalman.BLOCK_S)
     clock.follow(state.clock, filter.errors[-1], filter.pair_error, filter.expected)
     kalman.learn(filter, placement.tuning, t, references, microphones)
     for r in range(references):

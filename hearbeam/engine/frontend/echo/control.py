@@ -10,6 +10,7 @@ from hearbeam.aliases import Samples
 from hearbeam.engine.frontend.echo import clock
 from hearbeam.engine.frontend.echo.canceller import Canceller, Placement, Taps, cancel
 from hearbeam.engine.frontend.echo.delay import Frame
+from hearbeam.engine.frontend.echo.guard import apply_volume
 from hearbeam.engine.frontend.echo.kalman import Microphones
 from hearbeam.engine.frontend.echo.loop_gain import NO_LOOP_DB, LoopGain
 from hearbeam.engine.frontend.echo.own_output import OwnOutput
@@ -111,7 +112,7 @@ class EchoControl:
     def turn_down(self, output: Samples) -> None:
         """Apply the guard's volume to the (signals, samples, ears) that were made of those samples."""
         if self._is_running and self._holds_output:
-            output *= self._volumes[0, self._ring.before(self._ring.count, output.shape[1]), None]
+            apply_volume(self._volumes, self._ring.count, output)
             self._output.count = self._ring.count - output.shape[1]
             self._output.write(output[0])
 
@@ -222,7 +223,8 @@ class EchoControl:
                 self.finish()
             return
         self._slip = -round(self.canceller.clock.values[clock.SLIPPED]) * self.playback.is_whole
-        self._measure(self._ring.before(end, length), seconds)
+        if not self.playback.is_own:
+            self._measure(self._ring.before(end, length), seconds)
         if self._placement.is_feedback and loudest:
             self._measure_loop(end)
             self._review_feedback(seconds)

@@ -12,13 +12,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hearbeam.aliases import Floats
+from hearbeam.aliases import Floats, Samples
 from hearbeam.engine.frontend.echo.kalman import BLOCK_S, Kalman
 from hearbeam.engine.tuning import FeedbackTuning
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import aligned_zeros
 from hearbeam.kernels.layout import Reals
 from hearbeam.kernels.linalg import TINY
+from hearbeam.stft.ring import stretch
 
 BAND_HZ = 1000
 HELD = np.float32(0.95)
@@ -29,6 +30,7 @@ AT_CEILING = 0.995
 SILENT = 1e-6
 """A playback with a lower peak shows nothing. In digital silence all of the error is missed feedback."""
 CEILING_HELD = 0.9995
+SETTLED_S = 3.0
 DEEPEST_DB = -60.0
 VOLUME_DB, SHARE, CEILING, CEILING_S = range(VALUES := 4)
 
@@ -60,25 +62,38 @@ class Guard(NamedTuple):
 
 
 @kernel
-def set_volume(state: Guard, kalman: Kalman, peak: float, loop_gain_db: float) -> None:
-    """After a block, in which the playback had this peak."""
+def set_volume(state: Guard, kalman: Kalman, peak: float, loop_gain_db: float, placed_s: float) -> None:
+    """After a block, in which the playback had this peak. The filter started `placed_s` ago."""
     if peak < SILENT:
         return
     tuning = state.tuning
     values = state.values
-    share = _worst_share(state, kalman) * (loop_gain_db > tuning.doubts_from_db)
+    doubts_from_db = tuning.doubts_from_db if placed_s > SETTLED_S else 0.0
+    share = _worst_share(state, kalman) * (loop_gain_db > doubts_from_db)
     values[SHARE] = max(share, SHARE_HELD * values[SHARE])
     values[CEILING] = max(peak, CEILING_HELD * values[CEILING])
     step_s = BLOCK_S if peak > AT_CEILING * values[CEILING] else -BLOCK_S  # a howl in a room beats
     values[CEILING_S] = min(max(values[CEILING_S] + step_s, 0.0), 1.5 * tuning.longest_at_ceiling_s)
 
-    excess = 1.0 if values[CEILING_S] > tuning.longest_at_ceiling_s else min(share / tuning.most_share - 1, 1.0)
+    is_howling = values[CEILING_S] > tuning.longest_at_ceiling_s
+    excess = 1.0 if is_howling else min(share / tuning.most_share - 1, 1.0)
     if excess > 0:
         rate_db = -tuning.fall_db_per_s * excess
     else:
         rate_db = tuning.rise_db_per_s * max(1 - values[SHARE] / tuning.most_share, 0.0)
-    highest_db = min(tuning.most_gain_db - loop_gain_db, 0.0)
+    over_db = max(loop_gain_db - tuning.most_gain_db, 0.0)
+    highest_db = -over_db - min(over_db, tuning.margin_db)
     values[VOLUME_DB] = max(min(values[VOLUME_DB] + BLOCK_S * rate_db, highest_db), DEEPEST_DB)
+
+
+@kernel
+def apply_volume(volumes: Samples, end: int, output: Samples) -> None:
+    """From a ring, to the (signals, samples, ears) before number `end`."""
+    factors = volumes[0, stretch(volumes, end - output.shape[1], output.shape[1])]
+    for signal in range(len(output)):
+        for n in range(len(factors)):
+            for ear in range(output.shape[2]):
+                output[signal, n, ear] *= factors[n]
 
 
 @kernel

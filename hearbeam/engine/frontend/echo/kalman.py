@@ -152,7 +152,7 @@ def learn(state: Kalman, tuning: PathTuning, t: int, references: int, microphone
     gain = state.rows[:2]
     inverse = state.rows[2]
     learnt = np.float32(tuning.learnt)
-    change = np.float32(tuning.change / 2)
+    half_change = np.float32(tuning.change / 2)
     for f in range(len(inverse)):
         inverse[f] = ONE / state.expected[f]
     for r in range(references):
@@ -164,8 +164,8 @@ def learn(state: Kalman, tuning: PathTuning, t: int, references: int, microphone
                 put(gain, f, variance[f] * inverse[f] * get(x, f).conjugate())
             for f in range(len(inverse)):
                 variance[f] -= learnt * variance[f] * (variance[f] * inverse[f] * heard[f])
-            _add_power(state.paths[r, p, microphones.first], change, variance)
-            _add_power(state.paths[r, p, microphones.farthest], change, variance)
+            _add_power(state.paths[r, p, microphones.first], half_change, variance)
+            _add_power(state.paths[r, p, microphones.farthest], half_change, variance)
             for m in range(len(state.sums)):
                 _add_product(gain, state.errors[m], state.paths[r, p, m])
 

@@ -71,14 +71,10 @@ def watch(state: Mismatch, kalman: Kalman, tuning: PathTuning, t: int, reference
     _take_error(state, kalman)
     for r in range(references):
         _take_level(state, kalman, t, r)
-        surprise = 0.0
         for p in range(tuning.watched):
             _add_gradient(state, kalman, np.float32(tuning.gradient_kept), t, r, p)
             if p < kalman.length[0] or (p + t) % UNUSED_EVERY == 0:
-                surprise = max(surprise, _judge(state, kalman, tuning, r, p))
-        if surprise > tuning.rescales_above:
-            error = kalman.pair_error
-            _rescale(np.float32(tuning.volume_rate), kalman.errors[-1], error, kalman.noise, kalman.paths[r])
+                _judge(state, kalman, tuning, r, p)
 
 
 @kernel
@@ -122,17 +118,15 @@ def _add_gradient(state: Mismatch, kalman: Kalman, kept: np.float32, t: int, r: 
 
 
 @kernel
-def _judge(state: Mismatch, kalman: Kalman, tuning: PathTuning, r: int, p: int) -> float:
-    """Return a partition's surprise, and raise its variances if that is high."""
+def _judge(state: Mismatch, kalman: Kalman, tuning: PathTuning, r: int, p: int) -> None:
+    """Raise a partition's variances if it is surprising."""
     ratios = state.ratios
     total = state.gradients[r, p]
     chance = state.chances[r, p]
     for f in range(len(ratios)):
         ratios[f] = power(get(total, f)) / chance[f]
-    surprise = _mean(ratios[state.low : state.high])
-    if surprise > tuning.surprising:
+    if _mean(ratios[state.low : state.high]) > tuning.surprising:
         _raise_variances(state, kalman, tuning, r, p)
-    return surprise
 
 
 @kernel
@@ -154,7 +148,7 @@ def _raise_variances(state: Mismatch, kalman: Kalman, tuning: PathTuning, r: int
     for f in range(len(asked)):
         change[f] = five_bins(state.rows[0], f) / (five_bins(state.rows[1], f) + TINY)
     raised = np.float32(tuning.raised)
-    last = min(p + 1 + tuning.tail * (p >= tuning.room_from), PARTITIONS)
+    last = min(p + 1 + tuning.tail, PARTITIONS)
     for later in range(p, last):
         variances = kalman.variances[r, later]
         for f in range(len(variances)):
@@ -172,17 +166,3 @@ def _forget(state: Mismatch, kept: np.float32, r: int, p: int) -> None:
         put(total, f, kept * get(total, f))
         state.chances[r, p, f] *= kept * kept
         state.excitations[r, p, f] *= kept
-
-
-@kernel
-def _rescale(rate: np.float32, estimate: Row, error: Row, noise: Reals, paths: Matrix) -> None:
-    """Scale the paths as a whole. That follows a change of volume at once, and drops a path that no longer holds."""
-    matched = np.float32(0)
-    predicted = np.float32(len(noise) / 4)
-    for f in range(len(noise)):
-        matched += (get(estimate, f).conjugate() * get(error, f)).real / noise[f]
-        predicted += power(get(estimate, f)) / noise[f]
-    factor = ONE + rate * matched / predicted
-    values = paths.flat
-    for i in range(paths.size):
-        values[i] *= factor
