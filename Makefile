@@ -29,4 +29,5 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-deps pyclarity  # its metrics need none of its large dependencies
 	touch $@ .venv/installed

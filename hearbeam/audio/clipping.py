@@ -65,7 +65,7 @@ def lowered_to_fit(encoder: Encoder, scratch: Scratch) -> Iterator[Write]:
 @contextlib.contextmanager
 def limited(encoder: Encoder, sample_rate: int) -> Iterator[Write]:
     """Write to a pipe with no delay. A limiter takes over at the first sample that passes full scale."""
-    from hearbeam.audio.limiter import Limiter  # it imports numba, which is slow
+    from hearbeam.stft.limiter import Limiter  # it imports numba, which is slow
 
     limiter = Limiter(sample_rate, PIPE_LIMIT_DB, fade_in=False)
     peak = 0.0

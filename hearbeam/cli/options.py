@@ -16,8 +16,9 @@ from hearbeam.audio.gain import GAIN_RANGE, parse_gain
 from hearbeam.audio.recording import warn
 from hearbeam.cli.numbers import Gain
 from hearbeam.documents import read_toml
+from hearbeam.engine.hearing_aid import with_ears
 from hearbeam.engine.registry import METHODS
-from hearbeam.engine.settings import Settings, spell_out_auto
+from hearbeam.engine.settings import Settings, is_gain_file, spell_out_auto
 
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 PLAYBACK_HELP = (
@@ -86,19 +87,38 @@ _OPTIONS = [
         multiple=True,
         help="A direction to suppress. Repeatable.",
     ),
+    click.option(
+        "--interferer-level",
+        "interferer_level_db",
+        type=float,
+        metavar="DB",
+        help="Keep the interferers at this level, from -40 to 0, and in their places.  [default: suppress them]",
+    ),
     click.option("--playback", metavar="SOURCE", help=PLAYBACK_HELP),
     click.option("--latency-ms", type=float, metavar="MS", help="From 2 to 128.  [default: 64 for files, 5 live]"),
     *_SOUND_OPTIONS,
     click.option(
         "--binaural/--mono",
         default=None,
-        help="Left and right outputs that keep the talker's direction.  [default: mono]",
+        help="Left and right outputs that keep each sound's direction.  [default: mono, unless fitted]",
     ),
     click.option(
         "--ambience",
         type=float,
         metavar="SHARE",
         help="Let this share of the surroundings through, 0 to 1.  [default: 0]",
+    ),
+    click.option(
+        "--audiogram",
+        metavar="FILE",
+        help="Amplify for this hearing loss: a CSV of frequency_hz,left_db_hl,right_db_hl, or Clarity's "
+        "listeners.json. This is not a medical device.",
+    ),
+    click.option("--listener", metavar="NAME", help="Whose audiogram to take from listeners.json."),
+    click.option(
+        "--fitting",
+        metavar="compressive|nal-r|FILE",
+        help="A prescription, or a table of gains.  [default: compressive]",
     ),
     click.option(
         "--gain",
@@ -149,15 +169,22 @@ def engine_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _resolve(array: str | None, config: Path | None, flags: dict[str, Any]) -> tuple[Array | None, dict[str, Any]]:
     stored_array, stored = _read_settings(config) if config else (None, {})
+    if flags.get("audiogram"):
+        stored.pop("listener", None)  # they were in another file
     settings = stored | spell_out_auto({name: value for name, value in flags.items() if value not in (None, ())})
     _SettingsFile.parse(settings := {"target": "all"} | settings)
     settings["gain_db"] = parse_gain(settings.get("gain_db", 0.0))
-    return None if (source := array or stored_array) is None else load_array(source), settings
+    source = array or stored_array
+    loaded = None if source is None else load_array(source)
+    return loaded, with_ears(settings, loaded)
 
 
 def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:
     """A settings file's array, which if it is a path starts from the file's folder, and its other values."""
     values = spell_out_auto(read_toml(path))
+    for key in "audiogram", "fitting":
+        if isinstance(name := values.get(key), str) and (key == "audiogram" or is_gain_file(name)):
+            values[key] = str(path.parent / os.path.expanduser(name))  # noqa: PTH111
     _SettingsFile.parse({"target": 0} | values, path)
     if "playback" in values and os.path.isfile(beside := path.parent / values["playback"]):  # noqa: PTH113
         values["playback"] = str(beside)

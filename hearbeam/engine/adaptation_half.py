@@ -33,7 +33,8 @@ MOST_UPDATES_BEHIND = 8
 MOST_SET_ASIDE = 4
 IDLE_ARRAY = Array([[0, 0.03, 0], [0, -0.03, 0]])
 """The idle beams' array until a shape has been learnt. Commands are tried on them."""
-UNCHANGEABLE = "latency_ms", "binaural", "post_filter_model"
+FITTING = "audiogram", "listener", "fitting", "input_full_scale_db_spl", "output_full_scale_db_spl", "max_output_db_spl"
+UNCHANGEABLE = "latency_ms", "binaural", "post_filter_model", "steering_vectors", *FITTING
 
 
 class AdaptationHalf:

@@ -4,14 +4,15 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.beams.fallback import Fallback, fall_back
-from hearbeam.engine.beams.stage import apply_weights, scale_for_ears
+from hearbeam.engine.beams.stage import add_kept, apply_weights, scale_for_ears
 from hearbeam.engine.coefficients import Coefficients
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.frequency_shift import STEP, FrequencyShift, shift
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
+from hearbeam.engine.postfilter.ears import Ears, place_residual
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
-from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS, find_feature_signals
+from hearbeam.engine.postfilter.files.signals import feature_rows, find_feature_signals
 from hearbeam.engine.postfilter.gains import BeamGains, find_gains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.network import Weights
@@ -76,6 +77,7 @@ class AudioHalf:
         filters = 0 if for_files else voices
         self.post_filters = [LearnedFilter.create(bank, network, tuning.post_filter) for _ in range(filters)]
         self._shift = FrequencyShift.create(bank)
+        self._highest_gains = np.ones_like(self.gains.applied[0])
         self._sound = _Outputs(configuration, frames.ears, voices, first.ambience)
         self._features = _feature_outputs(configuration, frames, voices) if for_files else None
         self.outputs = self._sound.width
@@ -87,6 +89,7 @@ class AudioHalf:
         self._gains = fixed(self.gains)
         self._fallback = fixed(Fallback.create(len(bank.frequencies_hz), tuning.beams))
         self._mixer = fixed(self.mixer)
+        self._ears = fixed(Ears.create(len(bank.frequencies_hz), tuning.ears)) if configuration.ears == 2 else None
         self._post_filters = list(map(fixed, self.post_filters))
 
     def process(self, coefficients: Coefficients, out: Samples, features: Samples | None = None) -> None:
@@ -118,6 +121,10 @@ class AudioHalf:
         if count > 1:
             self._mix(coefficients, span)
         self._post_filter(coefficients, span)
+        if self._ears is not None:
+            self._place_residual(self._ears, coefficients, span)
+        if len(beams.kept):
+            add_kept(frames, beams.kept, span)
         if coefficients.shift_hz or self._shift.radians[STEP]:
             shift(self._shift, frames, coefficients.shift_hz, span)
 
@@ -134,7 +141,10 @@ class AudioHalf:
             spectra[:] = 0
         else:
             masks = coefficients.post_filter.masks
-            find_feature_signals(self._frames, self._gains, masks, coefficients.beams.reference, span, spectra)
+            beams = coefficients.beams
+            find_feature_signals(
+                self._frames, self._gains, masks, beams.reference, beams.ear_microphones, span, spectra
+            )
 
     def _mix(self, coefficients: Coefficients, span: Span) -> None:
         """The weights are found even if the beams are not mixed, since training reads their features."""
@@ -156,7 +166,17 @@ class AudioHalf:
             context = Context(beam, mixed, len(parameters.microphones), voice, parameters.lowest_gain)
             post_filter(state, self._frames, context, self.gains.reports, self.mixer.weights, span)
 
+    def _place_residual(self, state: Ears, coefficients: Coefficients, span: Span) -> None:
+        """The network for files does this for itself. Of several beams' classic gains, the highest count."""
+        parameters = coefficients.post_filter
+        if parameters.lowest_gain >= 1 or self._features:
+            return
+        gains = self.post_filters[0].applied if parameters.learned else self.gains.applied[0]
+        if not parameters.learned and len(parameters.masks) > 1:
+            gains = np.max(self.gains.applied[: len(parameters.masks)], axis=0, out=self._highest_gains)
+        place_residual(state, self._frames, coefficients.beams.ear_microphones[0], gains, parameters.lowest_gain, span)
+
 
 def _feature_outputs(configuration: Configuration, frames: Frames, voices: int) -> _Outputs:
     *outer, ears, bins = frames.ears.shape
-    return _Outputs(configuration, np.zeros((*outer, ears + FEATURE_SIGNALS, bins), np.complex64), voices, 0.0)
+    return _Outputs(configuration, np.zeros((*outer, feature_rows(ears), bins), np.complex64), voices, 0.0)

@@ -9,6 +9,7 @@ from hearbeam.arrays.directions import angle_between_deg
 from hearbeam.engine.beams.beamformer import FORGETTING_ANGLE_DEG, Beamformer
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.postfilter.residual_echo import ResidualEcho
+from hearbeam.engine.registry import CONSTRAIN_INTERFERERS
 from hearbeam.engine.scene.scene import Scene
 from hearbeam.engine.schedule import Schedule, is_time_to_constrain
 from hearbeam.engine.settings import Settings
@@ -66,7 +67,8 @@ class Beamformers:
         self.idle = [not (each or ring.has_echo) for each in busy]
         solves = self.schedule.solves(age, busy)
         fits = self._tuning.beams.fits_place and self.schedule.fits(scene.age, on_sectors=on_sectors)
-        constrains = is_time_to_constrain(scene.age) and self._settings.method == "picmv"
+        learns_interferers = self._tuning.beams.learns_interferers and self._settings.method in CONSTRAIN_INTERFERERS
+        constrains = learns_interferers and is_time_to_constrain(scene.age)
         for k, beam in enumerate(self.beams):
             beam.learn(scene.sources.posteriors[k], age, estimates=solves[k])
             if fits:

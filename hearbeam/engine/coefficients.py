@@ -42,7 +42,7 @@ class CoefficientMaker:
     def __init__(self, aims: Sequence[Aim], settings: Settings, tuning: Tuning, bank: FilterBank) -> None:
         self._settings = settings
         self._tuning = tuning
-        self._scaling = OutputScaling(aims, bank, tuning.beams, binaural=settings.binaural)
+        self._scaling = OutputScaling(aims, bank, settings, tuning.beams)
         self._post_filter = PostFilterSetUp(aims[0].manifold, len(aims), settings, tuning.post_filter)
         self._versions: list[object] = [None] * len(aims)
 

@@ -63,6 +63,9 @@ class Configuration:
     lists_talkers: bool = False
     """Locate talkers, even if the steering policy has no need of them."""
 
+    fade_in_s: float = 0.0
+    """A fitting's gain rises over this time."""
+
     threaded: bool = False
     """The two halves will run on two threads, and so cannot share their Fourier transforms."""
 

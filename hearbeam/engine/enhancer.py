@@ -14,6 +14,7 @@ from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.echo.sources import BlockwisePlayback
 from hearbeam.engine.frontend.echo.status import EchoStatus, FeedbackStatus
 from hearbeam.engine.frontend.front_end import FrontEnd
+from hearbeam.engine.hearing_aid import with_ears
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.snapshot import Snapshot
@@ -44,7 +45,7 @@ class Enhancer:
         target: The talker's azimuth in degrees, a pair (azimuth, elevation), "all" for every voice, or "auto".
         playback_rate: That of the playback which `process` is given, if it is not `sample_rate`.
         **settings: Any other key of a settings file, such as `method`, `interferers`, `latency_ms` (5 by default),
-            `post_filter_db` or `binaural`.
+            `post_filter_db`, `binaural` or `audiogram`.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Enhancer:
         if sample_rate is None:
             raise InputError("Give the sample rate by name, as in Enhancer(sample_rate=16000).")
         self._array = ANY_CHANNELS if array is None else load_array(array)
-        parsed = Settings.parse({"target": target, **settings})
+        parsed = Settings.parse(with_ears({"target": target, **settings}, self._array))
         self._stream = Stream(Configuration(self._array, sample_rate, parsed))
         self._playback = BlockwisePlayback(playback_rate, self._stream.bank.sample_rate)
         if self._array.playback_channels:
@@ -116,7 +117,9 @@ class Enhancer:
         return mono_or_stereo(self._stream.process(samples))
 
     def steer(self, **changes: Any) -> None:
-        """Change any settings but `latency_ms`, `binaural` and `post_filter_model`, from the next sample on.
+        """Change settings from the next sample on.
+
+        `latency_ms`, `binaural`, `post_filter_model`, `steering_vectors` and those of the fitting cannot change.
 
         `heading_deg` is which way the array faces: 0 at the start, and rising to the left. Directions turn back by as
         much, and nothing that has been learnt is lost.

@@ -23,3 +23,11 @@ class Options(TypedDict, total=False):
     binaural: bool
     ambience: float
     picmv: Mapping[str, Any]
+    interferer_level_db: float | None
+    steering_vectors: Literal["learnt", "model"]
+    audiogram: str | os.PathLike[str] | Mapping[str, Any] | None
+    listener: str | None
+    fitting: str | os.PathLike[str]
+    input_full_scale_db_spl: float
+    output_full_scale_db_spl: float
+    max_output_db_spl: float

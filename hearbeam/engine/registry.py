@@ -16,10 +16,13 @@ METHODS = {
     "general-rank": "general_rank.GeneralRank",
     "steering-estimation": "steering_estimation.SteeringEstimation",
     "mvdr": "mvdr.MVDR",
+    "lcmv": "lcmv.LCMV",
     "mpdr": "mpdr.MPDR",
     "superdirective": "fixed.Superdirective",
     "delay-and-sum": "fixed.DelayAndSum",
 }
+CONSTRAIN_INTERFERERS = "picmv", "lcmv"
+"""The others suppress a named interferer only through the mask."""
 BASELINES = frozenset({"mpdr", "superdirective", "delay-and-sum"})
 """These take the array model as it is: the engine corrects neither the microphones' gains nor the voice's level."""
 

@@ -1,5 +1,6 @@
 """Everything that can be set on the engine. Python keywords, settings files and flags share these names."""
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,6 +12,9 @@ from hearbeam.documents import Table
 from hearbeam.engine.registry import BASELINES, METHODS, MethodFunction
 from hearbeam.engine.tuning import Tuning
 from hearbeam.errors import InputError, suggest
+from hearbeam.fitting.audiogram import Audiogram, load_audiogram
+from hearbeam.fitting.gain_table import GainTable, load_gain_table
+from hearbeam.fitting.prescriptions import PRESCRIPTIONS
 
 MAX_INTERFERERS = 64
 MOST_BEAMS = 8
@@ -71,6 +75,21 @@ def _parse_method(value: Any) -> str | MethodFunction:
     raise InputError(f"Unknown method '{value!s:.60}'. {suggest(str(value), METHODS)}")
 
 
+def is_gain_file(fitting: Any) -> bool:
+    """Whether a fitting is given as a file's path, and not as a prescription's name."""
+    return isinstance(fitting, os.PathLike) or (isinstance(fitting, str) and bool(Path(fitting).suffix))
+
+
+def _parse_fitting(value: Any) -> str | GainTable:
+    if isinstance(value, GainTable):
+        return value
+    if isinstance(value, str) and value.strip().lower() in PRESCRIPTIONS:
+        return value.strip().lower()
+    if is_gain_file(value):
+        return load_gain_table(value)
+    raise InputError(f"A fitting is {', '.join(PRESCRIPTIONS)} or a CSV file of gains, not '{value!s:.60}'.")
+
+
 def spell_out_auto(values: Mapping[str, Any]) -> dict[str, Any]:
     """An interferer called "auto" stands for the setting `auto_interferers`."""
     listed = values.get("interferers")
@@ -106,11 +125,54 @@ class Settings(Table):
 
     post_filter_model: Path | None = None
     """A file of weights for the learned post-filter, in place of the package's."""
+    interferer_level_db: float | None = Field(default=None, ge=-40, le=0)
+    """Keep the named interferers at this level, and in their places."""
+    steering_vectors: Literal["learnt", "model"] = "learnt"
+    """With "model", every method takes the array's model as it is, as the papers do."""
+
+    audiogram: Annotated[Audiogram | None, PlainValidator(lambda value: value)] = None
+    listener: str | None = None
+    """Whose audiogram to take from a file of several."""
+    fitting: Annotated[str | GainTable, PlainValidator(_parse_fitting)] = "compressive"
+    input_full_scale_db_spl: float = Field(default=100.0, ge=40, le=160)
+    output_full_scale_db_spl: float = Field(default=100.0, ge=40, le=160)
+    max_output_db_spl: float = Field(default=95.0, ge=40, le=140)
+    """In each of the fitting's bands."""
 
     @model_validator(mode="before")
     @classmethod
     def _auto_among_interferers(cls, values: Any) -> Any:
         return spell_out_auto(values) if isinstance(values, Mapping) else values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_audiogram(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping) or values.get("audiogram") is None:
+            return values
+        listener = values.get("listener")
+        return {**values, "audiogram": load_audiogram(values["audiogram"], listener and str(listener))}
+
+    @model_validator(mode="after")
+    def _has_whom_to_fit(self) -> Self:
+        if not self.audiogram and (self.listener or self.fitting == "nal-r"):
+            raise InputError(f"{'listener' if self.listener else 'The fitting nal-r'} needs an audiogram. Give one.")
+        return self
+
+    @property
+    def gain_table(self) -> GainTable | None:
+        """The fitting's, if there is a fitting."""
+        if isinstance(self.fitting, GainTable):
+            return self.fitting
+        return PRESCRIPTIONS[self.fitting](self.audiogram) if self.audiogram else None
+
+    @property
+    def unfitted(self) -> Self:
+        """The same without any fitting, for a caller who applies that at a later point."""
+        return self.model_copy(update={"audiogram": None, "listener": None, "fitting": "compressive"})
+
+    @property
+    def keeps_interferers(self) -> bool:
+        return self.interferer_level_db is not None and self.method == "picmv" and bool(self.aim)
 
     @property
     def aim(self) -> Direction | None:
@@ -144,4 +206,6 @@ class Settings(Table):
 
     def tuned(self, tuning: Tuning) -> Tuning:
         """The tuning that goes with the method."""
+        if self.steering_vectors == "model":
+            tuning = tuning.for_the_model_alone()
         return tuning.for_baselines() if self.is_baseline else tuning

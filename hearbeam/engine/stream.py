@@ -11,6 +11,7 @@ from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frames import Frames
 from hearbeam.engine.frontend.ahead import Replay
 from hearbeam.engine.frontend.front_end import FrontEnd
+from hearbeam.engine.hearing_aid import compressor_for
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.stft.analysis import Analysis
 
@@ -33,6 +34,8 @@ class Stream:
         first = self.adaptation.coefficients
         self.audio = AudioHalf(configuration, self.front_end.rings, frames, analysis, first, self.model.causal)
         self.outputs = self.audio.outputs
+        fade_in_s = configuration.fade_in_s
+        self._compressor = compressor_for(configuration.settings, self.bank.sample_rate, fade_in_s=fade_in_s)
 
     def run(
         self,
@@ -54,6 +57,8 @@ class Stream:
             if out is not None:  # STFT, beams, mixer, post-filter and synthesis
                 self.audio.process(coefficients, out[:, piece], None if features is None else features[:, piece])
                 self.front_end.guard(out[:, piece])  # the volume that feedback allows
+                if self._compressor:  # the fitting
+                    self._compressor.process(out[0, piece])
                 self.front_end.note_output(out[:, piece])
             if adapts:
                 self.adaptation.catch_up(after_update)  # health, scene, steering and weights: the next coefficients

@@ -243,6 +243,8 @@ class BeamTuning(NamedTuple):
 
     fits_place: bool = True
     """The talker's place within the tolerance is estimated."""
+    learns_interferers: bool = True
+    """Named interferers' responses are estimated."""
     noise_forgetting: float = _forgetting(4.0)
     absence_exponent: float = 4.0
     """A frame counts towards the noise by this power of the target's absence from it."""
@@ -281,6 +283,9 @@ class BeamTuning(NamedTuple):
     """P-ICMV halves an interferer's priority where the squared sine of their angle to the target is this small."""
     keeps_feasible: bool = True
     """P-ICMV blends an iterate that breaks the target's constraints with the reference microphone."""
+    keeping_weight: float = 0.05
+    """P-ICMV's μ for interferers who are kept, over their gain. It just outweighs what they add to the noise's power.
+    More would meet the constraints where that takes large weights, which amplify reverberation."""
     sector_steps: int = 1
     """ADMM iterations per update for a sector's beam, which has little to trade off."""
 
@@ -331,6 +336,15 @@ class PostFilterTuning(NamedTuple):
     long_pause: float = 0.3
     """Below this adaptation rate, in steady noise, the network's memory is frozen. It would take the noise for the
     target otherwise."""
+
+
+class EarTuning(NamedTuple):
+    """Putting what is left of other sound back in its place."""
+
+    own_below: float = 0.03
+    target_above: float = 0.2
+    """A bin is the ear's own where the post-filter's gain is below the first of these shares of its range, and the
+    target's where it is above the second."""
 
 
 class ResidualEchoTuning(NamedTuple):
@@ -406,10 +420,19 @@ class Tuning(NamedTuple):
     steering: SteeringTuning = SteeringTuning()
     beams: BeamTuning = BeamTuning()
     post_filter: PostFilterTuning = PostFilterTuning()
+    ears: EarTuning = EarTuning()
     residual_echo: ResidualEchoTuning = ResidualEchoTuning()
     mixer: MixerTuning = MixerTuning()
     schedule: ScheduleTuning = ScheduleTuning()
     shape: ShapeTuning = ShapeTuning()
+
+    def for_the_model_alone(self) -> Self:
+        """Nothing that is heard changes a steering vector."""
+        return self._replace(
+            observation=self.observation._replace(calibrates_gains=False),
+            yaw=self.yaw._replace(estimates=False),
+            beams=self.beams._replace(fits_place=False, learns_interferers=False, model_weight=1e12),
+        )
 
     def for_baselines(self) -> Self:
         """A baseline method takes the array's model and its microphones as they are, so every correction is off."""

@@ -10,8 +10,9 @@ _USERS = {
     "direction_tolerance_deg": _ADAPTIVE,
     "gain_tolerance_db": ["rmvb", "dtpak", "general-rank", "steering-estimation"],
     "picmv": ["picmv"],
+    "interferer_level_db": ["picmv"],
 }
-_NEED_AN_AIM = "also", "auto_interferers", "direction_tolerance_deg"
+_NEED_AN_AIM = "also", "auto_interferers", "direction_tolerance_deg", "interferer_level_db"
 _NAMES = {
     "also": "the talkers to keep as well",
     "interferers": "named interferers",
@@ -19,7 +20,9 @@ _NAMES = {
     "direction_tolerance_deg": "the direction tolerance",
     "gain_tolerance_db": "the gain tolerance",
     "picmv": "the settings under picmv",
+    "interferer_level_db": "the interferers' level",
 }
+_NEED_A_FITTING = "input_full_scale_db_spl", "output_full_scale_db_spl", "max_output_db_spl"
 
 
 def unused_options(settings: Settings) -> list[str]:
@@ -33,6 +36,12 @@ def unused_options(settings: Settings) -> list[str]:
     ]
     if settings.post_filter_model and not (settings.post_filter_kind == "learned" and settings.post_filter_db):
         by_target.append("The post-filter's model is not used, since that is classic or off.")
+    if settings.keeps_interferers and not (settings.interferers or settings.auto_interferers):
+        by_target.append("The interferers' level is not used, since none is named. Name some with --interferer.")
+    if not settings.audiogram and isinstance(settings.fitting, str):
+        by_target += [
+            f"{key} is not used without an audiogram or a fitting." for key in _NEED_A_FITTING if key in changed
+        ]
     if callable(settings.method):
         return by_target
     unused = [

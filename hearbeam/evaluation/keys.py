@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from hearbeam.documents import Table
+from hearbeam.engine.settings import is_gain_file
 
 MAX_DURATION_S = 600
 
@@ -13,7 +14,7 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_DURATION_S)]
 Distance = Annotated[float, Field(ge=0.1, le=200)]
 Decibels = Annotated[float, Field(ge=-60, le=120)]
 
-FILE_KEYS = ("recording", "response", "responses", "headings", "post_filter_model")
+FILE_KEYS = ("recording", "response", "responses", "headings", "post_filter_model", "audiogram")
 
 
 def from_folder(values: Any, folder: Path, key: str = "") -> Any:
@@ -22,7 +23,8 @@ def from_folder(values: Any, folder: Path, key: str = "") -> Any:
         return {name: from_folder(value, folder, name) for name, value in values.items()}
     if isinstance(values, list):
         return [from_folder(value, folder, key) for value in values]
-    return folder / values if key in FILE_KEYS and isinstance(values, str) else values
+    is_file = isinstance(values, str) and (key in FILE_KEYS or (key == "fitting" and is_gain_file(values)))
+    return folder / values if is_file else values
 
 
 def files_in(values: Any) -> list[Path]:

@@ -21,7 +21,9 @@ from hearbeam.evaluation.metrics import decibels
 from hearbeam.evaluation.rows import UNPROCESSED, Row
 from hearbeam.evaluation.scoring import metrics_in
 from hearbeam.evaluation.simulation import Simulation
+from hearbeam.evaluation.two_ears import bare_ears, fitted
 
+TARGET_ALONE = "target alone"
 LISTENING_S = 20
 SPECTROGRAM_S = 5
 MIXTURE_PEAK = 0.6
@@ -40,10 +42,11 @@ class Player(NamedTuple):
 def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row]) -> str:
     """The page, with pictures and sounds of one run."""
     scene = heard.scene
-    signals = {UNPROCESSED: heard.mixture[:, 0], "target alone": heard.target[:, 0]}
+    signals = {UNPROCESSED: heard.mixture[:, 0], TARGET_ALONE: heard.target[:, 0]}
     signals |= {row.method: row.output for row in rows}
     start = scene.talking.start
-    excerpts = {name: signal[start:][: LISTENING_S * scene.sample_rate] for name, signal in signals.items()}
+    sounds = signals | _at_two_ears(heard, rows)
+    excerpts = {name: sound[start:][: LISTENING_S * scene.sample_rate] for name, sound in sounds.items()}
     gain = MIXTURE_PEAK / abs(excerpts[UNPROCESSED]).max()
     leaders = [results.leader(evaluation, key) for key in metrics_in(evaluation.results)]
     methods = [row.method for row in rows if row.method in METHODS]
@@ -59,12 +62,22 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
         has_paper_rows=any(row.method.startswith("paper") for row in rows),
         units=results.UNITS,
         table=results.metric_cells(evaluation),
+        cue_tables=results.cue_tables(evaluation),
         best=[[result is leader for leader in leaders] for result in evaluation.results],
         pictures=_pictures(evaluation, heard, rows, signals),
         leading=leading,
         others=[player for player in players.values() if player not in leading.values()],
         caveat=results.caveat(scene),
     )
+
+
+def _at_two_ears(heard: Simulation, rows: Sequence[Row]) -> dict[str, Samples]:
+    """The sounds that have two ears, with any fitting."""
+    if not heard.scene.has_two_ears:
+        return {}
+    bare = bare_ears(heard)
+    aided = {row.method: row.ears.played for row in rows if row.ears}
+    return {UNPROCESSED: bare.played, TARGET_ALONE: fitted(heard, bare.sources[0])} | aided
 
 
 def _pictures(

@@ -9,6 +9,7 @@ from typing import Any
 from hearbeam.evaluation.rows import UNPROCESSED
 from hearbeam.evaluation.scene import ECHO, Scene
 from hearbeam.evaluation.scoring import METRICS, Record, metrics_in
+from hearbeam.evaluation.two_ears import CUE_ERRORS
 
 Cells = list[list[str]]
 
@@ -30,7 +31,12 @@ class Evaluation:
         parts = [f"{self.scene}: {conditions(self)}", markdown(metric_cells(self)), UNITS]
         if any(result["suppression_db"] for result in self.results):
             echo = " and of the loudspeaker" * any(ECHO in result["suppression_db"] for result in self.results)
-            parts += [f"Suppression of each interferer{echo}, dB:", markdown(suppression_cells(self))]
+            parts += [
+                f"Suppression of each interferer{echo}, dB:",
+                markdown(cells_by_source(self, "suppression_db", 1)),
+            ]
+        for title, cells in cue_tables(self).items():
+            parts += [f"{title}:", markdown(cells)]
         return "\n\n".join(filter(None, [*parts, verdict(self)]))
 
     def to_json(self) -> str:
@@ -107,14 +113,20 @@ def metric_cells(evaluation: Evaluation) -> Cells:
     return [["Method", *(metric.heading for metric in metrics.values())], *lines]
 
 
-def suppression_cells(evaluation: Evaluation) -> Cells:
-    names = dict.fromkeys(name for result in evaluation.results for name in result["suppression_db"])
+def cells_by_source(evaluation: Evaluation, key: str, decimals: int) -> Cells:
+    results = [result for result in evaluation.results if key in result]
+    names = dict.fromkeys(name for result in results for name in result[key])
     lines = [["Method", *names]]
-    for result in evaluation.results:
-        means = result["suppression_db"]
-        widths = result["ci95"]["suppression_db"]
-        lines.append([label(evaluation, result), *(cell(means.get(name), widths.get(name), 1) for name in names)])
+    for result in results:
+        figures = (cell(result[key].get(name), result["ci95"][key].get(name), decimals) for name in names)
+        lines.append([label(evaluation, result), *figures])
     return lines
+
+
+def cue_tables(evaluation: Evaluation) -> dict[str, Cells]:
+    """By their titles. There are none unless the scene has two ears."""
+    tables = {title: cells_by_source(evaluation, key, decimals) for key, (title, decimals) in CUE_ERRORS.items()}
+    return {title: cells for title, cells in tables.items() if cells[1:]}
 
 
 def cell(mean: float | None, half_width: float | None, decimals: int) -> str:

@@ -20,8 +20,8 @@ from hearbeam.evaluation.feedback import Feedback
 from hearbeam.evaluation.scene import Scene
 from hearbeam.evaluation.simulation import Simulation
 from hearbeam.evaluation.tracing import last_weights, trace, whole_playback
+from hearbeam.evaluation.two_ears import TwoEars, aided_ears, bare_ears
 from hearbeam.offline.engine_run import EngineRun, finished
-from hearbeam.offline.request import Mode
 
 UNPROCESSED = "unprocessed"
 TIMED_S = 4
@@ -41,6 +41,8 @@ class Row(NamedTuple):
     """(bins, microphones). If they change over time, the last."""
     real_time_factor: float | None = None
     added_stable_gain_db: float | None = None
+    ears: TwoEars | None = None
+    """In a scene with two ears. All else is of one output with no fitting."""
 
     @property
     def unwanted(self) -> Samples:
@@ -69,11 +71,13 @@ def row_names(scene: Scene) -> list[Any]:
 
 def rows(heard: Simulation) -> Iterator[Row]:
     frames = protocol.Frames(heard)
-    for name in row_names(heard.scene):
+    scene = heard.scene
+    for name in row_names(scene):
         if name == UNPROCESSED:
-            yield unprocessed(heard)
+            yield unprocessed(heard)._replace(ears=bare_ears(heard) if scene.has_two_ears else None)
         elif callable(name) or name in METHODS:
-            yield tracked(heard, name)
+            ears = aided_ears(heard, scene.settings(name)) if scene.has_two_ears else None
+            yield tracked(heard, name)._replace(ears=ears)
         else:
             weights = frames.weights(name)
             target, noise, *interferers = parts = frames.filtered(weights)
@@ -91,12 +95,12 @@ def unprocessed(heard: Simulation) -> Row:
 def tracked(heard: Simulation, method: str | MethodFunction) -> Row:
     """The engine, which hears the mixture and is told whom to listen to."""
     scene = heard.scene
-    settings = Settings.parse({"target": scene.engine_target, "method": method} | scene.engine)
+    settings = scene.settings(method).unfitted.model_copy(update={"binaural": False})
     if scene.feedback:
         return _with_feedback(heard, scene.feedback, settings)
     parts = heard.target, heard.noise, *heard.interferers
     sound = heard.mixture, parts, in_own_order(scene.array), scene.sample_rate
-    traced = trace(*sound, settings, mode=_mode(scene), headings=scene.tracked_headings, playback=heard.playback)
+    traced = trace(*sound, settings, mode=scene.mode, headings=scene.tracked_headings, playback=heard.playback)
     target, noise, *interferers = traced.parts
     if scene.loudspeaker:
         interferers.append(traced.output - sum(traced.parts))
@@ -128,16 +132,12 @@ def _with_feedback(heard: Simulation, feedback: Feedback, settings: Settings) ->
     return Row(name_of(settings.method), output, target, noise, interferers, *beam, speed, added_db)
 
 
-def _mode(scene: Scene) -> Mode:
-    return Mode.FILE if scene.whole_file else Mode.CAUSAL
-
-
 def _real_time_factor(heard: Simulation, settings: Settings) -> float:
     """CPU seconds per second of audio, in a run of its own: without the images, and with the kernels compiled."""
     scene = heard.scene
     played = None if heard.playback is None else heard.playback[scene.scored]
     inputs: dict[str, Any] = {"playback": whole_playback(played, scene.sample_rate), "headings": scene.tracked_headings}
-    run = EngineRun(Configuration(scene.array, scene.sample_rate, settings, **inputs), _mode(scene))
+    run = EngineRun(Configuration(scene.array, scene.sample_rate, settings, **inputs), scene.mode)
     audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
     start_s = time.thread_time()
     list(finished(run.stream, run.prepared([audio[None]])))

@@ -12,6 +12,9 @@ from hearbeam.arrays import Array, Direction, load_array
 from hearbeam.arrays.directions import parse_direction
 from hearbeam.atomic import note_input
 from hearbeam.documents import Table, read_toml
+from hearbeam.engine.beams.scaling import outermost
+from hearbeam.engine.hearing_aid import with_ears
+from hearbeam.engine.registry import MethodFunction
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.headings import Headings
 from hearbeam.errors import InputError, suggest
@@ -23,6 +26,7 @@ from hearbeam.evaluation.loudspeaker import Loudspeaker
 from hearbeam.evaluation.room import Room
 from hearbeam.evaluation.sources import Babble, Interferer, Name, OtherTarget, Route, SensorNoise, Source, Surround
 from hearbeam.evaluation.turns import SHORTEST_TURN_S, Turn, TurnTaking
+from hearbeam.offline.request import Mode
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenes").glob("*.toml"))}
 MAX_SAMPLES = 400_000_000  # over all microphones and all images
@@ -126,6 +130,23 @@ class Scene(Table):
         """Whom the engine listens to, unless `engine` names a target."""
         return "all" if self.other_targets else self.aim
 
+    def settings(self, method: str | MethodFunction = "picmv") -> Settings:
+        """The engine's."""
+        return Settings.parse(with_ears({"target": self.engine_target, "method": method} | self.engine, self.array))
+
+    @property
+    def mode(self) -> Mode:
+        return Mode.FILE if self.whole_file else Mode.CAUSAL
+
+    @property
+    def has_two_ears(self) -> bool:
+        return self.settings().binaural
+
+    @property
+    def ear_microphones(self) -> list[int]:
+        """The left ear's and the right's."""
+        return outermost(self.array.positions_m).tolist()
+
     @property
     def targets(self) -> tuple[Source, ...]:
         """Every talker who is wanted."""
@@ -212,8 +233,7 @@ class Scene(Table):
     @field_validator("engine")
     @classmethod
     def _engine_accepts(cls, values: dict[str, Any]) -> dict[str, Any]:
-        if Settings.parse({"target": 0} | values).binaural:
-            raise InputError("The metrics judge one output channel. Take out 'binaural'.")
+        Settings.parse({"target": 0} | values)
         if "method" in values:
             raise InputError("'method' belongs at the top of the scene, as methods = [...].")
         return values
@@ -222,6 +242,8 @@ class Scene(Table):
     def _is_possible(self) -> Self:
         self._check_size()
         note_input(*files_in(self))
+        if (settings := self.settings()).gain_table and not settings.binaural:
+            raise InputError("A fitting is scored for two ears. Choose a worn array, or set engine.binaural = true.")
         if self.whole_file and "latency_ms" in self.engine:
             raise InputError("whole_file and engine.latency_ms exclude each other: a set latency is causal. Keep one.")
         if len(self.true_array) != len(self.array):

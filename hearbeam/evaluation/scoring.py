@@ -11,6 +11,7 @@ from hearbeam.evaluation.protocol import ORACLE
 from hearbeam.evaluation.rows import Row, unprocessed
 from hearbeam.evaluation.scene import SETTLING_S
 from hearbeam.evaluation.simulation import Simulation
+from hearbeam.evaluation.two_ears import CUE_ERRORS, score_ears
 
 Record = dict[str, Any]
 
@@ -31,6 +32,9 @@ METRICS = {
     "si_sdr_db": Metric("SI-SDR", 1),
     "real_time_factor": Metric("CPU", 3, min),
     "added_stable_gain_db": Metric("Added stable gain", 0),
+    "mbstoi": Metric("MBSTOI", 3),
+    "haspi": Metric("HASPI", 3),
+    "hasqi": Metric("HASQI", 3),
 }
 """Those after CPU are only in the records of scenes that call for them."""
 
@@ -75,7 +79,7 @@ def score(heard: Simulation, row: Row) -> Record:
         record["added_stable_gain_db"] = row.added_stable_gain_db
     if row.added_stable_gain_db is not None:  # the frequency shift leaves no waveform to compare
         record["si_sdr_db"] = None
-    return record
+    return record | (score_ears(heard, row.ears) if row.ears else {})
 
 
 def summarise(runs: Sequence[Record]) -> Record:
@@ -83,11 +87,12 @@ def summarise(runs: Sequence[Record]) -> Record:
 
     def each(statistic: Callable[[list[float]], float | None]) -> Record:
         def over(records: Sequence[Record], key: str) -> float | None:
-            return statistic([record[key] for record in records if record[key] is not None])
+            return statistic([record[key] for record in records if record.get(key) is not None])
 
-        suppressions = [run["suppression_db"] for run in runs]
-        figures = {key: over(runs, key) for key in metrics_in(runs)}
-        return figures | {"suppression_db": {name: over(suppressions, name) for name in suppressions[0]}}
+        figures: Record = {key: over(runs, key) for key in metrics_in(runs)}
+        for key in filter(runs[0].__contains__, ("suppression_db", *CUE_ERRORS)):
+            figures[key] = {name: over([run[key] for run in runs], name) for name in runs[0][key]}
+        return figures
 
     return {key: runs[0][key] for key in ("method", "oracle", "varied")} | each(_mean) | {"ci95": each(_half_width)}
 

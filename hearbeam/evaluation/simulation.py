@@ -17,7 +17,7 @@ from hearbeam.evaluation.recorded import measured_response, recorded_sound
 from hearbeam.evaluation.responses import Responses
 from hearbeam.evaluation.scene import Scene, SceneSource, load_scene
 from hearbeam.evaluation.sources import Interferer, OtherTarget, Route, Source, Surround
-from hearbeam.evaluation.speech import Cast, SpeechSource, find_speech
+from hearbeam.evaluation.speech import Cast, Speech, SpeechSource, find_speech
 from hearbeam.evaluation.turns import Turn, in_turns
 
 WALL_MARGIN_M = 0.3
@@ -47,6 +47,8 @@ class Simulation:
     """The loudspeaker's image, and what it was given to play, shaped (samples,)."""
     feedback_paths: Samples | None = None
     """(taps, microphones, loudspeakers). The mixture holds no feedback, since that depends on the method."""
+    direct_at_ears: Samples | None = None
+    """In a scene with two ears, the target there without any simulated reflections, shaped (samples, 2)."""
 
     @property
     def turns_s(self) -> list[tuple[Turn, ...]]:
@@ -126,7 +128,20 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
         playback = _at_level(dry[:, None], PLAYBACK_DBFS, active)[:, 0].clip(-1, 1)
         echo = image(speaker, speaker.plays(playback, scene.sample_rate), active)[:, :-1].copy()
     paths = _feedback_paths(scene, scene.feedback, microphones, leaking) if scene.feedback else None
-    return Simulation(scene, speech.origin, *parts, positions_m, noises, echo, playback, paths)
+    at_ears = _direct_at_ears(scene, speech, direct) if scene.has_two_ears else None
+    return Simulation(scene, speech.origin, *parts, positions_m, noises, echo, playback, paths, at_ears)
+
+
+def _direct_at_ears(scene: Scene, speech: Speech, direct: Samples) -> Samples:
+    """The same scene with no walls and no other sound, at the level of the `direct` sound."""
+    others: dict[str, object] = dict.fromkeys(["babble", "loudspeaker", "feedback", *scene.noise_names]) | {
+        "interferers": (),
+        "engine": {},
+    }
+    dry = simulate(
+        scene.model_copy(update=others | {"room": scene.room.model_copy(update={"rt60_s": 0.0})}), speech=speech
+    )
+    return dry.target[:, scene.ear_microphones] * (direct.std() / dry.direct.std())
 
 
 def _feedback_paths(

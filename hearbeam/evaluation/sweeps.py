@@ -16,6 +16,7 @@ from hearbeam.audio.recording import read_errors
 from hearbeam.engine.registry import MethodFunction
 from hearbeam.engine.settings import Settings
 from hearbeam.errors import HearbeamWarning, InputError
+from hearbeam.evaluation import hearing_metrics
 from hearbeam.evaluation.journal import Entry, Journal
 from hearbeam.evaluation.keys import files_in
 from hearbeam.evaluation.migration import old_identity
@@ -96,6 +97,8 @@ def evaluate(
     numbers = list(range(base.seed, base.seed + int(seeds)))
     voices = find_speech(speech)
     variants = _variants(base, vary or {}, voices)
+    if not hearing_metrics.is_installed() and any(variant.scene.has_two_ears for variant in variants):
+        warnings.warn(hearing_metrics.NOT_INSTALLED, HearbeamWarning, stacklevel=2)
     sent = None if speech is None else voices
     refuse_inputs([Path(path) for path in (report, resume) if path], ())
     jobs = {
@@ -232,7 +235,7 @@ def _code_version() -> str:
     """Text that changes with the code that decides a run's figures."""
     package = Path(__file__).parents[1]
     code = hashlib.sha256()
-    for layer in "engine", "offline", "doa", "vad", "stft", "solvers", "evaluation":
+    for layer in "engine", "offline", "doa", "vad", "stft", "solvers", "fitting", "evaluation":
         for path in sorted(path for pattern in ("*.py", "*.npz") for path in (package / layer).rglob(pattern)):
             code.update(path.read_bytes())
     return code.hexdigest()[:16]

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self, Unpack
 
 from hearbeam.arrays.files import ArraySource, load_array
 from hearbeam.arrays.unknown import ANY_CHANNELS
+from hearbeam.engine.hearing_aid import with_ears
 from hearbeam.engine.options import Options
 from hearbeam.engine.settings import Settings
 from hearbeam.live.commands import Controls, Switches
@@ -71,8 +72,9 @@ class LiveEnhancer:
             "levels": gain_db == "auto",
         }
         gain_db = 0.0 if gain_db == "auto" else gain_db
-        controls = Controls(Settings.parse({"target": target, **settings}), Switches.parse({"gain_db": gain_db}))
         known = ANY_CHANNELS if array is None else load_array(array)
+        parsed = Settings.parse(with_ears({"target": target, **settings}, known))
+        controls = Controls(parsed, Switches.parse({"gain_db": gain_db}))
         path = None if record is None else Path(record)
         self._session = Session(known, Setup.parse(setup), controls, record=path, force=force)
 

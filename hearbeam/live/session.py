@@ -18,6 +18,7 @@ from hearbeam.arrays.models import dimensions, spacings
 from hearbeam.arrays.unknown import is_unknown
 from hearbeam.audio.recording import warn
 from hearbeam.calibration.set_up import SetUpCheck
+from hearbeam.engine.hearing_aid import refuse_automatic_gain
 from hearbeam.engine.registry import name_of
 from hearbeam.engine.shape.unknown_front import refuse_directions
 from hearbeam.engine.unused_options import unused_options
@@ -64,6 +65,8 @@ class Session:
     ) -> None:
         if is_unknown(array):
             refuse_directions(controls.settings)
+        if setup.levels:
+            refuse_automatic_gain(controls.settings)
         self.array = array
         self.setup = setup
         self.controls = controls

@@ -81,7 +81,9 @@ def finished(stream: Stream, blocks: Iterable[Samples], after_update: AfterUpdat
         return (output.sound for output in outputs)
     lowest_gain = 10 ** (-configuration.settings.post_filter_db / 20)
     share = 1 - configuration.settings.ambience
-    return post_filtered(outputs, stream.model.file, configuration.ears, stream.bank.sample_rate, lowest_gain, share)
+    rate = stream.bank.sample_rate
+    tuning = configuration.tuning.ears
+    return post_filtered(outputs, stream.model.file, configuration.ears, rate, lowest_gain, share, tuning)
 
 
 def lined_up(stream: Stream, blocks: Iterable[Samples], after_update: AfterUpdate = None) -> Iterator[Output]:

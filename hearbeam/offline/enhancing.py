@@ -15,6 +15,7 @@ from hearbeam.arrays.samples import array_for, at_full_scale, microphone_samples
 from hearbeam.arrays.unknown import unknown_array
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.enhancer import mono_or_stereo
+from hearbeam.engine.hearing_aid import compressor_for, refuse_automatic_gain, with_ears
 from hearbeam.engine.options import Options
 from hearbeam.engine.scene.given_mask import GivenMask
 from hearbeam.engine.settings import Settings
@@ -66,7 +67,7 @@ def enhance(
         raise InputError("Give the recording's sample rate by name, as in enhance(audio, sample_rate=16000).")
     known = None if array is None else load_array(array)
     recording, length, decimation = given_input(audio, sample_rate, known, playback, playback_rate)
-    request = Request(known, Settings.parse({"target": target, **settings}), Mode.given(settings))
+    request = Request(known, Settings.parse(with_ears({"target": target, **settings}, known)), Mode.given(settings))
     if known:
         request = request._replace(
             mask=None if mask is None else GivenMask(mask, length, decimation.factor),
@@ -87,8 +88,13 @@ def enhance_blocks(recording: Input, request: Request) -> Iterator[Samples]:
     if not request.array and request.mode is Mode.CAUSAL:
         request = request._replace(array=unknown_array(recording.channels))
     if request.levels:
+        refuse_automatic_gain(request.settings)
         recording = recording._replace(blocks=_heard_by(levelling, recording.blocks, request.array))
+    compressor = compressor_for(request.settings, recording.sample_rate)
+    request = request._replace(settings=request.settings.unfitted)  # the fitting must follow any network for files
     blocks, speech_in = _in_one_pass(recording, request.array, request) if request.array else _blind(recording, request)
+    if compressor:
+        return map(compressor.compressed, blocks)
     return levelling.levelled(blocks, speech_in) if request.levels else blocks
 
 

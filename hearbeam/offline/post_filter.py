@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from hearbeam.aliases import Samples
+from hearbeam.engine.postfilter.ears import placed_residual
 from hearbeam.engine.postfilter.files import cells, network
-from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS
+from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS, feature_rows
+from hearbeam.engine.tuning import TUNING, EarTuning
 from hearbeam.stft.chunks import with_margins
 
 CHUNK = 384
@@ -22,11 +24,12 @@ def post_filtered(
     sample_rate: int,
     lowest_gain: float,
     share: float,
+    tuning: EarTuning = TUNING.ears,
 ) -> Iterator[Samples]:
     """From a stream's sound and features to its sound, all shaped (signals, samples, rows).
 
-    Each voice has a row of sound for each ear. Its rows of features are those ears before any unprocessed sound was
-    added, and then the `FEATURE_SIGNALS`. The sound holds this `share` of the former. Shadows get the same gains.
+    Each voice has a row of sound for each ear. Its `feature_rows` start with those ears before any unprocessed sound
+    was added. The sound holds this `share` of those. Shadows get the same gains.
     """
     hop = cells.hop_at(sample_rate)
     margin = (network.REACH + 1) * hop
@@ -34,14 +37,23 @@ def post_filtered(
     joined = (np.concatenate(output, axis=-1) for output in outputs)
     for chunk, length in with_margins(joined, CHUNK * hop, margin):
         signals, samples, rows = chunk.shape
-        voices = rows // (2 * ears + FEATURE_SIGNALS)
+        voices = rows // (ears + feature_rows(ears))
         sound = chunk.mT[:, : voices * ears, margin : margin + length].copy()
         features = chunk.mT[:, voices * ears :].reshape(signals, voices, -1, samples)
         for k in range(voices):
-            described, usual = cells.describe(cells.spectra_of(features[0, k, ears:], hop), usual_levels.get(k, 0.0))
+            unfiltered, described_by, microphones = np.split(features[:, k], [ears, ears + FEATURE_SIGNALS], axis=1)
+            described, usual = cells.describe(cells.spectra_of(described_by[0], hop), usual_levels.get(k, 0.0))
             usual_levels[k] = USUAL_KEPT * usual
             gains = network.run(weights, described).clip(lowest_gain, 1)
-            taken = filtered(features[:, k, :ears], share * (1 - gains), hop)
+            if ears == 2:
+                spectra = cells.spectra_of(unfiltered, hop)
+                in_bins = _in_bins(gains, hop)
+                placed = placed_residual(
+                    in_bins * spectra, cells.spectra_of(microphones, hop), in_bins, lowest_gain, tuning
+                )
+                taken = cells.samples_of(share * (spectra - placed), hop)
+            else:
+                taken = filtered(unfiltered, share * (1 - gains), hop)
             sound[:, k * ears : (k + 1) * ears] -= taken[..., margin - hop :][..., :length]
         yield sound.mT
 
@@ -49,5 +61,9 @@ def post_filtered(
 def filtered(samples: Samples, gains: Samples, hop: int) -> Samples:
     """The result lacks the first and the last hop."""
     spectra = cells.spectra_of(samples, hop)
-    spectra *= gains[:, cells.CELL_OF_BIN[np.minimum(range(hop + 1), cells.BINS)]]
+    spectra *= _in_bins(gains, hop)
     return cells.samples_of(spectra, hop)
+
+
+def _in_bins(gains: Samples, hop: int) -> Samples:
+    return gains[:, cells.CELL_OF_BIN[np.minimum(range(hop + 1), cells.BINS)]]

@@ -35,6 +35,7 @@ FILES = {
     "common.js": "text/javascript",
     "room.js": "text/javascript",
     "panels.js": "text/javascript",
+    "audiogram.js": "text/javascript",
     "sound.js": "text/javascript",
     "link.js": "text/javascript",
     "icon.svg": "image/svg+xml",

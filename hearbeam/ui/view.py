@@ -14,6 +14,7 @@ from hearbeam.engine.registry import METHODS
 from hearbeam.kernels.layout import Vector, join
 from hearbeam.live.session import Session
 from hearbeam.live.status import SILENCE_DB, recent_sound
+from hearbeam.ui.audiogram import audiogram_view
 from hearbeam.ui.talkers import other_talkers, talkers_at
 
 AZIMUTHS_DEG = np.arange(0, 360, 3)
@@ -76,6 +77,7 @@ class View:
             "band_edges_hz": band_edges_hz(started.sample_rate).round().tolist(),
             "methods": list(METHODS),
             "gain_range_db": [MIN_GAIN_DB, MAX_GAIN_DB],
+            "audiogram": audiogram_view(self._session.controls.settings),
         }
 
     def state(self) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def test_built_in_scenes_load_and_are_shown_in_configs(name):
         ({"lead_in_s": 12}, "target: .*lead_in_s"),
         ({"interferers": [{"name": "a"}, {"name": "a"}]}, "same name"),
         ({"interferers": [{"name": "a\x1b[2J"}]}, r"interferers\[0\].name: .*control characters"),
-        ({"engine": {"binaural": True}}, "one output channel"),
+        ({"engine": {"audiogram": "no such.csv"}}, "no such.csv"),
         ({"errors": {"true_array": "uma-8"}}, "true_array has 7 microphones"),
         ({"engine": {"latency_ms": 1}}, "engine: latency_ms"),
         # The limits.

@@ -31,6 +31,10 @@ FILE = click.Path(path_type=Path)
 @click.option("--seeds", type=int, default=1, metavar="COUNT", help="Average over this many seeds.  [default: 1]")
 @click.option("--vary", metavar="KEY=A[,B...]", multiple=True, help="Values for a key of the scene. Repeatable.")
 @click.option("--whole-file", is_flag=True, help="Run the engine as `enhance` does for a file, not as it does live.")
+@click.option("--binaural", is_flag=True, help="Score two ears as well.")
+@click.option("--audiogram", metavar="FILE", help="Fit both ears to this hearing loss, and score them for it.")
+@click.option("--listener", metavar="NAME", help="Whose audiogram to take from listeners.json.")
+@click.option("--fitting", metavar="compressive|nal-r|FILE", help="A prescription, or a table of gains.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 @click.option("--csv", type=FILE, metavar="FILE", help="Write each run's figures.")
 @click.option("--report", type=FILE, metavar="FILE", help="Write an HTML page with pictures and sounds.")
@@ -53,7 +57,9 @@ def command(
       hearbeam evaluate hearing-aid-room --report report.html
       hearbeam evaluate meeting-table --seeds 5 --vary room.rt60_s=0.3,0.6
     """
-    scene = load_scene(source).changed({"whole_file": True}) if whole_file else load_scene(source)
+    flags = {f"engine.{key}": options.pop(key) for key in ("binaural", "audiogram", "listener", "fitting")}
+    changes = {key: value for key, value in (flags | {"whole_file": whole_file}).items() if value}
+    scene = load_scene(source).changed(changes) if changes else load_scene(source)
     outputs = [path for path in (csv, options["report"], options["resume"]) if path]
     refuse_inputs(outputs, ())
     if len({path.resolve() for path in outputs}) < len(outputs):

@@ -94,7 +94,7 @@ def command(
     output_rate: int | None,
     **setup: Any,
 ) -> None:
-    """Listen from microphones to headphones or loudspeakers, or into a call.
+    """Listen from microphones, through any output or into a call.
 
     Without --array, it looks for a connected array that is a preset. For any other input it learns the microphones'
     shape from the sound. The default devices are used unless others are named, except that --virtual-mic plays

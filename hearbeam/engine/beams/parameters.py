@@ -18,3 +18,5 @@ class BeamParameters(NamedTuple):
     reference: int
     """The reference microphone."""
     falls_back: bool
+    kept: Reals = np.zeros((0, 0, 0, 0), np.float32)
+    """(ears, microphones, 2, bins): weights for the interferers who are kept. It is empty if none are."""

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hearbeam.aliases import Complexes
+from hearbeam.aliases import Complexes, Floats
 from hearbeam.arrays.signatures import Signatures
 from hearbeam.engine.beams.beamformer import Beamformer
+from hearbeam.engine.beams.kept import KeptInterferers
 from hearbeam.engine.beams.parameters import BeamParameters
+from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.spatial.manifold import Manifold
 from hearbeam.engine.tuning import BeamTuning
@@ -38,11 +40,11 @@ class _Scaling(NamedTuple):
 class OutputScaling:
     """For one set of aims. Above the adaptive band an array is many wavelengths wide, and delay-and-sum does best."""
 
-    def __init__(self, aims: Sequence[Aim], bank: FilterBank, tuning: BeamTuning, *, binaural: bool) -> None:
+    def __init__(self, aims: Sequence[Aim], bank: FilterBank, settings: Settings, tuning: BeamTuning) -> None:
         manifold = aims[0].manifold.at(bank.frequencies_hz)
         microphones = np.array(manifold.microphones)
         steering = np.array([aim.on(manifold).steering for aim in aims])
-        chosen = [_ears(aim, own, bank, binaural=binaural) for aim, own in zip(aims, steering, strict=True)]
+        chosen = [_ears(aim, own, bank, binaural=settings.binaural) for aim, own in zip(aims, steering, strict=True)]
         ears = np.array([own for own, _ in chosen])
         weights = np.zeros((*steering.shape[:2], len(manifold.array)), complex)
         weights[..., microphones] = steering / np.vecdot(steering, steering)[..., None]
@@ -56,6 +58,9 @@ class OutputScaling:
         ear_gains = np.array([gains for _, gains in chosen], np.float32)
         rows = np.zeros((2, aims[0].manifold.shape[1]), np.float32)
         self._state = fixed(_Scaling(microphones, ears, ear_gains, np.float32(tuning.most_restored), rows))
+        self._microphones = microphones
+        keeps = settings.keeps_interferers and aims[0].interferers
+        self._kept = KeptInterferers(aims[0], ears[0].tolist(), settings, tuning) if keeps else None
 
     def parameters(self, beams: Sequence[Beamformer], solved: Sequence[int], gains: Reals) -> BeamParameters:
         """With new weights for the beams that have been `solved`. The front end applied `gains` to the microphones."""
@@ -66,6 +71,11 @@ class OutputScaling:
                 beam = beams[k]
                 learnt = beam.weights, beam.statistics.steering, beam.estimators.rtf.covariance
                 _scale(self._state, k, *learnt, gains, latest.weights, latest.ears)
+        if self._kept and 0 in solved:
+            added = self._kept.weights(beams[0], gains, self._latest.ears[0])
+            kept = np.zeros((len(added), *self._latest.weights.shape[1:]), np.float32)
+            kept[:, self._microphones, :, : added.shape[-1]] = added
+            self._latest = self._latest._replace(kept=kept)
         return self._latest
 
 
@@ -83,8 +93,13 @@ def _ears(aim: Aim, steering: Complexes, bank: FilterBank, *, binaural: bool) ->
 
 
 def ear_microphones(manifold: Manifold) -> NDArray[np.intp]:
-    """Among those in use, the leftmost and rightmost microphones; for a line from front to back, its ends."""
-    x, y, _ = manifold.array.positions_m[list(manifold.microphones)].T.round(4)
+    """Among those in use."""
+    return outermost(manifold.array.positions_m[list(manifold.microphones)])
+
+
+def outermost(positions_m: Floats) -> NDArray[np.intp]:
+    """The leftmost and rightmost microphones; for a line from front to back, its ends."""
+    x, y, _ = positions_m.T.round(4)
     sideways = y if np.ptp(y) > 0 else x
     return np.array([sideways.argmax(), sideways.argmin()])
 

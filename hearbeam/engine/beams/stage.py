@@ -34,3 +34,18 @@ def scale_for_ears(frames: Frames, ears: Reals, gains: Reals, span: Span) -> Non
                     out = frames.ears[signal, k, t, side]
                     for f in range(len(out)):
                         out[f] = gain[f] * get(factor, f) * get(output, f)
+
+
+@pinned
+@kernel
+def add_kept(frames: Frames, weights: Reals, span: Span) -> None:
+    """The interferers who are kept, from `frames.microphones` to the first beam of `frames.ears`."""
+    for signal in range(len(frames.ears)):
+        for t in range(span.length):
+            for side in range(len(weights)):
+                out = frames.ears[signal, 0, t, side]
+                for m in range(weights.shape[1]):
+                    own = weights[side, m]
+                    heard = frames.microphones[signal, t, m]
+                    for f in range(len(out)):
+                        out[f] += get(own, f).conjugate() * get(heard, f)

@@ -33,6 +33,8 @@ class LearnedFilter(NamedTuple):
     long_pause: float
     gains: Reals
     """The latest step's, for each bin and some to spare."""
+    applied: Reals
+    """Those of each frame of the latest block."""
     features: features.Features
     pitch: pitch.Pitch
     network: network.Network
@@ -51,6 +53,7 @@ class LearnedFilter(NamedTuple):
         return cls(
             long_pause=tuning.long_pause,
             gains=np.ones(len(bank.frequencies_hz) + LANES, np.float32),
+            applied=np.ones((bank.period // bank.hop + 1, len(bank.frequencies_hz)), np.float32),
             features=features.Features.create(bank, frames_per_step(bank) * bank.hop / bank.sample_rate),
             pitch=pitch.Pitch.create(bank),
             network=network.Network.create(weights),
@@ -88,6 +91,7 @@ def post_filter(
         if (span.first + t) % frames.step == 0:
             _weigh_reports(state, context, reports, t, mixing_weights[t])
             _step(state, context, frames.ears[0, context.first_beam, t, 0], gains)
+        copy(gains, state.applied[t])
         for signal in range(len(frames.ears)):
             for side in range(frames.ears.shape[3]):
                 spectrum = frames.ears[signal, context.first_beam, t, side]

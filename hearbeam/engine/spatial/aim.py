@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -43,6 +44,14 @@ class Aim:
         left, up = np.radians(left_deg), np.radians(np.add(elevation, up_deg))
         offset = np.arctan2(np.sin(left), np.cos(left) * np.cos(up))
         return azimuth + np.degrees(offset), np.degrees(np.arcsin(np.cos(left) * np.sin(up)))
+
+    def interferer_responses(self, offsets_deg: Sequence[float] = (0.0,)) -> Complexes:
+        """By the model, at these azimuths around each, as (bins, microphones, directions), with a mean power of 1."""
+        places = [(each.azimuth_deg + by, each.elevation_deg) for each in self.interferers for by in offsets_deg]
+        if not places:
+            return self.steering[..., None][..., :0]
+        responses = self.manifold.response(*np.transpose(places))
+        return responses / np.sqrt(np.mean(abs(responses) ** 2, axis=1, keepdims=True) + 1e-30)
 
     @functools.cached_property
     def steering(self) -> Complexes:

@@ -101,7 +101,7 @@ def _statistics() -> None:
     beam.estimators.rtf.move(_AIM, _AIM, 1.0)
     beam.fit_place()
     gains = observer.calibration.gains
-    OutputScaling([_AIM], _BANK, TUNING.beams, binaural=False).parameters([beam], [0], gains)
+    OutputScaling([_AIM], _BANK, _FIXED, TUNING.beams).parameters([beam], [0], gains)
     set_up = PostFilterSetUp(_AIM.manifold, 1, _FIXED, TUNING.post_filter)
     set_up.parameters([beam], [0], gains, sources.adaptation_rates, [False], NO_ECHO)
 
@@ -159,7 +159,8 @@ def _files() -> None:
     network.run(load_model().file, np.zeros((1, cells.CELLS, cells.FEATURES), np.float32))
     frames = _frames()
     gains = fixed(BeamGains.create(frames, _BANK, TUNING.post_filter))
-    find_feature_signals(fixed(frames), gains, np.zeros((0, 1), np.float32), 0, _ONE_FRAME, frames.ears)
+    no_masks = np.zeros((0, 1), np.float32)
+    find_feature_signals(fixed(frames), gains, no_masks, 0, np.zeros((1, 1), np.intp), _ONE_FRAME, frames.ears)
     Stretch(np.ones((4, 2, 3), complex), np.ones((4, 3)), slice(0, 4)).fit(
         np.ones((4, 2, 2, 2), complex), np.ones((2, 3)), 1
     )

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from hearbeam.aliases import Samples
-from hearbeam.audio.limiter import Limiter
 from hearbeam.engine import readings
 from hearbeam.engine.agc import AGC, usual_power
 from hearbeam.engine.configuration import Configuration
@@ -16,6 +15,10 @@ from hearbeam.live.messages import LONGEST_BLOCK, Request, Steering
 from hearbeam.live.ports import Port
 from hearbeam.live.sound.far_end import FarEnd, Origin
 from hearbeam.live.sound.ring import Ring
+from hearbeam.stft.limiter import Limiter
+
+FITTING_FADE_S = 2.0
+"""The listener has time to take the headphones off, and any feedback is found before it can howl."""
 
 
 class Chain:
@@ -47,6 +50,7 @@ class Chain:
             own_playback=self.loopback.playback if self.loopback else None,
             detects_speech=request.setup.levels,
             lists_talkers=lists_talkers(request),
+            fade_in_s=FITTING_FADE_S,
             threaded=True,
         )
         self.stream = Stream(configuration)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 from hearbeam.aliases import Samples
 from hearbeam.arrays import Direction
-from hearbeam.audio import limiter
 from hearbeam.engine import readings
 from hearbeam.engine.warmup.spare import warm_up_echo
 from hearbeam.errors import InputError
@@ -37,6 +36,7 @@ from hearbeam.live.sound.file_source import FileSource
 from hearbeam.live.sound.later import Later
 from hearbeam.live.sound.route import Route, route_again
 from hearbeam.live.sound.watchdog import ADVICE, Watchdog
+from hearbeam.stft import limiter
 
 REPORT_EVERY_S = 0.048
 SEND_EVERY_S = 0.005

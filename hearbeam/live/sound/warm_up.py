@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hearbeam.audio.limiter import Limiter
 from hearbeam.live.sound.drift_resampler import DriftResampler
+from hearbeam.stft.limiter import Limiter
 
 if __name__ == "__main__":
     Limiter(16000, 0).process(np.zeros((64, 2), np.float32))

@@ -7,7 +7,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from hearbeam.aliases import Complexes, Floats
 from hearbeam.errors import InputError
-from hearbeam.solvers.checks import as_columns, as_count, as_covariance, as_number, flatten, require, unflatten
+from hearbeam.solvers.checks import (
+    as_columns,
+    as_count,
+    as_covariance,
+    as_number,
+    as_vector,
+    flatten,
+    require,
+    unflatten,
+)
 from hearbeam.solvers.penalised.admm import State
 from hearbeam.solvers.penalised.driver import converge, find_interior, pull_inside
 from hearbeam.solvers.penalised.problem import Bounds
@@ -43,6 +52,7 @@ def picmv(
     *,
     target_tolerance: ArrayLike = 0.1,
     interference_tolerance: ArrayLike = 0.1,
+    interferer_gains: ArrayLike = 0.0,
     priority: ArrayLike = 1.0,
     mismatch: ArrayLike = 0.0,
     penalty: ArrayLike | None = None,
@@ -55,7 +65,7 @@ def picmv(
 
         minimise    wᴴRw + μ·max γₖεₖ                                            (13)
         subject to  |wᴴaθ − 1| + δ‖w‖ ≤ cθ     for each target direction θ,
-                    |wᴴaφ| + δ‖w‖ ≤ εₖcφ       for each direction φ of interferer k.
+                    |wᴴaφ − gφ| + δ‖w‖ ≤ εₖcφ  for each direction φ of interferer k.
 
     The optimum uses the whole tolerance, so the gain towards the target is near 1 − cθ. Divide the weights by aᴴw
     to restore it.
@@ -66,6 +76,8 @@ def picmv(
         interferers: The steering vectors aφ of all interferers together, (..., n, k).
         target_tolerance: cθ, one number or (..., t).
         interference_tolerance: cφ, one number or (..., k).
+        interferer_gains: gφ, one complex number or (..., k). The paper has 0. A share of each interferer's response at
+            one microphone keeps them at that level, and as that microphone hears them.
         priority: γ, one number or (..., k): repeat an interferer's for each of its directions.
         mismatch: δ, (...). The bounds hold for any error in a steering vector up to this length.
         penalty: μ, (...). By default, the largest eigenvalue of R, or 1 where R is zero.
@@ -88,17 +100,20 @@ def picmv(
     if penalty is None:
         largest = np.linalg.eigvalsh(covariance)[..., -1]
         penalty = np.where(largest > 0, largest, 1)
-    batch, (covariance, targets, interferers, tolerances, limits, priority, mismatch, penalty) = flatten(
+    batch, (covariance, targets, interferers, tolerances, limits, gains, priority, mismatch, penalty) = flatten(
         covariance=(covariance, 2),
         targets=(targets, 2),
         interferers=(interferers, 2),
         target_tolerance=(_per_column(target_tolerance, "target_tolerance", targets), 1),
         interference_tolerance=(limits, 1),
+        interferer_gains=(_gains(interferer_gains, interferers), 1),
         priority=(priority, 1),
         mismatch=(as_number(mismatch, "mismatch", at_least=0), 0),
         penalty=(as_number(penalty, "penalty", at_least=0), 0),
     )
     bounds = Bounds.of(targets, interferers, tolerances, limits / priority, mismatch, penalty)
+    if gains.any():
+        bounds = bounds.keeping(gains * priority / limits)
     cure = "No weights protect all the targets. Raise target_tolerance, lower mismatch or give fewer targets"
     return _solve(covariance, bounds, batch, start, accuracy, max_iterations, cure if strict else None)
 
@@ -169,6 +184,13 @@ def synthesise_pattern(
         accuracy=accuracy,
         max_iterations=max_iterations,
     )
+
+
+def _gains(gains: ArrayLike, interferers: Complexes) -> Complexes:
+    count = interferers.shape[-1]
+    if not count:
+        return np.zeros(0, complex)
+    return as_vector(gains if np.ndim(gains) else np.full(count, gains), "interferer_gains", count)
 
 
 def _as_problem(

@@ -9,6 +9,8 @@ from hearbeam.solvers.checks import as_columns, as_count, as_covariance, as_vect
 
 DEPENDENT = 1e-10
 """Constraints whose singular values differ by more than this factor count as linearly dependent."""
+NEARLY_DEPENDENT = 1e-6
+"""Likewise, if they need not be met exactly. Meeting those that are so alike would take absurd weights."""
 
 
 def lcmv(covariance: ArrayLike, constraints: ArrayLike, gains: ArrayLike, *, strict: bool = True) -> Complexes:
@@ -28,6 +30,9 @@ def lcmv(covariance: ArrayLike, constraints: ArrayLike, gains: ArrayLike, *, str
     gains = as_vector(gains, "gains", constraints.shape[-1])
     batch = batch_shape(covariance=(covariance, 2), constraints=(constraints, 2), gains=(gains, 1))
 
+    if not strict:
+        left, values, right = np.linalg.svd(constraints, full_matrices=False)
+        constraints = left * np.where(values > NEARLY_DEPENDENT * values[..., :1], values, 0)[..., None, :] @ right
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
     whitened = (whiten @ constraints).conj().mT
     weights = apply(whiten.conj().mT, apply(np.linalg.pinv(whitened, rtol=DEPENDENT), gains.conj()))

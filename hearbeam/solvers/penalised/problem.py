@@ -41,6 +41,15 @@ class Bounds:
         steering *= weight[:, None]
         return cls(steering, weight * (np.arange(weight.shape[-1]) < hard), mismatch[:, None] * weight, price, hard)
 
+    def keeping(self, gains: Complexes) -> Self:
+        """With |wᴴa − g| in place of |wᴴa| in the penalised constraints. `gains` is each g over its limit.
+
+        A disc's centre must be real, so each vector is turned by the phase of its g.
+        """
+        steering = self.steering.copy()
+        steering[..., self.hard :] *= np.exp(-1j * np.angle(gains))[:, None]
+        return replace(self, steering=steering, centre=np.hstack([self.centre[:, : self.hard], abs(gains)]))
+
     def levels(self, weights: Complexes) -> Floats:
         """The left side of each constraint."""
         responses = (weights.conj()[:, None] @ self.steering)[:, 0]

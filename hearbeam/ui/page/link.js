@@ -27,6 +27,7 @@ const HANDLERS = {
     setUpRoom(message);
     setUpPanels(message);
     setUpSound(message);
+    setUpAudiogram(message);
     showConnection(true);
   },
   state(message) {

@@ -94,12 +94,7 @@ FRONT_END = [
 ECHO = [
     Rule("Echo: pre-emphasis", ("echo",), {"echo.emphasis_hz": 1e5}, "A call on two clocks loses 40 dB of echo"),
     Rule("Echo: a room's tail is expected", ("echo",), {"echo.paths.tail": 0}),
-    Rule(
-        "Echo: a surprise is used up",
-        ("inverted echo",),
-        {"echo.paths.kept_once_raised": 1.0},
-        "A path that changed during a silence is cancelled within a second",
-    ),
+    Rule("Echo: a surprise is used up", ("inverted echo",), {"echo.paths.kept_once_raised": 1.0}),
     Rule("Echo: tones", ("beeps",), {"echo.finds_tones": False}),
     Rule("Echo: following the clock", ("drifting echo", "echo"), {"echo.follows_clock": False}),
     Rule("Echo: no louder than what is heard", ("muted loudspeaker",), {"echo.most_rise": NEVER}),
@@ -141,7 +136,12 @@ FEEDBACK = [
     ),
     Rule("Feedback: the most gain", ("far too loud",), {"feedback.most_gain_db": NEVER}),
     Rule("Feedback: a margin below that", ("far too loud",), {"feedback.margin_db": 0.0}),
-    Rule("Feedback: the missed share", ("loud loudspeaker",), {"feedback.most_share": NEVER}),
+    Rule(
+        "Feedback: the missed share",
+        ("loud loudspeaker",),
+        {"feedback.most_share": NEVER},
+        "A loudspeaker beyond what the filter holds is turned down",
+    ),
     Rule(
         "Feedback: no doubt at a low gain",
         ("music in a loop",),

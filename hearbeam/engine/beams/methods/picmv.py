@@ -9,6 +9,7 @@
   with the reference microphone.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -22,8 +23,8 @@ from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.tuning import BeamTuning
 from hearbeam.errors import InputError
 from hearbeam.kernels.compiler import kernel, pinned
-from hearbeam.kernels.layout import Matrix, Reals, Row, Vector, copy, fill, get, power, put, split
-from hearbeam.kernels.linalg import ONE, TINY, ZERO, inner, make_distortionless, scale, squared_norm
+from hearbeam.kernels.layout import Matrix, Reals, Vector, copy, fill, get, power, put, split
+from hearbeam.kernels.linalg import ONE, ZERO, inner, make_distortionless, scale, squared_norm
 from hearbeam.kernels.records import fixed
 from hearbeam.solvers.penalised.admm import Discs, State, Work, run_round
 from hearbeam.solvers.penalised.problem import Bounds
@@ -46,20 +47,28 @@ class Directions(NamedTuple):
     """Those vectors over the target's response, entry by entry."""
     limit: float
     """2/(1 − c): the highest level that feasible weights can have once they are rescaled to a gain of 1."""
+    reference: int
+    """The microphone at which all of those vectors are 1."""
 
 
 class PICMV:
+    """With an `ear`, it solves for that microphone, and keeps the interferers there at the settings' level.
+
+    The statistics' steering vector must then be 1 at that microphone.
+    """
+
     _rounds: int
     _learnt: Complexes | None
 
-    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning) -> None:
+    def __init__(self, aim: Aim, settings: Settings, tuning: BeamTuning, ear: int | None = None) -> None:
         self._tuning = tuning
+        self._ear = ear
         self._set_problem(aim, settings)
 
     def steer(self, aim: Aim, settings: Settings) -> None:
         previous, picmv, state, rounds = self._aim, self._settings.picmv, self._state, self._rounds
         self._set_problem(aim, settings)
-        if settings.picmv == picmv and len(_target_offsets(aim, picmv)) == len(_target_offsets(previous, picmv)):
+        if self._settings.picmv == picmv and len(_target_offsets(aim, picmv)) == len(_target_offsets(previous, picmv)):
             self._state.inherit(state, _predecessors(aim, previous, picmv))
             self._rounds = rounds
 
@@ -74,8 +83,19 @@ class PICMV:
         """Constrain the interferers' learnt responses."""
         self._learnt = factors = statistics.interferers
         offsets = len(self._settings.picmv.interferer_offsets_deg)
-        if self._modelled.size:
-            self._directions.steering[self._discs.hard :] = split((self._modelled * np.repeat(factors, offsets, -1)).mT)
+        hard = self._discs.hard
+        if self._modelled.steering.shape[-1] > hard:
+            steering = self._modelled.steering.copy()
+            steering[..., hard:] *= np.repeat(factors, offsets, -1)
+            bounds = self._kept(dataclasses.replace(self._modelled, steering=steering), self._settings)
+            self._directions.steering[hard:] = split(bounds.steering[..., hard:].mT)
+            self._discs.centre[hard:] = bounds.centre[:, hard:].T
+
+    def _kept(self, bounds: Bounds, settings: Settings) -> Bounds:
+        """Each interferer's disc is centred on their response at the ear, times the level."""
+        if self._ear is None or settings.interferer_level_db is None:
+            return bounds
+        return bounds.keeping(10 ** (settings.interferer_level_db / 20) * bounds.steering[:, self._ear, bounds.hard :])
 
     def _advance(self, statistics: Statistics, weights: Vector) -> bool:
         residual = _track(statistics.noise, statistics.steering, *self._fixed, self._rounds, self._steps, weights)
@@ -83,15 +103,23 @@ class PICMV:
         return math.isfinite(residual)
 
     def _set_problem(self, aim: Aim, settings: Settings) -> None:
-        bounds = problem_of(aim, settings.picmv, self._tuning)
-        tolerance = settings.picmv.target_tolerance
-        relative = _relative_responses(bounds.steering[..., : bounds.hard] * tolerance) / tolerance
+        picmv = settings.picmv
+        if self._ear is not None and settings.interferer_level_db is not None:
+            weight = self._tuning.keeping_weight * 10 ** (settings.interferer_level_db / 20)
+            weight = max(weight, picmv.interference_weight)
+            settings = settings.model_copy(update={"picmv": picmv.model_copy(update={"interference_weight": weight})})
+        modelled = problem_of(aim, settings.picmv, self._tuning)
+        bounds = self._kept(modelled, settings)
+        tolerance = picmv.target_tolerance
+        reference = self._ear or 0
+        targets = bounds.steering[..., : bounds.hard] * tolerance
+        relative = _relative_responses(targets / targets[:, reference, None] if reference else targets) / tolerance
         steering, shared = split(bounds.steering.mT), aim.manifold.shared
         if len(steering) == bounds.hard:  # then each solve writes all of it afresh
             steering = shared.setdefault((Directions, len(steering)), steering)
         limit = 2 / (1 - tolerance) if self._tuning.keeps_feasible else 1e9
-        self._directions = Directions(steering, split(relative.mT), limit)
-        self._modelled, self._learnt = bounds.steering[..., bounds.hard :], None
+        self._directions = Directions(steering, split(relative.mT), limit, reference)
+        self._modelled, self._learnt = modelled, None
         self._discs, self._state = bounds.discs(np.float32), bounds.cold_start(np.float32)
         if (key := (Work, len(steering))) not in shared:
             shared[key] = fixed(Work.like(self._state))
@@ -115,9 +143,8 @@ def problem_of(aim: Aim, settings: PICMVSettings, tuning: BeamTuning) -> Bounds:
         )
     azimuth, elevation = aim.target
     targets = aim.manifold.steering(azimuth + _target_offsets(aim, settings), elevation)
-    azimuths, elevations, priorities = _interferers(aim, settings).T
-    interferers = aim.manifold.response(azimuths, elevations) if priorities.size else targets[..., :0]
-    interferers = interferers / np.sqrt(np.mean(abs(interferers) ** 2, axis=1, keepdims=True) + TINY)
+    priorities = _interferers(aim, settings)[:, 2]
+    interferers = aim.interferer_responses(settings.interferer_offsets_deg if priorities.size else ())
     limits = INTERFERENCE_TOLERANCE / (priorities * _distinctness(interferers, targets, tuning.indistinct))
     tolerances = np.full(targets[:, 0].shape, settings.target_tolerance)
     price = settings.interference_weight * size
@@ -194,7 +221,7 @@ def _track(
     copy(state.weights, weights)
     make_distortionless(steering, work.scratch, weights)
     targets, limit = directions.steering[: discs.hard], np.float32(directions.limit)
-    _protect(targets, discs.centre[0], discs.margin[0], limit, work.image[0], work.scratch, weights)
+    _protect(targets, discs.centre[0], discs.margin[0], limit, directions.reference, work, weights)
     total = ZERO
     for f in range(len(work.residual)):
         total += work.residual[f]
@@ -203,13 +230,15 @@ def _track(
 
 @kernel
 def _protect(
-    targets: Matrix, centre: Reals, margin: Reals, limit: np.float32, response: Row, scratch: Row, weights: Vector
+    targets: Matrix, centre: Reals, margin: Reals, limit: np.float32, microphone: int, work: Work, weights: Vector
 ) -> None:
     """Turn distortionless weights down until every level is within the limit, and make up the gain from the reference.
 
     The reference microphone alone has the level `margin` in every direction, and levels are convex in the weights.
     """
-    worst, kept = scratch[0], scratch[1]
+    response = work.image[0]
+    worst = work.scratch[0]
+    kept = work.scratch[1]
     fill(worst, 0)
     for k in range(1, len(targets)):
         inner(weights, targets[k], response)
@@ -222,6 +251,6 @@ def _protect(
     for i in range(len(weights)):
         scale(kept, weights[i])
     inner(weights, targets[0], response)
-    reference = weights[0]
+    reference = weights[microphone]
     for f in range(len(kept)):
         put(reference, f, get(reference, f) + ONE - get(response, f).conjugate() * (ONE / centre[f]))

@@ -3,6 +3,9 @@
 That network has frames of its own, so these go back to samples, as the sound does. The mixer mixes them too.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hearbeam.aliases import Spectra
 from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.postfilter.gains import BeamGains
@@ -15,14 +18,26 @@ OUTPUT, FILTERED, MASKED, NOISE, MICROPHONE = range(FEATURE_SIGNALS)
 reference microphone."""
 
 
+def feature_rows(ears: int) -> int:
+    """The ears, the `FEATURE_SIGNALS`, and for two ears their own microphones."""
+    return ears + FEATURE_SIGNALS + (ears if ears == 2 else 0)
+
+
 @pinned
 @kernel
 def find_feature_signals(
-    frames: Frames, gains: BeamGains, masks: Reals, reference: int, span: Span, out: Spectra
+    frames: Frames,
+    gains: BeamGains,
+    masks: Reals,
+    reference: int,
+    microphones: NDArray[np.intp],
+    span: Span,
+    out: Spectra,
 ) -> None:
-    """`out` is shaped like `frames.ears`, with `FEATURE_SIGNALS` more rows after the ears. Every frame must be a step.
+    """`out` is shaped like `frames.ears`, but with `feature_rows`. Every frame must be a step.
 
-    The ears are copied, since the network's gains apply to them before any unprocessed sound is added.
+    The ears are copied, since the network's gains apply to them before any unprocessed sound is added. `microphones`
+    is each beam's for each ear.
     """
     ears = frames.ears.shape[3]
     for k in range(len(masks)):
@@ -30,6 +45,11 @@ def find_feature_signals(
             for signal in range(len(out)):
                 for side in range(ears):
                     _copy_spectrum(frames.ears[signal, k, t, side], out[signal, k, t, side])
+                for side in range(out.shape[3] - ears - FEATURE_SIGNALS):
+                    heard = frames.microphones[signal, t, microphones[k, side]]
+                    own = out[signal, k, t, ears + FEATURE_SIGNALS + side]
+                    for f in range(len(own)):
+                        own[f] = get(heard, f)
             output = frames.beams[0, k, t]
             microphone = frames.microphones[0, t, reference]
             applied = gains.applied[k, t]

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from hearbeam.audio.limiter import FADE_S, Limiter
+from hearbeam.stft.limiter import FADE_S, Limiter
 
 RATE = 16000
 

@@ -1,4 +1,4 @@
-"""A limiter with no delay, with volume and fades. It is the last stage of live sound and of a pipe of integers."""
+"""A limiter with no delay, with volume and fades. It ends live sound, a fitting and a pipe of integers."""
 
 import math
 

@@ -1,0 +1,33 @@
+"""The fitting that a set of settings calls for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hearbeam.arrays import Array
+from hearbeam.engine.scene.orientation import is_worn
+from hearbeam.engine.settings import Settings, is_gain_file
+from hearbeam.errors import InputError
+from hearbeam.fitting.compressor import Compressor, Fitting
+
+
+def with_ears(values: Mapping[str, Any], array: Array | None) -> dict[str, Any]:
+    """A user's settings, in which a fitting implies two ears if the array has them and the user has not said."""
+    is_fitted = values.get("audiogram") is not None or is_gain_file(values.get("fitting"))
+    sideways_m = array.positions_m[:, 1] if array and is_worn(array) else [0]
+    return ({"binaural": True} if is_fitted and min(sideways_m) < 0 < max(sideways_m) else {}) | dict(values)
+
+
+def fitting_of(settings: Settings) -> Fitting | None:
+    table = settings.gain_table
+    levels_db = settings.input_full_scale_db_spl, settings.output_full_scale_db_spl, settings.max_output_db_spl
+    return Fitting(table, *levels_db) if table else None
+
+
+def compressor_for(settings: Settings, sample_rate: int, *, fade_in_s: float = 0.0) -> Compressor | None:
+    fitting = fitting_of(settings)
+    return Compressor(fitting, sample_rate, 1 + settings.binaural, fade_in_s=fade_in_s) if fitting else None
+
+
+def refuse_automatic_gain(settings: Settings) -> None:
+    if settings.gain_table:
+        raise InputError("A gain of auto would undo the fitting, which sets the level itself. Leave one out.")
