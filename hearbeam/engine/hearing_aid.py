@@ -13,8 +13,12 @@ from hearbeam.fitting.compressor import Compressor, Fitting
 def with_ears(values: Mapping[str, Any], array: Array | None) -> dict[str, Any]:
     """A user's settings, in which a fitting implies two ears if the array has them and the user has not said."""
     is_fitted = values.get("audiogram") is not None or is_gain_file(values.get("fitting"))
-    sideways_m = array.positions_m[:, 1] if array and is_worn(array) else [0]
-    return ({"binaural": True} if is_fitted and min(sideways_m) < 0 < max(sideways_m) else {}) | dict(values)
+    return ({"binaural": True} if is_fitted and array and has_two_ears(array) else {}) | dict(values)
+
+
+def has_two_ears(array: Array) -> bool:
+    sideways_m = array.positions_m[:, 1]
+    return is_worn(array) and bool(sideways_m.min() < 0 < sideways_m.max())
 
 
 def fitting_of(settings: Settings) -> Fitting | None:

@@ -77,7 +77,8 @@ def _at_two_ears(heard: Simulation, rows: Sequence[Row]) -> dict[str, Samples]:
         return {}
     bare = bare_ears(heard)
     aided = {row.method: row.ears.played for row in rows if row.ears}
-    return {UNPROCESSED: bare.played, TARGET_ALONE: fitted(heard, bare.sources[0])} | aided
+    alone = fitted(bare.sources[0], heard.scene.settings(), heard.scene.sample_rate)
+    return {UNPROCESSED: bare.played, TARGET_ALONE: alone} | aided
 
 
 def _pictures(

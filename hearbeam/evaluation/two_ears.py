@@ -37,7 +37,7 @@ class TwoEars(NamedTuple):
 def bare_ears(heard: Simulation) -> TwoEars:
     """Each ear's own microphone, with the same fitting and no feedback."""
     mixture, *sources = (image[:, heard.scene.ear_microphones] for image in _images(heard))
-    return TwoEars(fitted(heard, mixture), sources)
+    return TwoEars(fitted(mixture, heard.scene.settings(), heard.scene.sample_rate), sources)
 
 
 def aided_ears(heard: Simulation, settings: Settings) -> TwoEars:
@@ -55,11 +55,11 @@ def aided_ears(heard: Simulation, settings: Settings) -> TwoEars:
         return TwoEars(played, passed)
     inputs: dict[str, Any] = {"mode": scene.mode, "headings": scene.tracked_headings, "playback": heard.playback}
     traced = trace(mixture, sources, array, scene.sample_rate, settings.unfitted, **inputs)
-    return TwoEars(fitted(heard, traced.output), traced.parts)
+    return TwoEars(fitted(traced.output, settings, scene.sample_rate), traced.parts)
 
 
-def fitted(heard: Simulation, ears: Samples) -> Samples:
-    compressor = compressor_for(heard.scene.settings(), heard.scene.sample_rate)
+def fitted(ears: Samples, settings: Settings, sample_rate: int) -> Samples:
+    compressor = compressor_for(settings, sample_rate)
     return compressor.compressed(ears) if compressor else ears
 
 

@@ -41,10 +41,8 @@ KINDS: dict[str, dict[str, Any]] = {
 
 
 def rendered(kind: str, seed: int, speech: Path | None) -> tuple[Simulation, Settings]:
-    changes = dict(KINDS[kind])
-    binaural = changes.pop("engine.binaural", False)
-    heard = simulate(load_scene("open-fit").changed(changes | {"duration_s": 10}), speech=speech, seed=seed)
-    return heard, Settings.parse({"target": heard.scene.aim, "binaural": binaural})
+    heard = simulate(load_scene("open-fit").changed(KINDS[kind] | {"duration_s": 10}), speech=speech, seed=seed)
+    return heard, heard.scene.settings()
 
 
 def figures(job: tuple[str, int, Path | None]) -> list[float]:
@@ -65,9 +63,11 @@ def figures(job: tuple[str, int, Path | None]) -> list[float]:
     return row
 
 
-def live_seconds(heard: Simulation, settings: Settings, paths: np.ndarray | None) -> Iterator[np.ndarray]:
+def live_seconds(
+    heard: Simulation, settings: Settings, paths: np.ndarray | None, gain_db: float = 30
+) -> Iterator[np.ndarray]:
     """For each second, the processor time of each callback and of the worker after it. No paths is no output device."""
-    steering = Controls(settings, Switches(gain_db=30)).steering()
+    steering = Controls(settings, Switches(gain_db=gain_db)).steering()
     sink = None if paths is None else Port(Device(0, "output", "ALSA", 0, 2, RATE), 2, RATE)
     chain = Chain(Request(heard.scene.array, Setup(), steering, False), RATE, range(4), None, sink)
     microphones = np.pad(heard.mixture, ((0, 512), (0, 0)))

@@ -37,12 +37,14 @@ import json, sys, time, numpy, hearbeam
 running = {}
 for line in sys.stdin:
     path, array, rate, second, settings = json.loads(line)
+    block = settings.pop("block", rate)
     if not second:
         running[str(settings)] = audio, enhancer = numpy.load(path), hearbeam.Enhancer(array, rate, **settings)
         enhancer.process(audio[: 2 * rate])
     audio, enhancer = running[str(settings)]
     start = time.process_time()
-    enhancer.process(audio[second * rate : (second + 1) * rate])
+    for first in range(second * rate, (second + 1) * rate, block):
+        enhancer.process(audio[first : first + block])
     print(time.process_time() - start, flush=True)
 """
 
