@@ -19,6 +19,7 @@ class Problem(NamedTuple):
     priority: Values | float = 1.0
     mismatch: float = 0.0
     penalty: float = 1.0
+    interferer_gains: Values | float = 0.0
 
     def one(self, index: int) -> "Problem":
         return Problem(*(each[index] if np.ndim(each) > 1 else each for each in self))
@@ -29,14 +30,16 @@ class Problem(NamedTuple):
 
     def level(self, weights: Values) -> Values:
         """max γε"""
-        levels = self._bounds(weights, self.interferers, 0) * self.priority / self.interference_tolerance
+        levels = (
+            self._bounds(weights, self.interferers, self.interferer_gains) * self.priority / self.interference_tolerance
+        )
         return levels.max(axis=-1, initial=0)
 
     def objective(self, weights: Values) -> Values:
         power = np.einsum("...i,...ij,...j", weights.conj(), self.covariance, weights).real
         return power + self.penalty * self.level(weights)
 
-    def _bounds(self, weights: Values, steering: Values, gain: float) -> Values:
+    def _bounds(self, weights: Values, steering: Values, gain: Values | float) -> Values:
         responses = np.einsum("...i,...ik", weights.conj(), steering)
         return abs(responses - gain) + self.mismatch * np.linalg.norm(weights, axis=-1, keepdims=True)
 
@@ -53,18 +56,20 @@ def solve(problem: Problem, *, hard: bool = False, **settings: float) -> Answer:
     size = len(problem.covariance)
     w, norm, level = cp.Variable(2 * size), cp.Variable(), 1 if hard else cp.Variable()
 
-    def cones(steering: Values, gain: float, limits: Values | float, level: cp.Variable | float) -> cp.SOC:
+    def cones(steering: Values, gain: Values | float, limits: Values | float, level: cp.Variable | float) -> cp.SOC:
         count = steering.shape[1]
         weight = np.ones(count) / limits
         responses = real_matrix((steering * weight).conj().T) @ w
-        errors = cp.vstack([responses[:count] - gain * weight, responses[count:]])
+        wanted = np.conj(gain) * weight  # the responses here are aᴴw
+        errors = cp.vstack([responses[:count] - wanted.real, responses[count:] - wanted.imag])
         return cp.SOC(level - problem.mismatch * weight * norm, errors)
 
     objective = cp.quad_form(w, real_matrix(problem.covariance), assume_PSD=True)
     constraints = [cp.SOC(norm, w), cones(problem.targets, 1, problem.target_tolerance, 1)]
     if problem.interferers.size:
         objective += problem.penalty * level
-        constraints.append(cones(problem.interferers, 0, problem.interference_tolerance / problem.priority, level))
+        limits = problem.interference_tolerance / problem.priority
+        constraints.append(cones(problem.interferers, problem.interferer_gains, limits, level))
     stated = cp.Problem(cp.Minimize(objective), constraints)
     stated.solve(cp.CLARABEL, **settings)
     stacked = w.value if "optimal" in stated.status else np.full(2 * size, np.nan)

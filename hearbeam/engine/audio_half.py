@@ -77,7 +77,6 @@ class AudioHalf:
         filters = 0 if for_files else voices
         self.post_filters = [LearnedFilter.create(bank, network, tuning.post_filter) for _ in range(filters)]
         self._shift = FrequencyShift.create(bank)
-        self._highest_gains = np.ones_like(self.gains.applied[0])
         self._sound = _Outputs(configuration, frames.ears, voices, first.ambience)
         self._features = _feature_outputs(configuration, frames, voices) if for_files else None
         self.outputs = self._sound.width
@@ -89,8 +88,17 @@ class AudioHalf:
         self._gains = fixed(self.gains)
         self._fallback = fixed(Fallback.create(len(bank.frequencies_hz), tuning.beams))
         self._mixer = fixed(self.mixer)
-        self._ears = fixed(Ears.create(len(bank.frequencies_hz), tuning.ears)) if configuration.ears == 2 else None
+        places = configuration.ears == 2 and not for_files  # the post-filter for files does that for itself
+        self._ears = fixed(Ears.create(len(bank.frequencies_hz), tuning.ears)) if places else None
         self._post_filters = list(map(fixed, self.post_filters))
+        self._load_optional_stages(first)
+
+    def _load_optional_stages(self, first: Coefficients) -> None:
+        """Steering can turn them on, and no kernel may be loaded while the sound plays."""
+        no_frames = Span(0, 0)
+        add_kept(self._frames, first.beams.kept, no_frames)
+        if self._ears is not None:
+            self._place_residual(self._ears, first, no_frames)
 
     def process(self, coefficients: Coefficients, out: Samples, features: Samples | None = None) -> None:
         """Turn the rings' newest samples, at most one update period of them, into (signals, samples, outputs)."""
@@ -121,8 +129,6 @@ class AudioHalf:
         if count > 1:
             self._mix(coefficients, span)
         self._post_filter(coefficients, span)
-        if self._ears is not None:
-            self._place_residual(self._ears, coefficients, span)
         if len(beams.kept):
             add_kept(frames, beams.kept, span)
         if coefficients.shift_hz or self._shift.radians[STEP]:
@@ -165,16 +171,13 @@ class AudioHalf:
         for beam, state in enumerate(self._post_filters):
             context = Context(beam, mixed, len(parameters.microphones), voice, parameters.lowest_gain)
             post_filter(state, self._frames, context, self.gains.reports, self.mixer.weights, span)
+        if self._ears is not None:
+            self._place_residual(self._ears, coefficients, span)
 
     def _place_residual(self, state: Ears, coefficients: Coefficients, span: Span) -> None:
-        """The network for files does this for itself. Of several beams' classic gains, the highest count."""
-        parameters = coefficients.post_filter
-        if parameters.lowest_gain >= 1 or self._features:
-            return
-        gains = self.post_filters[0].applied if parameters.learned else self.gains.applied[0]
-        if not parameters.learned and len(parameters.masks) > 1:
-            gains = np.max(self.gains.applied[: len(parameters.masks)], axis=0, out=self._highest_gains)
-        place_residual(state, self._frames, coefficients.beams.ear_microphones[0], gains, parameters.lowest_gain, span)
+        microphones = coefficients.beams.ear_microphones[0]
+        gains = self.post_filters[0].applied
+        place_residual(state, self._frames, microphones, gains, coefficients.post_filter.lowest_gain, span)
 
 
 def _feature_outputs(configuration: Configuration, frames: Frames, voices: int) -> _Outputs:

@@ -223,7 +223,7 @@ class SteeringTuning(NamedTuple):
     least_move_deg: float = 6.0
     """A followed talker's smaller moves are left to the beam's own tolerance."""
     worn_least_move_deg: float = 10.0
-    worn_wait_s: float = 1.0
+    worn_wait_s: float = 0.25
     """On a head a move must be larger, and last this long, since a sway comes back."""
     shadow_deg: float = 45.0
     shadow_ratio: float = 1.5

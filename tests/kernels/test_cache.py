@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import hearbeam
+from tests.fitting.listeners import MODERATE
 
 COMPILE = """
 import numpy as np
@@ -82,12 +83,19 @@ def test_an_enhancer_loads_nothing_once_it_is_made():
     python(READY)
 
 
+def test_nor_does_a_hearing_aid_whose_stages_are_turned_on_later():
+    made = f"16000, 0, post_filter_db=0, audiogram={MODERATE})"
+    steered = 'in {"post_filter_db": 20}, {"interferers": [90], "interferer_level_db": -10},'
+    python(READY.replace("16000, 0)", made).replace("in {},", steered))
+
+
 def test_after_prepare_no_command_compiles(tmp_path):
     from tests.test_docs import ROOT
 
     words = f"{ROOT}/recordings/crowded-room.flac --array hearing-aid"
     commands = ["prepare", f"separate {words} {tmp_path}/talkers", f"locate {words}"]
     commands += [f"enhance {words} {tmp_path}/a.wav --target auto --method rmvb --latency-ms 9 --binaural"]
+    commands += [f"enhance {words} {tmp_path}/b.wav --target 0 --audiogram {ROOT}/configs/ears.csv"]
     commands += [f"live --input {words} --target 0 --output none --duration 0.2 --osc 0"]
     for command in commands:
         _, said = python(f"from hearbeam.cli import main; main({command.split()})")

@@ -1,5 +1,6 @@
 """The page in real Chromium, on the real command."""
 
+import json
 import re
 import signal
 from importlib import resources
@@ -11,6 +12,7 @@ import soundfile
 from hearbeam import Enhancer
 from tests.engine.rooms import room
 from tests.live.harness import RATE, eventually, from_direction, read, require, running, saved
+from tests.test_docs import ROOT
 from tools.browser import CHROMIUM, browser_page, count_frames
 
 AZIMUTHS_DEG = (30, -60)
@@ -126,3 +128,46 @@ def test_with_no_array_talkers_go_by_number_and_one_can_be_picked(page, tmp_path
         expect(page.locator("#caption")).to_have_text(re.compile(r"Listening to talker \d"))
         expect(page.get_by_label("Everyone")).not_to_be_checked()
     assert not problems
+
+
+def test_with_an_audiogram_it_draws_speech_above_the_thresholds_and_bypass_is_fitted_too(page, tmp_path):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    source = saved(tmp_path / "in.wav", sound := 0.3 * two_talkers()[0])
+    options = ["--array=hearing-aid", "--target=-120", "--ui", "--audiogram", ROOT / "configs/ears.csv"]
+    with running("--input", source, "--loop", "--output=none", "--record", tmp_path / "out.wav", *options) as process:
+        page.goto(process.stdout.readline().split()[-1])
+        expect(page.locator("#hearing")).to_contain_text("not a medical device")
+        expect(page.locator("#left-ear")).to_have_attribute(
+            "aria-label", re.compile("above the threshold at [3-6] of 6")
+        )
+        heights = [page.locator(f"#left-ear .{line}").bounding_box()["y"] for line in ("aided", "unaided")]
+        assert heights[0] < heights[1]
+        page.get_by_role("button", name="Original").click()
+        start = soundfile.info(tmp_path / "out.wav").frames + 2 * RATE
+        eventually(lambda: soundfile.info(tmp_path / "out.wav").frames > start + 6 * RATE)
+        output = read(tmp_path / "out.wav")[start:][: 6 * RATE]
+    assert output[:, 0].std() > 2 * sound[:, 0].std()
+
+
+def test_it_shows_feedback_and_how_much_gain_is_left(page, tmp_path):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    feedback = {"feedback_gain_left_db": None}
+
+    def with_feedback(route):
+        route.connect_to_server().on_message(lambda text: route.send(json.dumps(json.loads(text) | feedback)))
+
+    page.route_web_socket(re.compile(".*"), with_feedback)
+    source = saved(tmp_path / "in.wav", two_talkers()[0])
+    with running("--input", source, "--loop", "--output=none", "--array=hearing-aid", "--ui") as process:
+        page.goto(process.stdout.readline().split()[-1])
+        expect(page.locator("#route")).to_contain_text("in.wav")
+        expect(page.locator("#feedback")).to_be_hidden()
+        expect(page.locator("#hearing")).to_be_hidden()
+        feedback["feedback_gain_left_db"] = 7.4
+        expect(page.locator("#feedback")).to_contain_text("7 dB left")
+        feedback["feedback_turned_down_db"] = 12.2
+        expect(page.locator("#feedback")).to_contain_text("12 dB down")

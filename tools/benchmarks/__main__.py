@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = ROOT / "README.md", ROOT / "docs/figures.md"
+PAGES = ROOT / "README.md", ROOT / "docs/figures.md", ROOT / "docs/methods.md"
 SCENES = "speech", "noise", "head", "rooms"
 
 

@@ -117,7 +117,7 @@ def main() -> None:
         print(f"| {' | '.join(table.headings)} |\n{'|---' * len(table.headings)}|")
         for name, values in table.rows.items():
             means = np.mean([table.figures(passed(heard, values)) for heard in draws], axis=0)
-            print(f"| {name} |", *(f"{mean:.{1 if abs(mean) < 20 else 0}f} |" for mean in means), flush=True)
+            print(f"| {name} |", *(f"{mean:.1f} |" for mean in means), flush=True)
         print()
 
 

@@ -22,9 +22,11 @@ from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
+from hearbeam.engine.hearing_aid import compressor_for
 from hearbeam.engine.mixer.parameters import for_voices
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.plain_mix import PlainMix
+from hearbeam.engine.postfilter.ears import Ears, place_residual
 from hearbeam.engine.postfilter.files.signals import find_feature_signals
 from hearbeam.engine.postfilter.gains import BeamGains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
@@ -172,6 +174,13 @@ def _live_dereverberation() -> None:
     front_end.learn(2000, usable=True)
 
 
+def _hearing_aid() -> None:
+    audiogram = {"frequency_hz": [500, 2000], "left_db_hl": [40, 50], "right_db_hl": [40, 50]}
+    compressor_for(_FIXED.changed(audiogram=audiogram), SAMPLE_RATE)
+    ears = Ears.create(len(_BANK.frequencies_hz), TUNING.ears)
+    place_residual(fixed(ears), fixed(_frames()), np.zeros(2, np.intp), ears.factors, 0.0, Span(0, 0))
+
+
 def _every_method() -> None:
     warm_up_methods(spare_stream("picmv"))
 
@@ -189,10 +198,11 @@ STAGES: dict[str, tuple[float, Callable[[], None]]] = {
     "yaw": (1.5, warm_up_yaw),
     "live dereverberation": (1.5, _live_dereverberation),
     "echo": (5, warm_up_echo),
+    "hearing aid": (2, _hearing_aid),
     "every method": (12, _every_method),
 }
 """With how long each takes, beside the others. "every method" needs all the others."""
-USUAL = [name for name in STAGES if name not in ("echo", "every method")]
+USUAL = [name for name in STAGES if name not in ("echo", "hearing aid", "every method")]
 PROBE_BYTES = 2**20
 """If the cache cannot take a file as large as a kernel, compiling ahead would be in vain."""
 

@@ -58,6 +58,15 @@ def test_picmv_matches_cvxpy_on_random_problems(seed):
     assert_matches_cvxpy(problems, picmv(**problems._asdict()))
 
 
+@pytest.mark.parametrize("ear", [0, 2])
+@pytest.mark.parametrize("azimuths_deg", [[70, -110], [70, -70, 110, -150, 150, 180]])
+def test_picmv_matches_cvxpy_with_interferers_kept_as_one_ear_hears_them(azimuths_deg, ear):
+    problems = hearing_aid(interferers=azimuths_deg, mismatch=0.003, penalty=0.5)
+    gains = 0.2 * problems.interferers[:, ear]
+    problems = problems._replace(targets=problems.targets / problems.targets[:, ear, None], interferer_gains=gains)
+    assert_matches_cvxpy(problems, picmv(**problems._asdict()))
+
+
 @pytest.mark.parametrize("mismatch", [0, 0.003, 0.01])
 @pytest.mark.parametrize(
     "settings",

@@ -43,3 +43,13 @@ def test_the_eigenspace_beamformer_ignores_errors_outside_the_sources_subspace()
 def test_the_eigenspace_beamformer_refuses_an_unusable_subspace(steering, sources):
     with pytest.raises(InputError, match="sources"):
         eigenspace_beamformer(np.diag([2, 1, 0]), steering, sources=sources)
+
+
+def test_at_0_hz_where_all_directions_are_alike_the_weights_stay_small():
+    from hearbeam.arrays import load_array, unit_vectors
+
+    array, hertz = load_array("hearing-aid"), np.array([0.0, 1000.0])
+    steering = array.steering(hertz, unit_vectors([0, 70, -120]))
+    weights = lcmv(array.diffuse_covariance(hertz) + 1e-3 * np.eye(4), steering, [1, 0, 0], strict=False)
+    assert abs(weights[0]).max() < 1
+    np.testing.assert_allclose(weights[1].conj() @ steering[1], [1, 0, 0], atol=1e-9)
