@@ -341,8 +341,8 @@ class PostFilterTuning(NamedTuple):
 class EarTuning(NamedTuple):
     """Putting what is left of other sound back in its place."""
 
-    own_below: float = 0.03
-    target_above: float = 0.2
+    own_below: float = 0.1
+    target_above: float = 0.4
     """A bin is the ear's own where the post-filter's gain is below the first of these shares of its range, and the
     target's where it is above the second."""
 

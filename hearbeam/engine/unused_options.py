@@ -1,5 +1,6 @@
 """Telling the user of a setting that their method or target cannot use."""
 
+from hearbeam.engine.hearing_aid import fitting_of, is_starved
 from hearbeam.engine.registry import BASELINES, METHODS
 from hearbeam.engine.settings import Settings
 
@@ -42,6 +43,11 @@ def unused_options(settings: Settings) -> list[str]:
         by_target += [
             f"{key} is not used without an audiogram or a fitting." for key in _NEED_A_FITTING if key in changed
         ]
+    if (fitting := fitting_of(settings)) and is_starved(fitting):
+        by_target.append(
+            "The fitting's gains cannot all be given, even to a conversation. "
+            "Raise output_full_scale_db_spl and max_output_db_spl, if your output can play that loud."
+        )
     if callable(settings.method):
         return by_target
     unused = [

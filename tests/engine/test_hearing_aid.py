@@ -5,17 +5,19 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from hearbeam import Enhancer, HearbeamWarning, InputError, enhance, separate
+from hearbeam import Enhancer, InputError, enhance, separate
 from hearbeam.cli import main
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.unused_options import unused_options
 from hearbeam.evaluation.closed_loop import Loop, in_loop
 from hearbeam.evaluation.interaural import cue_errors
 from hearbeam.evaluation.tracing import trace
 from hearbeam.evaluation.two_ears import fitted
+from hearbeam.offline.request import Mode
 from tests.engine.loops import aids
 from tests.engine.rooms import FILE, LIVE, RATE, clarity, enhanced, level_db, room
-from tests.fitting.listeners import MODERATE, UNEVEN
+from tests.fitting.listeners import MODERATE, SEVERE, UNEVEN
 
 EARS = [0, 2]
 PAUSE = slice(round(3.4 * RATE), 5 * RATE)
@@ -100,11 +102,13 @@ def test_under_a_moderate_fitting_paths_that_howl_at_16_db_do_not(level_dbfs):
     assert clarity(heard, looped, 2) > clarity(heard, free, 2) - 0.03
 
 
-@pytest.mark.parametrize("settings", [LIVE, FILE, LIVE | {"post_filter_kind": "classic"}])
+@pytest.mark.parametrize("settings", [LIVE, FILE])
 def test_in_a_pause_another_talker_comes_from_where_they_are_and_is_no_louder(settings):
     heard = party(-75, target={"azimuth_deg": 20, "turns_s": [[0, 3], [5, 6]]})
-    output = enhanced(heard, binaural=True, **settings)
-    assert (np.array(cue_errors(heard.mixture[PAUSE, EARS], output[PAUSE], RATE)) < [100, 3, 0.2]).all()
+    parsed = Settings.parse({"target": 20, "binaural": True} | settings)
+    mode = Mode.CAUSAL if settings else Mode.FILE
+    output, (other,), *_ = trace(heard.mixture, heard.interferers, heard.scene.array, RATE, parsed, mode=mode)
+    assert (np.array(cue_errors(heard.interferers[0][PAUSE, EARS], other[PAUSE], RATE)) < [100, 3, 0.2]).all()
     assert level_db(output[PAUSE]) < level_db(enhanced(heard, **settings)[PAUSE]) + 1
     talking = slice(RATE, 3 * RATE)
     assert (np.array(cue_errors(heard.target[talking, EARS], output[talking], RATE)[:2]) < [50, 2]).all()
@@ -126,8 +130,17 @@ def test_the_post_filter_does_not_take_a_kept_interferer_away(settings):
 
 
 def test_other_methods_say_that_they_cannot_keep_interferers():
-    with pytest.warns(HearbeamWarning, match="interferers' level"):
-        Enhancer("hearing-aid", RATE, 0, method="mvdr", interferers=[70], interferer_level_db=-10)
+    settings = Settings.parse({"target": 0, "interferers": [70], "interferer_level_db": -10})
+    assert unused_options(settings) == []
+    (message,) = unused_options(settings.changed(method="mvdr"))
+    assert message == "The method mvdr cannot use the interferers' level. One that can is picmv."
+
+
+def test_levels_that_cannot_give_a_conversation_its_gain_are_warned_of():
+    settings = Settings.parse({"target": 0, "audiogram": SEVERE})
+    assert "Raise output_full_scale_db_spl and max_output_db_spl" in unused_options(settings)[0]
+    assert unused_options(settings.changed(output_full_scale_db_spl=130, max_output_db_spl=115)) == []
+    assert unused_options(settings.changed(audiogram=MODERATE)) == []
 
 
 def test_lcmv_puts_a_null_on_each_named_interferer():

@@ -45,9 +45,9 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(saved, text, encoding):
 def test_a_listener_is_chosen_from_several(saved):
     path = saved(json.dumps({"L01": CLARITY | {"audiogram_levels_l": [0, 0]}, "L02": CLARITY}))
     assert load_audiogram(path, "L02") == WANTED
-    with pytest.raises(InputError, match="has 2 listeners. Choose one with --listener"):
+    with pytest.raises(InputError, match=r"has 2 listeners\. Choose one with --listener"):
         load_audiogram(path)
-    with pytest.raises(InputError, match="no listener 'L2'. Did you mean 'L02'"):
+    with pytest.raises(InputError, match=r"no listener 'L2'\. Choose from: L01, L02"):
         load_audiogram(path, "L2")
 
 

@@ -29,6 +29,8 @@ from tools.benchmarks import clarity_scenes, feedback, release
 HERTZ = [250, 500, 1000, 2000, 4000, 6000]
 LOSSES_DB = {"Moderate": [35, 35, 40, 50, 60, 65], "Severe": [65, 70, 75, 80, 80, 80]}
 """The standard audiograms N3 and N5 of Bisgaard, Vlaming and Dahlquist (2010)."""
+LEVELS = {"Severe": {"output_full_scale_db_spl": 130, "max_output_db_spl": 115}}
+"""A power aid's. At the default levels, the limiter would hold the severe fitting down."""
 LEVEL_DBFS = -35
 HARD = 0.6
 """A scene is hard where the bare microphones have a lower HASPI than this."""
@@ -73,7 +75,7 @@ def figures(job: tuple[Scene, Speech, str]) -> dict[str, dict[str, float]]:
     direct = heard.direct_at_ears[scene.scored]
     rows: dict[str, dict[str, float]] = {name: {} for name in outputs}
     for loss in LOSSES_DB:
-        settings = heard.scene.changed({"engine.audiogram": audiogram(loss)}).settings()
+        settings = heard.scene.changed({"engine.audiogram": audiogram(loss)}).settings().changed(**LEVELS.get(loss, {}))
         for name, output in outputs.items():
             played = fitted(output, settings, scene.sample_rate)[scene.scored]
             rows[name][f"{loss} MBSTOI"] = hearing_metrics.mbstoi(direct, played, scene.sample_rate)

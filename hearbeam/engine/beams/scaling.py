@@ -148,11 +148,11 @@ def _restoring_gain(weights: Vector, target: hermitian.Packed, most: np.float32,
 
 @kernel
 def _ear_factor(response: Reals, own: Reals, reference: Reals, gain: np.float32, level: Reals, out: Reals) -> None:
-    """An ear gets the response's phase, and a level halfway between the response's and the covariance's.
+    """An ear gets the response's phase, and the level that the target's covariance gives it.
 
-    The response leaves out the reverberation that evens the ears out, and the covariance takes in some of the noise.
+    The response's own level leaves out reverberation, and on a real head it is too low at the far ear.
     `own` and `reference` are the target's power at the ear and at the reference microphone.
     """
     for f in range(len(level)):
         excess = own[f] / (reference[f] * power(get(response, f)) + TINY)
-        put(out, f, get(response, f) * (gain * level[f] * np.sqrt(np.sqrt(excess))))
+        put(out, f, get(response, f) * (gain * level[f] * np.sqrt(excess)))

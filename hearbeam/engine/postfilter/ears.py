@@ -3,6 +3,9 @@
 Both ears are one beam times the target's response at each, so all that is left would seem to come from the target. In a
 bin that the post-filter has turned down, each ear gets its own microphone instead, at the level that the output had.
 Both get the same gain, so the differences between them are the room's.
+
+While the target talks, those bins still hold some of their voice. So no bin keeps less of the beam than the target's
+share of the whole frame's power.
 """
 
 from typing import NamedTuple, Self
@@ -16,6 +19,10 @@ from hearbeam.engine.tuning import EarTuning, in_float32
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, five_bins, get, power
 from hearbeam.kernels.linalg import ONE, TINY, ZERO
+
+FILE_FRAMES = 15
+"""A file's levels are matched over this many frames. Its beams null direct sound so deeply that each frame's own level
+would leave mostly reverberation, which has no direction."""
 
 
 class Ears(NamedTuple):
@@ -75,15 +82,23 @@ def _find_factors(state: Ears, gains: Reals, lowest_gain: np.float32) -> None:
     own = state.factors[1]
     for f in range(len(kept)):
         kept[f] = min(max(slope * (gains[f] - start), ZERO), ONE)
+    target = ZERO
+    whole = TINY
     for f in range(len(kept)):
+        target += kept[f] * output[f + 2]
+        whole += output[f + 2]
+    for f in range(len(kept)):
+        kept[f] = max(kept[f], target / whole)
         own[f] = (ONE - kept[f]) * np.sqrt(five_bins(output, f) / (five_bins(heard, f) + TINY))
 
 
 def placed_residual(outputs: Spectra, heard: Spectra, gains: Reals, lowest_gain: float, tuning: EarTuning) -> Spectra:
     """The same for a file. The spectra are (signals, ears, frames, bins), and the `gains` are (frames, bins)."""
-    from scipy.ndimage import uniform_filter1d
+    from scipy.ndimage import uniform_filter
 
     share = (gains - lowest_gain) / (1 - lowest_gain)
     kept = np.clip((share - tuning.own_below) / (tuning.target_above - tuning.own_below), 0, 1)
-    output, microphones = (uniform_filter1d(np.sum(abs(each[0]) ** 2, axis=0), 5).clip(0) for each in (outputs, heard))
+    powers = [np.sum(abs(each[0]) ** 2, axis=0) for each in (outputs, heard)]
+    kept = np.maximum(kept, (np.vecdot(kept, powers[0]) / (powers[0].sum(axis=-1) + TINY))[:, None])
+    output, microphones = uniform_filter((1 - kept) * np.array(powers), (1, FILE_FRAMES, 5)).clip(0)
     return kept * outputs + (1 - kept) * np.sqrt(np.minimum(output / (microphones + TINY), 1)) * heard
