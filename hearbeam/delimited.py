@@ -13,7 +13,7 @@ SAMPLED_LINES = 1000
 """The delimiter is chosen from so many lines at the top."""
 
 _NUMBER = re.compile(r"[-+]?((\d{1,40}(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-_WITH_UNIT = re.compile(rf"{_NUMBER.pattern} ?([cm]?m|in|m?s|deg|rad)")
+_WITH_UNIT = re.compile(rf"{_NUMBER.pattern} ?([cm]?m|in|m?s|deg|rad|(?i:k?hz|db( hl| spl)?))")
 _COMMENT = re.compile(r"(#(?![A-Z]{2}|N/)|//|%)[#\s]*")
 """A spreadsheet's #N/A or #REF! is a bad cell, not a comment."""
 

@@ -20,6 +20,8 @@ from hearbeam.engine.hearing_aid import with_ears
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings, is_gain_file, spell_out_auto
 
+_OF_A_FITTING = "audiogram", "listener", "fitting"
+"""Flags may complete these, so they are checked only together with those."""
 ARRAY_HELP = "A preset (see `hearbeam arrays`) or an array file."
 PLAYBACK_HELP = (
     "What a loudspeaker plays, to cancel its echo: a file, channel:N of the input, "
@@ -185,7 +187,8 @@ def _read_settings(path: Path) -> tuple[str | Path | None, dict[str, Any]]:
     for key in "audiogram", "fitting":
         if isinstance(name := values.get(key), str) and (key == "audiogram" or is_gain_file(name)):
             values[key] = str(path.parent / os.path.expanduser(name))  # noqa: PTH111
-    _SettingsFile.parse({"target": 0} | values, path)
+    whole_by_themselves = {key: value for key, value in values.items() if key not in _OF_A_FITTING}
+    _SettingsFile.parse({"target": 0} | whole_by_themselves, path)
     if "playback" in values and os.path.isfile(beside := path.parent / values["playback"]):  # noqa: PTH113
         values["playback"] = str(beside)
     if "post_filter_model" in values:

@@ -134,13 +134,9 @@ def simulate(scene: SceneSource, *, speech: SpeechSource = None, seed: int | Non
 
 def _direct_at_ears(scene: Scene, speech: Speech, direct: Samples) -> Samples:
     """The same scene with no walls and no other sound, at the level of the `direct` sound."""
-    others: dict[str, object] = dict.fromkeys(["babble", "loudspeaker", "feedback", *scene.noise_names]) | {
-        "interferers": (),
-        "engine": {},
-    }
-    dry = simulate(
-        scene.model_copy(update=others | {"room": scene.room.model_copy(update={"rt60_s": 0.0})}), speech=speech
-    )
+    silenced: dict[str, object] = dict.fromkeys(["babble", "loudspeaker", "feedback", *scene.noise_names])
+    changes = {"room": scene.room.model_copy(update={"rt60_s": 0.0}), "interferers": (), "engine": {}}
+    dry = simulate(scene.model_copy(update=silenced | changes), speech=speech)
     return dry.target[:, scene.ear_microphones] * (direct.std() / dry.direct.std())
 
 

@@ -46,11 +46,12 @@ def load_audiogram(source: Any, listener: str | None = None) -> Audiogram:
         raise InputError(f"An audiogram is a file's name, or a table of {', '.join(COLUMNS)}, not {source!r:.60}.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111  an unknown user is no error here
     text = read_text(path)
-    if text.lstrip().startswith("{"):
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
         try:
-            return _from_mapping(json.loads(text), listener, str(path))
+            values = json.loads(text)
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"{path} is not valid JSON: {error}.") from None
+        return _from_mapping(values if isinstance(values, dict) else {}, listener, str(path))
     if listener:
         raise InputError(f"{path} is one audiogram, so there is no listener to choose. Leave that out.")
     rows = read_columns(path, text, COLUMNS)

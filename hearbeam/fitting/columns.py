@@ -17,7 +17,7 @@ def read_columns(path: Path, text: str, patterns: Mapping[str, str]) -> list[tup
     """Each row's line number and its values, by the names of the `patterns`. A cell that is empty is None.
 
     A pattern is looked for in each title, in lower case and with only its letters, so "Left (dB HL)" is "left db hl".
-    Rows above the header, such as a title, are passed over. With no header, the columns are in the patterns' order.
+    A title above the header and a row of units below it are passed over. With no header, the columns are in order.
     """
     rows = list(read_rows(text))
     if len(rows) > MOST_ROWS:
@@ -26,7 +26,7 @@ def read_columns(path: Path, text: str, patterns: Mapping[str, str]) -> list[tup
     header = next((row for row in rows if _places(row, patterns)), None)
     if header:
         places = _places(header, patterns)
-        body = [row for row in rows if row.line > header.line and not row.is_comment]
+        body = [row for row in rows if row.line > header.line and not row.is_comment and _has_digits(row)]
     else:
         places = {name: place for place, name in enumerate(patterns)}
         body = [row for row in rows if not row.is_comment]
@@ -40,6 +40,10 @@ def read_columns(path: Path, text: str, patterns: Mapping[str, str]) -> list[tup
                 f"{path}, line {row.line}: there are more cells than titles. Decimal commas need semicolons."
             )
     return [(row.line, {name: _value(path, row, place, name) for name, place in places.items()}) for row in body]
+
+
+def _has_digits(row: Row) -> bool:
+    return any(character.isdigit() for cell in row.cells for character in cell)
 
 
 def _places(row: Row, patterns: Mapping[str, str]) -> dict[str, int]:

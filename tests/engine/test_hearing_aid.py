@@ -78,6 +78,15 @@ def test_a_settings_file_names_its_table_of_gains_from_its_own_folder(tmp_path):
     assert 20 * np.log10(gains) == pytest.approx([6.5, -3], abs=0.05)
 
 
+def test_a_flag_gives_the_audiogram_for_a_settings_files_fitting(tmp_path):
+    soundfile.write(tmp_path / "in.wav", party(70).mixture[:RATE], RATE)
+    (tmp_path / "ears.csv").write_text("500,40,40\n2000,50,50")
+    (tmp_path / "aid.toml").write_text('array = "hearing-aid"\nfitting = "nal-r"')
+    words = f"enhance {tmp_path}/in.wav {tmp_path}/out.wav --config {tmp_path}/aid.toml"
+    assert "nal-r needs an audiogram" in CliRunner().invoke(main, words).output
+    assert CliRunner().invoke(main, f"{words} --audiogram {tmp_path}/ears.csv").exit_code == 0
+
+
 def test_what_cannot_go_with_a_fitting_is_refused(tmp_path):
     soundfile.write(tmp_path / "in.wav", audio := party(70).mixture, RATE)
     (tmp_path / "ears.csv").write_text("500,40,40\n2000,50,50")

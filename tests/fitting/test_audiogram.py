@@ -35,6 +35,7 @@ def saved(tmp_path):
         "Right (dB HL),Frequency (Hz),Note,Left (dB HL)\n-5,1000,masked,42.5\n20,500,,35\n",
         "500,35,20\n1000,42.5,-5\n",
         CLEAN + "2000,,\n",
+        "Frequency,Left,Right\nHz,dB HL,dB HL\n500,35,20\n1000,42.5,-5\n",
         json.dumps({"L01": CLARITY}),
     ],
 )
@@ -56,6 +57,7 @@ def test_a_listener_is_chosen_from_several(saved):
     [
         (CLEAN.replace("35", "350"), "line 2: a threshold is from -20 to 130 dB HL, not 350"),
         (CLEAN.replace("35", "NR"), "line 2: left_db_hl is 'NR', which is not a number"),
+        ("Hz,Left,Right\n500 Hz,35 dB,20 dB\n1000 Hz,42 dB,5 dB", "line 2: .* Put the unit in the column's title"),
         (CLEAN.replace("35", "nan"), "line 2"),
         (CLEAN.replace("1000", "1"), "line 3: .* Give it in Hz"),
         (CLEAN.replace("1000", "500"), "500 Hz is given twice"),
