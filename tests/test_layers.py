@@ -89,7 +89,12 @@ def test_the_statistics_do_not_know_the_methods():
     users = {
         importer for importer, _ in imports_between("engine", "engine.beams.methods") if ".methods" not in importer
     }
-    assert users == {"engine.beams.beamformer", "engine.reference.algorithm", "engine.warmup.preparation"}
+    assert users == {
+        "engine.beams.beamformer",
+        "engine.beams.kept",
+        "engine.reference.algorithm",
+        "engine.warmup.preparation",
+    }
 
 
 def test_the_callers_side_of_live_sound_imports_nothing_of_the_sounds_process():

@@ -89,7 +89,7 @@ class FeedbackTuning(NamedTuple):
     """What differs when the playback is hearbeam's own output."""
 
     paths: PathTuning = PathTuning(
-        whitening_order=16, learnt=0.55, change=1e-5, gradient_kept=0.985, surprising=1.9, watched=40, tail=0
+        whitening_order=16, learnt=0.65, change=1e-5, gradient_kept=0.985, surprising=1.9, watched=40, tail=0
     )
     """The error holds the talker, so there is never the deep cancellation that pays for a room's whole tail. The
     filter grows a partition at a time. Gradients are summed over several cycles of the frequency shift."""
@@ -223,7 +223,7 @@ class SteeringTuning(NamedTuple):
     least_move_deg: float = 6.0
     """A followed talker's smaller moves are left to the beam's own tolerance."""
     worn_least_move_deg: float = 10.0
-    worn_wait_s: float = 0.25
+    worn_wait_s: float = 1.0
     """On a head a move must be larger, and last this long, since a sway comes back."""
     shadow_deg: float = 45.0
     shadow_ratio: float = 1.5
