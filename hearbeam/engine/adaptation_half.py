@@ -153,7 +153,7 @@ class AdaptationHalf:
         self._follow_yaw()
 
     def _steer_by_sources(self, time_s: float) -> None:
-        if self.policy.update(self.sources, self.manifold.yaw, time_s):
+        if self.policy.update(self.sources, self.manifold.yaw, time_s, is_estimated=self._orientation.can_estimate):
             with contextlib.suppress(InputError):  # a method may refuse some directions
                 self._adopt(self.policy, self.command)
 

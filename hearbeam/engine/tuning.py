@@ -228,6 +228,8 @@ class SteeringTuning(NamedTuple):
     shadow_deg: float = 45.0
     shadow_ratio: float = 1.5
     """The beam stays where it is while a source this near the followed talker has this ratio to their evidence."""
+    unrest_deg: float = 5.0
+    """Nobody is followed for a second after the estimated yaw has changed by this much, since tracks lag behind it."""
     rotation_match_deg: float = 12.0
     """Two sources that jump by the same angle, within this, show that the whole array has been turned."""
     overhead_deg: float = 55.0

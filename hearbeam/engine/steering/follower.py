@@ -15,10 +15,13 @@ from hearbeam.engine.settings import Interferer, Settings
 from hearbeam.engine.steering.policies import Fixed
 from hearbeam.engine.steering.rotation import after_rotation
 from hearbeam.engine.tuning import SteeringTuning
+from hearbeam.stft.filterbank import forgetting_factor
 
 MOVE_EVERY_S = 0.25
 LEAD_S = 0.3
 """The beam goes to where a moving talker will be this much later, halfway to its next move."""
+UNREST_FORGETTING = float(forgetting_factor(0.5))
+SETTLING_S = 1.0
 
 MOST_INTERFERERS = 4
 INTERFERERS_EVERY_S = 1.0
@@ -47,6 +50,10 @@ class Followed(Fixed):
         """Each located interferer's track, and where it was when it was last aimed at."""
         self._scanned_s = 0.0
         self._moved_s = -math.inf
+        self._yaw: Yaw | None = None
+        self._unrest_deg = 0.0
+        """The estimated yaw's recent change."""
+        self._settled_s = 0.0
         self._side = 0
         self._aside_since_s = 0.0
         """On a head: 1 or −1 while the target is well to the left or right of the aim, and since when."""
@@ -60,8 +67,13 @@ class Followed(Fixed):
             self.located_interferers = earlier.located_interferers
             self._suppressed = earlier._suppressed
 
-    def update(self, sources: SourceTable, yaw: Yaw, time_s: float) -> bool:
+    def update(self, sources: SourceTable, yaw: Yaw, time_s: float, *, is_estimated: bool) -> bool:
         now_s = sources.now_s
+        turn_deg = yaw.since(self._yaw) if self._yaw and is_estimated else 0.0
+        self._yaw = yaw
+        self._unrest_deg = UNREST_FORGETTING * self._unrest_deg + turn_deg
+        if abs(self._unrest_deg) > self._tuning.unrest_deg:
+            self._settled_s = now_s + SETTLING_S
         is_new_scan = now_s != self._scanned_s
         self._scanned_s = now_s
         if not is_new_scan or now_s - self._moved_s < MOVE_EVERY_S:
@@ -77,7 +89,7 @@ class Followed(Fixed):
 
     def _follow(self, tracks: list[Track], now_s: float) -> bool:
         """Return whether the target has moved."""
-        track = self._track = self._own_track(tracks, now_s)
+        track = self._track = self._own_track(tracks, now_s) if now_s >= self._settled_s else None
         if not track or self._is_overshadowed(track, tracks):
             self._side = 0
             return False

@@ -52,7 +52,7 @@ class Policy:
         """One for each beam."""
         raise NotImplementedError
 
-    def update(self, sources: SourceTable, yaw: Yaw, time_s: float) -> bool:
+    def update(self, sources: SourceTable, yaw: Yaw, time_s: float, *, is_estimated: bool) -> bool:
         """Called in every update, with the array's yaw. Return whether the aims have changed."""
         return False
 
@@ -85,7 +85,7 @@ class Paths(Fixed):
         self.holds_turns = bool(self._paths)
         self.voices_only = mixes and len(talkers) > 1
 
-    def update(self, sources: SourceTable, yaw: Yaw, time_s: float) -> bool:
+    def update(self, sources: SourceTable, yaw: Yaw, time_s: float, *, is_estimated: bool) -> bool:
         if not self._paths or round(time_s / UPDATE_PERIOD_S) % PATHS_EVERY:
             return False
         targets = self.targets.copy()
@@ -114,7 +114,7 @@ class Sectors(Policy):
     def aims(self, manifold: Manifold) -> list[Aim]:
         return [Aim(manifold, centre, half_width_deg, self._zones) for centre, half_width_deg in self._sectors]
 
-    def update(self, sources: SourceTable, yaw: Yaw, time_s: float) -> bool:
+    def update(self, sources: SourceTable, yaw: Yaw, time_s: float, *, is_estimated: bool) -> bool:
         """Sectors that span only an array's front must move with it, or part of the front would go unheard."""
         if not self._is_fan or abs(yaw.since(self._yaw)) <= FAN_DEG / 2:
             return False

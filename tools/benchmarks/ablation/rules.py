@@ -336,6 +336,12 @@ MOVEMENT = [
         "Yaw: the target is in the map", ("sway",), {"yaw.target_frames": 1e-3}, "A swaying head costs little in a file"
     ),
     Rule(
+        "Follow: not while the head turns",
+        ("following",),
+        {"steering.unrest_deg": NEVER},
+        "`--follow` costs nothing on a swaying head",
+    ),
+    Rule(
         "Follow: slowly on a head",
         ("following",),
         {"steering.worn_least_move_deg": 6.0, "steering.worn_wait_s": 0.0},
