@@ -69,7 +69,7 @@ class PathTuning(NamedTuple):
     """A far end's voice does not predict the near end's, so its echo needs none."""
     learnt: float = 0.35
     """κ: how much of a block's information counts towards the variances."""
-    change: float = 3e-5
+    change: float = 1.5e-5
     """q: the share of a path's power by which it is expected to change in a block."""
     gradient_kept: float = 0.97
     """The forgetting factor of each partition's summed gradient."""
