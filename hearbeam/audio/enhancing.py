@@ -67,17 +67,17 @@ class Enhancing(NamedTuple):
         with contextlib.ExitStack() as stack:
             recording, playback = stack.enter_context(with_playback(recording, self.playback, self.array))
             recording, array = fitted(recording, self.array, may_assume=True)
-            is_blind = not array and self.mode is Mode.FILE
-            progress = Progress(advance, decimation.factor, has_analysis=is_blind)
             request = Request(array, self.settings, self.mode, self.headings, levels=self.gain_db == "auto")
-            heard = heard_blocks(recording, array, progress.read, at_once=not is_blind)
+            request = request._replace(is_piped=any(map(is_stream, original.paths)))
+            progress = Progress(advance, decimation.factor, has_analysis=request.takes_passes)
+            heard = heard_blocks(recording, array, progress.read, at_once=not request.takes_passes)
             source = Input(heard, recording.channels, recording.sample_rate, playback, advance=progress.heard)
-            if not is_blind:
+            if not request.takes_passes:
                 blocks = enhance_blocks(source, request)
             else:
                 # The recording waits beside the output, since the temporary folder may be in memory.
                 folder = self.scratch or (None if is_stream(destination) else destination.parent)
-                blocks = _blind(source, request, recording, folder)
+                blocks = _in_passes(source, request, recording, folder)
             write = stack.enter_context(self._output(original, destination, ears))
             for block in decimation.up(blocks):
                 write(block if self.gain_db == "auto" else block * 10 ** (self.gain_db / 20))
@@ -105,7 +105,7 @@ class Enhancing(NamedTuple):
         )
 
 
-def _blind(source: Input, request: Request, recording: Recording, folder: Path | None) -> Iterator[Samples]:
+def _in_passes(source: Input, request: Request, recording: Recording, folder: Path | None) -> Iterator[Samples]:
     """Nothing is read until the first block is asked for."""
     with scratch_files(folder, recording, recording.channels) as new_file:
         yield from enhance_blocks(source._replace(new_file=new_file), request)

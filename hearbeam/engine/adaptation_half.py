@@ -292,7 +292,8 @@ class AdaptationHalf:
         if microphones == self.manifold.microphones and not afresh:
             return
         gains = layout.mix or {(microphones or layout.microphones)[0]: 1.0}
-        self.mix = PlainMix(gains, 1 if self._configuration.mixes else len(self.aims), self._configuration)
+        voices = 1 if self._configuration.mixes else len(self.aims)
+        self.mix = PlainMix(gains, voices, self._configuration, is_single=layout.is_single)
         self.manifold = self.manifold.of(tuple(gains)[:1])
         if len(microphones) > 1:
             with contextlib.suppress(InputError):  # too few for the method

@@ -12,7 +12,7 @@ from hearbeam.engine.frequency_shift import STEP, FrequencyShift, shift
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.postfilter.ears import Ears, place_residual
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
-from hearbeam.engine.postfilter.files.signals import feature_rows, find_feature_signals
+from hearbeam.engine.postfilter.files.signals import feature_rows, find_feature_signals, voicing_of
 from hearbeam.engine.postfilter.gains import BeamGains, find_gains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.network import Weights
@@ -148,8 +148,9 @@ class AudioHalf:
         else:
             masks = coefficients.post_filter.masks
             beams = coefficients.beams
+            voicing = voicing_of(coefficients.mixer)
             find_feature_signals(
-                self._frames, self._gains, masks, beams.reference, beams.ear_microphones, span, spectra
+                self._frames, self._gains, masks, voicing, beams.reference, beams.ear_microphones, span, spectra
             )
 
     def _mix(self, coefficients: Coefficients, span: Span) -> None:
@@ -167,10 +168,13 @@ class AudioHalf:
         if not parameters.learned or parameters.lowest_gain >= 1:
             return
         mixed = len(parameters.masks) if self._mixes else 1
-        voice = coefficients.mixer.voice if coefficients.mixer.voices_only else -1.0
+        mixer = coefficients.mixer
+        voice = mixer.voice if mixer.voices_only else -1.0
         for beam, state in enumerate(self._post_filters):
             context = Context(beam, mixed, len(parameters.microphones), voice, parameters.lowest_gain)
-            post_filter(state, self._frames, context, self.gains.reports, self.mixer.weights, span)
+            post_filter(
+                state, self._frames, context, self.gains.reports, mixer.scene_features, self.mixer.weights, span
+            )
         if self._ears is not None:
             self._place_residual(self._ears, coefficients, span)
 

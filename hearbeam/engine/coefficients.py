@@ -30,10 +30,9 @@ class Coefficients(NamedTuple):
 
 
 def of_plain_mix(mix: PlainMix, cleaning: Cleaning, settings: Settings, shift_hz: float = 0.0) -> Coefficients:
-    mixer = for_any_sound(len(mix.beams.weights))
-    ambience = 1.0 if mix.is_unchanged and not shift_hz else settings.ambience
+    ambience = 1.0 if mix.is_unchanged(settings) and not shift_hz else settings.ambience
     cleaning = cleaning._replace(rumble=False)
-    return Coefficients(cleaning, mix.beams, mix.post_filter(settings), mixer, ambience, shift_hz)
+    return Coefficients(cleaning, mix.beams, mix.post_filter(settings), mix.mixer(), ambience, shift_hz)
 
 
 class CoefficientMaker:
@@ -60,7 +59,8 @@ class CoefficientMaker:
             beams, solved, gains, sources.adaptation_rates, beamformers.idle, echo
         )
         if voices_only:
-            mixer = for_voices(sources, beamformers.clearances, self._settings, self._tuning.mixer)
+            dominance = sources.dominant.state if self._settings.target == "auto" else None
+            mixer = for_voices(sources.activity, self._tuning.mixer, dominance, beamformers.clearances)
         else:
             mixer = for_any_sound(len(beams))
         scaled = self._scaling.parameters(beams, solved, gains)

@@ -7,7 +7,8 @@ import numpy as np
 from hearbeam.engine.beams.parameters import BeamParameters
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.observation import Observer
-from hearbeam.engine.postfilter.parameters import PostFilterParameters, PostFilterSetUp
+from hearbeam.engine.mixer.parameters import MixerParameters, for_any_sound, for_voices
+from hearbeam.engine.postfilter.parameters import ADAPTATION_RATE, NO_ECHO, PostFilterParameters, PostFilterSetUp
 from hearbeam.engine.postfilter.residual_echo import ResidualEcho
 from hearbeam.engine.scene.activity import Activity, detect_speech
 from hearbeam.engine.settings import Settings
@@ -18,14 +19,19 @@ from hearbeam.stft.ring import SampleRing
 
 
 class PlainMix:
-    """It has no post-filter, but a causal one still takes out residual echo, and finds out whether anybody talks.
+    """A causal one takes out residual echo, and finds out whether anybody talks.
+
+    A single microphone of no named array also gets the learned post-filter. What is left of a named array passes as it
+    is, since its aim may be on any sound and one microphone cannot tell which that is.
 
     Attributes:
         beams: Weights that are the channels' gains, the same for each of the stream's voices.
         speech: The probability that anybody talks, or 1 if that is not known.
     """
 
-    def __init__(self, gains: Mapping[int, float], voices: int, configuration: Configuration) -> None:
+    def __init__(
+        self, gains: Mapping[int, float], voices: int, configuration: Configuration, *, is_single: bool = False
+    ) -> None:
         bank = configuration.bank
         tuning = configuration.tuning
         channels = list(gains)
@@ -44,19 +50,21 @@ class PlainMix:
         self._observer = Observer(manifold, tuning.observation._replace(calibrates_gains=False))
         self._residual_echo = ResidualEcho(manifold, bank, tuning.residual_echo, 1)
         self._has_echo = False
+        self._is_single_microphone = is_single
         self._activity = Activity.create(manifold, 1, tuning.dominance)
         one_microphone = manifold.of(manifold.microphones[:1])
         self._off = PostFilterSetUp(one_microphone, voices, configuration.settings, tuning.post_filter).off
+        self._off.states[ADAPTATION_RATE] = 1
 
-    @property
-    def is_unchanged(self) -> bool:
+    def is_unchanged(self, settings: Settings) -> bool:
         """Whether it is just a microphone's samples."""
-        return list(self.gains.values()) == [1] and not self._has_echo
+        return list(self.gains.values()) == [1] and not (self._has_echo or self._reduces_noise(settings))
 
     def update(self, analysis: Analysis, ring: SampleRing, end: int) -> None:
         """Learn from the frame before sample number `end`."""
         configuration = self._configuration
-        if configuration.is_offline or not (ring.has_echo or configuration.detects_speech):
+        detects_speech = configuration.detects_speech or self._is_single_microphone
+        if configuration.is_offline or not (ring.has_echo or detects_speech):
             return
         if not self._observer.observe(analysis, ring.clean, end):
             return
@@ -66,14 +74,23 @@ class PlainMix:
             self._has_echo = True
             [(near_end, _)] = self._residual_echo.near_end_shares()
             weights = weights * near_end
-        if configuration.detects_speech:
+        if detects_speech:
             masks = self._off.masks
             detect_speech(self._activity, self._observer.observation.frame, [weights], masks, np.ones(1, np.float32))
             self.speech = float(self._activity.voice[1])
 
+    def mixer(self) -> MixerParameters:
+        if self._is_single_microphone:
+            return for_voices(self._activity, self._configuration.tuning.mixer)
+        return for_any_sound(len(self.beams.weights))
+
     def post_filter(self, settings: Settings) -> PostFilterParameters:
         """With no blocking matrix it hears no noise, so the classic filter only suppresses the echo."""
-        if not self._has_echo:
+        learned = self._reduces_noise(settings)
+        if not (self._has_echo or learned):
             return self._off
-        echo = self._residual_echo.parameters().repeat(len(self.beams.weights), axis=0)
-        return self._off._replace(echo=echo, lowest_gain=10 ** (-settings.post_filter_db / 20), learned=False)
+        echo = self._residual_echo.parameters().repeat(len(self.beams.weights), axis=0) if self._has_echo else NO_ECHO
+        return self._off._replace(echo=echo, lowest_gain=10 ** (-settings.post_filter_db / 20), learned=learned)
+
+    def _reduces_noise(self, settings: Settings) -> bool:
+        return self._is_single_microphone and settings.post_filter_kind == "learned" and settings.post_filter_db > 0

@@ -314,10 +314,6 @@ class DominanceTuning(NamedTuple):
 class MixerTuning(NamedTuple):
     network_weight: float = 1.0
     """The factor on the network's term in the logarithm of each mixing weight."""
-    gate_share: float = 0.4
-    """The gate may attenuate by this share of the post-filter's depth, in decibels."""
-    gate_opens: float = 0.08
-    """It can open fully once the probability of a voice has lately been this high."""
     voice_exponent: float = 1.5
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
     duplicate_penalty: float = 9.0
@@ -336,6 +332,8 @@ class PostFilterTuning(NamedTuple):
     long_pause: float = 0.3
     """Below this adaptation rate, in steady noise, the network's memory is frozen. It would take the noise for the
     target otherwise."""
+    second_pass: bool = True
+    """For a file, a linear filter is fitted to the network's result, and the network runs again on its output."""
 
 
 class EarTuning(NamedTuple):
@@ -401,7 +399,7 @@ class ShapeTuning(NamedTuple):
     """New beams start in the middle of a sound, and take this many frames for no pause. The detector is slow to find a
     voice that is there from its first frame, whose beam would then pass for a machine's until the next real pause."""
     takes_over_at: int = 24
-    """Beams on sectors learn from this many frames before they are heard, or their gate would be shut."""
+    """Beams on sectors learn from this many frames before they are heard, or a voice could be taken for noise."""
     mends_order: bool = True
     least_order_gain: float = 0.02
     """Another order of a named array's channels must lower the divergence by this much."""

@@ -1,6 +1,6 @@
 """Running the engine in a loop with a feedback path, and finding how much gain it holds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,12 @@ class Loop(NamedTuple):
     """In samples, from the engine's output to the loudspeakers."""
 
 
-def in_loop(configuration: Configuration, loop: Loop, signals: Sequence[Samples]) -> tuple[Samples, Stream]:
+def in_loop(
+    configuration: Configuration,
+    loop: Loop,
+    signals: Sequence[Samples],
+    after_update: Callable[[Stream], None] | None = None,
+) -> tuple[Samples, Stream]:
     """The output without the loop's gain or any delay, as (signals, samples, ears), and the stream that made it.
 
     The first signal is what the microphones would hear with no feedback. Any others are its parts, and get its filters.
@@ -47,7 +52,7 @@ def in_loop(configuration: Configuration, loop: Loop, signals: Sequence[Samples]
         playback.write(played)
         spectra = np.einsum("fmo,fo->fm", responses, np.fft.rfft(played, size, axis=0))
         heard[0, start : start + size] += np.fft.irfft(spectra, axis=0)
-        stream.run(heard[:, start : start + block], made)
+        stream.run(heard[:, start : start + block], made, after_update=after_update and (lambda: after_update(stream)))
         output[:, start : start + block] = made
     return output[:, stream.bank.latency : length], stream
 

@@ -3,7 +3,6 @@
 import collections
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,20 +11,13 @@ from hearbeam.engine.configuration import Configuration, filter_bank
 from hearbeam.engine.frontend.ahead import Ahead
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.stream import Stream
-from hearbeam.offline.post_filter import post_filtered
+from hearbeam.offline.post_filter import FilePostFilter, Output
 from hearbeam.offline.request import FILE_LATENCY_MS, Mode
 
 FIRST_PASS_S = 10.0
 """The engine hears this much of a recording's start twice, so that the first words are as clear as the rest."""
 
 AfterUpdate = Callable[[], None] | None
-
-
-class Output(NamedTuple):
-    sound: Samples
-    """(signals, samples, outputs)"""
-    features: Samples
-    """(signals, samples, features): what the post-filter for files needs. There are none unless that is in use."""
 
 
 class EngineRun:
@@ -81,9 +73,11 @@ def finished(stream: Stream, blocks: Iterable[Samples], after_update: AfterUpdat
         return (output.sound for output in outputs)
     lowest_gain = 10 ** (-configuration.settings.post_filter_db / 20)
     share = 1 - configuration.settings.ambience
+    ears = configuration.ears
+    voices = stream.outputs // ears
     rate = stream.bank.sample_rate
-    tuning = configuration.tuning.ears
-    return post_filtered(outputs, stream.model.file, configuration.ears, rate, lowest_gain, share, tuning)
+    post_filter = FilePostFilter(stream.model.file, voices, ears, rate, lowest_gain, share, configuration.tuning)
+    return post_filter.filtered(outputs)
 
 
 def lined_up(stream: Stream, blocks: Iterable[Samples], after_update: AfterUpdate = None) -> Iterator[Output]:
@@ -91,17 +85,24 @@ def lined_up(stream: Stream, blocks: Iterable[Samples], after_update: AfterUpdat
     latency = stream.bank.latency
     signals = stream.configuration.signals
     early = latency
+    microphones = len(stream.configuration.array)
+    waiting = np.zeros((signals, 0, microphones), np.float32)
 
     def through(block: Samples, *, adapts: bool) -> Output:
+        nonlocal waiting
         sound = np.empty((signals, block.shape[-2], stream.outputs), np.float32)
         features = np.empty((signals, block.shape[-2], stream.audio.features), np.float32)
         stream.run(block, sound, features, adapts=adapts, after_update=after_update)
-        return Output(sound[:, early:], features[:, early:])
+        sound, features = sound[:, early:], features[:, early:]
+        if not stream.audio.features:
+            return Output(sound, features, features)
+        heard, waiting = np.split(np.concatenate([waiting, block[1]], axis=1), [sound.shape[1]], axis=1)
+        return Output(sound, features, heard)
 
     for block in blocks:
         yield through(block, adapts=True)
         early = max(early - block.shape[-2], 0)
-    silence = np.zeros((2, signals, latency, len(stream.configuration.array)), np.float32)
+    silence = np.zeros((2, signals, latency, microphones), np.float32)
     if isinstance(stream.front_end, FrontEnd):
         stream.front_end.finish()
         silence = silence[0]

@@ -82,7 +82,7 @@ def enhance(
 def enhance_blocks(recording: Input, request: Request) -> Iterator[Samples]:
     """`enhance` for a recording that comes in blocks, in bounded memory. Results are (samples, outputs).
 
-    With an array it takes one pass, and the settings are checked at once. Blind, all passes but the last run at once.
+    If the request `takes_passes`, all but the last run at once. Otherwise only the settings are checked at once.
     """
     levelling = Levelling(recording.sample_rate)
     if not request.array and request.mode is Mode.CAUSAL:
@@ -92,7 +92,10 @@ def enhance_blocks(recording: Input, request: Request) -> Iterator[Samples]:
         recording = recording._replace(blocks=_heard_by(levelling, recording.blocks, request.array))
     compressor = compressor_for(request.settings, recording.sample_rate)
     request = request._replace(settings=request.settings.unfitted)  # the fitting must follow any network for files
-    blocks, speech_in = _in_one_pass(recording, request.array, request) if request.array else _blind(recording, request)
+    if request.array and not request.takes_passes:
+        blocks, speech_in = _in_one_pass(recording, request.array, request)
+    else:
+        blocks, speech_in = _in_passes(recording, request)
     if compressor:
         return map(compressor.compressed, blocks)
     return levelling.levelled(blocks, speech_in) if request.levels else blocks
@@ -153,10 +156,10 @@ def _in_one_pass(recording: Input, array: Array, request: Request) -> Enhanced:
     return outputs(), speech.of_anyone
 
 
-def _blind(recording: Input, request: Request) -> Enhanced:
+def _in_passes(recording: Input, request: Request) -> Enhanced:
     """The talkers are found as for `separate`, and mixed."""
     signals = run_passes(recording, request)
-    if not signals.has_voices:
+    if not (signals.has_voices or request.array):
         warnings.warn(
             "Nobody seems to talk in this recording, so the output is only a mix of its channels. "
             "If someone does, give the --array, or record with the microphones nearer to them.",

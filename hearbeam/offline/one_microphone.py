@@ -9,18 +9,22 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import ndimage
 
-from hearbeam.aliases import Samples
+from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.frontend.echo.far_end import MOST_LEFT
 from hearbeam.engine.postfilter.files import cells, network
+from hearbeam.engine.postfilter.files.signals import voicing
 from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
-from hearbeam.offline.post_filter import CHUNK, USUAL_KEPT, filtered
+from hearbeam.offline.post_filter import CHUNK, USUAL_KEPT
 from hearbeam.stft.chunks import with_margins
+from hearbeam.vad.detector import voice_activity
+from hearbeam.vad.speech_band import SpeechBand
 
 NEARBY = 95
 """In frames: a second and a half, which nearly always holds a gap between words."""
 MINIMUM_BIAS = 2.0
 """The minimum of a noise's smoothed power lies this far below its mean."""
+LOWEST_MASK = 0.1
 TINY = np.float32(1e-30)
 
 
@@ -33,20 +37,33 @@ def post_filtered(blocks: Iterable[Samples], sample_rate: int, settings: Setting
         versions, inside = chunk[..., 0], slice(margin, margin + length)
         echo_free, output = versions[0, inside], versions[1, inside]
         if lowest_gain < 1:
-            microphone, clean = cells.spectra_of(versions[:2], hop)[..., : cells.BINS + 2]
-            power = abs(clean) ** 2
-            noise = _steady_noise(power) + _residual_echo(versions, hop)
-            smoothed = ndimage.uniform_filter(power, 3).clip(0) + TINY
-            subtracted = np.clip(1 - noise / smoothed, lowest_gain, 1)
+            spectra = cells.spectra_of(versions[1], hop)
             if settings.post_filter_kind == "learned":
-                wiener = smoothed / (smoothed + noise)
-                signals = np.stack([clean, wiener * clean, subtracted * clean, np.sqrt(noise), microphone])
-                features, usual = cells.describe(signals, USUAL_KEPT * usual)
-                gains = network.run(weights, features).clip(lowest_gain, 1)
+                features, usual = cells.describe(feature_signals(versions, sample_rate), USUAL_KEPT * usual)
+                gains = network.run(weights, features)
             else:
-                gains = cells.in_cells(subtracted)
-            output = output - filtered(versions[1], 1 - gains, hop)[margin - hop :][:length]
+                smoothed, noise = _powers(spectra[:, : cells.BINS + 2], versions, hop)
+                gains = cells.in_cells(np.maximum(1 - noise / smoothed, lowest_gain))
+            taken = cells.samples_of((1 - cells.in_bins(gains.clip(lowest_gain, 1), hop)) * spectra, hop)
+            output = output - taken[margin - hop :][:length]
         yield (output + settings.ambience * (echo_free - output))[:, None]
+
+
+def feature_signals(versions: Samples, sample_rate: int) -> Spectra:
+    """What stands in for a beam's, from the front end's (versions, samples)."""
+    band = SpeechBand(sample_rate)
+    microphone, clean = cells.spectra_of(versions[:2], band.hop)[..., : cells.BINS + 2]
+    smoothed, noise = _powers(clean, versions, band.hop)
+    wiener = smoothed / (smoothed + noise)
+    subtracted = np.maximum(1 - noise / smoothed, LOWEST_MASK)
+    presence = voice_activity(band.spectra(versions[1]), band.frequencies_hz).presence[:, None]
+    return np.stack([clean, wiener * clean, subtracted * clean, np.sqrt(noise), microphone, voicing(presence) * clean])
+
+
+def _powers(clean: Spectra, versions: Samples, hop: int) -> tuple[Samples, Samples]:
+    """Those of the sound, smoothed, and of the noise in it."""
+    power = abs(clean) ** 2
+    return ndimage.uniform_filter(power, 3).clip(0) + TINY, _steady_noise(power) + _residual_echo(versions, hop)
 
 
 def _steady_noise(power: Samples) -> Samples:

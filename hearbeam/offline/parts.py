@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from hearbeam.aliases import Samples
+from hearbeam.arrays.signatures import Signatures
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
@@ -20,6 +21,8 @@ from hearbeam.offline.talkers.choosing import Found
 from hearbeam.offline.tuning import OutputTuning
 
 VOICE_REACH_S = 1.0
+NO_NEIGHBOURS = 0.01
+"""A `DominanceTuning.near` at which no two beams count as being on one talker."""
 
 
 class OneMicrophone:
@@ -66,7 +69,7 @@ class OneMicrophone:
 
 
 class Beams:
-    """The engine, with a beam on each talker who was found. Unless the request separates, they are one signal.
+    """The engine, with a beam on each talker who was found, or else on sectors. They are one signal, or one each.
 
     Attributes:
         speech: It is filled in as the blocks are taken, if the request separates or levels.
@@ -77,11 +80,16 @@ class Beams:
         self.signals = len(found.talkers) if request.separates else 1
         self.clear_voices = max(found.clear_voices, 1)
         self._front_end = front_end
+        settings = request.settings.changed(interferers=found.others)
+        tuning = request.tuning.engine
+        if isinstance(found.array.model, Signatures):  # its directions are only labels
+            settings = settings.changed(direction_tolerance_deg=0)
+            tuning = tuning._replace(dominance=tuning.dominance._replace(near=NO_NEIGHBOURS))
         configuration = Configuration(
             found.array,
             front_end.sample_rate,
-            request.settings.changed(interferers=found.others),
-            tuning=request.tuning.engine,
+            settings,
+            tuning=tuning,
             headings=request.headings,
             talkers=tuple(found.talkers),
             log=front_end.log,

@@ -13,7 +13,7 @@ from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.shape.order import in_heard_order
 from hearbeam.offline.channels.alignment import align
-from hearbeam.offline.channels.grouping import Group, Grouping, find_groups
+from hearbeam.offline.channels.grouping import Group, Grouping, capsule_gains, find_groups
 from hearbeam.offline.channels.report import report
 from hearbeam.offline.channels.survey import Survey
 from hearbeam.offline.inputs import Advance, Input
@@ -46,8 +46,9 @@ def run_passes(recording: Input, request: Request) -> Signals:
             align(stored.scratch, channels, survey, stored.sample_rate, request.tuning.channels)
 
     # 4. Analyse: run each array through the front end, and find its talkers.
+    request = request._replace(settings=request.settings.changed(latency_ms=FILE_LATENCY_MS))
     if request.array:
-        parts: list[Part] = list(_by_direction(stored, request.array, request, recording.advance))
+        parts: list[Part] = list(_known_parts(stored, request.array, request, recording.advance))
     else:
         parts = _blind_parts(stored, grouping, request, recording.advance)
 
@@ -65,10 +66,12 @@ def _store(recording: Input, array: Array | None) -> Stored:
     return Stored(samples, channels, recording.sample_rate, recording.playback, recording.new_file)
 
 
-def _by_direction(stored: Stored, array: Array, request: Request, advance: Advance) -> Iterator[Beams]:
-    """The one part of a known array, unless nobody talks."""
+def _known_parts(stored: Stored, array: Array, request: Request, advance: Advance) -> Iterator[Beams]:
+    """The one part of a known array. There is none to separate if nobody talks."""
     headings = request.headings
     gains = np.ones(len(array), np.float32)
+    if not request.separates and array.model == FreeField():  # other models have differences of level of their own
+        gains = capsule_gains(Survey(stored.scratch, stored.sample_rate), len(array), request.tuning.channels)
     bank = filter_bank(stored.sample_rate, FILE_LATENCY_MS)
     target = request.targets[0] if request.targets else None
     array = in_heard_order(stored.scratch.blocks(range(len(array))), array, bank, target, request.tuning.engine.shape)
@@ -79,15 +82,15 @@ def _by_direction(stored: Stored, array: Array, request: Request, advance: Advan
         advance(versions.shape[2])
     if headings:
         headings.check_cover(search.bearings.duration_s)
-    found = choosing.by_direction(search, array, request)
-    if found.talkers:
+    if not request.separates:
+        yield Beams(front_end, choosing.to_mix(search, array, gains, request.tuning.talkers), request)
+    elif (found := choosing.by_direction(search, array, request)).talkers:
         yield Beams(front_end, found, request)
 
 
 def _blind_parts(stored: Stored, grouping: Grouping, request: Request, advance: Advance) -> list[Part]:
     """A part for each group."""
     groups = grouping.groups
-    request = request._replace(settings=request.settings.changed(latency_ms=FILE_LATENCY_MS))
     count = _talkers_in_each_array(groups, request)
     has_voices = any(group.has_voice for group in groups)
     parts = [
@@ -133,7 +136,5 @@ def _blind_part(
             advance(versions.shape[2])
         found = choosing.blind(signatures, array, group.gains, count, tuning.talkers)
         if found.talkers:
-            return Beams(
-                front_end, found, request._replace(settings=request.settings.changed(direction_tolerance_deg=0))
-            )
+            return Beams(front_end, found, request)
     return OneMicrophone(front_end, settings, group, tuning.output, is_talker=group.is_talker)

@@ -1,14 +1,15 @@
-"""A stream's output through the network for files, a few seconds at a time."""
+"""A stream's output through the post-filter for files, a few seconds at a time."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from hearbeam.aliases import Samples
+from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.postfilter.ears import placed_residual
-from hearbeam.engine.postfilter.files import cells, network
+from hearbeam.engine.postfilter.files import cells, multiframe, network
 from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS, feature_rows
-from hearbeam.engine.tuning import TUNING, EarTuning
+from hearbeam.engine.tuning import TUNING, Tuning
 from hearbeam.stft.chunks import with_margins
 
 CHUNK = 384
@@ -17,53 +18,79 @@ USUAL_KEPT = 0.9
 """From one chunk to the next, so that the noise in a long pause does not come to seem loud."""
 
 
-def post_filtered(
-    outputs: Iterable[tuple[Samples, Samples]],
-    weights: network.Weights,
-    ears: int,
-    sample_rate: int,
-    lowest_gain: float,
-    share: float,
-    tuning: EarTuning = TUNING.ears,
-) -> Iterator[Samples]:
-    """From a stream's sound and features to its sound, all shaped (signals, samples, rows).
+class Output(NamedTuple):
+    """A stream's, with each part shaped (signals, samples, rows). Only the post-filter for files needs the last two."""
 
-    Each voice has a row of sound for each ear. Its `feature_rows` start with those ears before any unprocessed sound
-    was added. The sound holds this `share` of those. Shadows get the same gains.
+    sound: Samples
+    """Each voice has a row for each ear."""
+    features: Samples
+    """Each voice's `feature_rows`. They start with its ears, before any unprocessed sound was added."""
+    microphones: Samples
+    """As they left the front end."""
+
+
+class FilePostFilter:
+    """For one stream. Shadows get the same filters and gains.
+
+    Args:
+        share: How much of the ears' feature rows the sound holds.
     """
-    hop = cells.hop_at(sample_rate)
-    margin = (network.REACH + 1) * hop
-    usual_levels: dict[int, Samples] = {}
-    joined = (np.concatenate(output, axis=-1) for output in outputs)
-    for chunk, length in with_margins(joined, CHUNK * hop, margin):
-        signals, samples, rows = chunk.shape
-        voices = rows // (ears + feature_rows(ears))
-        sound = chunk.mT[:, : voices * ears, margin : margin + length].copy()
-        features = chunk.mT[:, voices * ears :].reshape(signals, voices, -1, samples)
-        for k in range(voices):
-            unfiltered, described_by, microphones = np.split(features[:, k], [ears, ears + FEATURE_SIGNALS], axis=1)
-            described, usual = cells.describe(cells.spectra_of(described_by[0], hop), usual_levels.get(k, 0.0))
-            usual_levels[k] = USUAL_KEPT * usual
-            gains = network.run(weights, described).clip(lowest_gain, 1)
-            if ears == 2:
-                spectra = cells.spectra_of(unfiltered, hop)
-                in_bins = _in_bins(gains, hop)
-                placed = placed_residual(
-                    in_bins * spectra, cells.spectra_of(microphones, hop), in_bins, lowest_gain, tuning
-                )
-                taken = cells.samples_of(share * (spectra - placed), hop)
-            else:
-                taken = filtered(unfiltered, share * (1 - gains), hop)
-            sound[:, k * ears : (k + 1) * ears] -= taken[..., margin - hop :][..., :length]
-        yield sound.mT
+
+    def __init__(
+        self,
+        weights: network.Weights,
+        voices: int,
+        ears: int,
+        sample_rate: int,
+        lowest_gain: float,
+        share: float = 1.0,
+        tuning: Tuning = TUNING,
+    ) -> None:
+        self._weights = weights
+        self._ears = ears
+        self._hop = cells.hop_at(sample_rate)
+        self._lowest_gain = lowest_gain
+        self._share = np.float32(share)
+        self._tuning = tuning
+        self._usual_levels = np.zeros((voices, cells.CELLS), np.float32)
+
+    def filtered(self, outputs: Iterable[Output]) -> Iterator[Samples]:
+        """The sound, as (signals, samples, rows). Each chunk's filters fade into the next one's over a hop."""
+        hop, voices, ears = self._hop, len(self._usual_levels), self._ears
+        margin = (network.REACH + 1) * hop
+        edges = np.cumsum([voices * ears, voices * feature_rows(ears)])
+        fading: Samples | None = None
+        for chunk, length in with_margins((np.concatenate(each, axis=-1) for each in outputs), CHUNK * hop, margin):
+            sound, features, microphones = np.split(chunk.mT, edges, axis=1)
+            heard = cells.spectra_of(microphones, hop)
+            spectra = [self._taken(k, own, heard) for k, own in enumerate(np.split(features, voices, axis=1))]
+            taken = cells.samples_of(np.concatenate(spectra, axis=1), hop)[..., margin - hop :]
+            if fading is not None:
+                taken[..., :hop] += cells.window(hop)[hop:] ** 2 * (fading - taken[..., :hop])
+            fading = taken[..., length : length + hop]
+            yield (sound[..., margin : margin + length] - self._share * taken[..., :length]).mT
+
+    def _taken(self, voice: int, rows: Samples, microphones: Spectra) -> Spectra:
+        """What is to be taken out of one voice's ears, as (signals, ears, frames, bins)."""
+        hop, ears = self._hop, self._ears
+        unfiltered, feature_signals, at_ears = np.split(rows, [ears, ears + FEATURE_SIGNALS], axis=1)
+        beams = refined = cells.spectra_of(unfiltered, hop)
+        features, usual = cells.describe(cells.spectra_of(feature_signals[0], hop), self._usual_levels[voice])
+        self._usual_levels[voice] = USUAL_KEPT * usual
+        if self._tuning.post_filter.second_pass:
+            refined = second_pass(self._weights, features, beams, microphones, self._lowest_gain)
+        gains = cells.in_bins(network.run(self._weights, features).clip(self._lowest_gain, 1), hop)
+        kept = gains * refined
+        if ears == 2:
+            kept = placed_residual(kept, cells.spectra_of(at_ears, hop), gains, self._lowest_gain, self._tuning.ears)
+        return beams - kept
 
 
-def filtered(samples: Samples, gains: Samples, hop: int) -> Samples:
-    """The result lacks the first and the last hop."""
-    spectra = cells.spectra_of(samples, hop)
-    spectra *= _in_bins(gains, hop)
-    return cells.samples_of(spectra, hop)
-
-
-def _in_bins(gains: Samples, hop: int) -> Samples:
-    return gains[:, cells.CELL_OF_BIN[np.minimum(range(hop + 1), cells.BINS)]]
+def second_pass(
+    weights: network.Weights, features: Samples, beams: Spectra, microphones: Spectra, lowest_gain: float
+) -> Spectra:
+    """Run the network on the `beams`, and return better ones. The `features` then describe those too."""
+    gains = network.run(weights, features).clip(lowest_gain, 1)
+    refined = multiframe.refined(beams, microphones, cells.in_bins(gains, beams.shape[-1] - 1))
+    cells.describe_second_pass(features, gains, beams[0], refined[0])
+    return refined

@@ -48,7 +48,21 @@ class Request(NamedTuple):
     """How many to separate, if known."""
     targets: tuple[Direction, ...] = ()
     """Their directions, if known."""
+    is_piped: bool = False
+    """The recording may never end."""
     tuning: OfflineTuning = OFFLINE_TUNING
+
+    @property
+    def takes_passes(self) -> bool:
+        """Whether `enhance` first finds the talkers in the whole recording. If not, it is one run of a stream."""
+        if self.mode is Mode.CAUSAL or not self.array:
+            return self.mode is Mode.FILE
+        settings = self.settings
+        has_directions = settings.aim or settings.interferers or self.headings
+        needs_model = (
+            has_directions or settings.binaural or settings.is_baseline or settings.steering_vectors == "model"
+        )
+        return self.tuning.talkers.precede_sectors and not (needs_model or self.mask or self.is_piped)
 
     @classmethod
     def to_separate(

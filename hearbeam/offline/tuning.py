@@ -43,6 +43,8 @@ class TalkerTuning(NamedTuple):
     voices. With more, the mask's own flicker sounds like syllables."""
     dominant: float = 0.7
     """A faint talker has this share of the sound at some moment. Another talker's reflection has less."""
+    precede_sectors: bool = True
+    """With an array and no aim, a file's beams are on the talkers that all of it shows, and not on fixed sectors."""
 
 
 class OutputTuning(NamedTuple):

@@ -1,4 +1,4 @@
-"""The voice detector's network, and its state for several signals. `tools/training/vad` states it in JAX.
+"""The voice detector's network, and its state for several signals. `tools/training/vad` states it in PyTorch.
 
 hidden           = relu(W·features)
 memory           = GRU(memory, hidden)

@@ -5,32 +5,33 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from hearbeam.engine.postfilter.files import cells, network
+from hearbeam.engine.postfilter.files import cells, multiframe, network
 from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS
 from hearbeam.engine.postfilter.model import load_model
-from hearbeam.offline.post_filter import post_filtered
+from hearbeam.offline.post_filter import FilePostFilter, Output
 from tests.engine.rooms import RATE, clarity, enhanced, level_db, room
 
 NOISY = {"interferers": [{"azimuth_deg": 150}], "babble": {"talkers": 4, "snr_db": 2}}
 
 
 def noise(samples):
-    return np.random.default_rng(0).normal(0, 0.1, (1, samples, 2 + FEATURE_SIGNALS)).astype(np.float32)
+    return np.random.default_rng(0).normal(0, 0.1, (1, samples, 4 + FEATURE_SIGNALS)).astype(np.float32)
 
 
 def filtered(blocks, weights=None, rate=RATE, lowest_gain=0.1):
-    outputs = (np.split(block, [1], axis=-1) for block in blocks)
-    return post_filtered(outputs, weights or load_model().file, 1, rate, lowest_gain, 1.0)
+    outputs = (Output(*np.split(block, [1, -2], axis=-1)) for block in blocks)
+    return FilePostFilter(weights or load_model().file, 1, 1, rate, lowest_gain).filtered(outputs)
 
 
-def test_the_kernel_is_the_network_that_jax_trains():
-    import jax
+def test_the_kernel_is_the_network_that_was_trained():
+    import torch
 
     from tools.training import file_network
+    from tools.training.learner import as_tensors
 
-    features = cells.describe(cells.spectra_of(room(**NOISY).mixture.T[[0, 1, 2, 3, 0]], 256))[0][:150]
+    features = cells.describe(cells.spectra_of(room(**NOISY).mixture.T[[0, 1, 2, 3, 0, 0]], 256))[0][:150]
     ours = network.run(load_model().file, features)
-    theirs = jax.jit(file_network.run)(load_model().file, features[:, None])[:, 0]
+    theirs = file_network.run(as_tensors(load_model().file), torch.tensor(features[:, None]))[:, 0].numpy()
     assert np.ptp(ours) > 0.8
     assert abs(ours - theirs).max() < 1e-4
 
@@ -70,3 +71,19 @@ def test_ambience_is_added_after_it():
     heard = room(**NOISY)
     blend = 0.7 * enhanced(heard) + 0.3 * heard.mixture[:, 0]
     assert level_db(enhanced(heard, ambience=0.3) - blend) < level_db(blend) - 60
+
+
+@pytest.mark.parametrize("microphones", [2, 20])
+def test_the_second_pass_takes_out_noise_that_shares_its_bins_with_the_voice(microphones):
+    def drawn(*shape):
+        return generator.normal(size=(*shape, 2)).astype(np.float32).view(np.complex64)[..., 0]
+
+    generator = np.random.default_rng(0)
+    talks = (np.arange(400) % 100 < 50)[:, None]
+    voice, machine = talks * drawn(400, 40), drawn(400, 40)
+    heard = voice * drawn(microphones, 1, 40) + machine * drawn(microphones, 1, 40)
+    beam = voice + 0.5 * machine
+    gains = np.where(talks, 1, 0.1).astype(np.float32).repeat(40, axis=1)
+    signals = np.stack([beam, 0.5 * machine])[:, None], np.stack([heard, heard])
+    output = multiframe.refined(*signals, gains)[0, 0]
+    assert level_db(abs(output - voice)[:50]) < level_db(abs(beam - voice)[:50]) - 6

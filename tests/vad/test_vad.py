@@ -34,7 +34,9 @@ def loud(sound):
 
 
 def test_the_kernel_is_the_network_that_was_trained():
-    pytest.importorskip("jax")
+    import torch
+
+    from tools.training.learner import as_tensors
     from tools.training.vad import network
 
     power, frequencies_hz = spectra(voice(0) + 0.1 * fan(4))
@@ -45,8 +47,8 @@ def test_the_kernel_is_the_network_that_was_trained():
         outputs.append([*state.presence, *state.shares[0]])
     weights = trained_weights()
     weights = weights._replace(output=weights.output[:, :OUTPUTS], output_bias=weights.output_bias[:OUTPUTS])
-    _, logits = network.run(weights, np.zeros((1, MEMORY), np.float32), np.array(features)[:, None])
-    np.testing.assert_allclose(outputs, 1 / (1 + np.exp(-logits[:, 0])), atol=1e-4)
+    _, logits = network.run(as_tensors(weights), torch.zeros(1, MEMORY), torch.tensor(np.array(features)[:, None]))
+    np.testing.assert_allclose(outputs, logits[:, 0].sigmoid(), atol=1e-4)
 
 
 def test_signals_are_independent():

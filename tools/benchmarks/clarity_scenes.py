@@ -14,7 +14,7 @@ from hearbeam.evaluation.speech import Speech, find_speech
 from tools.benchmarks import devices, measured_scenes, simulated_scenes
 
 HALVES = ("tuning", "reporting")
-SEEDS = 0, 5
+SEEDS = 0, 7
 """For each half. Once a scene of the reporting half has guided a change, give that half a new seed."""
 SNR_RANGE_DB, MEASURED_SNR_RANGE_DB = (-10, 25), (-5, 20)
 MEASURED_HEAD_SNRS_DB = 4, -5, 22, 13

@@ -17,7 +17,7 @@ from hearbeam.evaluation import Scene, load_scene
 from tools.benchmarks import clarity_scenes, devices, measured_scenes, simulated_scenes
 from tools.benchmarks.measured_scenes import Place
 
-SEEDS = 0, 1
+SEEDS = 0, 8
 """For each half. Once a scene of the reporting half has guided a change, give that half a new seed."""
 MEASURED_HEAD = "measured head"
 DEVICES = (

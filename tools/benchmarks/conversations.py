@@ -26,7 +26,7 @@ from hearbeam.evaluation import Scene, metrics, responses
 from hearbeam.evaluation.speech import Speech
 from hearbeam.jobs import run_jobs
 from hearbeam.kernels.cache import cache_folder
-from tools.benchmarks import clarity_scenes, conversation_scenes, loudest_beam, recogniser
+from tools.benchmarks import clarity_scenes, conversation_scenes, earlier, loudest_beam, recogniser
 from tools.benchmarks.clarity import MARGIN, rendered
 from tools.benchmarks.conversation_scenes import CONVERSATIONS, SINGLES, Series
 
@@ -50,6 +50,7 @@ class Job(NamedTuple):
     rows: list[str]
     settings: dict[str, Any]
     counts_words: bool = False
+    commit: str | None = None
 
 
 class Figures(NamedTuple):
@@ -100,7 +101,7 @@ def score(job: Job) -> dict[str, Figures]:
     for row in filter(ENGINE_ROWS.__contains__, job.rows):
         settings = {"target": scene.aim, "array": scene.array} | ENGINE_ROWS[row] | job.settings
         with warnings.catch_warnings(action="ignore", category=hearbeam.HearbeamWarning):
-            output = hearbeam.enhance(mixture, sample_rate=scene.sample_rate, **settings)
+            output = earlier.enhancer(job.commit)(mixture, sample_rate=scene.sample_rate, **settings)
         figures[row] = figures_of(output, scene, mixture, direct, said if row == "all" else "")
     return figures
 
@@ -144,6 +145,7 @@ def main() -> None:
     parser.add_argument("--table", choices=[series.name for series in TABLES], help="default: both")
     parser.add_argument("--settings", type=json.loads, default={}, metavar="JSON", help="for the engine")
     parser.add_argument("--words", action="store_true", help="count the word errors of `all` and the baselines")
+    parser.add_argument("--commit", help="an earlier one, to run in place of this")
     parser.add_argument("--each", action="store_true", help="print every scene's figures too")
     parser.add_argument("--workers", type=int, help="default: one per core")
     arguments = parser.parse_args()
@@ -157,7 +159,7 @@ def main() -> None:
     if not tables:
         parser.error(f"the {arguments.table} table has none of those rows")
     jobs = {
-        scene.name: Job(scene, voices, rows, arguments.settings, arguments.words)
+        scene.name: Job(scene, voices, rows, arguments.settings, arguments.words, arguments.commit)
         for _, scenes, rows in tables
         for scene in scenes
     }

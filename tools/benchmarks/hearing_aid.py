@@ -6,8 +6,6 @@ row gets the same fitting. An earlier commit has none of its own, so it is appli
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -24,7 +22,7 @@ from hearbeam.evaluation.closed_loop import in_loop
 from hearbeam.evaluation.speech import Speech
 from hearbeam.evaluation.two_ears import aided_ears, bare_ears, fitted
 from hearbeam.jobs import run_jobs
-from tools.benchmarks import clarity_scenes, feedback, release
+from tools.benchmarks import clarity_scenes, earlier, feedback, release
 
 HERTZ = [250, 500, 1000, 2000, 4000, 6000]
 LOSSES_DB = {"Moderate": [35, 35, 40, 50, 60, 65], "Severe": [65, 70, 75, 80, 80, 80]}
@@ -35,13 +33,6 @@ LEVEL_DBFS = -35
 HARD = 0.6
 """A scene is hard where the bare microphones have a lower HASPI than this."""
 HOWLS_AT_DB = 16
-EARLIER = """
-import json, sys, numpy, hearbeam
-path, positions_m, radius_m, target, settings = json.loads(sys.argv[1])
-array = hearbeam.Array(positions_m, sphere_radius_m=radius_m)
-output = hearbeam.enhance(numpy.load(f"{path}/in.npy"), array, 16000, target, binaural=True, latency_ms=5, **settings)
-numpy.save(f"{path}/out.npy", output)
-"""
 
 
 def audiogram(loss: str) -> dict[str, list[int]]:
@@ -49,15 +40,9 @@ def audiogram(loss: str) -> dict[str, list[int]]:
 
 
 def earlier_output(heard: Simulation, commit: str) -> Samples:
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(f"{folder}/in.npy", heard.mixture)
-        array = heard.scene.array
-        job = json.dumps(
-            [folder, array.positions_m.tolist(), array.model.radius_m, heard.scene.aim, heard.scene.engine]
-        )
-        environment = os.environ | {"PYTHONPATH": str(release.unpacked(commit))}
-        subprocess.run([sys.executable, "-P", "-W", "ignore", "-c", EARLIER, job], env=environment, check=True)
-        return np.load(f"{folder}/out.npy")
+    scene = heard.scene
+    settings = {"target": scene.aim, "binaural": True, "latency_ms": 5} | scene.engine
+    return earlier.enhancer(commit)(heard.mixture, scene.array, scene.sample_rate, **settings)
 
 
 def figures(job: tuple[Scene, Speech, str]) -> dict[str, dict[str, float]]:
@@ -137,13 +122,11 @@ def cost(commit: str, speech: Path | None) -> None:
     heard = open_fit(feedback.SEEDS[0], LEVEL_DBFS, speech)
     settings = heard.scene.settings()
     ours, theirs = [], []
-    with tempfile.TemporaryDirectory() as folder, release.timer(release.unpacked(commit)) as earlier:
+    with tempfile.TemporaryDirectory() as folder, release.timer(release.unpacked(commit)) as timed:
         np.save(path := f"{folder}/audio.npy", heard.mixture)
         for _ in range(feedback.ROUNDS):
             for second, times in enumerate(feedback.live_seconds(heard, settings, heard.feedback_paths, gain_db=0)):
-                then = earlier(
-                    path, "hearing-aid", feedback.RATE, second, target=0, binaural=True, block=feedback.BLOCK
-                )
+                then = timed(path, "hearing-aid", feedback.RATE, second, target=0, binaural=True, block=feedback.BLOCK)
                 if second >= 3:
                     ours.append(times)
                     theirs.append(then)
@@ -157,7 +140,7 @@ def cost(commit: str, speech: Path | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     clarity_scenes.add_arguments(parser)
-    parser.add_argument("--commit", default="78c5ebe", help="the earlier one to compare with")
+    parser.add_argument("--commit", default=earlier.RELEASE, help="the earlier one to compare with")
     parser.add_argument("--measure", choices=("intelligibility", "feedback", "cost"), default="intelligibility")
     arguments = parser.parse_args()
     if arguments.measure == "feedback":

@@ -1,4 +1,4 @@
-"""Tablets and long lines with a near talker and unmatched capsules, as files.
+"""Tablets and long lines with a near talker and unmatched capsules.
 
 It gives STOI and PESQ for each way of listening.
 """
@@ -11,13 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 from pesq import pesq
 
-import hearbeam
 from hearbeam.arrays import Array
 from hearbeam.errors import InputError
 from hearbeam.evaluation import Scene, metrics
 from hearbeam.evaluation.speech import Speech
 from hearbeam.jobs import run_jobs
-from tools.benchmarks import clarity_scenes, simulated_scenes
+from tools.benchmarks import clarity_scenes, earlier, simulated_scenes
 from tools.benchmarks.clarity import rendered
 from tools.benchmarks.devices import Listener
 
@@ -31,6 +30,8 @@ DEVICES = {  # to the left and up, in millimetres. All face ahead.
     "line-15": [(y, 0) for y in sorted(NESTED)],
 }
 ROWS = {
+    "Aimed, 5 ms": {"latency_ms": 5},
+    "`auto`, 5 ms": {"target": "auto", "latency_ms": 5},
     "Aimed": {},
     "`auto`": {"target": "auto"},
     "`all`": {"target": "all"},
@@ -59,14 +60,16 @@ def scenes(arguments: argparse.Namespace) -> Iterator[Scene]:
         yield scene
 
 
-def score(job: tuple[Scene, Speech]) -> list[list[float]]:
-    scene, (target, noise, direct) = job[0], rendered(*job)
-    outputs, rate = [(mixture := target + noise)[:, 0]], scene.sample_rate
+def score(job: tuple[Scene, Speech, str | None]) -> list[list[float]]:
+    scene, speech, commit = job
+    target, noise, direct = rendered(scene, speech)
+    mixture = target + noise
+    rate = scene.sample_rate
+    outputs = [mixture[:, 0]]
     with warnings.catch_warnings(action="ignore"):
         for row in ROWS.values():
-            outputs.append(
-                hearbeam.enhance(mixture, sample_rate=rate, **{"target": scene.aim, "array": scene.array} | row)
-            )
+            settings = {"target": scene.aim, "array": scene.array} | row
+            outputs.append(earlier.enhancer(commit)(mixture, sample_rate=rate, **settings))
     return [
         [metrics.stoi(direct[scene.scored], each[scene.scored], rate), pesq(rate, direct, each)] for each in outputs
     ]
@@ -75,9 +78,10 @@ def score(job: tuple[Scene, Speech]) -> list[list[float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     clarity_scenes.add_arguments(parser)
+    parser.add_argument("--commit", help="an earlier one, to run in place of this")
     arguments = parser.parse_args()
     voices, chosen, results = clarity_scenes.speakers(arguments), {each.name: each for each in scenes(arguments)}, {}
-    for outcome in run_jobs(score, {name: (scene, voices) for name, scene in chosen.items()}):
+    for outcome in run_jobs(score, {name: (scene, voices, arguments.commit) for name, scene in chosen.items()}):
         if outcome.error:
             raise outcome.error
         results[outcome.name] = outcome.result

@@ -15,7 +15,7 @@ import hearbeam
 from hearbeam.evaluation import Scene, metrics
 from hearbeam.evaluation.speech import Speech
 from hearbeam.jobs import run_jobs
-from tools.benchmarks import clarity_scenes, deepfilternet, recogniser
+from tools.benchmarks import clarity_scenes, deepfilternet, earlier, recogniser
 from tools.benchmarks.clarity import rendered
 
 BEAM, DENOISED = "Fixed superdirective beam", "That beam, then DeepFilterNet3"
@@ -25,8 +25,9 @@ CHAINS = {
     "hearbeam": {"latency_ms": 5},
     "hearbeam on a file": {},
 }
+EARLIER = {earlier.RELEASE: {"latency_ms": 5}, f"{earlier.RELEASE} on a file": {}}
 ROWS = {"One microphone": "0", BEAM: "5", DENOISED: f"{5 + deepfilternet.DELAY_MS:g}"}
-ROWS |= {name: str(settings.get("latency_ms", "offline")) for name, settings in CHAINS.items()}
+ROWS |= {name: str(settings.get("latency_ms", "offline")) for name, settings in (CHAINS | EARLIER).items()}
 """With their delays in milliseconds."""
 
 
@@ -41,6 +42,9 @@ def score(job: tuple[Scene, Speech]) -> list[list[float]]:
             start = time.process_time()
             output = hearbeam.enhance(mixture, scene.array, rate, scene.aim, **scene.engine | settings)
             outputs[name] = output, time.process_time() - start
+    for name, settings in EARLIER.items():  # its processor time is another benchmark's
+        enhance = earlier.enhancer(earlier.RELEASE)
+        outputs[name] = enhance(mixture, scene.array, rate, target=scene.aim, **scene.engine | settings), np.nan
     denoised, spent = deepfilternet.denoise(outputs[BEAM][0], rate)
     outputs[DENOISED] = denoised, spent + outputs[BEAM][1]
     said = recogniser.words_in(direct) if "measured" in scene.name else ""
@@ -78,8 +82,9 @@ def main() -> None:
     for row, (name, delay) in enumerate(ROWS.items()):
         cells = " | ".join("{:.3f} / {:.3f} / {:.2f}".format(*means[row]) for means in groups.values())
         errors, words = [*groups.values()][-1][row, 4:]
-        cells += f" | {errors / words:.0%}" if words else " | -"
-        print(f"| {name} | {delay} | {cells} | {costs[row]:.3f} |")
+        cells += f" | {errors / words:.1%}" if words else " | -"
+        cost = "-" if np.isnan(costs[row]) else f"{costs[row]:.3f}"
+        print(f"| {name} | {delay} | {cells} | {cost} |")
 
 
 if __name__ == "__main__":

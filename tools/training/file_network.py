@@ -1,11 +1,12 @@
-"""The network for files in JAX. `hearbeam.engine.postfilter.files.network` describes it, and runs it."""
+"""The network for files in PyTorch. `hearbeam.engine.postfilter.files.network` describes it, and runs it."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import conv2d, linear
 
-from hearbeam.engine.postfilter.files.cells import CELLS, FEATURES
-from hearbeam.engine.postfilter.files.network import HEAD, MOST_GAIN, PATCHES, SHAPES, STRIDES, UNITS, Weights
+from hearbeam.engine.postfilter.files.network import MOST_GAIN, PATCH, PATCHES, SHAPES, STRIDES, UNITS, Weights
+from tools.training.recurrences import gate
 
 
 def initial_weights(generator: np.random.Generator) -> Weights:
@@ -20,21 +21,25 @@ def initial_weights(generator: np.random.Generator) -> Weights:
     return Weights._make(each.astype(np.float32) for each in drawn)
 
 
-def run(weights: Weights, features: jax.Array) -> jax.Array:
+def run(weights: Weights, features: Tensor) -> Tensor:
     """From (frames, sequences, cells, features) to (frames, sequences, cells). Beyond both ends is silence."""
+    w = weights
+    patches = features.flatten(2).unflatten(2, (PATCHES, -1)).transpose(0, 2).contiguous()
 
-    def layer(inputs: jax.Array, matrix: jax.Array) -> jax.Array:
-        return (inputs.reshape(-1, len(matrix)) @ matrix).reshape(*features.shape[:2], PATCHES, -1)
+    def by_patch(values: Tensor, bias: Tensor) -> Tensor:
+        return values + bias.reshape(PATCHES, 1, 1, -1).to(values.dtype)
 
-    w, frames = weights, len(features)
-    units = layer(features, w.embed) + w.embed_bias
+    def for_each_cell(matrix: Tensor) -> Tensor:
+        return torch.block_diag(*[matrix] * PATCH)
+
+    units = by_patch(patches @ w.embed, w.embed_bias)  # (patches, sequences, frames, units)
     for k, stride in enumerate(STRIDES):
-        padded = jnp.pad(units, ((stride, stride), (0, 0), (0, 0), (0, 0)))
-        taps = (layer(padded[tap * stride :][:frames], w.time[k, tap * UNITS :][:UNITS]) for tap in range(3))
-        units += layer(jnp.maximum(sum(taps, w.time_bias[k]), 0), w.time_out[k])
-        mixed = jnp.moveaxis(jnp.tensordot(layer(units, w.squeeze[k]), w.across[k], (2, 0)), -1, 2)
-        units += layer(jnp.maximum(mixed + w.across_bias[k], 0), w.across_out[k])
-    own = (features.reshape(-1, FEATURES) @ w.head).reshape(frames, -1, CELLS, HEAD)
-    head = jnp.maximum(own + layer(units, w.unfold).reshape(own.shape) + w.head_bias, 0)
-    x = (head * w.gain[:, 0]).sum(axis=-1) + w.gain_bias
-    return MOST_GAIN / 2 * (1 + x / jnp.sqrt(1 + x * x))
+        taps = w.time[k].view(1, 3, UNITS, UNITS).permute(3, 2, 0, 1)
+        heard = conv2d(units.permute(0, 3, 1, 2), taps, w.time_bias[k], padding=(0, stride), dilation=(1, stride))
+        units = units + heard.relu_().permute(0, 2, 3, 1) @ w.time_out[k]
+        squeezed = units @ w.squeeze[k]
+        mixed = (w.across[k].T @ squeezed.flatten(1)).view(squeezed.shape)
+        units = units + by_patch(mixed, w.across_bias[k]).relu_() @ w.across_out[k]
+    head = by_patch(units @ w.unfold + patches @ for_each_cell(w.head), w.head_bias).relu_()
+    logits = linear(head, for_each_cell(w.gain).T).transpose(0, 2).flatten(2)
+    return MOST_GAIN * gate(logits.float() + w.gain_bias)

@@ -1,10 +1,11 @@
-"""The post-filter's network in JAX. `hearbeam.engine.postfilter.network` describes it, and runs it."""
+"""The causal post-filter's network in PyTorch. `hearbeam.engine.postfilter.network` describes it, and runs it."""
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import linear, pad
 
 from hearbeam.engine.bands import BANDS
 from hearbeam.engine.postfilter.features import WITH_NEIGHBOURS
@@ -19,15 +20,16 @@ from hearbeam.engine.postfilter.network import (
     SQUEEZED,
     Weights,
 )
+from tools.training.recurrences import gate, gru, leaky
 
 
 class State(NamedTuple):
-    scene: jax.Array
-    remembered: jax.Array
+    scene: Tensor
+    remembered: Tensor
 
     @classmethod
     def at_rest(cls, sequences: int) -> "State":
-        return cls(jnp.zeros((sequences, SCENE)), jnp.zeros((sequences, BANDS, REMEMBERED)))
+        return cls(torch.zeros(sequences, SCENE), torch.zeros(sequences, BANDS, REMEMBERED))
 
 
 def initial_weights(generator: np.random.Generator) -> Weights:
@@ -56,49 +58,26 @@ def initial_weights(generator: np.random.Generator) -> Weights:
     return Weights(*(each.astype(np.float32) for each in weights))
 
 
-def run(weights: Weights, state: State, features: jax.Array) -> tuple[State, jax.Array]:
+def run(weights: Weights, state: State, features: Tensor) -> tuple[State, Tensor]:
     """From (steps, sequences, bands, features) to gains, (steps, sequences, bands)."""
-    padded = jnp.pad(features[..., :WITH_NEIGHBOURS], ((0, 0), (0, 0), (1, 1), (0, 0)))
-    inputs = jnp.concatenate([features, padded[:, :, :-2], padded[:, :, 2:]], axis=-1)
-    local = jax.nn.relu(layer(inputs, weights.local) + weights.local_bias.T)
+    w = weights
+    padded = pad(features[..., :WITH_NEIGHBOURS], (0, 0, 1, 1))
+    inputs = torch.cat([features, padded[:, :, :-2], padded[:, :, 2:]], -1)
+    local = banded(inputs, w.local, w.local_bias).relu_()
 
-    def step(scene: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
-        scene = step_gru(new, scene @ weights.gru_state, scene)
-        return scene, scene
+    squeezed = linear(local, w.squeeze).flatten(2)
+    by_band = w.gru_input.view(SQUEEZED, BANDS, -1).transpose(0, 1).flatten(0, 1)
+    scenes = gru(linear(squeezed, by_band.T, w.gru_bias), w.gru_state, state.scene)
+    by_band = w.context.view(CONTEXT, SCENE, BANDS).permute(2, 0, 1).flatten(0, 1)
+    units = torch.cat([local, linear(scenes, by_band).unflatten(-1, (BANDS, CONTEXT))], -1)
 
-    squeezed = layer(local, weights.squeeze).reshape(*local.shape[:2], -1)
-    by_band = weights.gru_input.reshape(SQUEEZED, BANDS, -1).transpose(1, 0, 2).reshape(SQUEEZED * BANDS, -1)
-    scene, scenes = jax.lax.scan(step, state.scene, layer(squeezed, by_band.T) + weights.gru_bias)
-    by_band = weights.context.reshape(CONTEXT, SCENE, BANDS).transpose(2, 0, 1).reshape(-1, SCENE)
-    units = jnp.concatenate([local, layer(scenes, by_band).reshape(*local.shape[:3], CONTEXT)], axis=-1)
-
-    def remember(kept: jax.Array, new: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        kept += new[0] * (new[1] - kept)
-        return kept, kept
-
-    update, candidate = (
-        layer(units, matrix) + bias.T
-        for matrix, bias in zip(jnp.split(weights.remember, 2), jnp.split(weights.remember_bias, 2), strict=True)
-    )
-    kept, remembered = jax.lax.scan(remember, state.remembered, (gate(update), candidate))
-    of_units, of_remembered = jnp.split(weights.head, [LOCAL + CONTEXT], axis=1)
-    head = jax.nn.relu(layer(units, of_units) + layer(remembered, of_remembered) + weights.head_bias.T)
-    return State(scene, kept), MOST_GAIN * gate(layer(head, weights.gain)[..., 0] + weights.gain_bias[0])
+    remembered = leaky(banded(units, w.remember, w.remember_bias), state.remembered)
+    head = banded(torch.cat([units, remembered.to(units.dtype)], -1), w.head, w.head_bias).relu_()
+    gains = MOST_GAIN * gate(linear(head, w.gain)[..., 0].float() + w.gain_bias[0])
+    return State(scenes[-1].detach(), remembered[-1].detach()), gains
 
 
-def step_gru(new: jax.Array, old: jax.Array, state: jax.Array) -> jax.Array:
-    """As `hearbeam.kernels.layers.update_gru`."""
-    (candidate, reset, update), olds = jnp.split(new, 3, -1), jnp.split(old, 3, -1)
-    return state + gate(update + olds[2]) * (_squash(candidate + gate(reset + olds[1]) * olds[0]) - state)
-
-
-def layer(inputs: jax.Array, weights: jax.Array) -> jax.Array:
-    return (inputs.reshape(-1, inputs.shape[-1]) @ weights.T).reshape(*inputs.shape[:-1], -1)
-
-
-def _squash(x: jax.Array) -> jax.Array:
-    return x * jax.lax.rsqrt(1 + x * x)
-
-
-def gate(x: jax.Array) -> jax.Array:
-    return 0.5 + 0.5 * _squash(x)
+def banded(inputs: Tensor, matrix: Tensor, bias: Tensor) -> Tensor:
+    """A layer that is the same in every band but for its bias, which is (outputs, bands)."""
+    outputs = linear(inputs, matrix)
+    return outputs + bias.T.contiguous().to(outputs.dtype)

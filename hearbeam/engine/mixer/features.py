@@ -17,6 +17,9 @@ OUTPUT, FILTERED, MASKED, MICROPHONE = range(POWERS := 4)
 """A beam's band powers: before and after its post-filter, what its mask gives to its talker, and the reference's."""
 RATIOS = 8
 SCENE_FEATURES = 7
+VOICE_SHARE, SPEECH = 0, 5
+"""Two scene features that the post-filter is told too, each from −1 to 1: the share of each band that is voice, and the
+probability that this voice comes from the beam's own target."""
 FEATURES = RATIOS + 1 + SCENE_FEATURES
 PER_NEPER, LARGEST = np.float32(0.3), np.float32(3)
 RECENT_S, MEMORY_S, FLOOR_S = 0.15, 3.0, 1.0
@@ -31,12 +34,12 @@ _VAD_BANDS = band_of_bins(CENTRES_HZ)
 def describe_scene(activity: Activity, k: int, out: Reals) -> None:
     """A beam's scene features: the voice detector's view of it, and how much of the sound is its own, and when."""
     for b in range(BANDS):
-        out[0, b] = 2 * activity.vad.shares[k, _VAD_BANDS[b]] - 1
+        out[VOICE_SHARE, b] = 2 * activity.vad.shares[k, _VAD_BANDS[b]] - 1
     for row in range(3):
         share = activity.means[row - 1, k] if row else activity.mixture_weights[k]
         fill(out[1 + row], np.log(share + 0.003) / 2 + 1.5)
     fill(out[4], 2.0 * activity.vad.presence[k] - 1)
-    fill(out[5], 2.0 * activity.speech[k] - 1)
+    fill(out[SPEECH], 2.0 * activity.speech[k] - 1)
     fill(out[6], quiet_heard(activity))
 
 

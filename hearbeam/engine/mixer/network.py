@@ -5,9 +5,9 @@ Every beam and every band goes through the same layers, so it takes any number o
     own        = relu(W·features + the band's bias)
     best       = the largest of each unit over the beams
     joint      = relu(W·(own, best) + W·(their means over the bands) + the band's bias)
-    vote, gate = W·joint + the band's bias
+    vote       = W·joint
 
-`tools/training/mixer` states the same network in JAX, and trains it.
+`tools/training/mixer` states the same network in PyTorch, and trains it.
 """
 
 import functools
@@ -25,7 +25,6 @@ from hearbeam.kernels.layout import Reals, fill
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 UNITS = 20
-WEIGHT, GATE = range(2)
 
 
 class Weights(NamedTuple):
@@ -37,7 +36,6 @@ class Weights(NamedTuple):
     across: Reals
     joint_bias: Reals
     out: Reals
-    out_bias: Reals
 
 
 @functools.cache
@@ -50,8 +48,8 @@ class Network(NamedTuple):
     weights: Weights
     halves: Reals
     """`joint` and `across`, each as the half for `own` and the half for `best`."""
-    outputs: Reals
-    """(beams, 2, bands)"""
+    votes: Reals
+    """(beams, 1, bands): the logarithm of a factor on each mixing weight."""
     units: Reals
     best: Reals
     joint: Reals
@@ -60,16 +58,17 @@ class Network(NamedTuple):
 
     @classmethod
     def create(cls, weights: Weights) -> Self:
-        shapes = (MOST_BEAMS, 2, BANDS), (MOST_BEAMS, UNITS, BANDS), *[(UNITS, BANDS)] * 3, UNITS
+        shapes = (MOST_BEAMS, 1, BANDS), (MOST_BEAMS, UNITS, BANDS), *[(UNITS, BANDS)] * 3, UNITS
         halves = np.array([np.split(matrix, 2, axis=1) for matrix in (weights.joint, weights.across)])
         return cls(weights, aligned_copy(halves), *map(aligned_zeros, shapes))
 
 
 @kernel
 def judge(state: Network, features: Reals) -> None:
-    """From (beams, features, bands) to `state.outputs`."""
+    """From (beams, features, bands) to `state.votes`."""
     weights, joint, best = state.weights, state.joint, state.best
     fill(best, 0)
+    fill(state.votes, 0)
     for k in range(len(features)):
         own = state.units[k]
         apply_layer(weights.own, weights.own_bias, features[k], RECTIFIED, own)
@@ -79,7 +78,7 @@ def judge(state: Network, features: Reals) -> None:
     _apply_half(state, 1, weights.joint_bias, best, LINEAR, state.shared)  # which is the same for every beam
     for k in range(len(features)):
         _apply_half(state, 0, state.shared, state.units[k], RECTIFIED, joint)
-        apply_layer(weights.out, weights.out_bias, joint, LINEAR, state.outputs[k])
+        apply_layer(weights.out, state.votes[k], joint, LINEAR, state.votes[k])
 
 
 @kernel

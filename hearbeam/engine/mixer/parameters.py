@@ -8,8 +8,7 @@ import numpy as np
 from hearbeam.engine.bands import BANDS
 from hearbeam.engine.mixer.features import SCENE_FEATURES, describe_scene
 from hearbeam.engine.scene.activity import Activity, machine
-from hearbeam.engine.scene.sources import SourceTable
-from hearbeam.engine.settings import Settings
+from hearbeam.engine.scene.dominant import Dominance
 from hearbeam.engine.tuning import MixerTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals
@@ -20,42 +19,35 @@ LEAST_VOICE = 0.05
 
 class MixerParameters(NamedTuple):
     scene_features: Reals
-    """(beams, features, bands): inputs of the mixer's network."""
+    """(beams, features, bands): inputs of the networks."""
     bias: Reals
     """(beams,): added to the logarithm of each beam's mixing weights."""
     voices_only: bool
-    """Whether the network judges the beams. If not, any sound in them counts."""
+    """Whether every voice is wanted, and nothing else. If not, any sound in the beams counts."""
     voice: float
     """The probability that anybody talks."""
-    lowest_gate: float
-    highest_gate: float
 
 
 @functools.cache
 def for_any_sound(beams: int) -> MixerParameters:
     """A target whom the user has named is kept, whatever sound they make."""
     features = np.zeros((beams, SCENE_FEATURES, BANDS), np.float32)
-    return MixerParameters(features, np.zeros(beams, np.float32), False, 1.0, 1.0, 1.0)
+    return MixerParameters(features, np.zeros(beams, np.float32), False, 1.0)
 
 
 def for_voices(
-    sources: SourceTable, clearances: Reals | None, settings: Settings, tuning: MixerTuning
+    activity: Activity, tuning: MixerTuning, dominance: Dominance | None = None, clearances: Reals | None = None
 ) -> MixerParameters:
-    """`clearances` are the beams' from an echo, if there is one."""
-    beams = len(sources.masks)
+    """A `dominance` favours the dominant talker. `clearances` are the beams' from an echo, if there is one."""
+    beams = len(activity.speech)
     features = np.empty((beams, SCENE_FEATURES, BANDS), np.float32)
     bias = np.empty(beams, np.float32)
-    _describe(sources.activity, tuning.voice_exponent, features, bias)
-    if settings.target == "auto":
-        dominance = sources.dominant.state
-        _favour_dominant(sources.activity, tuning, dominance.bias, dominance.duplicates, bias)
+    _describe(activity, tuning.voice_exponent, features, bias)
+    if dominance:
+        _favour_dominant(activity, tuning, dominance.bias, dominance.duplicates, bias)
     if clearances is not None:
         bias += tuning.echo_exponent * clearances
-    voice, lately = sources.activity.voice.tolist()
-    floor = 10 ** (-settings.post_filter_db / 20)
-    return MixerParameters(
-        features, bias, True, voice, floor**tuning.gate_share, max(lately / tuning.gate_opens, floor)
-    )
+    return MixerParameters(features, bias, True, float(activity.voice[0]))
 
 
 @pinned

@@ -19,9 +19,8 @@ from hearbeam.engine.settings import MOST_BEAMS
 from hearbeam.engine.tuning import MixerTuning
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.lanes import LANES
-from hearbeam.kernels.layers import gate
 from hearbeam.kernels.layout import Reals, Row, copy, fill, get, power
-from hearbeam.kernels.linalg import ONE, exponential
+from hearbeam.kernels.linalg import exponential
 from hearbeam.stft.filterbank import FilterBank
 
 SQUARED = np.float32(2 / features.PER_NEPER)
@@ -82,7 +81,7 @@ def find_mixing_weights(
             if parameters.voices_only:
                 network.judge(state.network, state.features.values[:beams])
             else:
-                fill(state.network.outputs, 0)
+                fill(state.network.votes, 0)
             _share_out(state, parameters)
         copy(state.latest, state.weights[t])
 
@@ -102,28 +101,25 @@ def _measure(state: Mixer, output: Row, microphone: Row, gains: Reals, mask: Rea
 
 @kernel
 def _share_out(state: Mixer, parameters: MixerParameters) -> None:
-    """A weight is the square of a beam's power, times the network's factor. Its gate takes out what is no voice."""
+    """A weight is the square of a beam's power, times the network's factor."""
     weights = state.latest[: len(parameters.bias)]
-    outputs = state.network.outputs
+    votes = state.network.votes
     most = state.rows[0]
     total = state.rows[1]
     fill(most, -1e30)
     fill(total, 0)
     for k in range(len(weights)):
         for b in range(BANDS):
-            learned = state.network_weight * outputs[k, network.WEIGHT, b]
+            learned = state.network_weight * votes[k, 0, b]
             weights[k, b] = SQUARED * state.features.values[k, 0, b] + learned + parameters.bias[k]
             most[b] = max(most[b], weights[k, b])
     for k in range(len(weights)):
         for b in range(BANDS):
             weights[k, b] = exponential(max(weights[k, b] - most[b], np.float32(-20)))
             total[b] += weights[k, b]
-    lowest = np.float32(parameters.lowest_gate)
-    highest = np.float32(parameters.highest_gate)
     for k in range(len(weights)):
         for b in range(BANDS):
-            opening = lowest + (ONE - lowest) * gate(outputs[k, network.GATE, b])
-            weights[k, b] *= min(opening, highest) / total[b]
+            weights[k, b] /= total[b]
 
 
 @pinned

@@ -14,12 +14,13 @@ from hearbeam.kernels.layout import Reals, copy, fill
 from hearbeam.kernels.linalg import ONE, TINY, ZERO, logarithm
 from hearbeam.stft.filterbank import FilterBank
 
-RATIOS, SHARES, WITH_NEIGHBOURS, PER_BAND, FEATURES = 9, 12, 14, 18, 25
+RATIOS, SHARES, WITH_NEIGHBOURS, PER_BAND, FEATURES = 9, 12, 14, 19, 26
 """Where each kind ends: log ratios, shares, all that neighbouring bands see too, and all that differ between bands."""
 ABOVE_FLOOR, CLASSIC_SHARE = 3, 9
 USUAL_OUTPUT, USUAL_NOISE, SMOOTHED, QUIETEST = range(4)
-GATE, AGREEMENT = range(2)
-"""Rows that describe the mixing weights: their sum, and the sum of their squared shares."""
+SPEECH, AGREEMENT, VOICE_SHARE = range(MIXING_ROWS := 3)
+"""What is told of the beams that are mixed: the probability of speech in them, the sum of their squared weights, and
+the share of each band that is voice. The first and the last are 0 if any sound is wanted."""
 USUAL_S, SMOOTHING_S, RISE_DB_PER_S = 1.5, 0.04, 10.0
 DEPTH = np.float32(1e-8)
 """Powers further below the frame's than this are rounding errors."""
@@ -55,7 +56,9 @@ def describe(
         out[SHARES + 1, b] = 3 * harmonics.fit[b]
         out[WITH_NEIGHBOURS, b] = 2 - 2 * powers[row.ECHO_GAIN, b]
         out[WITH_NEIGHBOURS + 1, b] = PER_NEPER * logarithm(ONE + powers[row.ECHO, b] / heard)
-        out[WITH_NEIGHBOURS + 2, b], out[WITH_NEIGHBOURS + 3, b] = 2 - 2 * mixing[GATE, b], 2 - 2 * mixing[AGREEMENT, b]
+        out[WITH_NEIGHBOURS + 2, b] = mixing[SPEECH, b]
+        out[WITH_NEIGHBOURS + 3, b] = 2 - 2 * mixing[AGREEMENT, b]
+        out[WITH_NEIGHBOURS + 4, b] = mixing[VOICE_SHARE, b]
     fill(out[PER_BAND], mean(out[CLASSIC_SHARE + 1]))
     fill(out[PER_BAND + 1], mean(powers[row.HIGH_SNR]))
     fill(out[PER_BAND + 2], state.constants[3])

@@ -12,8 +12,9 @@ from hearbeam.aliases import Spectra
 from hearbeam.engine import bands
 from hearbeam.engine.bands import BANDS
 from hearbeam.engine.frames import Frames, Span, frames_per_step
+from hearbeam.engine.mixer import features as mixer_features
 from hearbeam.engine.postfilter import features, network, pitch, powers
-from hearbeam.engine.postfilter.features import AGREEMENT, GATE
+from hearbeam.engine.postfilter.features import AGREEMENT, MIXING_ROWS, SPEECH, VOICE_SHARE
 from hearbeam.engine.postfilter.network import Weights
 from hearbeam.engine.tuning import PostFilterTuning
 from hearbeam.kernels.compiler import kernel, pinned
@@ -42,7 +43,7 @@ class LearnedFilter(NamedTuple):
     powers: Reals
     """The averaged report."""
     mixing: Reals
-    """What the network is told of the mixing weights."""
+    """What the network is told of the beams that are mixed."""
     band_gains: Reals
     steps: NDArray[np.intp]
     inputs: Reals
@@ -59,7 +60,7 @@ class LearnedFilter(NamedTuple):
             network=network.Network.create(weights),
             bands=bands.Bands.create(bands.triangles(bank.frequencies_hz)),
             powers=aligned_zeros((powers.POWERS, BANDS)),
-            mixing=aligned_zeros((2, BANDS)),
+            mixing=aligned_zeros((MIXING_ROWS, BANDS)),
             band_gains=aligned_zeros((1, BANDS)),
             steps=np.zeros(1, np.intp),
             inputs=aligned_zeros((KEPT_STEPS, features.FEATURES, BANDS)),
@@ -83,13 +84,23 @@ class Context(NamedTuple):
 @pinned
 @kernel
 def post_filter(
-    state: LearnedFilter, frames: Frames, context: Context, reports: Reals, mixing_weights: Reals, span: Span
+    state: LearnedFilter,
+    frames: Frames,
+    context: Context,
+    reports: Reals,
+    scene_features: Reals,
+    mixing_weights: Reals,
+    span: Span,
 ) -> None:
-    """In place, on `frames.ears`. `reports` is (beams, frames, powers, bands), and weights (frames, beams, bands)."""
+    """In place, on `frames.ears`.
+
+    `reports` is (beams, frames, powers, bands), `scene_features` are the mixer's, and its weights are
+    (frames, beams, bands).
+    """
     gains = state.gains
     for t in range(span.length):
         if (span.first + t) % frames.step == 0:
-            _weigh_reports(state, context, reports, t, mixing_weights[t])
+            _weigh_reports(state, context, reports, scene_features, t, mixing_weights[t])
             _step(state, context, frames.ears[0, context.first_beam, t, 0], gains)
         copy(gains, state.applied[t])
         for signal in range(len(frames.ears)):
@@ -100,25 +111,30 @@ def post_filter(
 
 
 @kernel
-def _weigh_reports(state: LearnedFilter, context: Context, reports: Reals, t: int, weights: Reals) -> None:
-    gate, agreement, shares = state.mixing[GATE], state.mixing[AGREEMENT], state.band_gains[0]
+def _weigh_reports(
+    state: LearnedFilter, context: Context, reports: Reals, scene_features: Reals, t: int, weights: Reals
+) -> None:
+    mixing = state.mixing
     if context.beams == 1:
         copy(reports[context.first_beam, t], state.powers)
-        fill(state.mixing, 1)
+        copy(scene_features[context.first_beam, mixer_features.SPEECH], mixing[SPEECH])
+        copy(scene_features[context.first_beam, mixer_features.VOICE_SHARE], mixing[VOICE_SHARE])
+        fill(mixing[AGREEMENT], 1)
         return
     fill(state.powers, 0)
-    fill(state.mixing, 0)
+    fill(mixing, 0)
     for k in range(context.beams):
-        for b in range(BANDS):
-            gate[b] += weights[k, b]
-    for k in range(context.beams):
-        for b in range(BANDS):
-            shares[b] = weights[k, b] / (gate[b] + TINY)
-            agreement[b] += shares[b] * shares[b]
+        _add_weighted(weights[k], scene_features[k, mixer_features.SPEECH], mixing[SPEECH])
+        _add_weighted(weights[k], scene_features[k, mixer_features.VOICE_SHARE], mixing[VOICE_SHARE])
+        _add_weighted(weights[k], weights[k], mixing[AGREEMENT])
         for row in range(powers.POWERS):
-            total, own = state.powers[row], reports[k, t, row]
-            for b in range(BANDS):
-                total[b] += shares[b] * own[b]
+            _add_weighted(weights[k], reports[k, t, row], state.powers[row])
+
+
+@kernel
+def _add_weighted(weights: Reals, values: Reals, total: Reals) -> None:
+    for b in range(BANDS):
+        total[b] += weights[b] * values[b]
 
 
 @kernel

@@ -16,10 +16,11 @@ import numpy as np
 from hearbeam.atomic import note_input
 from hearbeam.engine.postfilter import network
 from hearbeam.engine.postfilter.files import network as file_network
+from hearbeam.engine.postfilter.files.cells import FEATURES as FILE_FEATURES
 from hearbeam.errors import InputError
 from hearbeam.kernels.lanes import aligned_copy
 
-FORMAT = 1
+FORMAT = 2
 BUNDLED = Path(__file__).with_name("weights.npz")
 SHAPES: dict[str, Any] = {"causal": network.SHAPES, "file": file_network.SHAPES}
 MOST_BYTES, LARGEST_WEIGHT = 2**24, 1e4
@@ -46,8 +47,8 @@ def networks_in(path: Path) -> dict[str, Any]:
     version = arrays.pop("format", np.zeros(0))
     if version.shape or not version >= 1:
         raise InputError(f"{path} is not a post-filter model: it has no format. {ADVICE}")
-    if version != FORMAT:
-        raise InputError(f"{path} is in format {version:g}, and this hearbeam reads format {FORMAT}. Upgrade it.")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"{path} is in format {version:g}, and this hearbeam reads up to {FORMAT}. Upgrade it.")
     kinds = [kind for kind in SHAPES if any(name.startswith(f"{kind}.") for name in arrays)]
     wanted = {f"{kind}.{name}": shape for kind in kinds or SHAPES for name, shape in SHAPES[kind]._asdict().items()}
     for name in sorted(wanted.keys() ^ arrays.keys()):
@@ -55,6 +56,8 @@ def networks_in(path: Path) -> dict[str, Any]:
             f"{path} is not a post-filter model: {name:.60} is {'missing' if name in wanted else 'unknown'}. {ADVICE}"
         )
     for name, values in arrays.items():
+        if version == 1:
+            values = arrays[name] = _from_format_1(name, values)
         if values.shape != wanted[name]:
             raise InputError(f"{path}: {name} is shaped {values.shape}, and must be {wanted[name]}. {ADVICE}")
         if not (abs(values) <= LARGEST_WEIGHT).all():
@@ -63,6 +66,16 @@ def networks_in(path: Path) -> dict[str, Any]:
         kind: SHAPES[kind]._make(aligned_copy(arrays[f"{kind}.{name}"]) for name in SHAPES[kind]._fields)
         for kind in kinds
     }
+
+
+def _from_format_1(name: str, values: np.ndarray) -> np.ndarray:
+    """It had fewer inputs, and the new ones get no weight. Its network for files then gives both passes one gain."""
+    match name, values.shape:
+        case "causal.local", (_, 53):  # input 16 was the mixer's gate, and 18 is new
+            return np.insert(values * (np.arange(53) != 16), 18, 0, axis=1)
+        case "file.embed" | "file.head", (36 | 9, units):  # nine inputs for each cell
+            return np.pad(values.reshape(-1, 9, units), ((0, 0), (0, FILE_FEATURES - 9), (0, 0))).reshape(-1, units)
+    return values
 
 
 def write_model(file: IO[bytes], networks: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ Most layers are the same in every band, so they learn from all bands at once. A 
     remembered = remembered + gate·(candidate − remembered), both from W·(local, context)
     gain       = W·relu(W·(local, context, remembered)), squashed to between 0 and MOST_GAIN
 
-`tools/training` states the same network in JAX, and trains it.
+`tools/training` states the same network in PyTorch, and trains it.
 """
 
 from typing import NamedTuple, Self

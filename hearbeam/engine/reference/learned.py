@@ -43,10 +43,7 @@ class LearnedPostFilter:
             self._harmonics = self._pitch(np.abs(finished), (per_band[features.CLASSIC_SHARE] + 2) / 3)
         (fit, strength, octaves), latency = self._harmonics, np.log(self._latency_s / 0.016) / 2
         overall = [
-            0,
-            0,
-            0,
-            0,
+            *[0] * 5,  # no echo, and no mixer
             per_band[10].mean(),
             high_snr,
             latency,

@@ -31,7 +31,7 @@ class ShapeLearner:
 
     def __init__(self, array: Array, bank: FilterBank, tuning: ShapeTuning) -> None:
         everyone = list(range(len(array)))
-        self.layout = Layout(array, (), dict.fromkeys(everyone, 1 / len(array)))
+        self.layout = Layout(array, (), dict.fromkeys(everyone, 1 / len(array)), len(array) == 1)
         self._unplaced = array
         self._tuning = tuning
         self._listener = Listener(len(array), bank, tuning)
@@ -55,7 +55,7 @@ class ShapeLearner:
         if is_due and len(self._members) > 1:
             self._fit_shape()
         layout = self._new_layout()
-        if layout[:3] == self.layout[:3]:
+        if layout[:4] == self.layout[:4]:
             return False
         self.layout = layout
         return True
@@ -87,9 +87,8 @@ class ShapeLearner:
     def _new_layout(self) -> Layout:
         members = self._members
         if len(members) < 2:
-            return Layout(
-                self._unplaced, (), self._gains(self._levels.without_noise(self._originals, self._tuning.noisy_db))
-            )
+            gains = self._gains(self._levels.without_noise(self._originals, self._tuning.noisy_db))
+            return Layout(self._unplaced, (), gains, is_single=len(gains) == 1)
         outside = [channel for channel in self._originals if channel not in members]
         voices = self._levels.unheard_by(members[0], outside) if outside and self._tuning.keeps_other_voices else []
         if voices or not self._placed:
@@ -101,7 +100,7 @@ class ShapeLearner:
             earlier.microphones == tuple(members)
             and _change(self._placed.positions_m[members], earlier.array.positions_m[members]) < MOST_REFINEMENT
         )
-        return Layout(self._placed, tuple(members), {}, is_refinement and self._tuning.carries_on)
+        return Layout(self._placed, tuple(members), {}, is_refinement=is_refinement and self._tuning.carries_on)
 
     def _gains(self, channels: list[int]) -> dict[int, float]:
         """Channels that hold the same sound are averaged, and the others added."""

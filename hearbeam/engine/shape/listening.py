@@ -27,6 +27,8 @@ class Layout(NamedTuple):
     """Those that beams may use. There are none unless they are an array of known shape."""
     mix: dict[int, float]
     """The channels to sum while there are no beams, with their gains. If it is empty, a microphone is passed on."""
+    is_single: bool = False
+    """There is only one microphone, so no beams are to come."""
     is_refinement: bool = False
     """It is so like the layout before that what the beams have learnt still holds."""
 

@@ -23,11 +23,11 @@ from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.frontend.front_end import FrontEnd
 from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.hearing_aid import compressor_for
-from hearbeam.engine.mixer.parameters import for_voices
+from hearbeam.engine.mixer.parameters import for_any_sound, for_voices
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.plain_mix import PlainMix
 from hearbeam.engine.postfilter.ears import Ears, place_residual
-from hearbeam.engine.postfilter.files.signals import find_feature_signals
+from hearbeam.engine.postfilter.files.signals import find_feature_signals, voicing_of
 from hearbeam.engine.postfilter.gains import BeamGains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.model import load_model
@@ -124,14 +124,15 @@ def _post_filter() -> None:
     state = LearnedFilter.create(_BANK, load_model().causal, TUNING.post_filter)
     reports = BeamGains.create(frames, _BANK, TUNING.post_filter).reports
     weights = Mixer.create(frames, _BANK, TUNING.mixer).weights
-    post_filter(fixed(state), fixed(frames), Context(0, 1, 2, 0.0, 0.0), reports, weights, _ONE_FRAME)
+    scene_features = for_any_sound(1).scene_features
+    post_filter(fixed(state), fixed(frames), Context(0, 1, 2, 0.0, 0.0), reports, scene_features, weights, _ONE_FRAME)
 
 
 def _mixer() -> None:
     scene = Scene([Region(_AIM)], TUNING)
     frame = split(_AIM.steering)
     scene.update_speech(frame, [frame], [_AIM.target])
-    parameters = for_voices(scene.sources, None, _FIXED.changed(target="auto"), TUNING.mixer)
+    parameters = for_voices(scene.sources.activity, TUNING.mixer, scene.sources.dominant.state)
     frames = _frames()
     mixer = fixed(Mixer.create(frames, _BANK, TUNING.mixer))
     classic = BeamGains.create(frames, _BANK, TUNING.post_filter).classic
@@ -162,7 +163,10 @@ def _files() -> None:
     frames = _frames()
     gains = fixed(BeamGains.create(frames, _BANK, TUNING.post_filter))
     no_masks = np.zeros((0, 1), np.float32)
-    find_feature_signals(fixed(frames), gains, no_masks, 0, np.zeros((1, 1), np.intp), _ONE_FRAME, frames.ears)
+    voicings = voicing_of(for_any_sound(1))
+    find_feature_signals(
+        fixed(frames), gains, no_masks, voicings, 0, np.zeros((1, 1), np.intp), _ONE_FRAME, frames.ears
+    )
     Stretch(np.ones((4, 2, 3), complex), np.ones((4, 3)), slice(0, 4)).fit(
         np.ones((4, 2, 2, 2), complex), np.ones((2, 3)), 1
     )

@@ -75,6 +75,15 @@ def _own_microphones(search: SignatureSearch, responses: Complexes, gains: Sampl
     return [int(m) if levels_db[m, k] - least_db[m] > OWN_DB else 0 for k, m in enumerate(nearest)]
 
 
+def to_mix(search: SourceSearch, array: Array, gains: Samples, tuning: TalkerTuning) -> Found:
+    """Everyone, by their signatures, which suit a near talker and unmatched capsules better than the array's model.
+
+    A walker has no one signature. With one, or with no talker at all, nobody is named, and the beams wait on sectors.
+    """
+    found = blind(search.signature_search, array, gains, MOST_TALKERS, tuning)
+    return Found(array, [], []) if search.has_walkers else found
+
+
 def by_direction(search: SourceSearch, array: Array, request: Request) -> Found:
     """The request's targets, the sources that `locate` finds, and then any softer ones that only a signature shows.
 

@@ -38,7 +38,7 @@ class SourceSearch:
         self._array = array
         self._sample_rate = sample_rate
         self._tuning = tuning
-        self._search = SignatureSearch(len(array), sample_rate, tuning)
+        self.signature_search = SignatureSearch(len(array), sample_rate, tuning)
         self._array_turns = bool(headings)
 
     def add(self, versions: Samples) -> None:
@@ -46,14 +46,14 @@ class SourceSearch:
         samples = near_end_only(versions, self._sample_rate)
         self.bearings.add(samples, versions[2] if len(versions) > 2 else None)
         if not self._array_turns:  # a signature is a response that stays the same
-            self._search.add(samples)
+            self.signature_search.add(samples)
 
     @functools.cached_property
     def signatures(self) -> dict[Direction, Signature]:
         """One for each direction. A talker's hisses can have a signature of their own, which alone is no voice."""
         placed: dict[Direction, Signature] = {}
-        for signature in self._search.signatures():
-            place = self._search.direction(signature, self._array, self.bearings.grid.vectors)
+        for signature in self.signature_search.signatures():
+            place = self.signature_search.direction(signature, self._array, self.bearings.grid.vectors)
             if near := self.among(place, placed, SEPARATION / 2):
                 placed[near[0]].absorb(signature)
             else:
@@ -89,6 +89,10 @@ class SourceSearch:
             evidence = self.bearings.evidence_for(self.bearings.folded(place))
             is_voice = self.bearings.voice_share(evidence) > LEAST_VOICE_SHARE
         return Kind.TALKER if is_voice else Kind.NOISE
+
+    @property
+    def has_walkers(self) -> bool:
+        return bool(self._walkers)
 
     def is_on_a_walk(self, place: Direction) -> bool:
         """Whether it is only somewhere that a walker passed."""

@@ -12,7 +12,10 @@ NOISY = {"interferers": [{"azimuth_deg": 150}], "babble": {"talkers": 4, "snr_db
 
 
 def test_the_kernel_is_the_network_that_was_trained():
+    import torch
+
     from tools.training import network as trained
+    from tools.training.learner import as_tensors
 
     enhancer, inputs, weights = Enhancer("respeaker-usb", RATE, 30), [], load_model().causal
     state = enhancer._stream.audio.post_filters[0]
@@ -22,9 +25,9 @@ def test_the_kernel_is_the_network_that_was_trained():
     kernel, ours = network.Network.create(weights), np.zeros((len(inputs), 1, bands.BANDS), np.float32)
     for each, out in zip(inputs, ours, strict=True):
         network.step(kernel, each, out, False)
-    _, theirs = trained.run(weights, trained.State.at_rest(1), np.array(inputs).mT[:, None])
+    _, theirs = trained.run(as_tensors(weights), trained.State.at_rest(1), torch.tensor(np.array(inputs).mT[:, None]))
     assert np.ptp(ours) > 1
-    assert abs(ours - theirs).max() < 1e-4
+    assert abs(ours - theirs.numpy()).max() < 1e-4
     assert np.array_equal(ours[-1], state.band_gains)
 
 

@@ -54,10 +54,10 @@ def test_it_cannot_change_while_the_engine_runs(shut):
     [
         ({"format": None}, "has no format"),
         ({"format": np.nan}, "has no format"),
-        ({"format": 2}, "is in format 2.*Upgrade"),
+        ({"format": 3}, "is in format 3.*Upgrade"),
         ({"causal.gain": None}, "causal.gain is missing"),
         ({"extra": 1}, "extra is unknown"),
-        ({"file.head": np.zeros((3, 3))}, r"file.head is shaped \(3, 3\), and must be \(9, 8\)"),
+        ({"file.head": np.zeros((3, 3))}, r"file.head is shaped \(3, 3\), and must be \(13, 8\)"),
         ({"file.gain": np.full((8, 1), np.inf)}, "not finite"),
         ({"file.gain": np.full((8, 1), "1")}, "plain numbers"),
         ({"file.gain": np.full((8, 1), 1j)}, "plain numbers"),

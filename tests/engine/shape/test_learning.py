@@ -158,9 +158,13 @@ def test_other_rates(rate):
 
 
 @pytest.mark.parametrize("copies", [1, 2])
-def test_one_microphone_passes_as_it_is(copies):
-    audio = room().mixture[:, [0] * copies]
-    np.testing.assert_allclose(unnamed(audio)[RATE // 4 :], audio[RATE // 4 :, 0], atol=1e-6)
+def test_one_microphone_gets_only_the_post_filter(copies):
+    heard = room(
+        target={"distance_m": 0.4, "stop_s": 4}, interferers=[{"azimuth_deg": 150, "sound": "pink-noise", "sir_db": 10}]
+    )
+    audio = heard.mixture[:, [0] * copies]
+    np.testing.assert_allclose(unnamed(audio, post_filter_db=0)[RATE // 4 :], audio[RATE // 4 :, 0], atol=1e-6)
+    assert level_db(unnamed(audio)[5 * RATE :]) < level_db(audio[5 * RATE :, 0]) - 12
 
 
 def two_voices():

@@ -258,9 +258,6 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "television": Fault(COMMANDS, settings={"target": "auto"}),
     "zone": Fault(COMMANDS, settings=EVERYONE | {"interferers": [INTERFERER["azimuth_deg"]]}),
     "overhead": Fault({"target": {"elevation_deg": 80, "distance_m": 1}, "interferers": [FAN]}, settings=EVERYONE),
-    "nobody talks": Fault(
-        {"interferers": [], "target": TARGET | {"recording": "clicks"}}, settings=EVERYONE, measure="quiet"
-    ),
     "high SNR": Fault({"interferers": [], "room": {"rt60_s": 0.6}}),
     "colouring": Fault({"room": {"rt60_s": 0.6}, "target": TARGET | {"distance_m": 2}}, measure="distortion"),
     "music": Fault({"interferers": [], "target": TARGET | {"recording": "chords"}}, measure="level"),
@@ -274,6 +271,7 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
         measure="SI-SDR",
     ),
 }
+AS_A_FILE = {"latency_ms": None}
 UNNAMED = Fault(TABLE | {"interferers": [FAN]}, settings=EVERYONE, is_named=False)
 NEAR_LONG_LINE = FAULTS["near a long line"]
 FAULTS |= {
@@ -291,6 +289,8 @@ FAULTS |= {
     "no array, a processed channel": UNNAMED._replace(spoil=_processed, arrays=TABLES),
     "no array, a hissing channel": UNNAMED._replace(spoil=_hiss, arrays=TABLES),
     "all, near a long line": NEAR_LONG_LINE._replace(settings=EVERYONE),
+    "a file near a long line": NEAR_LONG_LINE._replace(settings=EVERYONE | AS_A_FILE),
+    "a file in a crowd": Fault({"babble": {"talkers": 6, "snr_db": 0}, "room": {"rt60_s": 0.6}}, settings=AS_A_FILE),
     "swapped": UNNAMED._replace(spoil=_swapped, arrays=TABLES, is_named=True),
 }
 FAULTS |= {name: Fault(measure=recording.measure, arrays=()) for name, recording in RECORDINGS.items()}

@@ -268,13 +268,6 @@ BEAMS = [
 CONVERSATION = [
     Rule("Mixer: the network", ("conversation",), {"mixer.network_weight": 0.0}),
     Rule(
-        "Mixer: the gate",
-        ("conversation", "nobody talks"),
-        {"mixer.gate_share": 0.0},
-        "While nobody talks, a door is 15 dB down",
-    ),
-    Rule("Mixer: no gate opens without a voice", ("conversation", "nobody talks"), {"mixer.gate_opens": 1e-9}),
-    Rule(
         "Mixer: a beam with no voice weighs less",
         ("conversation",),
         {"mixer.voice_exponent": 0.0},
@@ -421,6 +414,8 @@ WHOLE_RECORDINGS = [
     Rule("Channels: a panned voice is no copy", ("panned",), {"channels.relaxes_health": False}),
     Rule("One microphone: a gate on what is no talker", ("static alone",), {"output.gates_non_talkers": False}),
     Rule("One microphone: a longer delay in WPE", ("dry voice",), {"wpe.one_microphone_delay": 3}),
+    Rule("Files: a second pass", ("a file in a crowd",), {"post_filter.second_pass": False}),
+    Rule("Files: beams on the talkers found", ("a file near a long line",), {"talkers.precede_sectors": False}),
     Rule("Conservation", ("call as an array",), {"output.lost_db": 300.0}),
     Rule("Conservation: bleed is not lost", ("gains far apart",), {"output.bleed_spread_db": -99.0}),
 ]

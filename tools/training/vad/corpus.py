@@ -29,14 +29,15 @@ class Corpus(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--speech", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--speech", type=Path, required=True, nargs="+", metavar="DIR")
     parser.add_argument("--noise", type=Path, required=True, metavar="DIR", help='music has "music" in its name')
     parser.add_argument("--leave-out", nargs="*", default=[], metavar="NAME", help="noises, by name or pattern")
 
 
-def load(speech: Path, noise: Path, leave_out: Sequence[str], *, held_out: bool) -> Corpus:
+def load(speech: Sequence[Path], noise: Path, leave_out: Sequence[str], *, held_out: bool) -> Corpus:
     """Every tenth speaker is held out, as are the noises of the clarity benchmark's reporting half."""
-    speakers = [own for i, own in enumerate(find_speech(speech).speakers) if (i % VALIDATE_EVERY == 0) == held_out]
+    everyone = [speaker for folder in speech for speaker in find_speech(folder).speakers]
+    speakers = [own for i, own in enumerate(everyone) if (i % VALIDATE_EVERY == 0) == held_out]
     paths = recordings(noise, "reporting" if held_out else "tuning")
     paths = [path for path in paths if not any(fnmatch.fnmatch(path.stem, each) for each in leave_out)]
     if not (speakers and paths):

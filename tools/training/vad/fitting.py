@@ -4,53 +4,42 @@ import collections
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
-import optax
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
 
 from hearbeam.vad.detector import MEMORY, Weights
-from tools.training.fitting import optimiser_for
+from tools.training.learner import Learner
 from tools.training.vad import mixtures, network
 from tools.training.vad.corpus import Corpus
 
 STEPS, SEQUENCES = 64, 32
 """In a batch."""
 LEARNING_RATE = 0.006
-ROUNDS_KEPT, BATCHES_PER_ROUND, BATCHES_PER_REPORT = 60, 80, 500
+FIRST_ROUNDS, ROUNDS_KEPT, BATCHES_PER_ROUND, BATCHES_PER_REPORT = 12, 60, 80, 500
 
 
-def fit(corpus: Corpus, batches: int, seed: int, start: Weights | None = None) -> Weights:
+def fit(corpus: Corpus, batches: int, seed: int) -> Weights:
     generator = np.random.default_rng(seed)
-    weights = start or network.initial_weights(generator)
-    optimiser = optimiser_for(weights, batches, LEARNING_RATE)
-    moments, memory = optimiser.init(weights), np.zeros((SEQUENCES, MEMORY), np.float32)
-
-    @jax.jit
-    def learn(weights: Weights, moments: Any, memory: jax.Array, *batch: jax.Array) -> Any:
-        slopes, (memory, losses) = jax.grad(_judge, has_aux=True)(weights, memory, *batch)
-        changes, moments = optimiser.update(slopes, moments, weights)
-        return optax.apply_updates(weights, changes), moments, memory, losses
-
+    learner = Learner(network.initial_weights(generator), batches, LEARNING_RATE)
+    memory = torch.zeros(SEQUENCES, MEMORY)
     pool: collections.deque[mixtures.Stream] = collections.deque(maxlen=ROUNDS_KEPT * mixtures.STREAMS)
-    lanes, recent = [_pieces(pool, generator) for _ in range(SEQUENCES)], []
+    lanes = [_pieces(pool, generator) for _ in range(SEQUENCES)]
+    recent = []
     for number in range(batches):
-        for _ in range(12 if number == 0 else number % BATCHES_PER_ROUND == 0):
+        for _ in range(FIRST_ROUNDS if number == 0 else number % BATCHES_PER_ROUND == 0):
             pool.extend(mixtures.streams(generator, corpus))
         *parts, kept = zip(*map(next, lanes), strict=True)
-        batch = *(np.stack(part, 1) for part in parts), np.float32(kept)
-        weights, moments, memory, losses = learn(weights, moments, memory, *batch)
-        recent.append(np.array(losses))
+        features, targets, costs = (torch.from_numpy(np.stack(part, 1)).float() for part in parts)
+        memory, logits = network.run(learner.tensors(), memory * torch.tensor(kept)[:, None], features)
+        errors = binary_cross_entropy_with_logits(logits, targets, reduction="none")
+        presence, shares = (errors[..., 0] * costs).mean(), errors[..., 1:].mean()
+        learner.step(presence + shares, number)
+        recent.append([presence.item(), shares.item()])
         if (number + 1) % BATCHES_PER_REPORT == 0:
             print("batch {}: presence {:.4f}, shares {:.4f}".format(number + 1, *np.mean(recent, axis=0)), flush=True)
             recent.clear()
-    return weights
-
-
-def _judge(weights: Weights, memory: jax.Array, features: Any, targets: Any, costs: Any, kept: Any) -> Any:
-    memory, logits = network.run(weights, memory * kept[:, None], features)
-    errors = optax.sigmoid_binary_cross_entropy(logits, targets)
-    presence, shares = (errors[..., 0] * costs).mean(), errors[..., 1:].mean()
-    return presence + shares, (memory, (presence, shares))
+    return learner.weights()
 
 
 def _pieces(pool: collections.deque[mixtures.Stream], generator: np.random.Generator) -> Iterator[Any]:

@@ -1,12 +1,12 @@
-"""The voice detector's network in JAX. `hearbeam.vad.detector` describes it, and runs it."""
+"""The voice detector's network in PyTorch. `hearbeam.vad.detector` describes it, and runs it."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+import torch
+from torch import Tensor
 
 from hearbeam.vad.detector import HIDDEN, MEMORY, OUTPUTS, Weights
 from hearbeam.vad.features import FEATURES
-from tools.training.network import step_gru
+from tools.training.recurrences import gru
 
 
 def initial_weights(generator: np.random.Generator) -> Weights:
@@ -23,15 +23,8 @@ def initial_weights(generator: np.random.Generator) -> Weights:
     return Weights(*(each.astype(np.float32) for each in weights))
 
 
-def run(weights: Weights, memory: jax.Array, features: jax.Array) -> tuple[jax.Array, jax.Array]:
+def run(weights: Weights, memory: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
     """From (steps, sequences, features) to the logits of presence and the shares, (steps, sequences, outputs)."""
-
-    def step(memory: jax.Array, new: jax.Array) -> tuple[jax.Array, jax.Array]:
-        memory = step_gru(new, memory @ weights.gru_state, memory)
-        return memory, memory
-
-    hidden = jax.nn.relu(features.reshape(-1, FEATURES) @ weights.dense + weights.dense_bias)
-    inputs = (hidden @ weights.gru_input + weights.gru_bias).reshape(*features.shape[:2], -1)
-    memory, memories = jax.lax.scan(step, memory, inputs)
-    logits = jnp.concatenate([hidden, memories.reshape(-1, MEMORY)], axis=1) @ weights.output + weights.output_bias
-    return memory, logits.reshape(*features.shape[:2], OUTPUTS)
+    hidden = (features @ weights.dense + weights.dense_bias).relu()
+    memories = gru(hidden @ weights.gru_input + weights.gru_bias, weights.gru_state, memory)
+    return memories[-1].detach(), torch.cat([hidden, memories], -1) @ weights.output + weights.output_bias

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from hearbeam.aliases import Samples, Spectra
-from hearbeam.engine.postfilter.files.signals import FILTERED, MASKED, MICROPHONE, NOISE, OUTPUT
+from hearbeam.engine.postfilter.files.signals import FILTERED, MASKED, MICROPHONE, NOISE, OUTPUT, VOICED
 from hearbeam.stft.filterbank import hann
 
 HOP_S, BINS, FINE, POOLED = 0.016, 256, 128, 4
@@ -12,7 +12,8 @@ CELLS = FINE + (BINS - FINE) // POOLED
 CELL_OF_BIN = np.r_[0, :FINE, np.arange(FINE, CELLS).repeat(POOLED)]
 """Bin 0 has its neighbour's gain, and all above 8 kHz have the last."""
 CENTRES_HZ = np.array([np.flatnonzero(cell == CELL_OF_BIN).mean() for cell in range(CELLS)]) / (2 * HOP_S)
-FEATURES = 9
+FIRST_FEATURES, FEATURES = 10, 13
+"""Those after the first describe the second pass, and are 0 before it."""
 PER_NEPER, LARGEST, DEPTH = 0.3, 3.0, 1e-9
 
 
@@ -43,6 +44,11 @@ def in_cells(values: Samples) -> Samples:
     return np.concatenate([values[..., :FINE], high], axis=-1)
 
 
+def in_bins(values: Samples, hop: int) -> Samples:
+    """From (..., cells)."""
+    return values[..., CELL_OF_BIN[np.minimum(range(hop + 1), BINS)]]
+
+
 def describe(signals: Spectra, earlier: Samples | float = 0.0) -> tuple[Samples, Samples]:
     """From (signals, frames, bins) to (frames, cells, features), and each cell's usual level.
 
@@ -62,5 +68,26 @@ def describe(signals: Spectra, earlier: Samples | float = 0.0) -> tuple[Samples,
         2 * in_cells((signals[side] * signals[OUTPUT].conj()).real) / amplitude / np.sqrt(powers[over]) - 1
         for side, over in ((MICROPHONE, MICROPHONE), (FILTERED, OUTPUT))
     ]
-    values = np.broadcast_arrays(*(np.float32(PER_NEPER) * each for each in ratios), *agreements)
-    return np.stack(values, axis=-1).clip(-LARGEST, LARGEST) * sounding[:, None, None], usual
+    voicing = 2 * np.sqrt(powers[VOICED]) / amplitude
+    features = np.zeros((*amplitude.shape, FEATURES), np.float32)
+    for k, values in enumerate([*(np.float32(PER_NEPER) * each for each in ratios), *agreements, voicing]):
+        features[..., k] = values.clip(-LARGEST, LARGEST)
+    features[~sounding] = 0
+    return features, usual
+
+
+def describe_second_pass(features: Samples, gains: Samples, beam: Spectra, refined: Spectra) -> None:
+    """Fill in the last `features`: the first pass's `gains`, and how the `refined` beam differs from the first.
+
+    Both beams are (ears, frames, bins).
+    """
+    beam, refined = beam[..., : BINS + 2], refined[..., : BINS + 2]
+    before, after, cross = (
+        in_cells((one * other.conj()).real.sum(axis=0))
+        for one, other in ((beam, beam), (refined, refined), (beam, refined))
+    )
+    floor = DEPTH * before.mean(axis=-1, keepdims=True) + np.float32(1e-30)
+    before, after = np.sqrt(before + floor), np.sqrt(after + floor)
+    features[..., FIRST_FEATURES] = 2 * gains - 1
+    features[..., FIRST_FEATURES + 1] = np.log(after / before).clip(-LARGEST, LARGEST)
+    features[..., FIRST_FEATURES + 2] = 2 * cross / before / after - 1

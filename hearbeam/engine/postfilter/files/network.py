@@ -7,7 +7,7 @@ Four cells make a patch. Each block lets a patch hear its own past and future, a
     units += W·relu(the patches' units mixed by one matrix)
     gain   = W·relu(W·features of the cell + the cell's part of W·units)
 
-`tools/training` states the same network in JAX, and trains it.
+`tools/training` states the same network in PyTorch, and trains it.
 """
 
 from typing import Any, NamedTuple, Self

@@ -8,14 +8,26 @@ from numpy.typing import NDArray
 
 from hearbeam.aliases import Spectra
 from hearbeam.engine.frames import Frames, Span
+from hearbeam.engine.mixer.features import SPEECH
+from hearbeam.engine.mixer.parameters import MixerParameters
 from hearbeam.engine.postfilter.gains import BeamGains
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, get
 
-FEATURE_SIGNALS = 5
-OUTPUT, FILTERED, MASKED, NOISE, MICROPHONE = range(FEATURE_SIGNALS)
-"""The beam, that through the classic filter and through the mask, the noise that it is thought to hold, and the
-reference microphone."""
+FEATURE_SIGNALS = 6
+OUTPUT, FILTERED, MASKED, NOISE, MICROPHONE, VOICED = range(FEATURE_SIGNALS)
+"""The beam, that through the classic filter and through the mask, the noise that it is thought to hold, the
+reference microphone, and the beam times its `voicing`."""
+
+
+def voicing(speech: Reals) -> Reals:
+    """From 0.5 to 1, by the probability of speech. It is 0 where any sound is wanted, and not only voices."""
+    return 0.5 + 0.5 * speech
+
+
+def voicing_of(mixer: MixerParameters) -> Reals:
+    """Each beam's."""
+    return mixer.voices_only * voicing((mixer.scene_features[:, SPEECH, 0] + 1) / 2)
 
 
 def feature_rows(ears: int) -> int:
@@ -29,6 +41,7 @@ def find_feature_signals(
     frames: Frames,
     gains: BeamGains,
     masks: Reals,
+    voicings: Reals,
     reference: int,
     microphones: NDArray[np.intp],
     span: Span,
@@ -62,6 +75,7 @@ def find_feature_signals(
                 rows[MASKED, f] = masks[k, f] * rows[OUTPUT, f]
                 rows[NOISE, f] = applied[f] * get(noise, f)
                 rows[MICROPHONE, f] = get(microphone, f)
+                rows[VOICED, f] = voicings[k] * rows[OUTPUT, f]
 
 
 @kernel
