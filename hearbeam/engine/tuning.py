@@ -316,7 +316,7 @@ class MixerTuning(NamedTuple):
     """The factor on the network's term in the logarithm of each mixing weight."""
     voice_exponent: float = 1.5
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
-    duplicate_penalty: float = 9.0
+    duplicate_penalty: float = 5.0
     """Under "auto", in nepers, for a beam that has the same talker as a better one. The noisier would win otherwise."""
     machine_penalty: float = 5.0
     """Under "auto", in nepers, for a beam whose class fills the scene while nobody talks."""

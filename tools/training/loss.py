@@ -11,7 +11,7 @@ from tools.training.examples import DIRECT, NOISE, OUTPUT, POOLS, TARGET, WANTED
 LOWEST_GAIN = 0.04
 COMPRESSION = 0.15
 """The power to which band powers are raised, roughly as loudness grows."""
-DIRECT_SHARE, LOST_SPEECH = 0.85, 0.55
+DIRECT_SHARE, LOST_SPEECH = 0.7, 0.95
 SEGMENT = 24
 """Frames of 16 ms over which envelopes are compared, as in STOI."""
 SYLLABLE, NEIGHBOURS = 8, 6
@@ -20,13 +20,14 @@ WEAKEST, FAINTEST = 0.05, 0.003
 """A syllable has this share of its loudest neighbour's power, and this power in a band. The usual power is over 1."""
 SPARED_DB = 3.0
 WEIGHTS = {
-    "spectrum": 7.0,
+    "spectrum": 5.0,
     "estoi": 1.5,
-    "stoi": 1.0,
+    "stoi": 1.2,
     "error_db": 0.025,
-    "noise_db": 0.035,
+    "noise_db": 0.02,
     "balance_db": 0.02,
-    "syllables_db": 0.15,
+    "syllables_db": 0.09,
+    "pauses_db": 0.03,
 }
 
 _THIRDS = torch.tensor(np.maximum(1 - abs(3 * np.log2(bands.CENTRES_HZ[:, None] / 150) - np.arange(15)), 0)).float()
@@ -55,6 +56,7 @@ def terms(gains: Tensor, powers: Tensor, kind: str) -> dict[str, Tensor]:
     target, noise, direct, wanted = map(in_frames, (target, noise, direct, wanted))
     stoi, estoi = correlations(result, direct)
     syllables_db = lost_syllables_db(kept / (target + 1e-9), target, noise, direct)
+    pauses_db = left_in_pauses_db(left, noise, direct)
 
     # The share of each band's result that is not the target, whatever its level; the noise in it; and its level.
     result, kept, left, matched, target, noise, wanted = (
@@ -70,6 +72,7 @@ def terms(gains: Tensor, powers: Tensor, kind: str) -> dict[str, Tensor]:
         "noise_db": (audible * _decibels(left / kept + 0.003)).sum(-1).mean(),
         "balance_db": (audible * (_decibels(kept / wanted) ** 2 + 1).sqrt()).sum(-1).mean(),
         "syllables_db": syllables_db,
+        "pauses_db": pauses_db,
     }
 
 
@@ -88,10 +91,6 @@ def lost_syllables_db(passed: Tensor, target: Tensor, noise: Tensor, direct: Ten
     The other terms weigh a voice by its level, and would give up a soft one to be rid of the noise round it. `passed`
     is the share of the target's power that is kept. Reverberation, and what lies over 10 dB below the noise, may go.
     """
-
-    def syllables(powers: Tensor) -> Tensor:
-        return powers.mean(-1).unfold(0, SYLLABLE, SYLLABLE // 2).mean(-1)
-
     speech = torch.minimum(target, 2 * direct)
     audible = speech * speech / (speech + 0.1 * noise + 1e-9)
     level = syllables(direct)
@@ -99,6 +98,18 @@ def lost_syllables_db(passed: Tensor, target: Tensor, noise: Tensor, direct: Ten
     counts = (level > WEAKEST * loudest) * (level > FAINTEST) * syllables(audible) / (syllables(speech) + 1e-9)
     lost_db = _decibels((syllables(audible) + 1e-9) / (syllables(passed * audible) + 1e-9))
     return (counts * (lost_db - SPARED_DB).relu()).sum() / (counts.sum() + 1)
+
+
+def left_in_pauses_db(left: Tensor, noise: Tensor, direct: Tensor) -> Tensor:
+    """By how much the noise is less than 20 dB down while the target is silent. A burst counts for more than its length."""
+    is_pause = syllables(direct) < 0.01 * FAINTEST
+    passed = (is_pause * syllables(left)).sum(0) / ((is_pause * syllables(noise)).sum(0) + 1e-9)
+    return (is_pause.sum(0) * (_decibels(passed + 1e-9) + 20).relu()).sum() / (is_pause.sum() + len(is_pause))
+
+
+def syllables(powers: Tensor) -> Tensor:
+    """The mean power in stretches that overlap by half."""
+    return powers.mean(-1).unfold(0, SYLLABLE, SYLLABLE // 2).mean(-1)
 
 
 def correlations(result: Tensor, direct: Tensor) -> tuple[Tensor, Tensor]:

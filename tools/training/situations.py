@@ -18,13 +18,14 @@ from tools.training.corpus import Corpus
 from tools.training.scenes import one_of
 
 SHARES = {
-    "talker": 0.45,
-    "conversation": 0.16,
+    "talker": 0.42,
+    "pauses": 0.07,
+    "conversation": 0.15,
     "zone": 0.03,
     "learnt shape": 0.02,
-    "one microphone": 0.10,
-    "reply": 0.07,
-    "performance": 0.07,
+    "one microphone": 0.09,
+    "reply": 0.06,
+    "performance": 0.06,
     "call": 0.06,
     "head": 0.02,
     "closed loop": 0.02,
@@ -49,12 +50,19 @@ def drawn(corpus: Corpus, shares: dict[str, float], generator: Generator) -> Sit
         scene = conversation(device, corpus.noises, generator, has_zone=name == "zone")
     else:
         scene = scenes.scene(device, corpus.noises, generator, quiet=name in ("call", "performance"))
-    changes = {"call": _call, "reply": _reply, "head": _head, "closed loop": _closed_loop}.get(name)
+    changes = {"pauses": _pauses, "call": _call, "reply": _reply, "head": _head, "closed loop": _closed_loop}.get(name)
     scene = scene.changed(changes(scene, device.worn, generator)) if changes else scene
     performs = name == "performance" or (name in CONVERSATIONS and generator.random() < 0.1)
     heard = simulate(scene, speech=corpus.performances if performs else corpus.speech)
     channels = {"one microphone": 1, "learnt shape": len(scene.array)}.get(name)
     return Situation(heard, unknown_array(channels) if channels else scene.array)
+
+
+def _pauses(scene: Scene, worn: bool, generator: Generator) -> dict[str, Any]:
+    """The target listens for a while, and other sound goes on."""
+    stop_s, start_s = np.cumsum(generator.uniform([0.8, 1], [3, 3.5])).round(2)
+    seat = scene.target.model_dump(include={"azimuth_deg", "elevation_deg", "distance_m"})
+    return {"target": seat | {"turns_s": [(0, stop_s), (start_s, scene.duration_s)]}, "engine": {}}
 
 
 def _call(scene: Scene, worn: bool, generator: Generator) -> dict[str, Any]:

@@ -5,17 +5,15 @@ from torch import Tensor
 from tools.training import loss
 from tools.training.mixer.examples import DIRECT, NOISE, TARGET, WANTED
 
-NOISE_LEFT = 0.3
-"""The share of the classic post-filter's noise that the learned one, which follows the mixer, would leave."""
 DIRECT_SHARE, LOST_SPEECH = 0.5, 2.0
-WEIGHTS = {"spectrum": 5.0, "stoi": 1.0, "estoi": 0.6, "syllables_db": 0.03}
+WEIGHTS = {"spectrum": 5.0, "stoi": 2.0, "estoi": 1.2, "syllables_db": 0.01}
 
 
 def terms(weights: Tensor, powers: Tensor) -> dict[str, Tensor]:
     """For weights of (steps, sequences, beams, bands). Beams add up in amplitude, as they do for a shared talker."""
     target, noise = ((weights * powers[part].sqrt()).sum(-2) ** 2 for part in (TARGET, NOISE))
     wanted, direct = powers[WANTED, :, :, 0], powers[DIRECT, :, :, 0]
-    result = target + NOISE_LEFT * noise
+    result = target + noise
     excess = loss.loudness(result) - (1 - DIRECT_SHARE) * loss.loudness(wanted) - DIRECT_SHARE * loss.loudness(direct)
     stoi, estoi = loss.correlations(result, direct)
     best, least_noise = powers[TARGET].amax(-2), powers[NOISE].amin(-2)
