@@ -171,7 +171,7 @@ class AudioHalf:
         mixer = coefficients.mixer
         voice = mixer.voice if mixer.voices_only else -1.0
         for beam, state in enumerate(self._post_filters):
-            context = Context(beam, mixed, len(parameters.microphones), voice, parameters.lowest_gain)
+            context = Context(beam, mixed, len(parameters.microphones), voice, parameters.lowest_gain, mixer.gate)
             post_filter(
                 state, self._frames, context, self.gains.reports, mixer.scene_features, self.mixer.weights, span
             )

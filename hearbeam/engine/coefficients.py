@@ -60,7 +60,8 @@ class CoefficientMaker:
         )
         if voices_only:
             dominance = sources.dominant.state if self._settings.target == "auto" else None
-            mixer = for_voices(sources.activity, self._tuning.mixer, dominance, beamformers.clearances)
+            clearances = beamformers.clearances
+            mixer = for_voices(sources.activity, self._tuning.mixer, dominance, clearances, sources.zone_lead)
         else:
             mixer = for_any_sound(len(beams))
         scaled = self._scaling.parameters(beams, solved, gains)

@@ -314,6 +314,12 @@ class DominanceTuning(NamedTuple):
 class MixerTuning(NamedTuple):
     network_weight: float = 1.0
     """The factor on the network's term in the logarithm of each mixing weight."""
+    gate_db: float = 9.0
+    """While no beam's target seems to talk, or an excluded zone leads, the causal post-filter's gains are lowered by
+    this. It cannot tell a slam from the start of a word, or a television's reflection from a talker. More would
+    cut the soft turns that the voice detector misses."""
+    gate_opens: float = 0.08
+    """They are not lowered at all from this probability of speech on."""
     voice_exponent: float = 1.5
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
     duplicate_penalty: float = 5.0
@@ -339,8 +345,8 @@ class PostFilterTuning(NamedTuple):
 class EarTuning(NamedTuple):
     """Putting what is left of other sound back in its place."""
 
-    own_below: float = 0.1
-    target_above: float = 0.4
+    own_below: float = 0.5
+    target_above: float = 0.9
     """A bin is the ear's own where the post-filter's gain is below the first of these shares of its range, and the
     target's where it is above the second."""
 

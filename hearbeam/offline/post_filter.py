@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine.postfilter.ears import placed_residual
@@ -16,6 +17,10 @@ CHUNK = 384
 """In frames. Each is judged with `network.REACH` more on either side."""
 USUAL_KEPT = 0.9
 """From one chunk to the next, so that the noise in a long pause does not come to seem loud."""
+UNSURE, SURE = 0.3, 0.7
+"""From the first of these gains to the second, the network becomes sure of a voice."""
+SYLLABLE = 15
+"""In frames."""
 
 
 class Output(NamedTuple):
@@ -78,9 +83,11 @@ class FilePostFilter:
         features, usual = cells.describe(cells.spectra_of(feature_signals[0], hop), self._usual_levels[voice])
         self._usual_levels[voice] = USUAL_KEPT * usual
         if self._tuning.post_filter.second_pass:
-            refined = second_pass(self._weights, features, beams, microphones, self._lowest_gain)
+            refined, first_gains = second_pass(self._weights, features, beams, microphones, self._lowest_gain)
         gains = cells.in_bins(network.run(self._weights, features).clip(self._lowest_gain, 1), hop)
         kept = gains * refined
+        if self._tuning.post_filter.second_pass:
+            kept = _with_sure_speech(gains, refined[0], cells.in_bins(first_gains, hop), beams[0]) * refined
         if ears == 2:
             kept = placed_residual(kept, cells.spectra_of(at_ears, hop), gains, self._lowest_gain, self._tuning.ears)
         return beams - kept
@@ -88,9 +95,27 @@ class FilePostFilter:
 
 def second_pass(
     weights: network.Weights, features: Samples, beams: Spectra, microphones: Spectra, lowest_gain: float
-) -> Spectra:
-    """Run the network on the `beams`, and return better ones. The `features` then describe those too."""
+) -> tuple[Spectra, Samples]:
+    """Run the network on the `beams`, and return better ones with its gains. The `features` then describe both."""
     gains = network.run(weights, features).clip(lowest_gain, 1)
     refined = multiframe.refined(beams, microphones, cells.in_bins(gains, beams.shape[-1] - 1))
     cells.describe_second_pass(features, gains, beams[0], refined[0])
-    return refined
+    return refined, gains
+
+
+def _with_sure_speech(gains: Samples, refined: Spectra, first_gains: Samples, beams: Spectra) -> Samples:
+    """The second pass's gains, raised so that they do not take what the first was sure of, in a bin or in a syllable.
+
+    The filter suits the loudest voice of its stretch best, and would otherwise turn a soft one down twice.
+    """
+
+    def in_syllables(power: Samples) -> Samples:
+        return ndimage.uniform_filter1d(power.sum(axis=-1, dtype=float), SYLLABLE).clip(0) + 1e-30
+
+    sureness = np.clip((first_gains - UNSURE) / (SURE - UNSURE), 0, 1)
+    gains = gains + sureness * np.maximum(first_gains - gains, 0)
+    first, second = (np.sum(abs(each) ** 2, axis=0) for each in (first_gains * beams, gains * refined))
+    sure, kept = (in_syllables(sureness * each) for each in (first, second))
+    is_speech = np.clip(3 * sure / in_syllables(first) - 0.5, 0, 1)
+    factors = np.sqrt(np.clip(sure / kept, 1, 8)) ** is_speech
+    return gains * factors[:, None].astype(np.float32)

@@ -24,7 +24,7 @@ from tools.training.mixer import examples as mixer_examples
 from tools.training.vad import corpus as vad_corpus
 from tools.training.work import Scenes, Work
 
-STEPS = {"vad": 48_000, "mixer": 8_000, "causal": 46_000, "file": 35_000}
+STEPS = {"vad": 48_000, "mixer": 8_000, "causal": 40_000, "file": 35_000}
 """For each network, in the order of training. Each learns from what the engine does with those before it."""
 SCENES, MIXER_SHARE = 3100, 0.25
 """The post-filters' scenes, and how many the mixer has beside those."""

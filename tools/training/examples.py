@@ -137,7 +137,7 @@ def _of_beams(configuration: Configuration, signals: Samples, first_pass: Weight
     beams = cells.spectra_of(rows[:, :1], hop)
     if first_pass:
         lowest_gain = 10 ** (-configuration.settings.post_filter_db / 20)
-        beams = second_pass(first_pass, features, beams, cells.spectra_of(microphones, hop), lowest_gain)
+        beams, _ = second_pass(first_pass, features, beams, cells.spectra_of(microphones, hop), lowest_gain)
     return features, beams[:, 0]
 
 

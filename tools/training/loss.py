@@ -11,7 +11,7 @@ from tools.training.examples import DIRECT, NOISE, OUTPUT, POOLS, TARGET, WANTED
 LOWEST_GAIN = 0.04
 COMPRESSION = 0.15
 """The power to which band powers are raised, roughly as loudness grows."""
-DIRECT_SHARE, LOST_SPEECH = 0.7, 0.95
+DIRECT_SHARE, LOST_SPEECH = 0.85, 0.55
 SEGMENT = 24
 """Frames of 16 ms over which envelopes are compared, as in STOI."""
 SYLLABLE, NEIGHBOURS = 8, 6
@@ -20,13 +20,13 @@ WEAKEST, FAINTEST = 0.05, 0.003
 """A syllable has this share of its loudest neighbour's power, and this power in a band. The usual power is over 1."""
 SPARED_DB = 3.0
 WEIGHTS = {
-    "spectrum": 5.0,
+    "spectrum": 7.0,
     "estoi": 1.5,
-    "stoi": 1.2,
+    "stoi": 1.0,
     "error_db": 0.025,
-    "noise_db": 0.02,
+    "noise_db": 0.035,
     "balance_db": 0.02,
-    "syllables_db": 0.09,
+    "syllables_db": 0.15,
     "pauses_db": 0.03,
 }
 
@@ -101,7 +101,7 @@ def lost_syllables_db(passed: Tensor, target: Tensor, noise: Tensor, direct: Ten
 
 
 def left_in_pauses_db(left: Tensor, noise: Tensor, direct: Tensor) -> Tensor:
-    """By how much the noise is less than 20 dB down while the target is silent. A burst counts for more than its length."""
+    """By how much the noise is less than 20 dB down while the target is silent. Bursts count most."""
     is_pause = syllables(direct) < 0.01 * FAINTEST
     passed = (is_pause * syllables(left)).sum(0) / ((is_pause * syllables(noise)).sum(0) + 1e-9)
     return (is_pause.sum(0) * (_decibels(passed + 1e-9) + 20).relu()).sum() / (is_pause.sum() + len(is_pause))

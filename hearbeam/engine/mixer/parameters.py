@@ -26,6 +26,8 @@ class MixerParameters(NamedTuple):
     """Whether every voice is wanted, and nothing else. If not, any sound in the beams counts."""
     voice: float
     """The probability that anybody talks."""
+    gate: float = 1.0
+    """A factor on the causal post-filter's gains."""
 
 
 @functools.cache
@@ -36,7 +38,11 @@ def for_any_sound(beams: int) -> MixerParameters:
 
 
 def for_voices(
-    activity: Activity, tuning: MixerTuning, dominance: Dominance | None = None, clearances: Reals | None = None
+    activity: Activity,
+    tuning: MixerTuning,
+    dominance: Dominance | None = None,
+    clearances: Reals | None = None,
+    zone_lead: float = 0.0,
 ) -> MixerParameters:
     """A `dominance` favours the dominant talker. `clearances` are the beams' from an echo, if there is one."""
     beams = len(activity.speech)
@@ -47,7 +53,8 @@ def for_voices(
         _favour_dominant(activity, tuning, dominance.bias, dominance.duplicates, bias)
     if clearances is not None:
         bias += tuning.echo_exponent * clearances
-    return MixerParameters(features, bias, True, float(activity.voice[0]))
+    absence = max(1 - float(activity.speech.max()) / tuning.gate_opens, zone_lead)
+    return MixerParameters(features, bias, True, float(activity.voice[0]), 10 ** (-absence * tuning.gate_db / 20))
 
 
 @pinned

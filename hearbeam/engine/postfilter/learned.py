@@ -79,6 +79,7 @@ class Context(NamedTuple):
     voice: float
     """As `features.describe` takes it."""
     lowest_gain: float
+    gate: float = 1.0
 
 
 @pinned
@@ -149,5 +150,5 @@ def _step(state: LearnedFilter, context: Context, spectrum: Spectra, gains: Real
     network.step(state.network, inputs, state.band_gains, holds)
     bands.spread(state.bands, state.band_gains[0], gains)
     for f in range(len(gains)):
-        gains[f] = min(max(gains[f], np.float32(context.lowest_gain)), ONE)
+        gains[f] = min(max(np.float32(context.gate) * gains[f], np.float32(context.lowest_gain)), ONE)
     state.steps[0] += 1

@@ -26,6 +26,8 @@ SECTORS_STAY_DEG = 15.0
 """The background's sectors are laid out again once a target has moved this far."""
 SAME_INTERFERER_DEG = 20.0
 """An interferer who has moved less than this keeps what has been learnt of them."""
+ZONE_LEAD, ZONE_RATE = 1.3, 0.1
+"""An excluded zone leads with so many times any target's share of a frame. That is averaged over about a syllable."""
 
 
 class Scene:
@@ -84,6 +86,12 @@ class Scene:
         sources = self.sources
         detect_speech(self._fixed_activity, frame, weights, sources.masks, sources.mixture_weights)
         sources.dominant.update(sources.activity, places)
+        if sources.of_kind(Kind.INTERFERER):  # a zone's sound is split between its own class and the background's
+            zones = [each.signature for each in sources.modelled if each.kind in (Kind.INTERFERER, Kind.BACKGROUND)]
+            leads = self.masks.model.weights[np.array(zones)].max() > ZONE_LEAD * sources.mixture_weights.max()
+        else:
+            leads = False
+        sources.zone_lead += ZONE_RATE * (float(leads) - sources.zone_lead)
 
     def interferers_of(self, target: int) -> Complexes:
         """What has been learnt of a target's interferers. One who has a beam too is learnt in that beam's class."""

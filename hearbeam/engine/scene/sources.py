@@ -82,6 +82,7 @@ class SourceTable:
         posteriors: For each target, what their beam learns from.
         activity: Who is talking. `activity.talking` is the probability of that for each target.
         dominant: Who leads the conversation.
+        zone_lead: From 0 to 1: how surely a named interferer has lately had more of the sound than any target.
     """
 
     masks: Reals
@@ -95,6 +96,7 @@ class SourceTable:
         self.modelled: list[Source] = []
         self.located: tuple[Source, ...] = ()
         self.now_s = 0.0
+        self.zone_lead = 0.0
 
     def of_kind(self, kind: Kind) -> list[Source]:
         return [source for source in (*self.modelled, *self.located) if source.kind is kind]

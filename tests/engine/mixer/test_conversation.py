@@ -42,13 +42,10 @@ def gain(heard, **settings):
     ],
     ids=["table", "cafe", "fan", "line"],
 )
-def test_a_conversation_is_clearer_and_no_turn_is_cut(scene, least, way, request):
+def test_a_conversation_is_clearer_and_no_turn_is_cut(scene, least, way):
     heard = room(**TURNS | scene)
     output = enhanced(heard, **way)
     assert clarity(heard, output) > clarity(heard, heard.mixture) + least
-    if "interferers" in scene and "latency_ms" not in way:
-        reason = "a soft talker 60 degrees from a near fan is mostly given to the fan's class, and starts 13 dB down"
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     starts_s = [start_s for start_s, _ in itertools.chain(*heard.scene.turns_s)]
     assert min(change_db(heard, output, start_s, start_s + 0.5) for start_s in starts_s) > -12
 
@@ -80,12 +77,10 @@ def test_auto_favours_a_command_over_a_television():
 
 
 @pytest.mark.parametrize("target", ["all", "auto"])
-def test_an_interferer_is_a_zone_that_gets_no_vote(target, request):
+def test_an_interferer_is_a_zone_that_gets_no_vote(target):
     heard = commands()
     output = enhanced(heard, target=target, interferers=[150], **LIVE)
     assert clarity(heard, output) > clarity(heard, enhanced(heard, **LIVE)) - 0.03
-    if target == "all":
-        request.applymarker(pytest.mark.xfail(strict=True, reason="the television alone is 13.6 dB down"))
     assert change_db(heard, output, 1.5, 3.9) < -15
 
 

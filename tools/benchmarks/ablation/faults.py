@@ -258,6 +258,9 @@ FAULTS = dict.fromkeys(MOVING, Fault(arrays=())) | {
     "television": Fault(COMMANDS, settings={"target": "auto"}),
     "zone": Fault(COMMANDS, settings=EVERYONE | {"interferers": [INTERFERER["azimuth_deg"]]}),
     "overhead": Fault({"target": {"elevation_deg": 80, "distance_m": 1}, "interferers": [FAN]}, settings=EVERYONE),
+    "nobody talks": Fault(
+        {"interferers": [], "target": TARGET | {"recording": "clicks"}}, settings=EVERYONE, measure="quiet"
+    ),
     "high SNR": Fault({"interferers": [], "room": {"rt60_s": 0.6}}),
     "colouring": Fault({"room": {"rt60_s": 0.6}, "target": TARGET | {"distance_m": 2}}, measure="distortion"),
     "music": Fault({"interferers": [], "target": TARGET | {"recording": "chords"}}, measure="level"),

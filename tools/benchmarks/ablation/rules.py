@@ -267,6 +267,7 @@ BEAMS = [
 ]
 CONVERSATION = [
     Rule("Mixer: the network", ("conversation",), {"mixer.network_weight": 0.0}),
+    Rule("Post-filter: a gate while nobody talks", ("nobody talks", "zone"), {"mixer.gate_db": 0.0}),
     Rule(
         "Mixer: a beam with no voice weighs less",
         ("conversation",),

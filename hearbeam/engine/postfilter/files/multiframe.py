@@ -19,8 +19,10 @@ MOST_REACH = 2
 """Frames before and after. Twice as many, at half the hop, gain nothing."""
 MOST_UNKNOWNS = 48
 """With many microphones the reach is less, to keep to this."""
-FLOOR = 0.01
-"""A frame with less than this share of its bin's mean power weighs no more."""
+FLOOR = 0.3
+"""A frame with less than this share of its bin's usual power weighs little more."""
+OUTLIER = 10.0
+"""Frames that are so many times louder than usual at the microphones, as a bang is, count ever less."""
 LOADING = 1e-3
 GROUP = 32
 """So many bins are solved together, and stay in the processor's cache."""
@@ -55,8 +57,9 @@ def _filters(stacked: Spectra, beams: Spectra, gains: Samples) -> Spectra:
     """hᴴ, as (bins, ears, unknowns)."""
     wanted = gains * beams
     power = ndimage.uniform_filter1d(np.sum(abs(wanted) ** 2, axis=1, keepdims=True), 3, axis=0).clip(0)
-    usual = power.mean(axis=-1, keepdims=True) + TINY
-    weights = 1 / np.sqrt(power / usual + FLOOR)
+    heard = np.vecdot(stacked, stacked, axis=1).real.sum(axis=0)
+    outlying = np.maximum(_over_usual(heard) / OUTLIER, 1)
+    weights = 1 / (np.sqrt(_over_usual(power) + FLOOR) * outlying**2)
     weighted = (stacked.conj() * weights).mT
     covariance = (stacked @ weighted).astype(np.complex128)
     diagonal = np.einsum("fii->fi", covariance)
@@ -71,3 +74,8 @@ def _filters(stacked: Spectra, beams: Spectra, gains: Samples) -> Spectra:
     again = gains * (filters @ stacked)
     powers = [np.sum(weights * abs(each) ** 2, axis=(1, 2), keepdims=True) + TINY for each in (wanted, again)]
     return filters * np.sqrt(powers[0] / powers[1])
+
+
+def _over_usual(power: Samples) -> Samples:
+    """The usual power along the last axis is a mean of fourth roots, which a bang does not move far."""
+    return power / (np.mean(power**0.25, axis=-1, keepdims=True) ** 4 + TINY)
