@@ -316,11 +316,11 @@ class MixerTuning(NamedTuple):
     """The factor on the network's term in the logarithm of each mixing weight."""
     gate_db: float = 9.0
     """While no beam's target seems to talk, or an excluded zone leads, the causal post-filter's gains are lowered by
-    this. It cannot tell a slam from the start of a word, or a television's reflection from a talker. More would
-    cut the soft turns that the voice detector misses."""
+    this. That network cannot tell a slam from the start of a word, or a television's reflection from a talker.
+    More would cut the soft turns that the voice detector misses."""
     gate_opens: float = 0.08
     """They are not lowered at all from this probability of speech on."""
-    voice_exponent: float = 1.5
+    voice_exponent: float = 2.0
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
     duplicate_penalty: float = 5.0
     """Under "auto", in nepers, for a beam that has the same talker as a better one. The noisier would win otherwise."""

@@ -76,7 +76,7 @@ def _own_microphones(search: SignatureSearch, responses: Complexes, gains: Sampl
 
 
 def to_mix(search: SourceSearch, array: Array, gains: Samples, tuning: TalkerTuning) -> Found:
-    """Everyone, by their signatures, which suit a near talker and unmatched capsules better than the array's model.
+    """Everyone, by their signatures, as they would be found blind. A direction can put a near talker in a fan's place.
 
     A walker has no one signature. With one, or with no talker at all, nobody is named, and the beams wait on sectors.
     """

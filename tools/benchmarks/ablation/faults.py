@@ -293,6 +293,16 @@ FAULTS |= {
     "no array, a hissing channel": UNNAMED._replace(spoil=_hiss, arrays=TABLES),
     "all, near a long line": NEAR_LONG_LINE._replace(settings=EVERYONE),
     "a file near a long line": NEAR_LONG_LINE._replace(settings=EVERYONE | AS_A_FILE),
+    "a file on a tablet": Fault(
+        {
+            "target": {"azimuth_deg": 15, "elevation_deg": 30, "distance_m": 0.35},
+            "interferers": [],
+            "babble": {"talkers": 8, "snr_db": 5},
+            "errors": {"gain_db": 4, "phase_deg": 8},
+        },
+        settings=EVERYONE | AS_A_FILE,
+        arrays=(Array([[0, y, z] for z in (0.095, -0.095) for y in (0.1, 0, -0.1)]),) * 3,
+    ),
     "a file in a crowd": Fault({"babble": {"talkers": 6, "snr_db": 0}, "room": {"rt60_s": 0.6}}, settings=AS_A_FILE),
     "swapped": UNNAMED._replace(spoil=_swapped, arrays=TABLES, is_named=True),
 }

@@ -416,7 +416,12 @@ WHOLE_RECORDINGS = [
     Rule("One microphone: a gate on what is no talker", ("static alone",), {"output.gates_non_talkers": False}),
     Rule("One microphone: a longer delay in WPE", ("dry voice",), {"wpe.one_microphone_delay": 3}),
     Rule("Files: a second pass", ("a file in a crowd",), {"post_filter.second_pass": False}),
-    Rule("Files: beams on the talkers found", ("a file near a long line",), {"talkers.precede_sectors": False}),
+    Rule(
+        "Files: beams on the talkers found",
+        ("a file on a tablet", "a file near a long line"),
+        {"talkers.precede_sectors": False},
+        "A file is as clear with the array as with no flags",
+    ),
     Rule("Conservation", ("call as an array",), {"output.lost_db": 300.0}),
     Rule("Conservation: bleed is not lost", ("gains far apart",), {"output.bleed_spread_db": -99.0}),
 ]
