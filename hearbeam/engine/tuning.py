@@ -320,7 +320,7 @@ class MixerTuning(NamedTuple):
     More would cut the soft turns that the voice detector misses."""
     gate_opens: float = 0.08
     """They are not lowered at all from this probability of speech on."""
-    voice_exponent: float = 2.0
+    voice_exponent: float = 1.75
     """A mixing weight is multiplied by this power of the probability that the beam holds a voice."""
     duplicate_penalty: float = 5.0
     """Under "auto", in nepers, for a beam that has the same talker as a better one. The noisier would win otherwise."""
