@@ -57,7 +57,7 @@ def _filters(stacked: Spectra, beams: Spectra, gains: Samples) -> Spectra:
     """hᴴ, as (bins, ears, unknowns)."""
     wanted = gains * beams
     power = ndimage.uniform_filter1d(np.sum(abs(wanted) ** 2, axis=1, keepdims=True), 3, axis=0).clip(0)
-    heard = np.vecdot(stacked, stacked, axis=1).real.sum(axis=0)
+    heard = np.vecdot(stacked.mT, stacked.mT).real.sum(axis=0)
     outlying = np.maximum(_over_usual(heard) / OUTLIER, 1)
     weights = 1 / (np.sqrt(_over_usual(power) + FLOOR) * outlying**2)
     weighted = (stacked.conj() * weights).mT
