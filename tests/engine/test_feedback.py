@@ -8,6 +8,7 @@ from hearbeam import Enhancer, load_array
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.frontend.echo.playback import Playback
 from hearbeam.engine.settings import Settings
+from hearbeam.engine.stream import Stream
 from hearbeam.evaluation.closed_loop import Loop, in_loop
 from tests.engine.calls import call
 from tests.engine.loops import HOWLS_AT_DB, aids, desk, excesses_db, looped, lost_stoi, open_loop
@@ -122,6 +123,23 @@ def test_a_far_end_and_the_output_may_play_through_different_loudspeakers():
     assert level_db(output[9 * RATE :]) < level_db(heard.mixture[9 * RATE :, 0]) - 25
     assert level_db(output[6 * RATE : 8 * RATE]) == pytest.approx(level_db(heard.target[6 * RATE : 8 * RATE]), abs=5)
     assert stream.front_end.echo.status.removed_db > 10
+
+
+@pytest.mark.filterwarnings("ignore::hearbeam.HearbeamWarning")
+@pytest.mark.parametrize("dropped", [128, 256])
+def test_it_recovers_when_the_output_device_drops_samples(dropped):
+    """The playback's count then falls behind, though the sound takes as long to come round as before."""
+    heard, block, delay = aids(), 64, 192
+    playback = Playback(RATE, is_own=True)
+    playback.write(np.zeros((320, 1), np.float32))
+    stream = Stream(Configuration(heard.scene.array, RATE, Settings.parse({"target": 0}), own_playback=playback))
+    microphones, outputs = np.pad(heard.mixture, ((0, delay + block), (0, 0))), []
+    for start in range(0, len(heard.mixture), block):
+        outputs.append(stream.process(microphones[start : start + block]))
+        if not 0 <= start - 3 * RATE < dropped:
+            playback.write(played := np.clip(5 * outputs[-1], -0.7, 0.7))
+            microphones[start + delay : start + delay + block] += played
+    assert excesses_db(heard.mixture, np.concatenate(outputs)[4 * RATE :]).max() < 6
 
 
 def test_blocks_of_any_length_give_the_same_sound():

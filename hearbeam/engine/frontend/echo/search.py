@@ -102,7 +102,12 @@ class Search:
         return None if delay is None else self._sighting(delay, is_exact=False)
 
     def is_covered(self, seen: Sighting, lag: float) -> bool:
-        """Whether a filter that starts at this lag may stay."""
+        """Whether a filter that starts at this lag may stay.
+
+        After an output's dropout the playback is less far ahead, and the filter may start at samples still to come.
+        """
+        if lag + min(self._leads) < 0 and seen.lag > lag + AGREE_S * self._rate:
+            return False
         start = lag + self.lead
         is_early_enough = seen.delay > lag + AGREE_S * self._rate or lag <= seen.lag + AGREE_S * self._rate
         return is_early_enough and self._echo.strength(start, start + HEAD_S * self._rate) > STILL_THERE
