@@ -12,7 +12,7 @@ from hearbeam.engine.frequency_shift import STEP, FrequencyShift, shift
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.postfilter.ears import Ears, place_residual
 from hearbeam.engine.postfilter.echo import EchoLevels, measure_echo
-from hearbeam.engine.postfilter.files.signals import feature_rows, find_feature_signals, voicing_of
+from hearbeam.engine.postfilter.files.signals import feature_rows, feature_widths, find_feature_signals
 from hearbeam.engine.postfilter.gains import BeamGains, find_gains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.network import Weights
@@ -79,6 +79,7 @@ class AudioHalf:
         self._shift = FrequencyShift.create(bank)
         self._sound = _Outputs(configuration, frames.ears, voices, first.ambience)
         self._features = _feature_outputs(configuration, frames, voices) if for_files else None
+        self._widths = feature_widths(configuration.ears, bank)  # the ears come first among the features too
         self.outputs = self._sound.width
         self.features = self._features.width if self._features else 0
 
@@ -148,9 +149,9 @@ class AudioHalf:
         else:
             masks = coefficients.post_filter.masks
             beams = coefficients.beams
-            voicing = voicing_of(coefficients.mixer)
+            mixer = coefficients.mixer
             find_feature_signals(
-                self._frames, self._gains, masks, voicing, beams.reference, beams.ear_microphones, span, spectra
+                self._frames, self._gains, masks, mixer, beams.reference, beams.ear_microphones, span, spectra
             )
 
     def _mix(self, coefficients: Coefficients, span: Span) -> None:
@@ -159,9 +160,9 @@ class AudioHalf:
         reference = coefficients.beams.reference
         find_mixing_weights(self._mixer, self._frames, coefficients.mixer, self.gains.classic, masks, reference, span)
         if self._mixes:
-            mix(self._mixer, self.frames.ears, len(masks), span)
+            mix(self._mixer, self.frames.ears, self._widths, len(masks), span)
             if self._features:
-                mix(self._mixer, self._features.spectra, len(masks), span)
+                mix(self._mixer, self._features.spectra, self._widths, len(masks), span)
 
     def _post_filter(self, coefficients: Coefficients, span: Span) -> None:
         parameters = coefficients.post_filter

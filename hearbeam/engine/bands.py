@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hearbeam.aliases import Floats
 from hearbeam.kernels.compiler import kernel
 from hearbeam.kernels.lanes import LANES, aligned_zeros, load, store, total, zeros
-from hearbeam.kernels.layout import Reals, fill
+from hearbeam.kernels.layout import Reals
 
 BANDS = 32
 _ERB_CORNER_HZ = 229.0
@@ -70,11 +70,26 @@ def gather_pairs(bands: Bands, rows: Reals, out: Reals) -> None:
             out[row, b], out[row + 1, b] = total(first), total(second)
 
 
+class Ramps(NamedTuple):
+    """`triangles` as linear interpolation: the bins between two neighbouring bands' centres are one segment."""
+
+    starts: NDArray[np.intp]
+    """Each segment's first bin, and then the number of bins. The first and last segments run on to the ends."""
+    fractions: Reals
+    """How far each bin lies from its segment's lower centre towards the upper, with `LANES` to spare."""
+
+    @classmethod
+    def create(cls, frequencies_hz: Floats) -> Self:
+        places = np.interp(frequencies_hz, CENTRES_HZ, np.arange(BANDS))
+        segments = np.minimum(places.astype(np.intp), BANDS - 2)
+        return cls(np.searchsorted(segments, range(BANDS)), np.pad(places - segments, (0, LANES)).astype(np.float32))
+
+
 @kernel
-def spread(bands: Bands, values: Reals, out: Reals) -> None:
-    """From bands to bins."""
-    fill(out, 0)
-    for b in range(BANDS):
-        shift = bands.firsts[b] - bands.offsets[b]
-        for at in range(bands.offsets[b], bands.offsets[b + 1], LANES):
-            store(out, at + shift, load(out, at + shift) + values[b] * load(bands.weights, at))
+def spread(ramps: Ramps, values: Reals, out: Reals) -> None:
+    """From bands to bins, with `LANES` to spare. What a segment writes beyond its end, the next one overwrites."""
+    for b in range(BANDS - 1):
+        lower = values[b]
+        rise = values[b + 1] - lower
+        for f in range(ramps.starts[b], ramps.starts[b + 1], LANES):
+            store(out, f, lower + rise * load(ramps.fractions, f))

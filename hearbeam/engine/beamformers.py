@@ -11,7 +11,7 @@ from hearbeam.engine.frontend.observation import Observer
 from hearbeam.engine.postfilter.residual_echo import ResidualEcho
 from hearbeam.engine.registry import CONSTRAIN_INTERFERERS
 from hearbeam.engine.scene.scene import Scene
-from hearbeam.engine.schedule import Schedule, is_time_to_constrain
+from hearbeam.engine.schedule import Schedule
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.spatial.aim import Aim
 from hearbeam.engine.spatial.manifold import Manifold
@@ -68,7 +68,7 @@ class Beamformers:
         solves = self.schedule.solves(age, busy)
         fits = self._tuning.beams.fits_place and self.schedule.fits(scene.age, on_sectors=on_sectors)
         learns_interferers = self._tuning.beams.learns_interferers and self._settings.method in CONSTRAIN_INTERFERERS
-        constrains = learns_interferers and is_time_to_constrain(scene.age)
+        constrains = learns_interferers and self.schedule.constrains(scene.age)
         for k, beam in enumerate(self.beams):
             beam.learn(scene.sources.posteriors[k], age, estimates=solves[k])
             if fits:

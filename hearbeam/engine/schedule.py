@@ -28,8 +28,7 @@ class Schedule:
     def __init__(self, microphones: int, tuning: ScheduleTuning, *, offline: bool) -> None:
         self._tuning = tuning
         self._offline = offline
-        self._solve_every = tuning.file_solve_every if offline else tuning.live_solve_every
-        self._solve_every *= 2 if microphones >= tuning.solves_less_from else 1
+        self._slowdown = 2 if microphones >= tuning.solves_less_from else 1
         self._may_skip = microphones >= tuning.skips_frames_from
         self._has_skipped = True
         self._since_turn = SETTLED
@@ -49,11 +48,18 @@ class Schedule:
         return [self._offline or each > self._tuning.idle_below for each in speech]
 
     def solves(self, age: int, busy: Sequence[bool]) -> list[bool]:
-        """For each beam. They take turns, which evens out the load."""
+        """For each beam. They take turns, which evens out the load. A file's only beam is solved for every time."""
         self._since_turn += 1
-        when_busy = 1 if self._since_turn <= YOUNG else self._solve_every
-        when_idle = self._solve_every * self._tuning.idle_slowdown
+        every = min(len(busy), self._tuning.file_solve_every) if self._offline else self._tuning.live_solve_every
+        every *= self._slowdown
+        when_busy = 1 if self._since_turn <= YOUNG else every
+        when_idle = every * self._tuning.idle_slowdown
         return [age <= YOUNG or (age + k) % (when_busy if now else when_idle) == 0 for k, now in enumerate(busy)]
+
+    def constrains(self, age: int) -> bool:
+        """Whether the interferers are to be handed over. In a file's settled scene, that is done less often."""
+        waits = self._offline and age > SETTLED
+        return is_time_to_constrain(age) and not (waits and age % SETTLED > FIT_EVERY)
 
     def fits(self, age: int, *, on_sectors: bool) -> bool:
         """Whether the targets' places are to be fitted. A large array's settled sectors wait longer."""

@@ -139,7 +139,7 @@ class WPETuning(NamedTuple):
     """Live, frames that are predicted from an unusable one are not learnt from either."""
     memory_s: float = 8.0
     shrinkage_memory_s: float = 1.35
-    solve_every_s: float = 1.2
+    solve_every_s: float = 2.4
     """Live, for each tile of bins. It is sooner at the start, when every frame adds much to what is known."""
     one_microphone_delay: int = 4
     """In frames, for a file. A single microphone is often close, and overlapping frames would predict its vowels."""
@@ -340,6 +340,8 @@ class PostFilterTuning(NamedTuple):
     target otherwise."""
     second_pass: bool = True
     """For a file, a linear filter is fitted to the network's result, and the network runs again on its output."""
+    keeps_sure_speech: bool = True
+    """The second pass's gains are raised where they would take speech that the first pass was sure of."""
 
 
 class EarTuning(NamedTuple):
@@ -366,7 +368,8 @@ class ScheduleTuning(NamedTuple):
     """Which work can wait. Intervals are in updates."""
 
     live_solve_every: int = 2
-    file_solve_every: int = 1
+    file_solve_every: int = 4
+    """A file's beams take turns, but none waits longer than this."""
     solves_less_from: int = 7
     skips_frames_from: int = 12
     """With so many microphones, weights are solved for half as often, and every other frame is skipped."""

@@ -12,6 +12,7 @@ from hearbeam.engine.postfilter.files import cells, multiframe, network
 from hearbeam.engine.postfilter.files.signals import FEATURE_SIGNALS, feature_rows
 from hearbeam.engine.tuning import TUNING, Tuning
 from hearbeam.stft.chunks import with_margins
+from hearbeam.threads import overlapped
 
 CHUNK = 384
 """In frames. Each is judged with `network.REACH` more on either side."""
@@ -54,53 +55,62 @@ class FilePostFilter:
         self._weights = weights
         self._ears = ears
         self._hop = cells.hop_at(sample_rate)
+        self._margin = (network.REACH + 1) * self._hop
         self._lowest_gain = lowest_gain
         self._share = np.float32(share)
         self._tuning = tuning
         self._usual_levels = np.zeros((voices, cells.CELLS), np.float32)
+        self._fading: Samples | None = None
 
     def filtered(self, outputs: Iterable[Output]) -> Iterator[Samples]:
-        """The sound, as (signals, samples, rows). Each chunk's filters fade into the next one's over a hop."""
-        hop, voices, ears = self._hop, len(self._usual_levels), self._ears
-        margin = (network.REACH + 1) * hop
-        edges = np.cumsum([voices * ears, voices * feature_rows(ears)])
-        fading: Samples | None = None
-        for chunk, length in with_margins((np.concatenate(each, axis=-1) for each in outputs), CHUNK * hop, margin):
-            sound, features, microphones = np.split(chunk.mT, edges, axis=1)
-            heard = cells.spectra_of(microphones, hop)
-            spectra = [self._taken(k, own, heard) for k, own in enumerate(np.split(features, voices, axis=1))]
-            taken = cells.samples_of(np.concatenate(spectra, axis=1), hop)[..., margin - hop :]
-            if fading is not None:
-                taken[..., :hop] += cells.window(hop)[hop:] ** 2 * (fading - taken[..., :hop])
-            fading = taken[..., length : length + hop]
-            yield (sound[..., margin : margin + length] - self._share * taken[..., :length]).mT
+        """The sound, as (signals, samples, rows)."""
+        joined = (np.concatenate(each, axis=-1) for each in outputs)
+        return overlapped(self._filter_chunk, with_margins(joined, CHUNK * self._hop, self._margin))
 
-    def _taken(self, voice: int, rows: Samples, microphones: Spectra) -> Spectra:
+    def _filter_chunk(self, chunk: tuple[Samples, int]) -> Samples:
+        """Each chunk's filters fade into the next one's over a hop."""
+        samples, length = chunk
+        hop = self._hop
+        margin = self._margin
+        voices = len(self._usual_levels)
+        edges = np.cumsum([voices * self._ears, voices * feature_rows(self._ears)])
+        sound, features, microphones = np.split(np.ascontiguousarray(samples.mT), edges, axis=1)
+        heard = cells.spectra_of(microphones, hop)
+        spectra = [self._removed(k, own, heard) for k, own in enumerate(np.split(features, voices, axis=1))]
+        removed = cells.samples_of(np.concatenate(spectra, axis=1), hop)[..., margin - hop :]
+        if self._fading is not None:
+            removed[..., :hop] += cells.window(hop)[hop:] ** 2 * (self._fading - removed[..., :hop])
+        self._fading = removed[..., length : length + hop]
+        return (sound[..., margin : margin + length] - self._share * removed[..., :length]).mT
+
+    def _removed(self, voice: int, rows: Samples, microphones: Spectra) -> Spectra:
         """What is to be taken out of one voice's ears, as (signals, ears, frames, bins)."""
-        hop, ears = self._hop, self._ears
+        hop = self._hop
+        ears = self._ears
         unfiltered, feature_signals, at_ears = np.split(rows, [ears, ears + FEATURE_SIGNALS], axis=1)
-        beams = refined = cells.spectra_of(unfiltered, hop)
+        beams = cells.spectra_of(unfiltered, hop)
         features, usual = cells.describe(cells.spectra_of(feature_signals[0], hop), self._usual_levels[voice])
         self._usual_levels[voice] = USUAL_KEPT * usual
+        cell_gains = network.run(self._weights, features).clip(self._lowest_gain, 1)
+        gains = cells.in_bins(cell_gains, hop)
         if self._tuning.post_filter.second_pass:
-            refined, first_gains = second_pass(self._weights, features, beams, microphones, self._lowest_gain)
-        gains = cells.in_bins(network.run(self._weights, features).clip(self._lowest_gain, 1), hop)
-        kept = gains * refined
-        if self._tuning.post_filter.second_pass:
-            kept = _with_sure_speech(gains, refined[0], cells.in_bins(first_gains, hop), beams[0]) * refined
+            gains, kept = self._second_pass(features, cell_gains, gains, beams, microphones)
+        else:
+            kept = gains * beams
         if ears == 2:
             kept = placed_residual(kept, cells.spectra_of(at_ears, hop), gains, self._lowest_gain, self._tuning.ears)
         return beams - kept
 
-
-def second_pass(
-    weights: network.Weights, features: Samples, beams: Spectra, microphones: Spectra, lowest_gain: float
-) -> tuple[Spectra, Samples]:
-    """Run the network on the `beams`, and return better ones with its gains. The `features` then describe both."""
-    gains = network.run(weights, features).clip(lowest_gain, 1)
-    refined = multiframe.refined(beams, microphones, cells.in_bins(gains, beams.shape[-1] - 1))
-    cells.describe_second_pass(features, gains, beams[0], refined[0])
-    return refined, gains
+    def _second_pass(
+        self, features: Samples, cell_gains: Samples, first_gains: Samples, beams: Spectra, microphones: Spectra
+    ) -> tuple[Samples, Spectra]:
+        """From the first pass's gains, in cells and in bins, to the second pass's gains and the sound that it keeps."""
+        refined = multiframe.refined(beams, microphones, first_gains)
+        cells.describe_second_pass(features, cell_gains, beams[0], refined[0])
+        gains = cells.in_bins(network.run(self._weights, features).clip(self._lowest_gain, 1), self._hop)
+        if self._tuning.post_filter.keeps_sure_speech:
+            return gains, _with_sure_speech(gains, refined[0], first_gains, beams[0]) * refined
+        return gains, gains * refined
 
 
 def _with_sure_speech(gains: Samples, refined: Spectra, first_gains: Samples, beams: Spectra) -> Samples:

@@ -10,7 +10,7 @@ from hearbeam.aliases import Samples, Spectra
 from hearbeam.engine import bands
 from hearbeam.engine.configuration import Configuration, filter_bank
 from hearbeam.engine.frontend.ahead import Ahead
-from hearbeam.engine.postfilter.files import cells
+from hearbeam.engine.postfilter.files import cells, multiframe, network
 from hearbeam.engine.postfilter.files.network import Weights
 from hearbeam.engine.postfilter.learned import KEPT_STEPS
 from hearbeam.engine.postfilter.model import Model, load_model
@@ -22,7 +22,6 @@ from hearbeam.evaluation.closed_loop import in_loop
 from hearbeam.evaluation.tracing import whole_playback
 from hearbeam.offline import one_microphone
 from hearbeam.offline.engine_run import EngineRun, lined_up
-from hearbeam.offline.post_filter import second_pass
 from hearbeam.offline.request import FILE_LATENCY_MS, Mode
 from tools.training import situations, store
 from tools.training.scenes import one_of
@@ -137,7 +136,10 @@ def _of_beams(configuration: Configuration, signals: Samples, first_pass: Weight
     beams = cells.spectra_of(rows[:, :1], hop)
     if first_pass:
         lowest_gain = 10 ** (-configuration.settings.post_filter_db / 20)
-        beams, _ = second_pass(first_pass, features, beams, cells.spectra_of(microphones, hop), lowest_gain)
+        gains = network.run(first_pass, features).clip(lowest_gain, 1)
+        refined = multiframe.refined(beams, cells.spectra_of(microphones, hop), cells.in_bins(gains, hop))
+        cells.describe_second_pass(features, gains, beams[0], refined[0])
+        return features, refined[:, 0]
     return features, beams[:, 0]
 
 

@@ -7,10 +7,11 @@ them, so one whom two beams hear keeps their level. One weight for all bands wou
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hearbeam.aliases import Spectra
 from hearbeam.engine import bands
-from hearbeam.engine.bands import BANDS, Bands
+from hearbeam.engine.bands import BANDS, Bands, Ramps
 from hearbeam.engine.frames import Frames, Span
 from hearbeam.engine.mixer import features, network
 from hearbeam.engine.mixer.features import FILTERED, MASKED, MICROPHONE, OUTPUT, POWERS
@@ -38,7 +39,7 @@ class Mixer(NamedTuple):
     features: features.Features
     network: network.Network
     to_bands: Bands
-    to_bins: Bands
+    to_bins: Ramps
     bins: Reals
     rows: Reals
 
@@ -53,7 +54,7 @@ class Mixer(NamedTuple):
             features=features.Features.create(frames.step * bank.hop / bank.sample_rate),
             network=network.Network.create(network.trained_weights()),
             to_bands=Bands.create(bands.averages(frequencies_hz[frequencies_hz <= bands.TOP_HZ])),
-            to_bins=Bands.create(bands.triangles(frequencies_hz)),
+            to_bins=Ramps.create(frequencies_hz),
             bins=np.zeros((POWERS + 1, len(frequencies_hz) + LANES), np.float32),
             rows=np.zeros((2, BANDS), np.float32),
         )
@@ -124,8 +125,11 @@ def _share_out(state: Mixer, parameters: MixerParameters) -> None:
 
 @pinned
 @kernel
-def mix(state: Mixer, spectra: Spectra, beams: int, span: Span) -> None:
-    """`spectra` is (signals, beams, frames, rows, bins). The weighted sum of the beams replaces the first."""
+def mix(state: Mixer, spectra: Spectra, widths: NDArray[np.intp], beams: int, span: Span) -> None:
+    """`spectra` is (signals, beams, frames, rows, bins). The weighted sum of the beams replaces the first.
+
+    Each row is silent from its entry in `widths` on.
+    """
     gains = state.bins[POWERS]
     for k in range(beams):
         for t in range(span.length):
@@ -134,13 +138,18 @@ def mix(state: Mixer, spectra: Spectra, beams: int, span: Span) -> None:
             for signal in range(len(spectra)):
                 for row in range(spectra.shape[3]):
                     own = spectra[signal, k, t, row]
-                    total = spectra[signal, 0, t, row]
+                    total = spectra[signal, 0, t, row, : widths[row]]
                     if k == 0:
                         for f in range(len(total)):
-                            total[f] *= gains[f]
+                            total[f] = _scaled(gains[f], total[f])
                     else:
                         for f in range(len(total)):
-                            total[f] += gains[f] * own[f]
+                            total[f] += _scaled(gains[f], own[f])
+
+
+@kernel
+def _scaled(gain: np.float32, value: np.complex64) -> complex:
+    return complex(gain * value.real, gain * value.imag)
 
 
 @kernel

@@ -42,7 +42,7 @@ class BeamGains(NamedTuple):
     latest_reports: Reals
     wiener: wiener.Wiener
     meter: powers.Meter
-    bands: bands.Bands
+    ramps: bands.Ramps
     rows: Reals
     floors: Reals
 
@@ -60,7 +60,7 @@ class BeamGains(NamedTuple):
             latest_reports=np.zeros((MOST_BEAMS, powers.POWERS, bands.BANDS), np.float32),
             wiener=wiener.Wiener.create(min(microphones, tuning.residual_entries), bank, step_s),
             meter=powers.Meter.create(bank),
-            bands=bands.Bands.create(bands.triangles(bank.frequencies_hz)),
+            ramps=bands.Ramps.create(bank.frequencies_hz),
             rows=np.ones((2, bins + LANES), np.float32),
             floors=np.zeros(bands.BANDS, np.float32),
         )
@@ -130,8 +130,8 @@ def _suppress_echo(state: BeamGains, parameters: PostFilterParameters, k: int, o
     echo.suppress(
         parameters.echo[k], report[powers.ECHO], report[powers.OUTPUT], report[powers.ECHO_GAIN], state.floors
     )
-    bands.spread(state.bands, report[powers.ECHO_GAIN], gains)
-    bands.spread(state.bands, state.floors, floors)
+    bands.spread(state.ramps, report[powers.ECHO_GAIN], gains)
+    bands.spread(state.ramps, state.floors, floors)
     applied = state.latest[k, APPLIED]
     classic = state.latest[k, CLASSIC]
     lowest = np.float32(parameters.lowest_gain)

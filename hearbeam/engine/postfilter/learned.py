@@ -39,7 +39,7 @@ class LearnedFilter(NamedTuple):
     features: features.Features
     pitch: pitch.Pitch
     network: network.Network
-    bands: bands.Bands
+    ramps: bands.Ramps
     powers: Reals
     """The averaged report."""
     mixing: Reals
@@ -58,7 +58,7 @@ class LearnedFilter(NamedTuple):
             features=features.Features.create(bank, frames_per_step(bank) * bank.hop / bank.sample_rate),
             pitch=pitch.Pitch.create(bank),
             network=network.Network.create(weights),
-            bands=bands.Bands.create(bands.triangles(bank.frequencies_hz)),
+            ramps=bands.Ramps.create(bank.frequencies_hz),
             powers=aligned_zeros((powers.POWERS, BANDS)),
             mixing=aligned_zeros((MIXING_ROWS, BANDS)),
             band_gains=aligned_zeros((1, BANDS)),
@@ -148,7 +148,7 @@ def _step(state: LearnedFilter, context: Context, spectrum: Spectra, gains: Real
     features.describe(state.features, heard, state.mixing, state.pitch, context.microphones, context.voice, inputs)
     holds = mean(heard[powers.ADAPTATION_RATE]) < state.long_pause and mean(inputs[features.ABOVE_FLOOR]) < STEADY
     network.step(state.network, inputs, state.band_gains, holds)
-    bands.spread(state.bands, state.band_gains[0], gains)
+    bands.spread(state.ramps, state.band_gains[0], gains)
     for f in range(len(gains)):
         gains[f] = min(max(np.float32(context.gate) * gains[f], np.float32(context.lowest_gain)), ONE)
     state.steps[0] += 1

@@ -26,7 +26,7 @@ STRENGTH, OCTAVES = range(2)
 
 class Pitch(NamedTuple):
     gather: Bands
-    spread: Bands
+    spread: bands.Ramps
     lags_per_s: float
     fit: Reals
     values: Reals
@@ -40,7 +40,7 @@ class Pitch(NamedTuple):
     def create(cls, bank: FilterBank) -> Self:
         hertz = bank.frequencies_hz[bank.frequencies_hz <= bands.TOP_HZ]
         top = int(np.searchsorted(hertz, TOP_HZ, "right")) - 1
-        matrices = Bands.create(bands.averages(hertz)), Bands.create(bands.triangles(hertz))
+        matrices = Bands.create(bands.averages(hertz)), bands.Ramps.create(hertz)
         fit, values, bins, means, lags = map(aligned_zeros, (BANDS, 2, (3, len(hertz) + LANES), BANDS, 2 * top))
         return cls(*matrices, 2 * hertz[top], fit, values, bins, means, np.zeros(top + 1, np.complex64), lags)
 

@@ -47,7 +47,7 @@ class Coupling(NamedTuple):
 
     tuning: ResidualEchoTuning
     gather: Bands
-    spread: Bands
+    spread: bands.Ramps
     ratios: Reals
     """L"""
     echo: Reals
@@ -63,7 +63,7 @@ class Coupling(NamedTuple):
     def create(cls, manifold: Manifold, tuning: ResidualEchoTuning) -> Self:
         hertz = manifold.frequencies_hz
         shapes = (2, BANDS), 2, len(hertz) + LANES, (2, len(hertz)), (ROWS, BANDS)
-        matrices = Bands.create(bands.averages(hertz)), Bands.create(bands.triangles(hertz))
+        matrices = Bands.create(bands.averages(hertz)), bands.Ramps.create(hertz)
         arrays = (np.zeros(each, np.float32) for each in shapes)
         return cls(in_float32(tuning), *matrices, np.full(BANDS, FIRST, np.float32), *arrays)
 

@@ -27,7 +27,7 @@ from hearbeam.engine.mixer.parameters import for_any_sound, for_voices
 from hearbeam.engine.mixer.stage import Mixer, find_mixing_weights, mix
 from hearbeam.engine.plain_mix import PlainMix
 from hearbeam.engine.postfilter.ears import Ears, place_residual
-from hearbeam.engine.postfilter.files.signals import find_feature_signals, voicing_of
+from hearbeam.engine.postfilter.files.signals import feature_widths, find_feature_signals
 from hearbeam.engine.postfilter.gains import BeamGains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.model import load_model
@@ -137,7 +137,7 @@ def _mixer() -> None:
     mixer = fixed(Mixer.create(frames, _BANK, TUNING.mixer))
     classic = BeamGains.create(frames, _BANK, TUNING.post_filter).classic
     find_mixing_weights(mixer, fixed(frames), parameters, classic, scene.sources.masks, 0, _ONE_FRAME)
-    mix(mixer, frames.ears, 1, _ONE_FRAME)
+    mix(mixer, frames.ears, feature_widths(1, _BANK), 1, _ONE_FRAME)
 
 
 def _weights() -> None:
@@ -163,9 +163,8 @@ def _files() -> None:
     frames = _frames()
     gains = fixed(BeamGains.create(frames, _BANK, TUNING.post_filter))
     no_masks = np.zeros((0, 1), np.float32)
-    voicings = voicing_of(for_any_sound(1))
     find_feature_signals(
-        fixed(frames), gains, no_masks, voicings, 0, np.zeros((1, 1), np.intp), _ONE_FRAME, frames.ears
+        fixed(frames), gains, no_masks, for_any_sound(1), 0, np.zeros((1, 1), np.intp), _ONE_FRAME, frames.ears
     )
     Stretch(np.ones((4, 2, 3), complex), np.ones((4, 3)), slice(0, 4)).fit(
         np.ones((4, 2, 2, 2), complex), np.ones((2, 3)), 1

@@ -46,7 +46,7 @@ class Classes(NamedTuple):
 
 def cluster(spectra: Complexes, voiced: slice, tuning: TalkerTuning) -> Classes:
     """`spectra` is (bins, microphones, frames). The `voiced` bins decide who is heard in each frame."""
-    power = _over_background(spectra) if tuning.levels_over_background else np.sum(abs(spectra) ** 2, axis=1)
+    power = _over_background(spectra) if tuning.levels_over_background else summed_power(spectra)
     power += np.float32(1e-30)
     loudness = power / (power + QUIET * np.exp(np.mean(np.log(power), axis=1, keepdims=True)))
     salience = np.maximum(1 - SALIENT * np.quantile(power, 0.25, axis=1, keepdims=True) / power, 0) ** 2
@@ -72,11 +72,18 @@ def cluster(spectra: Complexes, voiced: slice, tuning: TalkerTuning) -> Classes:
     return Classes(stretch.fit(covariances, weights, ITERATIONS)[0], strengths, salience)
 
 
+def summed_power(spectra: Complexes) -> Floats:
+    """‖x‖², from (bins, microphones, frames)."""
+    parts = np.ascontiguousarray(spectra).view(np.float32)
+    squares = np.einsum("fmt,fmt->ft", parts, parts)
+    return squares[:, ::2] + squares[:, 1::2]
+
+
 def _over_background(spectra: Complexes) -> Floats:
     """xᴴN⁻¹x, where N is the covariance of the quietest moments. A steady fan then hides no talker, however loud."""
-    around = uniform_filter(np.sum(abs(spectra) ** 2, axis=1), (17, 3))
+    around = uniform_filter(summed_power(spectra), (17, 3))
     quiet = spectra * (around <= np.quantile(around, 0.25, axis=1, keepdims=True))[:, None]
-    return np.sum(abs(_whitener(quiet) @ spectra) ** 2, axis=1)
+    return summed_power(_whitener(quiet) @ spectra)
 
 
 def _seeded(

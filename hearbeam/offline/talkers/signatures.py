@@ -4,7 +4,9 @@ One stretch after another is clustered, and each source in it is matched with th
 the microphones. What comes out is one response per talker for the whole recording, so nobody can change places.
 """
 
+from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,9 +16,10 @@ from hearbeam.aliases import Complexes, Floats, Samples
 from hearbeam.arrays import Array
 from hearbeam.arrays.directions import Direction, direction_of
 from hearbeam.arrays.models import normalised
-from hearbeam.offline.talkers.clustering import cluster
+from hearbeam.offline.talkers.clustering import Classes, cluster, summed_power
 from hearbeam.offline.tuning import TalkerTuning
 from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, FilterBank, fast_size, hann
+from hearbeam.threads import in_background, nothing_pending
 from hearbeam.vad import voice_activity
 
 FRAME_S, STRETCH_S, SHORTEST_S = 0.064, 20.0, 1.0
@@ -62,6 +65,26 @@ class Signature:
         self.strength, self.seconds = max(self.strength, other.strength), self.seconds + other.seconds
 
 
+class _Clustered(NamedTuple):
+    spectra: Complexes
+    """(bins, microphones, frames), of the samples divided by their `peak`."""
+    classes: Classes
+    peak: float
+    duration_s: float
+
+
+class _WeightedCovariance:
+    """Σw·xxᴴ over the frames of some spectra, for one set of (bins, frames) weights after another."""
+
+    def __init__(self, spectra: Complexes) -> None:
+        self._spectra = spectra
+        self._conjugate = spectra.conj().mT
+        self._weighted = np.empty_like(spectra)
+
+    def __call__(self, weights: np.ndarray) -> Complexes:
+        return np.multiply(self._spectra, weights[:, None], out=self._weighted) @ self._conjugate
+
+
 class SignatureSearch:
     def __init__(self, microphones: int, sample_rate: int, tuning: TalkerTuning) -> None:
         self._tuning = tuning
@@ -72,19 +95,25 @@ class SignatureSearch:
         self._held = np.zeros((0, microphones), np.float32)
         self._room: Complexes = np.tile(1e-9 * np.eye(microphones, dtype=complex), (len(self.frequencies_hz), 1, 1))
         self._signatures: list[Signature] = []
+        self._clustering: Future[_Clustered | None] = nothing_pending()
+        self._taking: Future[None] = nothing_pending()
 
     def add(self, samples: Samples) -> None:
         """Half a stretch is held back, so that the last is never too short to learn from."""
-        self._held, length = np.concatenate([self._held, samples]), round(STRETCH_S * self._rate)
+        length = round(STRETCH_S * self._rate)
+        self._held = np.concatenate([self._held, samples])
         while len(self._held) > 1.5 * length:
-            self._listen(self._held[:length])
+            self._start_on(self._held[:length])
             self._held = self._held[length:]
 
     def signatures(self) -> list[Signature]:
         """Once all samples have been added. The strongest come first."""
         if len(self._held) > SHORTEST_S * self._rate:
-            self._listen(self._held)
+            self._start_on(self._held)
             self._held = self._held[:0]
+        self._taking.result()
+        self._take(self._clustering.result())
+        self._clustering = nothing_pending()
         return sorted(self._signatures, key=lambda each: -each.strength)
 
     def direction(self, signature: Signature, array: Array, vectors: Floats) -> Direction:
@@ -108,49 +137,74 @@ class SignatureSearch:
         covariance = normalised(self._room[bins]) + loading * np.eye(self._room.shape[1])
         return np.asarray(np.linalg.cholesky(covariance), complex)
 
-    def _listen(self, samples: Samples) -> None:
-        frames = np.lib.stride_tricks.sliding_window_view(samples.T, self._size, axis=1)[:, :: self._size // 2]
-        if (frames := frames[:, _heard_by_all(frames)]).shape[1] < SHORTEST_S / FRAME_S:
+    def _start_on(self, samples: Samples) -> None:
+        """In the background, this stretch is clustered while the one before it is taken in."""
+        earlier = self._clustering.result()
+        self._taking.result()
+        self._clustering = in_background(self._clustered, samples)
+        self._taking = in_background(self._take, earlier)
+
+    def _clustered(self, samples: Samples) -> _Clustered | None:
+        """It reads nothing that changes, so it can run on another thread. It is None if too little was heard."""
+        samples = np.ascontiguousarray(samples.T)
+        frames = np.lib.stride_tricks.sliding_window_view(samples, self._size, axis=1)[:, :: self._size // 2]
+        usable = _heard_by_all(frames)
+        if usable.sum() < SHORTEST_S / FRAME_S:
+            return None
+        peak = abs(samples).max()
+        window = (hann(self._size) / peak).astype(np.float32)
+        bins = len(self.frequencies_hz)
+        spectra = np.empty((bins, len(frames), usable.sum()), np.complex64)
+        for microphone, own in enumerate(frames):
+            spectra[:, microphone] = scipy.fft.rfft(own[usable] * window).T[:bins]
+        return _Clustered(spectra, cluster(spectra, self._voiced, self._tuning), peak, samples.shape[1] / self._rate)
+
+    def _take(self, stretch: _Clustered | None) -> None:
+        """Add a stretch to the room's covariance, and enrol each of its sources."""
+        if not stretch:
             return
-        window = (hann(self._size) / abs(samples).max()).astype(np.float32)
-        spectra = np.stack([scipy.fft.rfft(each * window).T[: len(self._room)] for each in frames], axis=1)
-        masks, strengths, salience = cluster(spectra, self._voiced, self._tuning)
-        amplitudes = np.linalg.norm(spectra, axis=1, keepdims=True) + np.float32(1e-15)
-        unit = spectra / amplitudes
+        spectra, (masks, strengths, salience), peak, duration_s = stretch
+        covariance = _WeightedCovariance(spectra)
+        amplitudes = np.sqrt(summed_power(spectra)) + np.float32(1e-15)
         identity = 1e-9 * np.eye(spectra.shape[1])
-        for weights in masks[:, -1:], 1:
-            self._room += len(samples) * normalised((unit * weights) @ unit.conj().mT + identity) / self._rate
-        background = normalised((spectra * (salience == 0)[:, None]) @ spectra.conj().mT + identity / 1e9)
+        for weights in masks[:, -1], 1:
+            self._room += duration_s * normalised(covariance(weights / amplitudes**2) + identity)
+        background = normalised(covariance(salience == 0) + identity / 1e9)
         for k, strength in enumerate(strengths):
-            heard = masks[:, k] * amplitudes[:, 0]
-            plain = cleaned = (unit * heard[:, None]) @ unit.conj().mT
-            own = np.average(salience[self._voiced], weights=masks[self._voiced, k] + 1e-9)
+            mask = masks[:, k]
+            plain = cleaned = covariance(mask / amplitudes)
+            own = np.average(salience[self._voiced], weights=mask[self._voiced] + 1e-9)
             is_background = own <= salience[self._voiced].mean()
             if self._tuning.responses_over_background and not is_background:
-                cleaned = _over(background, (unit * (heard * (salience + 0.001))[:, None]) @ unit.conj().mT)
-            covariances = (np.stack([plain, cleaned]) + identity / 1e9) * abs(samples).max()
-            seconds = masks[self._voiced, k].mean(axis=0).sum() * FRAME_S / 2
-            signature = Signature(
-                covariances, strength, seconds, 0.0, _dominance(masks[self._voiced, k], salience[self._voiced])
-            )
-            signature.voice_share = self._voice_share(spectra, masks[:, k], signature)
+                cleaned = _over(background, covariance(mask * (salience + 0.001) / amplitudes))
+            covariances = (np.stack([plain, cleaned]) + identity / 1e9) * peak
+            seconds = mask[self._voiced].mean(axis=0).sum() * FRAME_S / 2
+            dominance = _dominance(mask[self._voiced], salience[self._voiced])
+            signature = Signature(covariances, strength, seconds, 0.0, dominance)
+            signature.voice_share = self._voice_share(spectra, covariance(1.001 - mask), mask, signature)
             self._enrol(signature)
 
-    def _voice_share(self, spectra: Complexes, mask: Floats, signature: Signature) -> float:
-        """The beam is an MVDR one. It goes back to samples, since the voice detector takes shorter frames."""
+    def _voice_share(self, spectra: Complexes, others: Complexes, mask: Floats, signature: Signature) -> float:
+        """In an MVDR beam against the covariance of the `others`.
+
+        The beam goes back to samples, since the voice detector takes shorter frames.
+        """
         response = self.response(signature)[..., None]
-        noise = normalised((spectra * (1.001 - mask[:, None])) @ spectra.conj().mT + 1e-20)
-        weights = np.linalg.solve(noise + LOADING * np.eye(spectra.shape[1]), response)
-        beam = ((weights / (response.conj().mT @ weights)).conj().mT @ spectra)[:, 0] * mask**self._tuning.mask_exponent
-        frames, hop = scipy.fft.irfft(beam.T, self._size), self._size // 2
+        weights = np.linalg.solve(normalised(others + 1e-20) + LOADING * np.eye(spectra.shape[1]), response)
+        weights = (weights / (response.conj().mT @ weights)).astype(np.complex64)
+        beam = (weights.conj().mT @ spectra)[:, 0] * mask**self._tuning.mask_exponent
+        frames = scipy.fft.irfft(beam.T, self._size)
+        hop = self._size // 2
         sound = (frames[:-1, -hop:] + frames[1:, :hop]).ravel()
         bank = FilterBank.design(self._rate, 32)
         short = np.lib.stride_tricks.sliding_window_view(sound, bank.size)[:: bank.period]
-        power = abs(scipy.fft.rfft(short * hann(bank.size))) ** 2
-        voice = np.sum(voice_activity(power, bank.frequencies_hz).shares * power, axis=1) / (power.sum(axis=1) + 1e-30)
+        frequencies_hz = bank.adaptive_frequencies_hz
+        power = abs(scipy.fft.rfft(short * hann(bank.size).astype(np.float32))[:, : len(frequencies_hz)]) ** 2
+        total = power.sum(axis=1)
+        voice = np.vecdot(voice_activity(power, frequencies_hz).shares, power) / (total + 1e-30)
         centres = (bank.period * np.arange(len(short)) + bank.size / 2) / hop
         heard = np.interp(centres, np.arange(len(frames)), mask[self._voiced].mean(axis=0) ** 2)
-        return float(np.average(voice, weights=heard * np.sqrt(power.sum(axis=1)) + 1e-30))
+        return float(np.average(voice, weights=heard * np.sqrt(total) + 1e-30))
 
     def _enrol(self, new: Signature) -> None:
         some = slice(self._voiced.start, self._voiced.stop, 4)

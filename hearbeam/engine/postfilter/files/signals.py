@@ -13,6 +13,7 @@ from hearbeam.engine.mixer.parameters import MixerParameters
 from hearbeam.engine.postfilter.gains import BeamGains
 from hearbeam.kernels.compiler import kernel, pinned
 from hearbeam.kernels.layout import Reals, get
+from hearbeam.stft.filterbank import FilterBank
 
 FEATURE_SIGNALS = 6
 OUTPUT, FILTERED, MASKED, NOISE, MICROPHONE, VOICED = range(FEATURE_SIGNALS)
@@ -25,14 +26,19 @@ def voicing(speech: Reals) -> Reals:
     return 0.5 + 0.5 * speech
 
 
-def voicing_of(mixer: MixerParameters) -> Reals:
-    """Each beam's."""
-    return mixer.voices_only * voicing((mixer.scene_features[:, SPEECH, 0] + 1) / 2)
+_voicing = kernel(voicing)
 
 
 def feature_rows(ears: int) -> int:
     """The ears, the `FEATURE_SIGNALS`, and for two ears their own microphones."""
     return ears + FEATURE_SIGNALS + (ears if ears == 2 else 0)
+
+
+def feature_widths(ears: int, bank: FilterBank) -> NDArray[np.intp]:
+    """How many bins each of those rows fills."""
+    widths = np.full(feature_rows(ears), len(bank.frequencies_hz))
+    widths[ears : ears + FEATURE_SIGNALS] = len(bank.adaptive_frequencies_hz)
+    return widths
 
 
 @pinned
@@ -41,7 +47,7 @@ def find_feature_signals(
     frames: Frames,
     gains: BeamGains,
     masks: Reals,
-    voicings: Reals,
+    mixer: MixerParameters,
     reference: int,
     microphones: NDArray[np.intp],
     span: Span,
@@ -54,6 +60,7 @@ def find_feature_signals(
     """
     ears = frames.ears.shape[3]
     for k in range(len(masks)):
+        voiced = np.float32(mixer.voices_only * _voicing((mixer.scene_features[k, SPEECH, 0] + 1) / 2))
         for t in range(span.length):
             for signal in range(len(out)):
                 for side in range(ears):
@@ -75,7 +82,7 @@ def find_feature_signals(
                 rows[MASKED, f] = masks[k, f] * rows[OUTPUT, f]
                 rows[NOISE, f] = applied[f] * get(noise, f)
                 rows[MICROPHONE, f] = get(microphone, f)
-                rows[VOICED, f] = voicings[k] * rows[OUTPUT, f]
+                rows[VOICED, f] = voiced * rows[OUTPUT, f]
 
 
 @kernel
