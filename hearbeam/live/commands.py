@@ -32,11 +32,19 @@ class Controls(NamedTuple):
     in_room: Settings
     """The settings with the room's directions."""
     switches: Switches
+    earlier: Settings | None = None
+    """The last settings before these that had an aim, with the room's directions."""
 
     @property
     def settings(self) -> Settings:
         """With the directions as the array sees them, which is how the user gives and reads them."""
         return Command(self.in_room, self.switches.heading_deg).facing
+
+    @property
+    def last_aimed(self) -> Settings | None:
+        """Likewise the latest settings that had an aim, to go back to from "all" or "auto"."""
+        aimed = self.in_room if self.in_room.aim else self.earlier
+        return aimed and Command(aimed, self.switches.heading_deg).facing
 
     def steering(self, *, names_target: bool = False) -> Steering:
         if callable(self.in_room.method):
@@ -55,5 +63,5 @@ class Controls(NamedTuple):
         theirs = {name: value for name, value in command.items() if name not in ours}
         switches = Switches.parse(dict(self.switches) | ours)
         wanted = Command(self.in_room).changed(theirs, switches.heading_deg)
-        after = Controls(wanted.settings, switches)
+        after = Controls(wanted.settings, switches, self.in_room if self.in_room.aim else self.earlier)
         return after, after.steering(names_target=wanted.names_target)

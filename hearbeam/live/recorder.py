@@ -38,6 +38,7 @@ class Take:
         self._files: list[_GrowingFile] = []
         self._end: int | None = None
         self._written = 0
+        self._sample_rate = 1
         with contextlib.suppress(_OnlyCheckingError), self._drafts():
             raise _OnlyCheckingError
 
@@ -45,6 +46,10 @@ class Take:
     def fresh(cls, folder: Path) -> "Take":
         """One named after the present time."""
         return cls(_free_name(folder / time.strftime("hearbeam-%Y%m%d-%H%M%S.wav")))
+
+    @property
+    def duration_s(self) -> float:
+        return self._written / self._sample_rate
 
     def begin(self, array: Array, started: Started, heading_deg: float, on_headings: Callable[[Path], None]) -> None:
         self._sample_rate = started.sample_rate
@@ -81,7 +86,7 @@ class Take:
 
     def close(self) -> None:
         if self._files:
-            self._headings.close(self._written / self._sample_rate)
+            self._headings.close(self.duration_s)
         for file in self._files:
             file.close()
 

@@ -43,6 +43,8 @@ class Session:
         started: The devices and rate, known once sound flows.
         reports: About the last second's, oldest first. The tuple is replaced whole.
         recordings: Every file written so far.
+        latest_take: The recording that is being made, or else the last one.
+        recording_failure: Why that one stopped, if it failed.
         on_compiling: Called if the start is going to take long: with 0, and then with each share that is done.
         on_report: Called with each report, on another thread.
         on_sound: Each is called with the output as it comes, if the setup `streams` it.
@@ -72,6 +74,8 @@ class Session:
         self.controls = controls
         self.reports: tuple[Report, ...] = ()
         self.recordings: list[Path] = []
+        self.latest_take: Take | None = None
+        self.recording_failure = ""
         self.on_compiling: Callable[[float], None] = lambda _: None
         self.on_sound: list[Callable[[Samples], None]] = []
         self.on_report: Callable[[Report], None] = lambda _: None
@@ -188,7 +192,8 @@ class Session:
             self._take = None
             if take and not self._expecting_end:
                 take.begin(self.array, self.started, self.controls.switches.heading_deg, self.recordings.append)
-                self._take = take
+                self._take = self.latest_take = take
+                self.recording_failure = ""
                 self.recordings += take.paths
 
     def stop(self) -> None:
@@ -270,8 +275,9 @@ class Session:
                     step(self._take)
             except InputError as error:
                 self._record(None)
-                self._error = LiveError(f"{error} The recording stops there. Free some space, or record elsewhere.")
-                warn(str(self._error))
+                self.recording_failure = f"{error} The recording stops there. Free some space, or record elsewhere."
+                self._error = LiveError(self.recording_failure)
+                warn(self.recording_failure)
 
 
 def _shape_in_words(array: Array, microphones: tuple[int, ...]) -> str:

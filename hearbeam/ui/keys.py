@@ -15,7 +15,7 @@ from hearbeam.audio.gain import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
 from hearbeam.live.status import Status
-from hearbeam.ui.talkers import other_talkers
+from hearbeam.ui.talkers import aim_at, other_talkers
 
 HELP = (
     "←→ turn   + - tilt   0 ahead\n"
@@ -35,7 +35,7 @@ _KEY = re.compile(r"\x1b[\[O][\d;]*(.)|(.)", re.DOTALL)
 def command_for(key: str, settings: Settings, status: Status, array: Array | None = None) -> dict[str, Any]:
     """What a key asks for, which is nothing if it has no meaning."""
     azimuth_deg, elevation_deg = status.target if settings.follow else settings.aim or status.target
-    others = [talker.direction for talker in other_talkers(array, settings, status)]
+    others = [aim_at(talker, array) for talker in other_talkers(array, settings, status)]
     sign = 1 if key in ("left", "up", "m") else -1
     just_one: dict[str, Any] = {"also": []} if settings.also else {}
     match key:

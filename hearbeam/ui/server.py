@@ -34,6 +34,7 @@ FILES = {
     "page.css": "text/css",
     "common.js": "text/javascript",
     "room.js": "text/javascript",
+    "talkers.js": "text/javascript",
     "panels.js": "text/javascript",
     "audiogram.js": "text/javascript",
     "sound.js": "text/javascript",
@@ -60,16 +61,20 @@ def page_server(session: Session, address: str | None, port: int, *, plays: bool
         contextlib.closing(asyncio.new_event_loop()) as loop,
     ):
         runner = web.AppRunner(server.application(), access_log=None, shutdown_timeout=0.2)
-        loop.run_until_complete(runner.setup())
-        loop.run_until_complete(web.SockSite(runner, listener).start())
         thread = threading.Thread(target=loop.run_forever, name="hearbeam page", daemon=True)
         thread.start()
         try:
+            asyncio.run_coroutine_threadsafe(_serve(runner, listener), loop).result()
             yield f"http://{authority(listener)}/?token={server.token}"
         finally:
             asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
             loop.call_soon_threadsafe(loop.stop)
             thread.join()
+
+
+async def _serve(runner: web.AppRunner, listener: socket.socket) -> None:
+    await runner.setup()
+    await web.SockSite(runner, listener).start()
 
 
 class _Server:

@@ -1,4 +1,4 @@
-"""Which of the talkers are being listened to."""
+"""Which of the talkers are being listened to, and where to aim at one."""
 
 import functools
 from collections.abc import Iterable
@@ -6,13 +6,33 @@ from collections.abc import Iterable
 import numpy as np
 
 from hearbeam.arrays import Array, Direction, unit_vectors
+from hearbeam.arrays.models import spacings
+from hearbeam.arrays.unknown import is_unknown
 from hearbeam.doa.grid import Grid
+from hearbeam.engine.scene.orientation import is_worn
 from hearbeam.engine.scene.sources import Talker
 from hearbeam.engine.settings import Settings
 from hearbeam.live.status import Status
 
 NEAR_DEG, NEAREST_DEG = 15.0, 30.0
 """Beyond the tolerance. Whoever is nearest to the aim is taken for the target from further off."""
+TALL = 0.3
+"""An array whose height is this share of its width hears elevation well."""
+STEEP_DEG = 50.0
+
+
+def aim_at(talker: Talker, array: Array | None) -> Direction:
+    """Where the beam should point to hear a talker.
+
+    Reflections make a level talker seem up to 45° above a flat array, and a head hears height worse still. A level aim
+    is as clear up to 30°, so the elevation is kept only where it can be believed.
+    """
+    direction = talker.direction
+    if array is None or is_unknown(array):
+        return direction
+    is_tall = np.ptp(array.positions_m[:, 2]) >= TALL * spacings(array.positions_m).max()
+    is_steep = abs(direction.elevation_deg) > STEEP_DEG and not is_worn(array)
+    return direction if is_tall or is_steep else Direction(direction.azimuth_deg)
 
 
 def other_talkers(array: Array | None, settings: Settings, status: Status) -> list[Talker]:

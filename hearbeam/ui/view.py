@@ -1,5 +1,6 @@
 """What the page draws, as plain data. It is worked out in the caller's process, where it cannot hurt the sound."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -7,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays import Array, unit_vectors
+from hearbeam.arrays import Array, Direction, unit_vectors
 from hearbeam.arrays.unknown import is_unknown
 from hearbeam.audio.gain import MAX_GAIN_DB, MIN_GAIN_DB
 from hearbeam.engine.registry import METHODS
+from hearbeam.engine.scene.sources import Talker
+from hearbeam.engine.settings import Settings
 from hearbeam.kernels.layout import Vector, join
 from hearbeam.live.session import Session
-from hearbeam.live.status import SILENCE_DB, recent_sound
+from hearbeam.live.status import SILENCE_DB, Status, recent_sound
 from hearbeam.ui.audiogram import audiogram_view
-from hearbeam.ui.talkers import other_talkers, talkers_at
+from hearbeam.ui.talkers import aim_at, other_talkers, talkers_at
 
 AZIMUTHS_DEG = np.arange(0, 360, 3)
 PATTERN_HZ = np.geomspace(400, 3900, 24)
@@ -81,36 +84,79 @@ class View:
         }
 
     def state(self) -> dict[str, Any]:
-        session, rate = self._session, self._session.started.sample_rate
-        status, settings, weights = session.status(), session.controls.settings, session.reports[-1].weights
-        elevation_deg = 5 * round(status.target.elevation_deg / 5)
-        if not self._pattern or (self._pattern.array, self._pattern.elevation_deg) != (session.array, elevation_deg):
-            self._pattern = BeamPattern(session.array, rate, weights.shape[-1], elevation_deg)
+        session = self._session
+        rate = session.started.sample_rate
+        status = session.status()
+        settings = session.controls.settings
+        aimed = session.controls.last_aimed
         microphones, output = recent_sound(session.reports, 3)
-        others = other_talkers(session.array, settings, status)
-        heard, everyone = talkers_at(status.heard, session.array, 0, status), settings.target == "all"
-        excluded = talkers_at((each.direction for each in settings.interferers), session.array, 0, status)
         return vars(status) | {
             "type": "state",
             "positions_m": session.array.positions_m.tolist(),
             "target": status.target._asdict(),
             "interferers": [dict(interferer) for interferer in status.interferers],
-            "talkers": [
-                {"id": int(talker.id), "strength": float(talker.strength), "active": bool(talker.active)}
-                | {"chosen": talker not in (excluded if everyone else others), "heard": talker in heard}
-                | talker.direction._asdict()
-                for talker in status.talkers
-            ],
+            "talkers": _talkers(session.array, settings, status),
             "recording": status.recording and status.recording.name,
+            "take": _take(session),
             "held": [dict(interferer) for interferer in settings.interferers],
-            "heard": [direction._asdict() for direction in status.heard],
-            "also": [direction._asdict() for direction in (settings.also if settings.aim else ())],
-            "everyone": everyone,
+            "heard": _directions(status.heard),
+            "also": _directions(settings.also if settings.aim else ()),
+            "last_aim": aimed and aimed.aim and {"target": aimed.aim._asdict(), "also": _directions(aimed.also)},
+            "everyone": settings.target == "all",
             "auto_target": settings.target == "auto",
             **settings.model_dump(include={"follow", "auto_interferers", "post_filter_db", "ambience"}),
             "direction_tolerance_deg": settings.direction_tolerance_deg,
             "dereverb": settings.dereverberates,
-            "pattern_db": self._pattern.gains_db(weights).tolist(),
+            "pattern_db": self._pattern_db(status.target).tolist(),
             "input_spectrum_db": spectrum_db(microphones, rate).tolist(),
             "output_spectrum_db": spectrum_db(output, rate).tolist(),
         }
+
+    def _pattern_db(self, target: Direction) -> NDArray[np.float64]:
+        session = self._session
+        weights = session.reports[-1].weights
+        elevation_deg = 5 * round(target.elevation_deg / 5)
+        if not self._pattern or (self._pattern.array, self._pattern.elevation_deg) != (session.array, elevation_deg):
+            self._pattern = BeamPattern(session.array, session.started.sample_rate, weights.shape[-1], elevation_deg)
+        return self._pattern.gains_db(weights)
+
+
+def _directions(directions: Iterable[Direction]) -> list[dict[str, float]]:
+    return [direction._asdict() for direction in directions]
+
+
+def _talkers(array: Array, settings: Settings, status: Status) -> list[dict[str, Any]]:
+    """Each is `chosen` or `held` or neither, and only one who is not held can be `heard`.
+
+    `named` has the azimuths of the settings' directions that are taken to mean this talker.
+    """
+    others = other_talkers(array, settings, status)
+    heard = talkers_at(status.heard, array, 0, status)
+    suppressed = [each.direction for each in status.interferers]
+    held = talkers_at(suppressed, array, 0, status)
+    aims = [status.target, *settings.also] if settings.aim else []
+    meant = [(aim, talkers_at([aim], array, settings.direction_tolerance_deg, status)) for aim in aims]
+    meant += [(direction, talkers_at([direction], array, 0, status)) for direction in suppressed]
+
+    def row(talker: Talker) -> dict[str, Any]:
+        is_aimed_at = bool(settings.aim) and talker not in others
+        is_held = talker in held and not is_aimed_at
+        return aim_at(talker, array)._asdict() | {
+            "id": int(talker.id),
+            "strength": float(talker.strength),
+            "active": bool(talker.active),
+            "chosen": not is_held and (settings.target == "all" or talker not in others),
+            "held": is_held,
+            "heard": talker in heard and not is_held,
+            "named": [direction.azimuth_deg for direction, talkers in meant if talker in talkers],
+        }
+
+    return [row(talker) for talker in sorted(status.talkers, key=lambda talker: talker.id)]
+
+
+def _take(session: Session) -> dict[str, Any] | None:
+    if not (take := session.latest_take):
+        return None
+    path = take.paths[0].absolute()
+    failure = session.recording_failure
+    return {"name": path.name, "folder": str(path.parent), "duration_s": take.duration_s, "failure": failure}

@@ -77,7 +77,7 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         eventually(lambda: page.evaluate("drawn") >= 25)
 
         other = page.get_by_role("button", name=re.compile(r"Listen to talker \d, [56]\d° right"))
-        other.click(force=True)  # Playwright would wait for the marker to stand still
+        other.click()
         expect(other).to_have_attribute("aria-pressed", "true")
         after_db = record(2)
         print(f"The second talker leads by {before_db:.1f} dB before the click and {after_db:.1f} dB after")
@@ -89,10 +89,10 @@ def test_a_click_on_the_other_talker_makes_them_dominant(page, tmp_path):
         expect(page.locator("#caption")).to_contain_text(re.compile(r"and [23]\d° to the left"))
         assert abs(record(2)) < 6
         page.get_by_label("Everyone").check()
-        expect(page.locator("#caption")).to_contain_text(re.compile(r"Listening to everyone: \d"))
+        expect(page.locator("#caption")).to_have_text("Listening to everyone")
         expect(page.locator("#markers .heard").first).to_be_visible()
         assert abs(record(6)) < after_db - 6  # a whole loop, since in any part of it one of them says more
-        other.click(force=True)
+        other.click()
         expect(first).to_have_attribute("aria-pressed", "false")
         page.keyboard.press(f"Shift+Digit{first.inner_text()}")
         page.get_by_label("Priority").fill("1")
@@ -124,7 +124,7 @@ def test_with_no_array_talkers_go_by_number_and_one_can_be_picked(page, tmp_path
         expect(page.locator("#talkers li").nth(1)).to_be_visible()
         expect(page.get_by_label("Azimuth")).to_be_hidden()
         expect(page.get_by_text("Pick a talker by number")).to_be_visible()
-        page.locator("#talkers .listen").first.click(force=True)
+        page.locator("#talkers .listen").first.click()
         expect(page.locator("#caption")).to_have_text(re.compile(r"Listening to talker \d"))
         expect(page.get_by_label("Everyone")).not_to_be_checked()
     assert not problems

@@ -1,4 +1,4 @@
-// What the map and the panels share: the latest state, small helpers, and the things one does to a talker.
+// What the map and the panels share: the latest state, and small helpers.
 "use strict";
 
 const SAME_TALKER_DEG = 15;
@@ -6,6 +6,8 @@ const $ = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const wrap = (degrees) => 180 - ((((180 - degrees) % 360) + 360) % 360);
 const near = (first, second) => Math.abs(wrap(first.azimuth_deg - second.azimuth_deg)) <= SAME_TALKER_DEG;
+/** Whether one of the settings' directions means this place, which may be a talker. */
+const means = (direction, place) => near(direction, place) || Boolean(place.named?.includes(direction.azimuth_deg));
 const directionOf = ({ azimuth_deg, elevation_deg }) => ({ azimuth_deg, elevation_deg });
 
 let state = null;
@@ -23,7 +25,7 @@ function setPressed(button, pressed) {
 
 function describe({ azimuth_deg }) {
   if (!hasFront) {
-    const talker = state.talkers.find((each) => near(each, { azimuth_deg }));
+    const talker = state.talkers.find((each) => means({ azimuth_deg }, each));
     return talker ? `talker ${talker.id}` : "a talker";
   }
   const degrees = Math.round(wrap(azimuth_deg));
@@ -43,52 +45,29 @@ function describePlace(direction) {
   return hasFront && Math.round(direction.elevation_deg) ? `${across}, ${describeHeight(direction)}` : across;
 }
 
-/** Keep one child per item. Those that stay are never rebuilt or moved, so they keep the focus. */
-function showList(parent, items, keyOf, create, update) {
+/** Keep one child per item. Those that stay are never rebuilt or moved, so they keep the focus.
+
+One that is to leave waits, greyed out, while the pointer is on `pointedAt`. Otherwise the next would slide under it. */
+function showList(parent, items, keyOf, create, update, pointedAt = null) {
   const leaving = new Map([...parent.children].map((child) => [child.dataset.key, child]));
   items.forEach((item, index) => {
     const key = String(keyOf(item, index));
     const child = leaving.get(key) ?? parent.appendChild(create());
     leaving.delete(key);
     child.dataset.key = key;
+    child.classList.remove("gone");
     update(child, item, index);
   });
-  leaving.forEach((child) => child.remove());
+  leaving.forEach((child) => (isPointedAt(pointedAt) ? child.classList.add("gone") : child.remove()));
 }
 
-/** A talker's number is the engine's, so it is the same on every page. */
-function numberTalkers(talkers) {
-  for (const talker of talkers) {
-    talker.number = talker.id;
-    talker.held = !talker.chosen && state.interferers.some((held) => near(held, talker));
-  }
-}
+/** A touch screen's `:hover` stays after the finger has left, so the pointer is followed by its events. */
+let underPointer = null;
+document.addEventListener("pointerover", ({ target }) => (underPointer = target));
+document.addEventListener("pointerout", () => (underPointer = null));
+const isPointedAt = (element) => Boolean(element?.contains(underPointer));
 
-function listenTo(direction) {
-  send({ target: directionOf(direction), also: [], interferers: state.held.filter((held) => !near(held, direction)) });
-}
-
-const hasOneAim = () => !state.everyone && !state.auto_target;
-const isKeptToo = (direction) => state.also.some((kept) => near(kept, direction));
-const chooseMode = (mode, on) => send({ target: on ? mode : state.target, also: [] });
-
-function toggleAlso(direction) {
-  if (!hasOneAim()) listenTo(direction);
-  else if (isKeptToo(direction)) send({ also: state.also.filter((kept) => !near(kept, direction)) });
-  else if (!(direction.chosen ?? near(direction, state.target))) {
-    send({ also: [...state.also, directionOf(direction)], interferers: state.held.filter((held) => !near(held, direction)) });
-  }
-}
-
-/** What a click or a number key does to a talker. */
-const actionFor = (event) => (event.shiftKey ? toggleHold : event.altKey ? toggleAlso : listenTo);
-
-function toggleHold(direction) {
-  const others = state.held.filter((held) => !near(held, direction));
-  if (others.length < state.held.length) send({ interferers: others });
-  else if (hasOneAim() && (direction.chosen ?? near(direction, state.target))) showRefusal("That is who you are listening to. Choose someone else first.");
-  else send({ interferers: [...others, directionOf(direction)] });
-}
+const fromTemplate = (id) => () => $(id).content.firstElementChild.cloneNode(true);
 
 let refusalTimer;
 

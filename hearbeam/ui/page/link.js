@@ -4,6 +4,7 @@
 const SILENCE_MS = 3000;
 const RETRY_MS = 1500;
 const SEND_EVERY_MS = 50;
+const LOST = "Connection lost. Trying again. If hearbeam was restarted, open the new address that it printed.";
 
 let socket;
 let unsent = null;
@@ -32,7 +33,7 @@ const HANDLERS = {
   },
   state(message) {
     state = message;
-    numberTalkers(state.talkers);
+    showTalkers();
     showRoom();
     showPanels();
   },
@@ -45,10 +46,11 @@ const HANDLERS = {
   },
 };
 
-function showConnection(live) {
+function showConnection(live, reason = LOST) {
   document.body.classList.toggle("offline", !live);
   document.querySelector("main").inert = !live;
   setText($("connection"), live ? "Live" : "Offline");
+  setText($("lost"), reason);
   $("lost").hidden = live;
 }
 
@@ -63,12 +65,19 @@ function connect() {
   };
 }
 
-function reconnect() {
+/** A browser does not say why a WebSocket was refused, but a plain request for the same address does. */
+async function whyRefused() {
+  const response = await fetch(`/socket${location.search}`, { signal: AbortSignal.timeout(RETRY_MS) }).catch(() => null);
+  return response?.status === 503 ? `${await response.text()} This one will then connect.` : LOST;
+}
+
+async function reconnect() {
+  const wasLive = state !== null;
   clearTimeout(silenceTimer);
   socket.onclose = socket.onmessage = null;
   socket.close();
   [state, unsent, busy] = [null, null, false];
-  showConnection(false);
+  showConnection(false, wasLive ? LOST : await whyRefused());
   setTimeout(connect, RETRY_MS);
 }
 

@@ -1,4 +1,4 @@
-// Lists, meters, controls and keys.
+// Meters, controls and keys.
 "use strict";
 
 const TURN_DEG = 5;
@@ -14,10 +14,21 @@ const SLIDERS = {
   gain_db: (value) => `${value > 0 ? "+" : ""}${value} dB`,
 };
 
+const METHOD_NOTES = {
+  picmv: "The default. It protects the talker, and can suppress named talkers by priority.",
+  rmvb: "Protects the talker against any error within the tolerance.",
+  dtpak: "Like rmvb, and lighter on the processor.",
+  "general-rank": "Keeps more of the talker's reverberation, for a fuller voice.",
+  "steering-estimation": "Estimates the talker's response for itself. It is slow.",
+  lcmv: "Puts a null on each suppressed talker, if there are microphones enough.",
+  mvdr: "The classic adaptive beam, and the lightest.",
+  mpdr: "A textbook baseline. It tends to cancel the talker.",
+  superdirective: "A fixed, narrow beam that learns nothing. A baseline.",
+  "delay-and-sum": "The simplest fixed beam. A baseline.",
+};
+
 const shownSpectra = { input: [], output: [] };
 let figuresShownAt = -Infinity;
-
-const fromTemplate = (id) => () => $(id).content.firstElementChild.cloneNode(true);
 
 function setUpPanels({ array, input, output, sample_rate, methods, band_edges_hz, gain_range_db }) {
   setText($("route"), `${array} · ${input} → ${output === "none" ? "no output" : output} · ${sample_rate / 1000} kHz`);
@@ -36,38 +47,12 @@ function setUpPanels({ array, input, output, sample_rate, methods, band_edges_hz
 }
 
 function showPanels() {
-  showList($("talkers"), state.talkers, (talker) => talker.id, fromTemplate("talker-row"), showTalker);
-  showList($("held"), state.held, (_, index) => index, fromTemplate("held-row"), showHeld);
   showList($("warnings"), state.warnings, (text) => text, () => document.createElement("li"), setText);
-  $("nobody").hidden = state.talkers.length > 0;
   showSound("input", Math.max(...state.input_db), state.input_spectrum_db);
   showSound("output", state.output_db, state.output_spectrum_db);
   showControls();
+  showRecording();
   if (performance.now() > figuresShownAt + FIGURES_EVERY_MS) showFigures();
-}
-
-function showTalker(row, talker) {
-  const [badge, where, listen, also, hold] = row.children;
-  dressBadge(badge, talker);
-  setText(where, describe(talker) + (hasFront && Math.round(talker.elevation_deg) ? `, ${describeHeight(talker)}` : ""));
-  setText(listen, talker.chosen ? "Listening" : "Listen");
-  setPressed(listen, talker.chosen);
-  setPressed(hold, talker.held);
-  setPressed(also, isKeptToo(talker));
-  also.disabled = !hasOneAim() || (talker.chosen && !isKeptToo(talker));
-  also.onclick = () => toggleAlso(talker);
-  hold.disabled = hasOneAim() && talker.chosen;
-  listen.onclick = () => listenTo(talker);
-  hold.onclick = () => toggleHold(talker);
-}
-
-function showHeld(row, held, index) {
-  const slider = row.querySelector("input");
-  setText(row.querySelector(".where"), describe(held));
-  setText(row.querySelector(".priority"), `×${Number(held.priority.toPrecision(2))}`);
-  follow(slider, "value", Math.log10(held.priority));
-  slider.oninput = () => send({ interferers: state.held.with(index, { ...held, priority: 10 ** slider.value }) });
-  row.querySelector("button").onclick = () => send({ interferers: state.held.toSpliced(index, 1) });
 }
 
 function showSound(side, level_db, spectrum_db) {
@@ -85,19 +70,29 @@ function showControls() {
   document.body.classList.toggle("bypassed", state.bypass);
   setPressed($("enhanced"), !state.bypass);
   setPressed($("original"), state.bypass);
-  setPressed($("record"), state.recording !== null);
-  setText($("record").lastElementChild, state.recording ? "Stop recording" : "Record");
-  $("record").title = state.recording ?? "Save the output and the microphones";
   for (const [name, format] of Object.entries(SLIDERS)) {
     follow($(name), "value", state[name]);
     setText($(name).nextElementSibling, format(state[name]));
   }
-  follow($("direction"), "value", state.target.azimuth_deg);
-  setText($("direction").nextElementSibling, describe(state.target));
-  follow($("elevation"), "value", state.target.elevation_deg);
-  setText($("elevation").nextElementSibling, describeHeight(state.target));
+  const aim = hasOneAim() ? state.target : (state.last_aim?.target ?? towards(0)); // not the dominant talker, who changes
+  follow($("direction"), "value", aim.azimuth_deg);
+  setText($("direction").nextElementSibling, describe(aim));
+  follow($("elevation"), "value", aim.elevation_deg);
+  setText($("elevation").nextElementSibling, describeHeight(aim));
   follow($("method"), "value", state.method);
+  setText($("method-note"), METHOD_NOTES[state.method] ?? "");
   for (const name of ["everyone", "auto_target", "follow", "auto_interferers", "dereverb"]) follow($(name), "checked", state[name]);
+}
+
+function showRecording() {
+  setPressed($("record"), state.recording !== null);
+  setText($("record").lastElementChild, state.recording ? "Stop recording" : "Record");
+  $("take").classList.toggle("failed", Boolean(state.take?.failure));
+  if (!state.take) return;
+  const { name, folder, duration_s, failure } = state.take;
+  const length = `${Math.floor(duration_s / 60)}:${String(Math.floor(duration_s % 60)).padStart(2, "0")}`;
+  const saved = `${state.recording ? "Recording" : "Saved"} ${name} (${length}) in ${folder}`;
+  setText($("take"), failure ? `The recording failed. ${failure}` : saved);
 }
 
 function showFigures() {
@@ -121,8 +116,12 @@ function follow(control, property, value) {
   if (!touched && String(control[property]) !== String(value)) control[property] = value;
 }
 
-const aimAt = (azimuth_deg) => send({ target: { azimuth_deg, elevation_deg: state.target.elevation_deg } });
-const tiltTo = (elevation_deg) => send({ target: { ...state.target, elevation_deg: clamp(elevation_deg, -90, 90) } });
+function tiltTo(elevation_deg) {
+  chosenTilt = clamp(elevation_deg, -90, 90);
+  aimAt(state.target.azimuth_deg);
+}
+
+const aimAt = (azimuth_deg) => send({ target: towards(azimuth_deg) });
 const toggleRecording = () => send({ record: state.recording === null });
 
 document.addEventListener("input", (event) => (event.target.touchedAt = performance.now()));
@@ -141,7 +140,7 @@ $("record").onclick = toggleRecording;
 document.addEventListener("keydown", (event) => {
   const takesKeys = event.key.startsWith("Arrow") ? "select, [type=range]" : "select";
   if (!state || event.ctrlKey || event.metaKey || event.target.matches(takesKeys)) return;
-  const talker = state.talkers.find(({ number }) => event.code === `Digit${number}`);
+  const talker = state.talkers.find(({ id }) => event.code === `Digit${id}`);
   if (event.altKey && !talker) return;
   const turn = { ArrowLeft: TURN_DEG, ArrowRight: -TURN_DEG }[event.key];
   const tilt = { "+": TURN_DEG, "=": TURN_DEG, "-": -TURN_DEG }[event.key];

@@ -6,6 +6,7 @@ const RIM = 100;
 const HUB = 17;
 const UNIT_GAIN_RADIUS = 84;
 const PATTERN_RANGE_DB = 24;
+const LEAST_MOVE_DEG = 4;
 
 let shownPattern = [];
 
@@ -65,9 +66,10 @@ function showRoom() {
   showList($("nulls"), state.interferers, (_, index) => index, () => shape("path"), (line, held) => {
     line.setAttribute("d", spoke(held.azimuth_deg));
   });
-  showList($("markers"), state.talkers, (talker) => talker.id, () => document.createElement("button"), showMarker);
+  showList($("markers"), state.talkers, (talker) => talker.id, () => document.createElement("button"), showMarker, $("markers"));
   $("aim").style.display = hasOneAim() ? "" : "none";
-  showList($("heard"), state.heard, (_, index) => index, () => shape("path"), (line, talker) => {
+  const heard = hasOneAim() ? state.also : state.talkers.filter((talker) => talker.heard);
+  showList($("heard"), heard, (_, index) => index, () => shape("path"), (line, talker) => {
     line.setAttribute("d", spoke(talker.azimuth_deg));
   });
   setText($("caption"), caption());
@@ -77,26 +79,22 @@ function caption() {
   if (state.bypass) return "Hearing the original sound";
   const others = state.also.map((kept) => `, and ${describePlace(kept)}`).join("");
   if (hasOneAim()) return `Listening to ${hasFront ? "the talker " : ""}${describePlace(state.target)}${others}`;
-  const heard = state.heard.map(describe).join(" and ") || "nobody talks";
-  return `Listening to ${state.everyone ? "everyone" : "whoever leads"}: ${heard}`;
+  if (!state.everyone) return "Listening to whoever leads";
+  return state.held.length ? "Listening to all but the suppressed" : "Listening to everyone";
 }
 
 function showMarker(marker, talker) {
-  const [x, y] = place(talker.azimuth_deg, RIM);
-  marker.style.left = `${50 + (50 * x) / HALF_VIEW}%`;
-  marker.style.top = `${50 + (50 * y) / HALF_VIEW}%`;
-  marker.setAttribute("aria-label", `Listen to talker ${talker.number}${hasFront ? `, ${describe(talker)}` : ""}`);
+  const hasMoved = !(Math.abs(wrap(talker.azimuth_deg - marker.shownAt)) < LEAST_MOVE_DEG);
+  if (hasMoved && !isPointedAt(marker)) {
+    const [x, y] = place((marker.shownAt = talker.azimuth_deg), RIM);
+    marker.style.left = `${50 + (50 * x) / HALF_VIEW}%`;
+    marker.style.top = `${50 + (50 * y) / HALF_VIEW}%`;
+  }
+  marker.setAttribute("aria-label", `Listen to talker ${talker.id}${hasFront ? `, ${describe(talker)}` : ""}`);
   marker.title = "Click to listen. Alt-click to keep as well. Shift-click or right-click to suppress.";
   dressBadge(marker, talker);
   setPressed(marker, talker.chosen);
   actOnClicks(marker, () => talker);
-}
-
-function dressBadge(badge, talker) {
-  setText(badge, String(talker.number));
-  badge.classList.add("badge");
-  for (const name of ["chosen", "held", "active", "heard"]) badge.classList.toggle(name, talker[name]);
-  badge.style.setProperty("--strength", talker.strength);
 }
 
 function actOnClicks(element, directionAt) {
@@ -111,5 +109,5 @@ drawGrid();
 actOnClicks($("map"), ({ clientX, clientY }) => {
   const { left, top, width, height } = $("map").getBoundingClientRect();
   const angle = Math.atan2(left + width / 2 - clientX, top + height / 2 - clientY);
-  return { azimuth_deg: Math.round((angle * 180) / Math.PI), elevation_deg: state.target.elevation_deg };
+  return towards(Math.round((angle * 180) / Math.PI));
 });
