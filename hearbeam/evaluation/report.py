@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import hashlib
 import io
 import warnings
 from collections.abc import Sequence
@@ -18,8 +19,8 @@ from hearbeam.engine.registry import METHODS
 from hearbeam.engine.settings import Settings
 from hearbeam.evaluation import figures, results
 from hearbeam.evaluation.metrics import decibels
-from hearbeam.evaluation.rows import UNPROCESSED, Row
-from hearbeam.evaluation.scoring import metrics_in
+from hearbeam.evaluation.rows import UNPROCESSED, Row, unprocessed
+from hearbeam.evaluation.scoring import Metric, metrics_in, score
 from hearbeam.evaluation.simulation import Simulation
 from hearbeam.evaluation.two_ears import bare_ears, fitted
 
@@ -28,6 +29,12 @@ LISTENING_S = 20
 SPECTROGRAM_S = 5
 MIXTURE_PEAK = 0.6
 HIGHEST_PEAK = 0.9
+ONE_AT_A_TIME = """
+document.addEventListener("play", ({ target }) => {
+  for (const other of document.querySelectorAll("audio")) if (other !== target) other.pause();
+}, true);
+"""
+"""The page's only script. Its content security policy allows no other."""
 
 # The browser draws the text, in any script, and a name with dollar signs is not taken for a formula.
 STYLE: Any = {"svg.fonttype": "none", "text.parse_math": False, "text.usetex": False, "font.size": 10}
@@ -48,7 +55,13 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
     sounds = signals | _at_two_ears(heard, rows)
     excerpts = {name: sound[start:][: LISTENING_S * scene.sample_rate] for name, sound in sounds.items()}
     gain = MIXTURE_PEAK / abs(excerpts[UNPROCESSED]).max()
-    leaders = [results.leader(evaluation, key) for key in metrics_in(evaluation.results)]
+    metrics = metrics_in(evaluation.results)
+    leaders = [results.leaders(evaluation, key) for key in metrics]
+    heading, *lines = results.metric_cells(evaluation)
+    best = [[result in leading for leading in leaders] for result in evaluation.results]
+    if not any(row.method == UNPROCESSED for row in rows):
+        lines.insert(0, _unprocessed_line(heard, metrics))
+        best.insert(0, [False] * len(metrics))
     methods = [row.method for row in rows if row.method in METHODS]
     after = min(methods or [rows[-1].method], key=lambda name: name != Settings.model_fields["method"].default)
     players = {name: _player(name, gain * signal, scene.sample_rate) for name, signal in excerpts.items()}
@@ -60,15 +73,25 @@ def render(evaluation: results.Evaluation, heard: Simulation, rows: Sequence[Row
         conditions=results.conditions(evaluation),
         verdict=results.verdict(evaluation),
         has_paper_rows=any(row.method.startswith("paper") for row in rows),
-        units=results.UNITS,
-        table=results.metric_cells(evaluation),
+        metrics=metrics.values(),
+        has_one_seed=len(evaluation.seeds) == 1,
+        table=[heading, *lines],
         cue_tables=results.cue_tables(evaluation),
-        best=[[result is leader for leader in leaders] for result in evaluation.results],
+        best=best,
+        script=ONE_AT_A_TIME,
+        script_hash=base64.b64encode(hashlib.sha256(ONE_AT_A_TIME.encode()).digest()).decode(),
         pictures=_pictures(evaluation, heard, rows, signals),
         leading=leading,
         others=[player for player in players.values() if player not in leading.values()],
         caveat=results.caveat(scene),
     )
+
+
+def _unprocessed_line(heard: Simulation, metrics: dict[str, Metric]) -> list[str]:
+    """The figures to compare all others with, for an evaluation that has no such row."""
+    figures = score(heard, unprocessed(heard)._replace(ears=bare_ears(heard) if heard.scene.has_two_ears else None))
+    cells = (results.cell(figures.get(key), None, metric.decimals) for key, metric in metrics.items())
+    return [f"{UNPROCESSED} (first run)", *cells]
 
 
 def _at_two_ears(heard: Simulation, rows: Sequence[Row]) -> dict[str, Samples]:

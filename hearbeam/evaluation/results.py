@@ -8,7 +8,7 @@ from typing import Any
 
 from hearbeam.evaluation.rows import UNPROCESSED
 from hearbeam.evaluation.scene import ECHO, Scene
-from hearbeam.evaluation.scoring import METRICS, Record, metrics_in
+from hearbeam.evaluation.scoring import METRICS, Record, half_width, metrics_in
 from hearbeam.evaluation.two_ears import CUE_ERRORS
 
 Cells = list[list[str]]
@@ -75,21 +75,44 @@ def swept(evaluation: Evaluation, result: Record) -> Record:
     return {key: value for key, value in result["varied"].items() if any(other[key] != value for other in others)}
 
 
-def leader(evaluation: Evaluation, key: str) -> Record | None:
-    """The best result by this metric, leaving out oracles and the unprocessed microphone. None without a contest."""
+def leaders(evaluation: Evaluation, key: str) -> list[Record]:
+    """The best result by this metric, and then all that it does not clearly beat. There are none without a contest.
+
+    Oracles and the unprocessed microphone do not take part.
+    """
     entrants = [result for result in evaluation.results if not result["oracle"] and result["method"] != UNPROCESSED]
     entrants = [result for result in entrants if result.get(key) is not None]
-    return METRICS[key].best(entrants, key=lambda result: result[key]) if entrants[1:] else None
+    if len(entrants) < 2:
+        return []
+    best = METRICS[key].best(entrants, key=lambda result: result[key])
+    return [best, *(other for other in entrants if other is not best and not _differ(evaluation, key, best, other))]
+
+
+def _differ(evaluation: Evaluation, key: str, one: Record, other: Record) -> bool:
+    """By a paired t-test at 95% over the seeds. With one seed, the difference must be a noticeable one."""
+    pairs = zip(*(_by_seed(evaluation, result, key) for result in (one, other)), strict=True)
+    chance = half_width([a - b for a, b in pairs if a is not None and b is not None])
+    return bool(abs(one[key] - other[key]) > (METRICS[key].noticeable if chance is None else chance))
+
+
+def _by_seed(evaluation: Evaluation, result: Record, key: str) -> list[float | None]:
+    own = (run for run in evaluation.runs if (run["method"], run["varied"]) == (result["method"], result["varied"]))
+    return [run.get(key) for run in own]
 
 
 def verdict(evaluation: Evaluation) -> str:
-    """Each leader with the column that they lead in, and their figure there."""
+    """Who leads in the main columns, and with what figure."""
     titles = {"stoi": "Most intelligible", "iw_sinri_db": "Most gain over all else", "iw_sd_db": "Least distortion"}
-    return " ".join(
-        f"{title}: {label(evaluation, result)} ({METRICS[key].heading} {result[key]:z.{METRICS[key].decimals}f})."
-        for key, title in titles.items()
-        if (result := leader(evaluation, key))
-    )
+    sentences = []
+    for key, title in titles.items():
+        if leading := leaders(evaluation, key):
+            metric = METRICS[key]
+            names = " and ".join(label(evaluation, result) for result in leading)
+            figures = ", ".join(cell(result[key], None, metric.decimals) for result in leading)
+            sentences.append(
+                f"{title}: {'too close to call between ' * bool(leading[1:])}{names} ({metric.heading} {figures})."
+            )
+    return " ".join(sentences)
 
 
 def label(evaluation: Evaluation, result: Record) -> str:
@@ -129,10 +152,10 @@ def cue_tables(evaluation: Evaluation) -> dict[str, Cells]:
     return {title: cells for title, cells in tables.items() if cells[1:]}
 
 
-def cell(mean: float | None, half_width: float | None, decimals: int) -> str:
+def cell(mean: float | None, spread: float | None, decimals: int) -> str:
     if mean is None:
         return "-"
-    return f"{mean:z.{decimals}f}" + ("" if half_width is None else f" ± {half_width:.{decimals}f}")
+    return f"{mean:z.{decimals}f}" + ("" if spread is None else f" ± {spread:.{decimals}f}")
 
 
 def markdown(cells: Cells) -> str:

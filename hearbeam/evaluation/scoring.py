@@ -19,22 +19,25 @@ Record = dict[str, Any]
 class Metric(NamedTuple):
     heading: str
     decimals: int
+    noticeable: float
+    """A smaller lead on one seed could as well be the other way round on the next."""
+    meaning: str
     best: Callable[..., Any] = max
 
 
 METRICS = {
-    "iw_sinri_db": Metric("IW-SINRI", 2),
-    "iw_siri_db": Metric("IW-SIRI", 2),
-    "iw_snri_db": Metric("IW-SNRI", 2),
-    "iw_sd_db": Metric("IW-SD", 2, min),
-    "stoi": Metric("STOI", 3),
-    "estoi": Metric("ESTOI", 3),
-    "si_sdr_db": Metric("SI-SDR", 1),
-    "real_time_factor": Metric("CPU", 3, min),
-    "added_stable_gain_db": Metric("Added stable gain", 0),
-    "mbstoi": Metric("MBSTOI", 3),
-    "haspi": Metric("HASPI", 3),
-    "hasqi": Metric("HASQI", 3),
+    "iw_sinri_db": Metric("IW-SINRI", 2, 1, "How many dB the target has gained over all other sound."),
+    "iw_siri_db": Metric("IW-SIRI", 2, 1, "How many dB the target has gained over the interferers alone."),
+    "iw_snri_db": Metric("IW-SNRI", 2, 1, "How many dB the target has gained over the background noise alone."),
+    "iw_sd_db": Metric("IW-SD", 2, 0.5, "How far the target's own spectrum has changed, in dB. Lower is better.", min),
+    "stoi": Metric("STOI", 3, 0.02, "Short-time objective intelligibility: a prediction from 0 to 1."),
+    "estoi": Metric("ESTOI", 3, 0.02, "Extended STOI, which is more accurate where the noise comes and goes."),
+    "si_sdr_db": Metric("SI-SDR", 1, 1, "The target over all that differs from its waveform, in dB, at any level."),
+    "real_time_factor": Metric("CPU", 3, 0.005, "Processor seconds per second of audio. Lower is better.", min),
+    "added_stable_gain_db": Metric("Added stable gain", 0, 2, "How many dB more gain the loop holds without howling."),
+    "mbstoi": Metric("MBSTOI", 3, 0.02, "Predicted intelligibility with two ears and normal hearing, from 0 to 1."),
+    "haspi": Metric("HASPI", 3, 0.02, "Predicted intelligibility with this hearing loss, from 0 to 1."),
+    "hasqi": Metric("HASQI", 3, 0.02, "Predicted quality with this hearing loss, from 0 to 1."),
 }
 """Those after CPU are only in the records of scenes that call for them."""
 
@@ -94,7 +97,7 @@ def summarise(runs: Sequence[Record]) -> Record:
             figures[key] = {name: over([run[key] for run in runs], name) for name in runs[0][key]}
         return figures
 
-    return {key: runs[0][key] for key in ("method", "oracle", "varied")} | each(_mean) | {"ci95": each(_half_width)}
+    return {key: runs[0][key] for key in ("method", "oracle", "varied")} | each(_mean) | {"ci95": each(half_width)}
 
 
 def _total(signals: list[Samples]) -> Samples:
@@ -105,8 +108,8 @@ def _mean(values: list[float]) -> float | None:
     return statistics.fmean(values) if values else None
 
 
-def _half_width(values: list[float]) -> float | None:
-    """By Student's t."""
+def half_width(values: list[float]) -> float | None:
+    """Of the 95% confidence interval of their mean, by Student's t."""
     from scipy.special import stdtrit
 
     if len(values) < 2:

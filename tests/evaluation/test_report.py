@@ -8,6 +8,10 @@ import pytest
 import soundfile
 
 from hearbeam.evaluation import evaluate
+from hearbeam.evaluation.results import Evaluation, verdict
+from hearbeam.evaluation.scoring import metrics_in, summarise
+from tests.live.harness import require
+from tools.browser import CHROMIUM, browser_page
 
 TITLE, NAME = "=1+1 <script>alert(1)</script>", '<b>$\\x$ & 李 | "O\'Neil"'
 SCENE = {
@@ -44,7 +48,7 @@ def test_a_report_holds_its_pictures_and_sounds_and_names_stay_text(tmp_path):
     )
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert TITLE in page.text
-    assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
+    assert [tag for tag, _ in page.tags if tag in ("script", "b", "link")] == ["script"]  # its own
     assert all(values["src"].startswith("data:") for _, values in page.tags if "src" in values)
     assert all(f"{result['iw_sd_db']:.2f}" in page.text for result in evaluation.results)
 
@@ -63,3 +67,42 @@ def test_a_report_holds_its_pictures_and_sounds_and_names_stay_text(tmp_path):
     tags = [tag for tag, _ in page.tags]
     assert tags.index("audio") < tags.index("table") < tags.index("img")
     assert "seed 0; level_dbfs=-40; speech from bundled synthetic voices" in str(evaluation)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "said"),
+    [
+        ([0.874], [0.87], "too close to call between a and b (STOI 0.874, 0.870)"),
+        ([0.9], [0.87], "a (STOI 0.900)"),
+        ([0.9, 0.7, 0.8], [0.8, 0.75, 0.76], "too close to call between a and b (STOI 0.800, 0.770)"),
+        ([0.904, 0.705, 0.804], [0.9, 0.7, 0.8], "a (STOI 0.804)"),
+    ],
+)
+def test_a_winner_is_named_only_if_the_lead_is_clear(first, second, said):
+    runs = [
+        [{"method": name, "oracle": False, "varied": {}, "stoi": value} for value in values]
+        for name, values in (("a", first), ("b", second))
+    ]
+    evaluation = Evaluation("", "", list(range(len(first))), list(map(summarise, runs)), runs[0] + runs[1])
+    assert verdict(evaluation) == f"Most intelligible: {said}."
+
+
+def test_in_a_browser_it_explains_itself_plays_one_sound_and_fits_a_phone(tmp_path):
+    require(CHROMIUM, "playwright")
+    scene = SCENE | {"methods": ["delay-and-sum", "superdirective"]}
+    evaluation = evaluate(scene, report=tmp_path / "report.html", workers=1)
+    with browser_page(360, 740) as page:
+        page.goto((tmp_path / "report.html").as_uri())
+        unprocessed = page.get_by_role("row").filter(has_text="unprocessed").locator("[data-heading=STOI]")
+        assert 0.3 < float(unprocessed.inner_text()) < evaluation.results[0]["stoi"]
+        explained = page.locator("dt").all_inner_texts()
+        assert {metric.heading for metric in metrics_in(evaluation.results).values()} < set(explained)
+
+        page.get_by_text("the other methods", exact=False).first.click()  # browsers play nothing before a click
+        for player in page.locator("audio").all():
+            player.evaluate("audio => audio.play()")
+        assert page.evaluate("[...document.querySelectorAll('audio')].filter(audio => !audio.paused).length") == 1
+
+        edges = page.locator("td").evaluate_all("cells => cells.map(cell => cell.getBoundingClientRect().right)")
+        assert len(edges) == 24
+        assert max(edges) <= page.evaluate("document.documentElement.scrollWidth") == 360
