@@ -1,7 +1,7 @@
 """Work on a second core, for the passes over a recording.
 
-Only arithmetic goes there, and each kind of it is done in order, so results do not depend on the number of cores. Reading,
-writing and warning stay on the caller's thread.
+Only arithmetic goes there, and each kind of it is done in order, so results do not depend on the number of cores.
+Reading, writing and warning stay on the caller's thread.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -28,7 +28,7 @@ def nothing_pending() -> Future[Any]:
 
 def overlapped(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, but the function works on each item while the caller's thread produces the next."""
-    pending = None
+    pending: Future[Result] | None = None
     for item in items:
         finished = [pending.result()] if pending else []
         pending = in_background(function, item)

@@ -133,7 +133,7 @@ class AdaptationHalf:
             if self._observe(end):  # the frame to learn from
                 self._learn(end)  # masks, speech, statistics and weights
         if self.mix:
-            self.mix.update(self._analysis, self._ring, end)
+            self.mix.update(self._analysis, self._ring, end, self.settings)
         self._front_end.learn(end, usable=self._condition.usable)  # echo delay, rumble and WPE
         self._publish()
         self.position = end

@@ -56,15 +56,22 @@ class Beamformers:
         scene = self.scene
         observation = self.observer.observation
         age = scene.age
-        scene.update_masks(observation, given_mask)
+        rests = given_mask is None and not ring.has_echo and self.schedule.rests(age, len(self.beams))
+        if not rests:
+            scene.update_masks(observation, given_mask)
         weights = [beam.weights for beam in self.beams]
         if ring.has_echo:
             weights = self._without_echo(ring, end, weights)
         if detects_speech:
             scene.update_speech(observation.frame, weights, [beam.fitted.target for beam in self.beams])
+        if not rests:
+            self._update_beams(age, has_echo=ring.has_echo, on_sectors=on_sectors)
 
+    def _update_beams(self, age: int, *, has_echo: bool, on_sectors: bool) -> None:
+        """`age` is the scene's before this frame."""
+        scene = self.scene
         busy = self.schedule.busy(scene.sources.activity.speech.tolist()) if on_sectors else [True] * len(self.beams)
-        self.idle = [not (each or ring.has_echo) for each in busy]
+        self.idle = [not (each or has_echo) for each in busy]
         solves = self.schedule.solves(age, busy)
         fits = self._tuning.beams.fits_place and self.schedule.fits(scene.age, on_sectors=on_sectors)
         learns_interferers = self._tuning.beams.learns_interferers and self._settings.method in CONSTRAIN_INTERFERERS

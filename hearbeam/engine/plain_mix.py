@@ -60,10 +60,10 @@ class PlainMix:
         """Whether it is just a microphone's samples."""
         return list(self.gains.values()) == [1] and not (self._has_echo or self._reduces_noise(settings))
 
-    def update(self, analysis: Analysis, ring: SampleRing, end: int) -> None:
+    def update(self, analysis: Analysis, ring: SampleRing, end: int, settings: Settings) -> None:
         """Learn from the frame before sample number `end`."""
         configuration = self._configuration
-        detects_speech = configuration.detects_speech or self._is_single_microphone
+        detects_speech = configuration.detects_speech or self._reduces_noise(settings)
         if configuration.is_offline or not (ring.has_echo or detects_speech):
             return
         if not self._observer.observe(analysis, ring.clean, end):

@@ -31,6 +31,7 @@ class Schedule:
         self._slowdown = 2 if microphones >= tuning.solves_less_from else 1
         self._may_skip = microphones >= tuning.skips_frames_from
         self._has_skipped = True
+        self._has_rested = False
         self._since_turn = SETTLED
 
     def turn(self) -> None:
@@ -42,6 +43,12 @@ class Schedule:
         """Whether this frame is passed over."""
         self._has_skipped = may and self._may_skip and age > YOUNG and not self._has_skipped
         return self._has_skipped
+
+    def rests(self, age: int, beams: int) -> bool:
+        """Whether only the voice detector hears this frame. A file's are long, and each beam's learning costs much."""
+        may_rest = self._offline and self._tuning.file_rests and beams > 1 and age > YOUNG
+        self._has_rested = may_rest and not self._has_rested
+        return self._has_rested
 
     def busy(self, speech: Sequence[float]) -> list[bool]:
         """For each sector, from its probability of speech: whether it is not idle."""

@@ -370,6 +370,8 @@ class ScheduleTuning(NamedTuple):
     live_solve_every: int = 2
     file_solve_every: int = 4
     """A file's beams take turns, but none waits longer than this."""
+    file_rests: bool = True
+    """With several beams, a file is learnt from at every other update."""
     solves_less_from: int = 7
     skips_frames_from: int = 12
     """With so many microphones, weights are solved for half as often, and every other frame is skipped."""

@@ -95,7 +95,7 @@ def lined_up(stream: Stream, blocks: Iterable[Samples], after_update: AfterUpdat
         stream.run(block, sound, features, adapts=adapts, after_update=after_update)
         sound, features = sound[:, early:], features[:, early:]
         if not stream.audio.features:
-            return Output(sound, features, features)
+            return Output(sound, features, microphones=np.empty_like(features))
         heard, waiting = np.split(np.concatenate([waiting, block[1]], axis=1), [sound.shape[1]], axis=1)
         return Output(sound, features, heard)
 

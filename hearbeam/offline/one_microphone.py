@@ -17,6 +17,7 @@ from hearbeam.engine.postfilter.model import load_model
 from hearbeam.engine.settings import Settings
 from hearbeam.offline.post_filter import CHUNK, USUAL_KEPT
 from hearbeam.stft.chunks import with_margins
+from hearbeam.threads import overlapped
 from hearbeam.vad.detector import voice_activity
 from hearbeam.vad.speech_band import SpeechBand
 
@@ -30,29 +31,37 @@ TINY = np.float32(1e-30)
 
 def post_filtered(blocks: Iterable[Samples], sample_rate: int, settings: Settings) -> Iterator[Samples]:
     """From the front end's (versions, samples, 1) to (samples, 1)."""
-    hop, usual = cells.hop_at(sample_rate), np.zeros(cells.CELLS, np.float32)
-    margin, lowest_gain = (NEARBY // 2 + 1) * hop, 10 ** (-settings.post_filter_db / 20)
+    hop = cells.hop_at(sample_rate)
+    margin = (NEARBY // 2 + 1) * hop
+    lowest_gain = 10 ** (-settings.post_filter_db / 20)
     weights = load_model(settings.post_filter_model).file
-    for chunk, length in with_margins(blocks, CHUNK * hop, margin):
-        versions, inside = chunk[..., 0], slice(margin, margin + length)
-        echo_free, output = versions[0, inside], versions[1, inside]
+    usual = np.zeros(cells.CELLS, np.float32)
+
+    def gains_of(versions: Samples, clean: Spectra) -> Samples:
+        nonlocal usual
+        if settings.post_filter_kind == "classic":
+            smoothed, noise = _powers(clean[:, : cells.BINS + 2], versions, hop)
+            return cells.in_cells(np.maximum(1 - noise / smoothed, lowest_gain))
+        features, usual = cells.describe(feature_signals(versions, clean, sample_rate), USUAL_KEPT * usual)
+        return network.run(weights, features)
+
+    def filtered(chunk: tuple[Samples, int]) -> Samples:
+        versions, length = chunk[0][..., 0], chunk[1]
+        echo_free, output = versions[:2, margin : margin + length]
         if lowest_gain < 1:
-            spectra = cells.spectra_of(versions[1], hop)
-            if settings.post_filter_kind == "learned":
-                features, usual = cells.describe(feature_signals(versions, sample_rate), USUAL_KEPT * usual)
-                gains = network.run(weights, features)
-            else:
-                smoothed, noise = _powers(spectra[:, : cells.BINS + 2], versions, hop)
-                gains = cells.in_cells(np.maximum(1 - noise / smoothed, lowest_gain))
-            taken = cells.samples_of((1 - cells.in_bins(gains.clip(lowest_gain, 1), hop)) * spectra, hop)
-            output = output - taken[margin - hop :][:length]
-        yield (output + settings.ambience * (echo_free - output))[:, None]
+            clean = cells.spectra_of(versions[1], hop)
+            gains = cells.in_bins(gains_of(versions, clean).clip(lowest_gain, 1), hop)
+            output = output - cells.samples_of((1 - gains) * clean, hop)[margin - hop :][:length]
+        return (output + settings.ambience * (echo_free - output))[:, None]
+
+    return overlapped(filtered, with_margins(blocks, CHUNK * hop, margin))
 
 
-def feature_signals(versions: Samples, sample_rate: int) -> Spectra:
-    """What stands in for a beam's, from the front end's (versions, samples)."""
+def feature_signals(versions: Samples, clean: Spectra, sample_rate: int) -> Spectra:
+    """What stands in for a beam's, from the front end's (versions, samples) and the spectra of the `clean` one."""
     band = SpeechBand(sample_rate)
-    microphone, clean = cells.spectra_of(versions[:2], band.hop)[..., : cells.BINS + 2]
+    clean = clean[:, : cells.BINS + 2]
+    microphone = cells.spectra_of(versions[0], band.hop)[:, : cells.BINS + 2]
     smoothed, noise = _powers(clean, versions, band.hop)
     wiener = smoothed / (smoothed + noise)
     subtracted = np.maximum(1 - noise / smoothed, LOWEST_MASK)

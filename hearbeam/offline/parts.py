@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from hearbeam.aliases import Samples
-from hearbeam.arrays.signatures import Signatures
 from hearbeam.engine.configuration import Configuration
 from hearbeam.engine.settings import Settings
 from hearbeam.engine.stream import Stream
@@ -82,7 +81,7 @@ class Beams:
         self._front_end = front_end
         settings = request.settings.changed(interferers=found.others)
         tuning = request.tuning.engine
-        if isinstance(found.array.model, Signatures):  # its directions are only labels
+        if not found.has_places:
             settings = settings.changed(direction_tolerance_deg=0)
             tuning = tuning._replace(dominance=tuning.dominance._replace(near=NO_NEIGHBOURS))
         configuration = Configuration(

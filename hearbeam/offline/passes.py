@@ -70,7 +70,8 @@ def _known_parts(stored: Stored, array: Array, request: Request, advance: Advanc
     """The one part of a known array. There is none to separate if nobody talks."""
     headings = request.headings
     gains = np.ones(len(array), np.float32)
-    if not request.separates and array.model == FreeField():  # other models have differences of level of their own
+    is_level = array.model == FreeField()  # other models have differences of level of their own
+    if is_level and request.tuning.channels.evens_capsules and not request.separates:
         gains = capsule_gains(Survey(stored.scratch, stored.sample_rate), len(array), request.tuning.channels)
     bank = filter_bank(stored.sample_rate, FILE_LATENCY_MS)
     target = request.targets[0] if request.targets else None

@@ -11,12 +11,18 @@ def shares_solved(schedule, ages):
 
 @pytest.mark.parametrize(
     ("microphones", "offline", "shares"),
-    [(4, False, [1 / 2, 1 / 8]), (4, True, [1, 1 / 4]), (8, False, [1 / 4, 1 / 16])],
+    [(4, False, [1 / 2, 1 / 8]), (4, True, [1 / 2, 1 / 8]), (8, False, [1 / 4, 1 / 16])],
 )
 def test_nothing_waits_at_first_and_no_beam_waits_for_ever(microphones, offline, shares):
     schedule = Schedule(microphones, TUNING.schedule, offline=offline)
     assert shares_solved(schedule, range(YOUNG)) == [1, 1]
     assert shares_solved(schedule, range(100, 164)) == shares
+
+
+def test_a_files_only_beam_never_waits_and_several_rest_in_turn():
+    alone, several = (Schedule(4, TUNING.schedule, offline=True) for _ in range(2))
+    assert all(alone.solves(age, [True]) == [True] and not alone.rests(age, 1) for age in range(200))
+    assert [several.rests(age, 3) for age in (1, 2, 100, 100, 101, 101)] == [False, False, True, False, True, False]
 
 
 def test_a_turn_hurries_the_talkers_weights_for_a_while():

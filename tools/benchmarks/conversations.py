@@ -1,7 +1,8 @@
 """How well hearbeam follows a conversation, and what listening to everyone costs a single talker.
 
 STOI is measured against the sum of the talkers' direct sounds. A turn is cut if its first half second is over 12 dB
-below the microphone. Scenes are rendered once and kept in hearbeam's cache, with the figures of the microphone and of
+below the microphone. The direct sound is the ideal output, and shows how many turns start that far below the noise.
+Scenes are rendered once and kept in hearbeam's cache, with the figures of the microphone and of
 the loudest fixed beam. Tune on one half only: the other is for reporting.
 """
 
@@ -30,7 +31,7 @@ from tools.benchmarks import clarity_scenes, conversation_scenes, earlier, loude
 from tools.benchmarks.clarity import MARGIN, rendered
 from tools.benchmarks.conversation_scenes import CONVERSATIONS, SINGLES, Series
 
-MICROPHONE, PEER = "microphone", "loudest-beam"
+MICROPHONE, DIRECT, PEER = "microphone", "direct sound", "loudest-beam"
 ENGINE_ROWS: dict[str, dict[str, Any]] = {
     "all": {"target": "all", "latency_ms": 5},
     "auto": {"target": "auto", "latency_ms": 5},
@@ -80,13 +81,13 @@ def peer_output(scene: Scene, mixture: Samples, set_up: loudest_beam.SetUp) -> S
 
 def baselines(scene: Scene, mixture: Samples, direct: Samples, said: str) -> dict[str, Figures]:
     """The rows that owe nothing to the engine, which are kept for as long as their sound and code stay the same."""
-    code = [inspect.getsource(each) for each in (loudest_beam, metrics, figures_of, peer_output)]
+    code = [inspect.getsource(each) for each in (loudest_beam, metrics, figures_of, peer_output, baselines)]
     facts = code, OPENING_S, CUT_DB, HIGHEST_TABLE_M, scene, responses.fingerprint(scene.array), said
     digest = hashlib.sha256(repr(facts).encode() + mixture.tobytes() + direct.tobytes()).hexdigest()
     path = cache_folder() / "clarity" / f"{scene.name}.json"
     if path.exists() and (stored := json.loads(path.read_text()))["digest"] == digest:
         return {row: Figures(*values) for row, values in stored["rows"].items()}
-    outputs = {MICROPHONE: mixture[:, 0]}
+    outputs = {MICROPHONE: mixture[:, 0], DIRECT: direct}
     if scene.other_targets:
         outputs[PEER] = peer_output(scene, mixture, loudest_beam.SetUp())
     rows = {row: figures_of(output, scene, mixture, direct, said) for row, output in outputs.items()}
@@ -155,7 +156,7 @@ def main() -> None:
         chosen = [row for row in rows if row in (arguments.row or rows)]
         if chosen and arguments.table in (None, series.name):
             Settings.parse({"target": 0} | arguments.settings)  # to refuse a mistake before the work
-            tables.append((series, list(conversation_scenes.scenes(series, arguments)), [MICROPHONE, *chosen]))
+            tables.append((series, list(conversation_scenes.scenes(series, arguments)), [MICROPHONE, *chosen, DIRECT]))
     if not tables:
         parser.error(f"the {arguments.table} table has none of those rows")
     jobs = {

@@ -147,8 +147,9 @@ def _of_one_microphone(configuration: Configuration, signals: Samples) -> tuple[
     bank = filter_bank(configuration.sample_rate, FILE_LATENCY_MS)
     ahead = Ahead(configuration.array, bank, configuration.settings, TUNING, len(signals))
     versions = np.concatenate(list(ahead.cleaned([signals])), axis=2)[..., 0]
-    features, _ = cells.describe(one_microphone.feature_signals(versions[:, 0], bank.sample_rate))
-    return features, cells.spectra_of(versions[1], cells.hop_at(bank.sample_rate))
+    spectra = cells.spectra_of(versions[1], cells.hop_at(bank.sample_rate))
+    features, _ = cells.describe(one_microphone.feature_signals(versions[:, 0], spectra[0], bank.sample_rate))
+    return features, spectra
 
 
 def _labelled(features: Samples, powers: Samples, pool: Samples | None = None) -> np.ndarray:

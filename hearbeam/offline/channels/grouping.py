@@ -183,7 +183,7 @@ def _led_by(first: int, channels: list[int]) -> list[int]:
 def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     reference = _reference(channels, levels)
     ordered = _led_by(reference, channels)
-    voiced = survey.voiced[:, channels].sum(axis=1) > 0
+    voiced = survey.voiced_in(channels)
     gains = _evening_gains(ordered, survey, levels)
     return Group(tuple(ordered), gains, voiced, levels.is_talker(reference), float(levels.loudest_db[reference]))
 
@@ -198,7 +198,7 @@ def capsule_gains(survey: Survey, microphones: int, tuning: ChannelTuning) -> Sa
 
 def _evening_gains(channels: list[int], survey: Survey, levels: Levels) -> Samples:
     """What brings each channel to the first one's level, if it is far from that."""
-    voiced = survey.voiced[:, channels].sum(axis=1) > 0
+    voiced = survey.voiced_in(channels)
     steps = voiced if voiced.any() else ~voiced
     usual_db = np.array([levels.usual_difference_db(channels[0], channel, steps) for channel in channels])
     peaks_db = levels.level_db[steps][:, channels].max(axis=0)

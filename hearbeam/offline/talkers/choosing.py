@@ -36,6 +36,11 @@ class Found(NamedTuple):
     doubtful: int = 0
     """So many of the last talkers are faint, and may be only another's reflection."""
 
+    @property
+    def has_places(self) -> bool:
+        """If not, the directions are only labels, and say nothing of who is near whom."""
+        return not isinstance(self.array.model, Signatures)
+
 
 def blind(search: SignatureSearch, array: Array, gains: Samples, count: int | None, tuning: TalkerTuning) -> Found:
     """All who stand out, and fainter ones up to a `count`. The microphones have been multiplied by the `gains`."""

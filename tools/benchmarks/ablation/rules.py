@@ -416,12 +416,14 @@ WHOLE_RECORDINGS = [
     Rule("One microphone: a gate on what is no talker", ("static alone",), {"output.gates_non_talkers": False}),
     Rule("One microphone: a longer delay in WPE", ("dry voice",), {"wpe.one_microphone_delay": 3}),
     Rule("Files: a second pass", ("a file in a crowd",), {"post_filter.second_pass": False}),
+    Rule("Files: sure speech is kept in it", ("soft question",), {"post_filter.keeps_sure_speech": False}),
     Rule(
         "Files: beams on the talkers found",
         ("a file on a tablet", "a file near a long line"),
         {"talkers.precede_sectors": False},
         "A file is as clear with the array as with no flags",
     ),
+    Rule("Files: capsules are evened out", ("a file on a tablet",), {"channels.evens_capsules": False}),
     Rule("Conservation", ("call as an array",), {"output.lost_db": 300.0}),
     Rule("Conservation: bleed is not lost", ("gains far apart",), {"output.bleed_spread_db": -99.0}),
 ]
@@ -432,13 +434,8 @@ SPEED = [
         {"schedule.solves_less_from": 99, "schedule.skips_frames_from": 99},
     ),
     Rule("Speed: weights at every other update", ("conversation", "walking"), {"schedule.live_solve_every": 1}),
-    Rule(
-        "Speed: but at each in a file",
-        ("loud fan",),
-        {"schedule.file_solve_every": 2},
-        "With the newest snapshot, 0.9 dB of SINR on files",
-        apart=True,
-    ),
+    Rule("Speed: a file's beams take turns", ("a file on a tablet",), {"schedule.file_solve_every": 1}, apart=True),
+    Rule("Speed: and rest in between", ("a file on a tablet",), {"schedule.file_rests": False}, apart=True),
     Rule(
         "Speed: and at each after a turn",
         ("following",),
