@@ -4,25 +4,30 @@ Only arithmetic goes there, and each kind of it is done in order, so results do 
 Reading, writing and warning stay on the caller's thread.
 """
 
+import contextlib
+import contextvars
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_stays_here = contextvars.ContextVar("stays_here", default=False)
+
 
 def in_background(function: Callable[[Item], Result], item: Item) -> Future[Result]:
+    if _stays_here.get():
+        return finished(function(item))
     executor = ThreadPoolExecutor(1)
     future = executor.submit(function, item)
     executor.shutdown(wait=False)
     return future
 
 
-def nothing_pending() -> Future[Any]:
-    """One whose result is None, to stand in until work has been started."""
-    future = Future[None]()
-    future.set_result(None)
+def finished(result: Result) -> Future[Result]:
+    future = Future[Result]()
+    future.set_result(result)
     return future
 
 
@@ -30,8 +35,18 @@ def overlapped(function: Callable[[Item], Result], items: Iterable[Item]) -> Ite
     """Like `map`, but the function works on each item while the caller's thread produces the next."""
     pending: Future[Result] | None = None
     for item in items:
-        finished = [pending.result()] if pending else []
+        earlier = [pending.result()] if pending else []
         pending = in_background(function, item)
-        yield from finished
+        yield from earlier
     if pending:
         yield pending.result()
+
+
+@contextlib.contextmanager
+def on_one_thread() -> Iterator[None]:
+    """Within this block nothing goes to the background, so that the work's time or memory can be measured."""
+    token = _stays_here.set(True)
+    try:
+        yield
+    finally:
+        _stays_here.reset(token)

@@ -1,5 +1,4 @@
 import gc
-import os
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,8 @@ from scipy.signal import fftconvolve
 
 from hearbeam.arrays import load_array, unit_vectors
 from hearbeam.jobs import cores
+from hearbeam.threads import on_one_thread
 
-os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # compiling takes longer than the few steps of a test
 gc.set_threshold(100_000)  # as the command line does, so that every test meets the same collector
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -76,6 +75,13 @@ def saved_sound(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def one_thread():
+    """Two threads' passing peaks of memory would coincide in one run and not in the next."""
+    with on_one_thread():
+        yield
 
 
 @pytest.fixture

@@ -1,18 +1,4 @@
-"""Measured arrays from SOFA files (AES69).
-
-- Coordinates: Cartesian or spherical. Directions are relative to `ListenerPosition`, `ListenerView` and `ListenerUp`,
-  which may change with each measurement, as may `EmitterPosition`. Of several distances in one direction, the
-  farthest is used.
-- Delays: `Data.Delay` is added. Minimum-phase responses without it are refused.
-- Between directions: Times of arrival and time-aligned spectra are interpolated apart, from the six nearest
-  directions. Where nothing was measured, the delays follow the geometry.
-- Sample rate: The file's need not match the audio's. Below 150 Hz, and above what was measured or 20 kHz, each
-  response goes on as a level and a delay.
-- Loudspeaker and room: The mean spectrum over all directions is divided out. What arrives over 12 ms after the direct
-  sound is left out.
-- `ReceiverPosition`: If it is all zeros, positions are fitted to the delays. If it contradicts them, the same happens
-  with a warning.
-"""
+"""Measured arrays from SOFA files (AES69). docs/arrays.md says how a file is read and interpolated."""
 
 import contextlib
 import math

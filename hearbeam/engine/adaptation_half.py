@@ -248,7 +248,9 @@ class AdaptationHalf:
             self._renew_maker()
 
     def _renew_maker(self) -> None:
-        self._maker = CoefficientMaker(self.aims, self.settings, self._tuning, self._bank)
+        self._maker = CoefficientMaker(
+            self.aims, self.settings, self._tuning, self._bank, threaded=self._configuration.threaded
+        )
 
     # Changes of microphones
 

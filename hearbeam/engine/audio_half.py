@@ -4,6 +4,7 @@ import numpy as np
 
 from hearbeam.aliases import Samples
 from hearbeam.engine.beams.fallback import Fallback, fall_back
+from hearbeam.engine.beams.parameters import BeamParameters
 from hearbeam.engine.beams.stage import add_kept, apply_weights, scale_for_ears
 from hearbeam.engine.coefficients import Coefficients
 from hearbeam.engine.configuration import Configuration
@@ -16,7 +17,9 @@ from hearbeam.engine.postfilter.files.signals import feature_rows, feature_width
 from hearbeam.engine.postfilter.gains import BeamGains, find_gains
 from hearbeam.engine.postfilter.learned import Context, LearnedFilter, post_filter
 from hearbeam.engine.postfilter.network import Weights
-from hearbeam.kernels.compiler import pinned
+from hearbeam.engine.postfilter.parameters import PostFilterParameters
+from hearbeam.kernels.compiler import kernel, pinned
+from hearbeam.kernels.layout import Reals
 from hearbeam.kernels.records import fixed
 from hearbeam.stft.analysis import Analysis, analyse
 from hearbeam.stft.ring import SampleRing
@@ -120,11 +123,7 @@ class AudioHalf:
         count = len(beams.weights)
 
         self._analyse(span, beams.reference)
-        apply_weights(frames, beams.weights, span)
-        find_gains(self._gains, frames, coefficients.post_filter, self._echo.levels, span)
-        if beams.falls_back:
-            fall_back(self._fallback, frames, count, beams.reference, span)
-        scale_for_ears(frames, beams.ears, self.gains.applied, span)
+        _form_beams(frames, self._gains, self._fallback, beams, coefficients.post_filter, self._echo.levels, span)
         if self._features:
             self._find_features(self._features.spectra, coefficients, span)
         if count > 1:
@@ -183,6 +182,25 @@ class AudioHalf:
         microphones = coefficients.beams.ear_microphones[0]
         gains = self.post_filters[0].applied
         place_residual(state, self._frames, microphones, gains, coefficients.post_filter.lowest_gain, span)
+
+
+@pinned
+@kernel
+def _form_beams(
+    frames: Frames,
+    gains: BeamGains,
+    fallback: Fallback,
+    beams: BeamParameters,
+    post_filter: PostFilterParameters,
+    echo_levels: Reals,
+    span: Span,
+) -> None:
+    """The stages that every stream has, from the microphones' spectra to each beam's at the ears."""
+    apply_weights(frames, beams.weights, span)
+    find_gains(gains, frames, post_filter, echo_levels, span)
+    if beams.falls_back:
+        fall_back(fallback, frames, len(beams.weights), beams.reference, span)
+    scale_for_ears(frames, beams.ears, gains.applied, span)
 
 
 def _feature_outputs(configuration: Configuration, frames: Frames, voices: int) -> _Outputs:

@@ -17,7 +17,7 @@ from hearbeam.stft.filterbank import FilterBank
 
 
 class Coefficients(NamedTuple):
-    """The parameters of every stage. They never change once published, so one assignment swaps them all."""
+    """The parameters of every stage. One assignment swaps them all, so the audio half never sees half of a change."""
 
     cleaning: Cleaning
     beams: BeamParameters
@@ -36,13 +36,20 @@ def of_plain_mix(mix: PlainMix, cleaning: Cleaning, settings: Settings, shift_hz
 
 
 class CoefficientMaker:
-    """For one set of aims and settings."""
+    """For one set of aims and settings.
 
-    def __init__(self, aims: Sequence[Aim], settings: Settings, tuning: Tuning, bank: FilterBank) -> None:
+    If the halves are `threaded`, published arrays never change. Otherwise the large ones are updated in place.
+    """
+
+    def __init__(
+        self, aims: Sequence[Aim], settings: Settings, tuning: Tuning, bank: FilterBank, *, threaded: bool
+    ) -> None:
         self._settings = settings
         self._tuning = tuning
-        self._scaling = OutputScaling(aims, bank, settings, tuning.beams)
-        self._post_filter = PostFilterSetUp(aims[0].manifold, len(aims), settings, tuning.post_filter)
+        self._scaling = OutputScaling(aims, bank, settings, tuning.beams, in_place=not threaded)
+        self._post_filter = PostFilterSetUp(
+            aims[0].manifold, len(aims), settings, tuning.post_filter, in_place=not threaded
+        )
         self._versions: list[object] = [None] * len(aims)
 
     def latest(

@@ -22,6 +22,7 @@ from hearbeam.evaluation.simulation import Simulation
 from hearbeam.evaluation.tracing import last_weights, trace, whole_playback
 from hearbeam.evaluation.two_ears import TwoEars, aided_ears, bare_ears
 from hearbeam.offline.engine_run import EngineRun, finished
+from hearbeam.threads import on_one_thread
 
 UNPROCESSED = "unprocessed"
 TIMED_S = 4
@@ -140,5 +141,6 @@ def _real_time_factor(heard: Simulation, settings: Settings) -> float:
     run = EngineRun(Configuration(scene.array, scene.sample_rate, settings, **inputs), scene.mode)
     audio = heard.mixture[scene.scored][: TIMED_S * scene.sample_rate]
     start_s = time.thread_time()
-    list(finished(run.stream, run.prepared([audio[None]])))
+    with on_one_thread():
+        list(finished(run.stream, run.prepared([audio[None]])))
     return (time.thread_time() - start_s) * scene.sample_rate / len(audio)

@@ -84,6 +84,8 @@ class Beams:
         if not found.has_places:
             settings = settings.changed(direction_tolerance_deg=0)
             tuning = tuning._replace(dominance=tuning.dominance._replace(near=NO_NEIGHBOURS))
+        if request.separates:  # each beam is heard alone, and so must reject the other talkers as well as it can
+            tuning = tuning._replace(schedule=tuning.schedule._replace(file_solve_every=1, file_rests=False))
         configuration = Configuration(
             found.array,
             front_end.sample_rate,

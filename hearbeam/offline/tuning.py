@@ -21,8 +21,6 @@ class ChannelTuning(NamedTuple):
     finds_mixes: bool = True
     aligns_close_microphones: bool = True
     corrects_drift: bool = True
-    evens_capsules: bool = True
-    """A named array's channels are brought to one level, as they would be blind."""
     relaxes_health: bool = True
     """The health check allows for channels that are no array, as `HealthTuning.for_unknown_channels` says."""
 

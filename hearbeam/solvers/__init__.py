@@ -3,13 +3,7 @@
 Every solver takes one problem, or a batch on leading axes. A covariance is (..., n, n), a steering vector (..., n)
 and a set of vectors (..., n, k), one per column. The beamformer's output is wᴴx.
 
-- `DTPAKSolution.status` is `unique`, `non-unique`, `unattained` or `infeasible`. For the last two the weights are
-  NaN. The other robust solvers raise an error for an infeasible problem.
-- `GeneralRankSolution.optimal` comes from an eigenvalue test that is independent of the iteration. Where the test
-  finds better weights the iteration restarts from them, unless `restart=False`.
-- `SteeringEstimate.gap` is the duality gap, and `optimal` says that it is below 10⁻⁵. Where the fast path leaves a
-  gap, cvxpy is tried if it is installed (`pip install 'hearbeam[sdp]'`). With a `transform`, a few problems keep a
-  gap by any route: the answer is then a feasible local optimum.
+docs/solvers.md says how far each result can be trusted.
 """
 
 from hearbeam.solvers.calculus import ellipsoid_product, ellipsoid_sum

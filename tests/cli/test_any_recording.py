@@ -167,9 +167,10 @@ def test_too_little_room_is_named_before_the_work(words, monkeypatch):
     assert sorted(path.name for path in Path().iterdir()) == ["call.wav", "table.wav"]
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_memory_does_not_grow_with_the_length():
     peaks = []
-    for repeats in 5, 15:
+    for repeats in 7, 17:
         saved("long.wav", np.tile(CALL, (repeats, 1)))
         tracemalloc.start()
         done("enhance long.wav out.wav --force")

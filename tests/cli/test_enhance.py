@@ -183,7 +183,7 @@ def test_a_terminal_shows_progress():
 
 
 @pytest.mark.usefixtures("expected")
-@pytest.mark.usefixtures("set_up_check_in_line")
+@pytest.mark.usefixtures("set_up_check_in_line", "one_thread")
 def test_memory_does_not_grow_with_length():
     peaks = []
     for seconds in (35, 70):

@@ -98,7 +98,7 @@ def test_a_batch_gives_each_recording_a_folder_and_resumes():
     assert "made with other settings" in run(f"takes other --workers 1 --count 1 {QUICKLY}")
 
 
-@pytest.mark.usefixtures("set_up_check_in_line")
+@pytest.mark.usefixtures("set_up_check_in_line", "one_thread")
 def test_memory_does_not_grow_with_the_length(mixture, monkeypatch):
     monkeypatch.setattr(signatures, "STRETCH_S", 4.0)
     peaks = []

@@ -52,6 +52,7 @@ def test_an_even_gain_only_scales_the_sound(rate, samples):
     np.testing.assert_allclose(output, 0.25 * audio[..., :1], atol=1e-6)
 
 
+@pytest.mark.usefixtures("one_thread")
 def test_its_memory_is_flat():
     block, peaks = noise(RATE), []
     for seconds in 15, 45:

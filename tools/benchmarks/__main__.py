@@ -11,8 +11,11 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from tools.benchmarks.earlier import RELEASE
+
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = ROOT / "README.md", ROOT / "docs/figures.md", ROOT / "docs/methods.md"
+EARLIER = f"--commit={RELEASE}"
 SCENES = "speech", "noise", "head", "rooms"
 
 
@@ -42,9 +45,9 @@ SECTIONS = {
     "separation": Section(["separation", "peers"], ("speech",)),
     "channels": Section(["channels"], ("speech",)),
     "ablation": Section(["ablation", "tuning", "--save"], SCENES, ()),
-    "release": Section(["release"], ("speech",)),
-    "whole-files": Section(["whole_files"], ("speech",)),
-    "first-run": Section(["first_run"]),
+    "release": Section(["release", EARLIER], ("speech",)),
+    "whole-files": Section(["whole_files", EARLIER], ("speech",)),
+    "first-run": Section(["first_run", EARLIER]),
     "solvers": Section(["solvers"], rows="RMVB|DTPAK|General|.*design 2"),
     "pictures": Section(["pictures"], tables=()),
 }

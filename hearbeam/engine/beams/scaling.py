@@ -40,7 +40,10 @@ class _Scaling(NamedTuple):
 class OutputScaling:
     """For one set of aims. Above the adaptive band an array is many wavelengths wide, and delay-and-sum does best."""
 
-    def __init__(self, aims: Sequence[Aim], bank: FilterBank, settings: Settings, tuning: BeamTuning) -> None:
+    def __init__(
+        self, aims: Sequence[Aim], bank: FilterBank, settings: Settings, tuning: BeamTuning, *, in_place: bool = False
+    ) -> None:
+        self._in_place = in_place
         manifold = aims[0].manifold.at(bank.frequencies_hz)
         microphones = np.array(manifold.microphones)
         steering = np.array([aim.on(manifold).steering for aim in aims])
@@ -64,13 +67,13 @@ class OutputScaling:
 
     def parameters(self, beams: Sequence[Beamformer], solved: Sequence[int], gains: Reals) -> BeamParameters:
         """With new weights for the beams that have been `solved`. The front end applied `gains` to the microphones."""
-        if solved:
+        if solved and not self._in_place:
             weights, ears, *rest = self._latest
-            self._latest = latest = BeamParameters._make([weights.copy(), ears.copy(), *rest])
-            for k in solved:
-                beam = beams[k]
-                learnt = beam.weights, beam.statistics.steering, beam.estimators.rtf.covariance
-                _scale(self._state, k, *learnt, gains, latest.weights, latest.ears)
+            self._latest = BeamParameters._make([weights.copy(), ears.copy(), *rest])
+        for k in solved:
+            beam = beams[k]
+            learnt = beam.weights, beam.statistics.steering, beam.estimators.rtf.covariance
+            _scale(self._state, k, *learnt, gains, self._latest.weights, self._latest.ears)
         if self._kept and 0 in solved:
             added = self._kept.weights(beams[0], gains, self._latest.ears[0])
             kept = np.zeros((len(added), *self._latest.weights.shape[1:]), np.float32)

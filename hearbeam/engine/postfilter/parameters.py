@@ -44,7 +44,10 @@ class PostFilterSetUp:
         off: Parameters that leave the sound alone.
     """
 
-    def __init__(self, manifold: Manifold, beams: int, settings: Settings, tuning: PostFilterTuning) -> None:
+    def __init__(
+        self, manifold: Manifold, beams: int, settings: Settings, tuning: PostFilterTuning, *, in_place: bool = False
+    ) -> None:
+        self._in_place = in_place
         size, bins = manifold.shape
         self._microphones = np.array(manifold.microphones[: tuning.residual_entries])
         self._lowest_gain = 10 ** (-settings.post_filter_db / 20)
@@ -66,20 +69,15 @@ class PostFilterSetUp:
     ) -> PostFilterParameters:
         """With new matrices for the beams that have been `solved`. The front end applied `gains` to the microphones."""
         if solved and self._lowest_gain < 1:
-            self._blocking = self._blocking.copy()
+            self._blocking = self._blocking if self._in_place else self._blocking.copy()
             for k in solved:
                 _, factor, steering, *_ = beams[k].statistics
                 entries = len(self._microphones)
                 wiener.set_blocking(
                     factor, steering, gains, beams[k].high_snr, entries, self._scratch, self._blocking[k]
                 )
-        masks = self.off.masks.copy()
-        states = self.off.states.copy()
-        for k, beam in enumerate(beams):
-            masks[k] = beam.estimators.mask
-            states[HIGH_SNR, k] = beam.high_snr
-            states[ADAPTATION_RATE, k] = adaptation_rates[k]
-            states[IS_IDLE, k] = idle[k]
+        masks = np.array([beam.estimators.mask for beam in beams])
+        states = np.array([[beam.high_snr for beam in beams], adaptation_rates, idle], np.float32)
         return PostFilterParameters(
             self._blocking, masks, states, echo, self._microphones, self._lowest_gain, self._learned
         )

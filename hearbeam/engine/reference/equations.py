@@ -1,4 +1,4 @@
-"""The equations that `algorithm` is written in. Tests hold each compiled kernel against its own.
+"""The equations that `algorithm` is written in. Tests hold the main stages' kernels against them.
 
 Arrays have bins first: a frame x is (bins, M) for M microphones, and a covariance is (bins, M, M). The constants, and
 the reasons for them, are in `tuning` and in the modules that they are taken from.

@@ -183,22 +183,13 @@ def _led_by(first: int, channels: list[int]) -> list[int]:
 def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     reference = _reference(channels, levels)
     ordered = _led_by(reference, channels)
-    voiced = survey.voiced_in(channels)
-    gains = _evening_gains(ordered, survey, levels)
+    voiced = survey.voiced[:, channels].sum(axis=1) > 0
+    gains = _evening_gains(ordered, voiced, levels)
     return Group(tuple(ordered), gains, voiced, levels.is_talker(reference), float(levels.loudest_db[reference]))
 
 
-def capsule_gains(survey: Survey, microphones: int, tuning: ChannelTuning) -> Samples:
-    """The gains that a known array's channels would get blind. A larger difference is a fault, and is left to show."""
-    gains = np.ones(microphones, np.float32)
-    if survey.sounding.all():
-        gains = _evening_gains(list(range(microphones)), survey, Levels(survey, tuning))
-    return np.where(abs(20 * np.log10(gains)) < 2 * ALIKE_DB, gains, 1)
-
-
-def _evening_gains(channels: list[int], survey: Survey, levels: Levels) -> Samples:
+def _evening_gains(channels: list[int], voiced: NDArray[np.bool_], levels: Levels) -> Samples:
     """What brings each channel to the first one's level, if it is far from that."""
-    voiced = survey.voiced_in(channels)
     steps = voiced if voiced.any() else ~voiced
     usual_db = np.array([levels.usual_difference_db(channels[0], channel, steps) for channel in channels])
     peaks_db = levels.level_db[steps][:, channels].max(axis=0)

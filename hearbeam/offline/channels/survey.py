@@ -80,10 +80,6 @@ class Survey:
         self.sounding = copy_check.sounding()
         self.copies = copy_check.copies()
 
-    def voiced_in(self, channels: list[int]) -> NDArray[np.bool_]:
-        """For each step, whether any of these channels holds a voice."""
-        return self.voiced[:, channels].sum(axis=1) > 0
-
     def shared(self, first: int, second: int) -> list[Peak]:
         """The windows in which two channels heard the same sound."""
         if first < second:

@@ -19,7 +19,7 @@ from hearbeam.arrays.models import normalised
 from hearbeam.offline.talkers.clustering import Classes, cluster, summed_power
 from hearbeam.offline.tuning import TalkerTuning
 from hearbeam.stft.filterbank import ADAPTIVE_BAND_HZ, FilterBank, fast_size, hann
-from hearbeam.threads import in_background, nothing_pending
+from hearbeam.threads import finished, in_background
 from hearbeam.vad import voice_activity
 
 FRAME_S, STRETCH_S, SHORTEST_S = 0.064, 20.0, 1.0
@@ -95,8 +95,8 @@ class SignatureSearch:
         self._held = np.zeros((0, microphones), np.float32)
         self._room: Complexes = np.tile(1e-9 * np.eye(microphones, dtype=complex), (len(self.frequencies_hz), 1, 1))
         self._signatures: list[Signature] = []
-        self._clustering: Future[_Clustered | None] = nothing_pending()
-        self._taking: Future[None] = nothing_pending()
+        self._clustering: Future[_Clustered | None] = finished(None)
+        self._taking: Future[None] = finished(None)
 
     def add(self, samples: Samples) -> None:
         """Half a stretch is held back, so that the last is never too short to learn from."""
@@ -113,7 +113,7 @@ class SignatureSearch:
             self._held = self._held[:0]
         self._taking.result()
         self._take(self._clustering.result())
-        self._clustering = nothing_pending()
+        self._clustering = finished(None)
         return sorted(self._signatures, key=lambda each: -each.strength)
 
     def direction(self, signature: Signature, array: Array, vectors: Floats) -> Direction:

@@ -1,4 +1,4 @@
-"""Each kernel of the chain against its plain statement, from the state that a second of a noisy room leaves."""
+"""The main stages' kernels against their plain statements, from the state that a second of a noisy room leaves."""
 
 import copy
 

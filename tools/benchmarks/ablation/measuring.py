@@ -15,6 +15,7 @@ import psutil
 
 from hearbeam import HearbeamWarning
 from hearbeam.offline.tuning import OFFLINE_TUNING, OfflineTuning
+from hearbeam.threads import on_one_thread
 from tools.benchmarks import clarity, clarity_scenes, moving_scenes
 from tools.benchmarks.ablation import faults, recordings
 from tools.benchmarks.ablation.rules import Rule
@@ -66,8 +67,9 @@ def time_ratio(path: Path, tuning: OfflineTuning) -> float:
 
     def seconds(tuning: OfflineTuning) -> float:
         start = time.thread_time()
-        for trial in trials:
-            trial.outputs(tuning)
+        with on_one_thread():
+            for trial in trials:
+                trial.outputs(tuning)
         return time.thread_time() - start
 
     trials = trials_in(path)[:TIMED_TRIALS]

@@ -416,14 +416,18 @@ WHOLE_RECORDINGS = [
     Rule("One microphone: a gate on what is no talker", ("static alone",), {"output.gates_non_talkers": False}),
     Rule("One microphone: a longer delay in WPE", ("dry voice",), {"wpe.one_microphone_delay": 3}),
     Rule("Files: a second pass", ("a file in a crowd",), {"post_filter.second_pass": False}),
-    Rule("Files: sure speech is kept in it", ("soft question",), {"post_filter.keeps_sure_speech": False}),
+    Rule(
+        "Files: sure speech is kept in it",
+        ("soft question",),
+        {"post_filter.keeps_sure_speech": False},
+        "A soft answer to a loud voice keeps its level",
+    ),
     Rule(
         "Files: beams on the talkers found",
         ("a file on a tablet", "a file near a long line"),
         {"talkers.precede_sectors": False},
         "A file is as clear with the array as with no flags",
     ),
-    Rule("Files: capsules are evened out", ("a file on a tablet",), {"channels.evens_capsules": False}),
     Rule("Conservation", ("call as an array",), {"output.lost_db": 300.0}),
     Rule("Conservation: bleed is not lost", ("gains far apart",), {"output.bleed_spread_db": -99.0}),
 ]
@@ -445,7 +449,7 @@ SPEED = [
     ),
     Rule("Speed: four entries of the residual", ("large array",), {"post_filter.residual_entries": 99}),
 ]
-COST_OF_ALL = "`all` costs under 1.05 times what it did in 0.1.0, on 16 microphones too"
+COST_OF_ALL = "Together, these keep `all` at three times the cost of one beam"
 IDLE_SECTORS = [
     Rule("Speed: idle sectors are solved less", TALK, {"schedule.idle_slowdown": 1}),
     Rule(
