@@ -13,7 +13,7 @@ from hearbeam.engine.configuration import filter_bank
 from hearbeam.engine.frontend.echo.far_end import near_end_only
 from hearbeam.engine.shape.order import in_heard_order
 from hearbeam.offline.channels.alignment import align
-from hearbeam.offline.channels.grouping import Group, Grouping, find_groups
+from hearbeam.offline.channels.grouping import Group, Grouping, capsule_gains, find_groups
 from hearbeam.offline.channels.report import report
 from hearbeam.offline.channels.survey import Survey
 from hearbeam.offline.inputs import Advance, Input
@@ -70,6 +70,9 @@ def _known_parts(stored: Stored, array: Array, request: Request, advance: Advanc
     """The one part of a known array. There is none to separate if nobody talks."""
     headings = request.headings
     gains = np.ones(len(array), np.float32)
+    is_level = array.model == FreeField()  # other models have differences of level of their own
+    if is_level and request.tuning.channels.evens_capsules and not request.separates:
+        gains = capsule_gains(Survey(stored.scratch, stored.sample_rate), len(array), request.tuning.channels)
     bank = filter_bank(stored.sample_rate, FILE_LATENCY_MS)
     target = request.targets[0] if request.targets else None
     array = in_heard_order(stored.scratch.blocks(range(len(array))), array, bank, target, request.tuning.engine.shape)
@@ -81,7 +84,7 @@ def _known_parts(stored: Stored, array: Array, request: Request, advance: Advanc
     if headings:
         headings.check_cover(search.bearings.duration_s)
     if not request.separates:
-        yield Beams(front_end, choosing.to_mix(search, array, request.tuning.talkers), request)
+        yield Beams(front_end, choosing.to_mix(search, array, gains, request.tuning.talkers), request)
     elif (found := choosing.by_direction(search, array, request)).talkers:
         yield Beams(front_end, found, request)
 

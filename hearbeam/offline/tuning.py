@@ -18,6 +18,8 @@ class ChannelTuning(NamedTuple):
     """Digital silence during less than this share of another channel's speech is a dropout, and gives no lead."""
     steady_db: float = 6.0
     """The level of an open input's hiss or hum stays within this range."""
+    evens_capsules: bool = True
+    """Also for a named array, before its talkers are sought."""
     finds_mixes: bool = True
     aligns_close_microphones: bool = True
     corrects_drift: bool = True

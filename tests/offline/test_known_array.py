@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hearbeam import enhance, load_array
+from hearbeam import Array, enhance, load_array
 from hearbeam.engine.settings import Settings
 from hearbeam.offline.request import Mode, Request
 from tests.engine.rooms import BOARD, RATE, clarity, enhanced, level_db, room
@@ -17,6 +17,12 @@ def test_naming_a_tablet_does_not_make_it_worse(target):
     heard = room(array=TABLET, target=near, errors={"gain_db": 4, "phase_deg": 8}, babble={"talkers": 8, "snr_db": 5})
     blind = enhance(heard.mixture, sample_rate=RATE)
     assert clarity(heard, enhanced(heard, target=target)) > clarity(heard, blind) - 0.01
+
+
+def test_it_does_not_matter_how_loud_a_loud_capsule_is():
+    mixture = room(array=TABLET, babble={"talkers": 4, "snr_db": 5}).mixture
+    loud, louder = (enhance(mixture * [1, 1, 1, gain, 1, 1], Array(TABLET), RATE, target="all") for gain in (2.3, 3))
+    assert level_db(loud - louder) < level_db(loud) - 40
 
 
 def test_a_walker_is_heard_all_the_way():

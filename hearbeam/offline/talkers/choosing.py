@@ -80,12 +80,12 @@ def _own_microphones(search: SignatureSearch, responses: Complexes, gains: Sampl
     return [int(m) if levels_db[m, k] - least_db[m] > OWN_DB else 0 for k, m in enumerate(nearest)]
 
 
-def to_mix(search: SourceSearch, array: Array, tuning: TalkerTuning) -> Found:
+def to_mix(search: SourceSearch, array: Array, gains: Samples, tuning: TalkerTuning) -> Found:
     """Everyone, by their signatures, as they would be found blind. A direction can put a near talker in a fan's place.
 
     A walker has no one signature. With one, or with no talker at all, nobody is named, and the beams wait on sectors.
     """
-    found = blind(search.signature_search, array, np.ones(len(array), np.float32), MOST_TALKERS, tuning)
+    found = blind(search.signature_search, array, gains, MOST_TALKERS, tuning)
     return Found(array, [], []) if search.has_walkers else found
 
 

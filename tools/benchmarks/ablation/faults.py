@@ -83,6 +83,10 @@ def _swapped(audio: np.ndarray) -> None:
     audio[:, [1, 2]] = audio[:, [2, 1]]
 
 
+def _loud_capsule(audio: np.ndarray) -> None:
+    audio[:, 3] *= 2.5
+
+
 def _processed(audio: np.ndarray) -> None:
     audio[:, -1] = 4 * np.roll(audio[:, :-1].mean(axis=1), 48)
 
@@ -306,6 +310,7 @@ FAULTS |= {
     "a file in a crowd": Fault({"babble": {"talkers": 6, "snr_db": 0}, "room": {"rt60_s": 0.6}}, settings=AS_A_FILE),
     "swapped": UNNAMED._replace(spoil=_swapped, arrays=TABLES, is_named=True),
 }
+FAULTS["a loud capsule"] = FAULTS["a file on a tablet"]._replace(spoil=_loud_capsule)
 FAULTS |= {name: Fault(measure=recording.measure, arrays=()) for name, recording in RECORDINGS.items()}
 
 

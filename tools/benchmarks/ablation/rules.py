@@ -428,6 +428,12 @@ WHOLE_RECORDINGS = [
         {"talkers.precede_sectors": False},
         "A file is as clear with the array as with no flags",
     ),
+    Rule(
+        "Files: capsules are evened out",
+        ("a loud capsule",),
+        {"channels.evens_capsules": False},
+        "One loud capsule cannot split a talker in two, so that `auto` follows someone else",
+    ),
     Rule("Conservation", ("call as an array",), {"output.lost_db": 300.0}),
     Rule("Conservation: bleed is not lost", ("gains far apart",), {"output.bleed_spread_db": -99.0}),
 ]
