@@ -142,6 +142,14 @@ def test_it_recovers_when_the_output_device_drops_samples(dropped):
     assert excesses_db(heard.mixture, np.concatenate(outputs)[4 * RATE :]).max() < 6
 
 
+def test_the_talker_is_heard_while_a_playback_has_yet_to_send_its_first_sample():
+    """An idle sound server's monitor can take seconds to start."""
+    heard = aids()
+    configuration = Configuration(heard.scene.array, RATE, Settings.parse({"target": 0}), playback=Playback(RATE))
+    output = Stream(configuration).process(heard.mixture[: 3 * RATE])
+    assert level_db(output) == pytest.approx(level_db(heard.target[: 3 * RATE]), abs=5)
+
+
 def test_blocks_of_any_length_give_the_same_sound():
     heard = aids()
     enhancer, inputs, outputs = Enhancer("hearing-aid", RATE, 0), [], [np.zeros(64, np.float32)]

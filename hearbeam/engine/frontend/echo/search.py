@@ -106,7 +106,7 @@ class Search:
 
         After an output's dropout the playback is less far ahead, and the filter may start at samples still to come.
         """
-        if lag + min(self._leads) < 0 and seen.lag > lag + AGREE_S * self._rate:
+        if lag + min(self._leads, default=0) < 0 and seen.lag > lag + AGREE_S * self._rate:
             return False
         start = lag + self.lead
         is_early_enough = seen.delay > lag + AGREE_S * self._rate or lag <= seen.lag + AGREE_S * self._rate
