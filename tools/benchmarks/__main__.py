@@ -1,6 +1,6 @@
 """Remake the tables and plots of docs/figures.md.
 
-All of them take about an hour and a half.
+On two cores the ablation takes hours, and the rest about one.
 Each table stands between a comment with its name and one that says "end". Run this on an idle computer.
 """
 

@@ -183,7 +183,7 @@ def _led_by(first: int, channels: list[int]) -> list[int]:
 def _group(channels: list[int], survey: Survey, levels: Levels) -> Group:
     reference = _reference(channels, levels)
     ordered = _led_by(reference, channels)
-    voiced = survey.voiced[:, channels].any(axis=1)
+    voiced = survey.voiced[:, channels].sum(axis=1) > 0
     gains = _evening_gains(ordered, voiced, levels)
     return Group(tuple(ordered), gains, voiced, levels.is_talker(reference), float(levels.loudest_db[reference]))
 
@@ -192,7 +192,7 @@ def capsule_gains(survey: Survey, microphones: int, tuning: ChannelTuning) -> Sa
     """The gains that a known array's channels would get blind. A larger difference is a fault, and is left to show."""
     gains = np.ones(microphones, np.float32)
     if survey.sounding.all():
-        voiced = survey.voiced[:, :microphones].any(axis=1)
+        voiced = survey.voiced[:, :microphones].sum(axis=1) > 0
         gains = _evening_gains(list(range(microphones)), voiced, Levels(survey, tuning))
     return np.where(abs(20 * np.log10(gains)) < 2 * ALIKE_DB, gains, 1)
 
