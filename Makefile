@@ -9,7 +9,7 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q hearbeam tools  # even under PYTHONDONTWRITEBYTECODE: tests start hundreds of processes
 	$(BIN)/hearbeam prepare
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not alone" --numprocesses auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not alone" --numprocesses auto --maxprocesses 4 --dist worksteal
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m alone
 
 lint: .venv/installed-dev
